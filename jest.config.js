@@ -1,0 +1,24 @@
+const shared = {
+  testEnvironment: "node",
+  extensionsToTreatAsEsm: [".ts"],
+  transform: { "\\.ts$": ["@swc/jest", { jsc: { parser: { syntax: "typescript" }, target: "es2024" } }] },
+  globalSetup: "<rootDir>/test/support/build.js",
+};
+
+/** @param {string} displayName @param {string[]} folders */
+const project = (displayName, folders) => ({
+  ...shared,
+  displayName,
+  testMatch: folders.map((folder) => `<rootDir>/${folder}/**/*.test.ts`),
+  modulePathIgnorePatterns: ["<rootDir>/dist/", "<rootDir>/examples/"],
+});
+
+export default {
+  // A ceiling for hangs, far above what any test needs: speed is measured in benchmarks.
+  testTimeout: 120_000,
+  projects: [
+    project("default", ["node-image/src", "operator/src", "test/simulation", "test/integration"]),
+    project("interop", ["test/interop"]),
+    project("e2e", ["test/e2e"]),
+  ],
+};

@@ -1,0 +1,35 @@
+export const SLOT_COUNT = 16384;
+
+const OPEN_BRACE = 0x7b;
+const CLOSE_BRACE = 0x7d;
+
+/** CRC-16/XMODEM: polynomial 0x1021, not reflected, starting from zero. */
+const CRC16 = Uint16Array.from({ length: 256 }, (_, byte) => {
+  let crc = byte << 8;
+  for (let bit = 0; bit < 8; bit++) crc = crc & 0x8000 ? (crc << 1) ^ 0x1021 : crc << 1;
+  return crc;
+});
+
+export function crc16(bytes: Uint8Array, start: number, end: number): number {
+  let crc = 0;
+  for (let at = start; at < end; at++) crc = ((crc << 8) & 0xffff) ^ CRC16[(crc >> 8) ^ bytes[at]!]!;
+  return crc;
+}
+
+/** The slot of the key in `bytes[start, end)`. A non-empty `{tag}` stands in for the whole key. */
+export function slotOf(bytes: Uint8Array, start = 0, end = bytes.length): number {
+  let crc = 0;
+  for (let at = start; at < end; at++) {
+    const byte = bytes[at]!;
+    if (byte === OPEN_BRACE) return taggedSlotOf(bytes, start, at, end);
+    crc = ((crc << 8) & 0xffff) ^ CRC16[(crc >> 8) ^ byte]!;
+  }
+  return crc & (SLOT_COUNT - 1);
+}
+
+function taggedSlotOf(bytes: Uint8Array, start: number, open: number, end: number): number {
+  let close = open + 1;
+  while (close < end && bytes[close] !== CLOSE_BRACE) close++;
+  const tagged = close < end && close > open + 1;
+  return (tagged ? crc16(bytes, open + 1, close) : crc16(bytes, start, end)) & (SLOT_COUNT - 1);
+}
