@@ -1,0 +1,33 @@
+import { z } from "zod";
+import { API_VERSION, cel, metadata, objectName, timestamp } from "./fields.ts";
+import { clusterName } from "./redis-cluster.ts";
+import { s3Schema } from "./s3.ts";
+
+const spec = z
+  .strictObject({
+    clusterName: clusterName().describe("The RedisCluster to back up, in this namespace."),
+    s3: s3Schema.optional().describe("Where the backup goes. Without it, the cluster's spec.backup.s3."),
+  })
+  .meta(cel({ rule: "self == oldSelf", message: "a backup cannot be changed; create another" }));
+
+const status = z.object({
+  phase: z.enum(["Pending", "Running", "Completed", "Failed"]).describe("How far the backup has come."),
+  message: z.string().optional().describe("What it waits for, or why it failed."),
+  s3: s3Schema.optional().describe("The storage that holds it."),
+  folder: z.string().optional().describe("Its folder under the prefix."),
+  startedAt: timestamp().optional().describe("When it started."),
+  completedAt: timestamp().optional().describe("When its manifest was written."),
+  shards: z.int().optional().describe("The number of RDB files."),
+  bytes: z.int().optional().describe("Their total size."),
+});
+
+export const redisClusterBackupSchema = z.strictObject({
+  apiVersion: z.literal(API_VERSION),
+  kind: z.literal("RedisClusterBackup"),
+  metadata: metadata(objectName()),
+  spec: spec.describe("The backup that is wanted."),
+  status: status.optional().describe("The outcome."),
+});
+
+export type RedisClusterBackup = z.output<typeof redisClusterBackupSchema>;
+export type BackupStatus = z.output<typeof status>;

@@ -1,0 +1,178 @@
+import { z } from "zod";
+import { configSchema } from "./config.ts";
+import { cel, count, objectName, textLike, textMap } from "./fields.ts";
+import { byteSize, quantity } from "./quantity.ts";
+import { s3Schema } from "./s3.ts";
+
+/** The ACL users that the operator keeps for itself. */
+export const OPERATOR_USER = "slotkeeper-operator";
+export const REPLICATION_USER = "slotkeeper-replication";
+const RESERVED_USERS = ["default", OPERATOR_USER, REPLICATION_USER];
+const RESERVED_USER = "this user is the operator's; choose another name";
+const ONE_SOURCE = "adopt and fromBackup exclude each other; keep one";
+const USERS_NEED_AUTH = "users need auth; set enabled to true or remove them";
+
+const amounts = () =>
+  z.strictObject({
+    cpu: quantity().optional().describe("Cores, such as 1 or 500m. A node runs its commands on one core."),
+    memory: byteSize().optional().describe("Memory, such as 2Gi."),
+    "ephemeral-storage": byteSize().optional().describe("Scratch disk, such as 4Gi."),
+  });
+
+const resources = z.strictObject({
+  requests: amounts().optional().describe("What the scheduler reserves for each node."),
+  limits: amounts().optional().describe("What a node may use. The memory limit also gives maxmemory its default."),
+});
+
+const storage = z.strictObject({
+  size: byteSize().describe("The size of each volume. It can grow, if the storage class allows that, but not shrink."),
+  className: objectName().optional().describe("The StorageClass of new volumes. Without it, the default class."),
+  whenDeleted: z
+    .enum(["Retain", "Delete"])
+    .default("Retain")
+    .describe("What happens to the volumes when the RedisCluster is deleted."),
+});
+
+const strictness = () => z.enum(["Preferred", "Required", "Off"]).default("Preferred");
+
+const placement = z.strictObject({
+  zones: strictness().describe("Whether the copies of a shard lie in different zones."),
+  hosts: strictness().describe("Whether the copies of a shard lie on different hosts."),
+});
+
+const user = z.strictObject({
+  name: textLike(/^[A-Za-z0-9][-A-Za-z0-9_.@]*$/, 64, "a user name; use letters, digits and - _ . @")
+    .refine((name) => !RESERVED_USERS.includes(name), RESERVED_USER)
+    .meta(cel({ rule: `!(self in ${JSON.stringify(RESERVED_USERS)})`, message: RESERVED_USER }))
+    .describe("The name that clients give to AUTH."),
+  secretName: objectName().describe("A Secret whose key password holds the user's password."),
+  rules: textLike(
+    /^ *(([-+~%&][!-'*-~]+|all(keys|channels|commands)|nocommands|reset(keys|channels))( +|$))+$/,
+    4096,
+    'a list of ACL permissions; use rules such as "~app:* +@read", and keep passwords in the Secret',
+  ).describe("What the user may do, as ACL rules for commands, keys and channels, such as `~app:* +@read`."),
+});
+
+const auth = z
+  .strictObject({
+    enabled: z.boolean().default(true).describe("Whether clients must give a password."),
+    secretName: objectName()
+      .optional()
+      .describe("A Secret whose key password is the default user's. Without it, the Secret NAME-auth is generated."),
+    users: z
+      .array(user)
+      .max(100)
+      .refine((users) => new Set(users.map(({ name }) => name)).size === users.length, "a name is used twice; keep one")
+      .default([])
+      .meta({ "x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["name"] })
+      .describe("More ACL users."),
+  })
+  .refine(({ enabled, users }) => enabled || users.length === 0, USERS_NEED_AUTH)
+  .meta(cel({ rule: "self.enabled || size(self.users) == 0", message: USERS_NEED_AUTH }));
+
+const tls = z.strictObject({
+  secretName: objectName().describe(
+    "A kubernetes.io/tls Secret with tls.crt, tls.key and ca.crt. The certificate must allow server and client use.",
+  ),
+});
+
+const recovery = z.strictObject({
+  takeover: z
+    .enum(["Fenced", "Never"])
+    .default("Fenced")
+    .describe(
+      "Fenced promotes a replica without a vote when no election is possible and the primary is known to be gone.",
+    ),
+  onShardLoss: z
+    .enum(["Wait", "Recreate"])
+    .default("Wait")
+    .describe("When a shard loses every copy: Wait for one to return, or Recreate its slots empty."),
+});
+
+const adopt = z.strictObject({
+  address: textLike(
+    /^([-A-Za-z0-9.]+|\[[0-9A-Fa-f:.]+\]):[0-9]{1,5}$/,
+    260,
+    "an address; use HOST:PORT, such as redis.old.svc:6379",
+  ).describe("HOST:PORT of any node of the running cluster."),
+  secretName: objectName()
+    .optional()
+    .describe("A Secret with the running cluster's password and, if it is not the default user's, username."),
+});
+
+const fromBackup = z.strictObject({
+  name: textLike(
+    /^[A-Za-z0-9][-A-Za-z0-9._/]*$/,
+    512,
+    "a backup's name; see `kubectl get redisclusterbackups`",
+  ).describe("A completed RedisClusterBackup in this namespace or, with s3, the backup's folder under the prefix."),
+  s3: s3Schema.optional().describe("Where the backup lies, when no RedisClusterBackup describes it."),
+});
+
+const bootstrap = z
+  .strictObject({
+    adopt: adopt.optional().describe("Take over a running Redis Cluster, with its data and without downtime."),
+    fromBackup: fromBackup.optional().describe("Load a backup, taken with any number of shards."),
+  })
+  .refine((sources) => !(sources.adopt && sources.fromBackup), ONE_SOURCE)
+  .meta(cel({ rule: "!(has(self.adopt) && has(self.fromBackup))", message: ONE_SOURCE }));
+
+const backup = z.strictObject({
+  schedule: textLike(
+    /^(@(hourly|daily|weekly|monthly|yearly)|[-0-9A-Za-z*,/]+( +[-0-9A-Za-z*,/]+){4})$/,
+    200,
+    'a cron schedule; use five fields, such as "0 3 * * *"',
+  )
+    .optional()
+    .describe("When to take a backup: five cron fields, in UTC. Without it, backups are taken on demand only."),
+  keep: count(1, 1000).default(7).describe("How many completed scheduled backups to keep."),
+  s3: s3Schema.describe("Where backups go."),
+});
+
+const podTemplate = z.strictObject({
+  metadata: z
+    .strictObject({
+      labels: textMap().optional().describe("More labels for each pod."),
+      annotations: textMap().optional().describe("More annotations for each pod."),
+    })
+    .optional()
+    .describe("Metadata for each pod."),
+  spec: z
+    .looseObject({})
+    .optional()
+    .describe("Part of a PodSpec. Lists of named items merge by name; the server's container is called node."),
+});
+
+export const specSchema = z.strictObject({
+  shards: count(1, 1000).default(3).describe("The number of primaries, which share the 16384 slots evenly."),
+  replicasPerShard: count(0, 9).default(1).describe("The number of replicas of each primary."),
+  engine: z.enum(["slotkeeper", "redis", "valkey"]).default("slotkeeper").describe("The server that the pods run."),
+  image: textLike(/^\S+$/, 512, "an image; use a form such as registry.example.com/node:1.0")
+    .optional()
+    .describe("The server's image. Without it, the operator's default for the engine when the cluster was created."),
+  resources: resources.optional().describe("Compute resources of each node."),
+  config: configSchema
+    .prefault({})
+    .describe("redis.conf directives, applied live where the server allows. Those that the operator sets are refused."),
+  storage: storage
+    .optional()
+    .describe("A volume for each node, with the append-only file on. Without it, memory only."),
+  placement: placement.prefault({}).describe("How the copies of a shard are kept apart."),
+  auth: auth.prefault({}).describe("Passwords and users. A changed Secret takes effect without a restart."),
+  tls: tls.optional().describe("TLS for clients, replication and the cluster bus. Chosen when the cluster is created."),
+  announce: z
+    .enum(["IP", "Hostname"])
+    .default("IP")
+    .describe("What redirects name: pod IPs, or the pods' DNS names, which TLS clients can verify."),
+  recovery: recovery.prefault({}).describe("What the operator may do when the cluster cannot heal itself."),
+  bootstrap: bootstrap.optional().describe("Where a new cluster's data comes from. Without it, it starts empty."),
+  backup: backup.optional().describe("Backups to S3-compatible storage."),
+  podTemplate: podTemplate.optional().describe("Merged over the pods that the operator builds."),
+  paused: z.boolean().default(false).describe("When true, the operator reports status and changes nothing."),
+});
+
+/** A spec with its defaults filled in. */
+export type RedisClusterSpec = z.output<typeof specSchema>;
+/** A spec as people write it. */
+export type RedisClusterSpecInput = z.input<typeof specSchema>;
+export type Engine = RedisClusterSpec["engine"];

@@ -1,0 +1,66 @@
+import { z } from "zod";
+import { timestamp } from "./fields.ts";
+
+const condition = z.object({
+  type: z
+    .enum(["Available", "Ready", "Progressing", "Degraded"])
+    .describe(
+      "Available: every slot is served. Ready: the cluster matches the spec. " +
+        "Progressing: the operator is changing it. Degraded: a copy is missing or something blocks.",
+    ),
+  status: z.enum(["True", "False", "Unknown"]).describe("Whether the condition holds."),
+  reason: z.string().describe("The cause, as one word for programs."),
+  message: z.string().describe("The cause, for people."),
+  lastTransitionTime: timestamp().optional().describe("When the status last changed."),
+  observedGeneration: z.int().optional().describe("The generation of the spec that this was judged against."),
+});
+
+const member = z.object({
+  name: z.string().describe("The pod."),
+  id: z.string().optional().describe("The node ID."),
+  address: z.string().optional().describe("HOST:PORT for clients."),
+  zone: z.string().optional().describe("The zone of the pod's host."),
+});
+
+const replica = member.extend({
+  synced: z.boolean().describe("Whether it holds the data set and follows its primary."),
+  lag: z.int().optional().describe("Bytes of the replication stream that it was behind when status was last written."),
+});
+
+const shard = z.object({
+  index: z.int().describe("The shard's number, from 0."),
+  primary: member.optional().describe("The node that serves the shard's slots."),
+  replicas: z.array(replica).describe("The nodes that copy the primary."),
+  slots: z.string().describe("The slot ranges, such as 0-5460,6000."),
+  slotCount: z.int().describe("The number of slots."),
+});
+
+const progress = z.object({
+  done: z.int().describe("Units finished."),
+  total: z.int().describe("Units in all."),
+  unit: z.string().describe("What is counted, such as slots or pods."),
+});
+
+export const statusSchema = z.object({
+  observedGeneration: z.int().optional().describe("The generation of the spec that this status answers."),
+  phase: z.string().optional().describe("What the cluster is doing, in one word."),
+  message: z.string().optional().describe("What the operator is doing or waiting for."),
+  progress: progress.optional().describe("How far a long operation has come."),
+  blockers: z.array(z.string()).optional().describe("What blocks progress, and what a person can do about it."),
+  conditions: z
+    .array(condition)
+    .optional()
+    .meta({ "x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["type"] })
+    .describe("Available, Ready, Progressing and Degraded."),
+  shardCount: z.int().optional().describe("The number of shards that own slots."),
+  shards: z.array(shard).optional().describe("Each shard's members and slots."),
+  selector: z.string().optional().describe("The label selector of the cluster's pods."),
+  bootstrapped: z.boolean().optional().describe("True once slots were first assigned. That is never done again."),
+});
+
+export type RedisClusterStatus = z.output<typeof statusSchema>;
+export type Condition = z.output<typeof condition>;
+export type ShardStatus = z.output<typeof shard>;
+export type MemberStatus = z.output<typeof member>;
+export type ReplicaStatus = z.output<typeof replica>;
+export type Progress = z.output<typeof progress>;
