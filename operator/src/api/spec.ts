@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { configSchema } from "./config.ts";
-import { cel, count, objectName, textLike, textMap } from "./fields.ts";
+import { cel, count, objectName, textLike, textMap, type CelRule } from "./fields.ts";
 import { byteSize, quantity } from "./quantity.ts";
 import { s3Schema } from "./s3.ts";
 
@@ -24,16 +24,29 @@ const resources = z.strictObject({
   limits: amounts().optional().describe("What a node may use. The memory limit also gives maxmemory its default."),
 });
 
-const storage = z.strictObject({
+const volume = z.strictObject({
   size: byteSize().describe("The size of each volume. It can grow, if the storage class allows that, but not shrink."),
-  className: objectName().optional().describe("The StorageClass of new volumes. Without it, the default class."),
+  className: objectName().optional().describe("The StorageClass. Without it, the default class."),
   whenDeleted: z
     .enum(["Retain", "Delete"])
     .default("Retain")
     .describe("What happens to the volumes when the RedisCluster is deleted."),
 });
 
-const strictness = () => z.enum(["Preferred", "Required", "Off"]).default("Preferred");
+const storage = volume.meta(
+  cel({
+    rule: "has(self.className) ? has(oldSelf.className) && self.className == oldSelf.className : !has(oldSelf.className)",
+    message: "className cannot be changed; create another cluster with bootstrap.adopt or bootstrap.fromBackup",
+  }),
+);
+
+/** kubectl reads a bare `Off` as false, so the CRD takes that too. */
+const strictness = () =>
+  z
+    .literal(["Preferred", "Required", "Off", false])
+    .default("Preferred")
+    .transform((level) => level || "Off")
+    .meta({ "x-kubernetes-preserve-unknown-fields": true });
 
 const placement = z.strictObject({
   zones: strictness().describe("Whether the copies of a shard lie in different zones."),
@@ -59,6 +72,9 @@ const auth = z
     secretName: objectName()
       .optional()
       .describe("A Secret whose key password is the default user's. Without it, the Secret NAME-auth is generated."),
+    overlapSeconds: count(0, 2_592_000)
+      .default(600)
+      .describe("How long a password still works after its Secret has changed."),
     users: z
       .array(user)
       .max(100)
@@ -143,7 +159,14 @@ const podTemplate = z.strictObject({
     .describe("Part of a PodSpec. Lists of named items merge by name; the server's container is called node."),
 });
 
-export const specSchema = z.strictObject({
+const networkPolicy = z.strictObject({
+  enabled: z
+    .boolean()
+    .default(true)
+    .describe("Admit only the cluster's pods to the bus port, and anyone to other ports. Turn it off to use your own."),
+});
+
+const fields = z.strictObject({
   shards: count(1, 1000).default(3).describe("The number of primaries, which share the 16384 slots evenly."),
   replicasPerShard: count(0, 9).default(1).describe("The number of replicas of each primary."),
   engine: z.enum(["slotkeeper", "redis", "valkey"]).default("slotkeeper").describe("The server that the pods run."),
@@ -156,20 +179,28 @@ export const specSchema = z.strictObject({
     .describe("redis.conf directives, applied live where the server allows. Those that the operator sets are refused."),
   storage: storage
     .optional()
-    .describe("A volume for each node, with the append-only file on. Without it, memory only."),
+    .describe("A volume for each node, with the append-only file on. Without it, memory only. Chosen at creation."),
   placement: placement.prefault({}).describe("How the copies of a shard are kept apart."),
   auth: auth.prefault({}).describe("Passwords and users. A changed Secret takes effect without a restart."),
-  tls: tls.optional().describe("TLS for clients, replication and the cluster bus. Chosen when the cluster is created."),
+  tls: tls.optional().describe("TLS for clients, replication and the cluster bus. Chosen at creation."),
   announce: z
     .enum(["IP", "Hostname"])
     .default("IP")
     .describe("What redirects name: pod IPs, or the pods' DNS names, which TLS clients can verify."),
+  networkPolicy: networkPolicy.prefault({}).describe("The NetworkPolicy that closes the cluster bus."),
   recovery: recovery.prefault({}).describe("What the operator may do when the cluster cannot heal itself."),
   bootstrap: bootstrap.optional().describe("Where a new cluster's data comes from. Without it, it starts empty."),
   backup: backup.optional().describe("Backups to S3-compatible storage."),
   podTemplate: podTemplate.optional().describe("Merged over the pods that the operator builds."),
   paused: z.boolean().default(false).describe("When true, the operator reports status and changes nothing."),
 });
+
+const chosenOnce = (field: string): CelRule => ({
+  rule: `has(self.${field}) == has(oldSelf.${field})`,
+  message: `${field} cannot be added to or removed from a cluster; create another with bootstrap.fromBackup`,
+});
+
+export const specSchema = fields.meta(cel(chosenOnce("storage"), chosenOnce("tls")));
 
 /** A spec with its defaults filled in. */
 export type RedisClusterSpec = z.output<typeof specSchema>;
