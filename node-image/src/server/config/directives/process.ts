@@ -1,0 +1,51 @@
+import { choice, flag, INT_MAX, integer, list, parseChoice, parseInteger, text } from "../directive.ts";
+
+const SHUTDOWN_FLAGS = ["default", "save", "nosave", "now", "force"] as const;
+const SYSLOG_FACILITIES = ["user", ...Array.from({ length: 8 }, (_, index) => `local${index}`)];
+const unused = { immutable: true, inert: true } as const;
+
+const shutdownFlags = list<(typeof SHUTDOWN_FLAGS)[number]>(["default"], (words) => {
+  const given = (words.length > 0 ? words : [""]).map((word) => parseChoice(word, SHUTDOWN_FLAGS));
+  if (given.includes("save") && given.includes("nosave")) {
+    throw new Error("shutdown options SAVE and NOSAVE can't be used simultaneously");
+  }
+  const flags = SHUTDOWN_FLAGS.filter((name) => name !== "default" && given.includes(name));
+  return flags.length > 0 ? flags : ["default"];
+});
+
+function parseScoreAdjustments(words: readonly string[]): number[] {
+  if (words.length !== 3) throw new Error("wrong number of arguments");
+  return words.map((word) => Number(parseInteger(word)));
+}
+
+export const processDirectives = {
+  loglevel: choice("notice", ["debug", "verbose", "notice", "warning"]),
+  logfile: text("", { immutable: true }),
+  pidfile: text("", { immutable: true }),
+  databases: integer(16, { min: 1, max: INT_MAX, immutable: true }),
+  "shutdown-timeout": integer(10, { max: INT_MAX }),
+  "shutdown-on-sigint": shutdownFlags,
+  "shutdown-on-sigterm": shutdownFlags,
+  "busy-reply-threshold": integer(5000, { alias: "lua-time-limit" }),
+
+  hz: integer(10, { max: INT_MAX, inert: true }),
+  "dynamic-hz": flag(true, { inert: true }),
+  daemonize: flag(false, unused),
+  supervised: choice("no", ["upstart", "systemd", "auto", "no"], unused),
+  "always-show-logo": flag(false, unused),
+  "set-proc-title": flag(true, unused),
+  "proc-title-template": text("{title} {listen-addr} {server-mode}", { inert: true }),
+  "syslog-enabled": flag(false, unused),
+  "syslog-ident": text("redis", unused),
+  "syslog-facility": choice("local0", SYSLOG_FACILITIES, unused),
+  "crash-log-enabled": flag(true, { inert: true }),
+  "crash-memcheck-enabled": flag(true, { inert: true }),
+  "ignore-warnings": text("", { inert: true }),
+  "disable-thp": flag(true, unused),
+  "oom-score-adj": choice("no", ["no", "yes", "relative", "absolute"], { inert: true }),
+  "oom-score-adj-values": list([0, 200, 800], parseScoreAdjustments, { inert: true }),
+  server_cpulist: text("", unused),
+  bio_cpulist: text("", unused),
+  aof_rewrite_cpulist: text("", unused),
+  bgsave_cpulist: text("", unused),
+};
