@@ -2,7 +2,7 @@ import { createReadStream } from "node:fs";
 import { mkdir, open, readdir, rename, rm, rmdir, stat, writeFile } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { hasCode } from "./errors.ts";
-import { MissingFileError, type BackupStorage, type StoredFile } from "./storage.ts";
+import { MissingFileError, type BackupStorage, type Content, type StoredFile } from "./storage.ts";
 
 /** A backup holds every key in the clear, so only its owner may read it. */
 const PRIVATE_FILE = 0o600;
@@ -18,7 +18,7 @@ export class FolderStorage implements BackupStorage {
     return join(this.#root, path);
   }
 
-  async write(path: string, content: AsyncIterable<Uint8Array> | Iterable<Uint8Array>, signal?: AbortSignal) {
+  async write(path: string, content: Content, signal?: AbortSignal): Promise<void> {
     const file = this.locate(path);
     const partial = `${file}.partial`;
     await mkdir(dirname(file), { recursive: true });
@@ -43,10 +43,12 @@ export class FolderStorage implements BackupStorage {
 
   async list(namePrefix: string): Promise<StoredFile[]> {
     const files: StoredFile[] = [];
-    for (const folder of await entriesOf(this.#root)) {
-      if (!folder.isDirectory() || !folder.name.startsWith(namePrefix)) continue;
-      for (const file of await entriesOf(this.locate(folder.name))) {
-        const path = `${folder.name}/${file.name}`;
+    const parent = namePrefix.slice(0, namePrefix.lastIndexOf("/") + 1);
+    for (const folder of await entriesOf(this.locate(parent))) {
+      const name = parent + folder.name;
+      if (!folder.isDirectory() || !name.startsWith(namePrefix)) continue;
+      for (const file of await entriesOf(this.locate(name))) {
+        const path = `${name}/${file.name}`;
         if (file.isFile()) files.push({ path, modifiedAt: (await stat(this.locate(path))).mtime });
       }
     }

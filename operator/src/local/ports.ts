@@ -1,9 +1,10 @@
 import { randomInt } from "node:crypto";
 import { createSocket } from "node:dgram";
 import { createServer } from "node:net";
+import { BUS_PORT_OFFSET } from "../../../node-image/src/protocol/node-line.ts";
 
 export const LOOPBACK = "127.0.0.1";
-export const BUS_PORT_OFFSET = 10_000;
+
 export const HIGHEST_PORT = 65_535 - BUS_PORT_OFFSET;
 
 /** With their bus ports these lie below the ports that systems give to outgoing connections. */
