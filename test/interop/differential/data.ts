@@ -1,0 +1,48 @@
+import { Connection, itemsOf, type Reply, textOf } from "./connection.ts";
+import { normalize, roughDeadline } from "./normalize.ts";
+import type { Command } from "./template.ts";
+
+const READERS: Record<string, (key: string) => Command> = {
+  string: (key) => ["GET", key],
+  list: (key) => ["LRANGE", key, "0", "-1"],
+  set: (key) => ["SMEMBERS", key],
+  hash: (key) => ["HGETALL", key],
+  zset: (key) => ["ZRANGE", key, "0", "-1", "WITHSCORES"],
+  stream: (key) => ["XINFO", "STREAM", key, "FULL", "COUNT", "0"],
+};
+
+export type Data = Record<string, { type: string; deadline: number; value: Reply }>;
+
+/**
+ * Everything that a primary or replica holds, in a form that is equal exactly when the data is.
+ * Deadlines are exact unless `roughDeadlines` is set, which two servers that each read their own clock need.
+ */
+export async function readData(port: number, { roughDeadlines = false } = {}): Promise<Data> {
+  const connection = await Connection.open(port);
+  try {
+    await connection.call("READONLY");
+    const keys = itemsOf(await connection.call("KEYS", "*"))
+      .map(textOf)
+      .sort();
+    const types = (await connection.pipeline(keys.map((key) => ["TYPE", key]))).map(textOf);
+    const deadlines = (await connection.pipeline(keys.map((key) => ["PEXPIRETIME", key]))).map(textOf).map(Number);
+    const reads = keys.map((key, at) => READERS[types[at]!]?.(key) ?? ["TYPE", key]);
+    const values = await connection.pipeline(reads);
+    return Object.fromEntries(
+      keys.map((key, at) => {
+        const type = types[at]!;
+        const value = normalize(reads[at]!, values[at]!);
+        const deadline = roughDeadlines ? roughDeadline(deadlines[at]!) : deadlines[at]!;
+        return [key, { type, deadline, value: type === "stream" ? withoutNodeCount(value) : value }];
+      }),
+    );
+  } finally {
+    connection.close();
+  }
+}
+
+/** How a stream's entries are grouped is not part of its data. */
+function withoutNodeCount(info: Reply): Reply {
+  if (typeof info === "string") return info;
+  return ["*", ...itemsOf(info).toSpliced(info.indexOf("$radix-tree-keys") - 1, 2)];
+}

@@ -1,0 +1,121 @@
+/** Removes from replies what two correct servers may disagree on: hash order, random picks and the clock. */
+import { itemsOf, type Reply, textOf } from "./connection.ts";
+import type { Command } from "./template.ts";
+
+type Aggregate = Exclude<Reply, string>;
+type Rule = (reply: Reply, command: Command) => Reply;
+
+const mapItems = (reply: Reply, change: (item: Reply, index: number) => Reply): Reply =>
+  typeof reply === "string" ? reply : [reply[0], ...itemsOf(reply).map(change)];
+
+/** Sorts the items, keeping each `width` of them together. */
+function sorted(reply: Reply, width = 1): Reply {
+  if (typeof reply === "string") return reply;
+  const groups: { items: Reply[]; order: string }[] = [];
+  for (let at = 1; at < reply.length; at += width) {
+    const items = reply.slice(at, at + width);
+    groups.push({ items, order: JSON.stringify(items) });
+  }
+  groups.sort((a, b) => (a.order < b.order ? -1 : 1));
+  return [reply[0], ...groups.flatMap((group) => group.items)];
+}
+
+const shape = (reply: Reply): Reply => (typeof reply === "string" ? reply.charAt(0) : mapItems(reply, shape));
+
+function randomPick(reply: Reply, command: Command): Reply {
+  if (command[2] !== "100000") return shape(reply);
+  return sorted(reply, command.length > 3 && typeof reply[1] === "string" ? 2 : 1);
+}
+
+/** Only a scan that one call completes has a defined result. */
+const scan =
+  (cursorAt: number, width: number): Rule =>
+  (reply, command) => {
+    const complete = command.slice(cursorAt, cursorAt + 3).join(" ") === "0 COUNT 100000";
+    return mapItems(reply, (item) => (complete ? sorted(item, width) : item[0]!));
+  };
+
+/** Deadlines relative to now are rounded to the step in which the generators give them. */
+export function roughDeadline(milliseconds: number): number {
+  const isRelative = milliseconds > Date.now() && milliseconds < 4e12;
+  return isRelative ? Math.round((milliseconds - Date.now()) / 1e8) : milliseconds;
+}
+
+const time =
+  (round: (value: number) => number): Rule =>
+  (reply) =>
+    Number(textOf(reply)) > 0 ? `:${round(Number(textOf(reply)))}` : reply;
+
+const roughIdle = (idle: Reply): Reply => (Number(textOf(idle)) < 1e9 ? "recent" : "old");
+const roughTime = (at: Reply): Reply => roughIdle(`:${Date.now() - Number(textOf(at))}`);
+
+/** `[id, consumer, time, count]` or `[id, time, count]`. */
+const pendingRows = (rows: Reply, round: (time: Reply) => Reply): Reply =>
+  mapItems(rows, (row) => mapItems(row, (item, index) => (index === row.length - 3 ? round(item) : item)));
+
+function streamInfo(reply: Reply): Reply {
+  return mapItems(reply, (item, index) => {
+    const name = index % 2 === 1 ? (reply as Aggregate)[index] : "";
+    if (name === "$radix-tree-nodes" || name === "$idle" || name === "$seen-time") return shape(item);
+    if (name === "$pending") return pendingRows(item, roughTime);
+    return streamInfo(item);
+  });
+}
+
+/** Help is in our own words. */
+const help = (reply: Reply): Reply => reply[0]!;
+
+const unordered: Rule = (reply) => sorted(reply);
+
+const RULES: Record<string, Rule> = {
+  HGETALL: (reply) => sorted(reply, 2),
+  HKEYS: unordered,
+  HVALS: unordered,
+  SMEMBERS: unordered,
+  SINTER: unordered,
+  SUNION: unordered,
+  SDIFF: unordered,
+  SPOP: unordered,
+  KEYS: unordered,
+  RANDOMKEY: shape,
+  HRANDFIELD: randomPick,
+  SRANDMEMBER: randomPick,
+  ZRANDMEMBER: randomPick,
+  SCAN: scan(1, 1),
+  SSCAN: scan(2, 1),
+  HSCAN: scan(2, 2),
+  ZSCAN: scan(2, 2),
+  TTL: time((seconds) => Math.round(seconds / 1e5)),
+  PTTL: time((milliseconds) => Math.round(milliseconds / 1e8)),
+  EXPIRETIME: time((seconds) => roughDeadline(seconds * 1000)),
+  PEXPIRETIME: time(roughDeadline),
+  XPENDING: (reply, command) => (command.length > 3 ? pendingRows(reply, roughIdle) : reply),
+  XINFO: streamInfo,
+};
+
+export function normalize(command: Command, reply: Reply): Reply {
+  if (typeof reply === "string" && reply.startsWith("-")) return reply;
+  if (command[1] === "HELP") return help(reply);
+  return RULES[command[0]!]?.(reply, command) ?? reply;
+}
+
+/** Normalizes a pipeline's replies, applying each queued command's rule to its part of EXEC's reply. */
+export function normalizeAll(commands: Command[], replies: Reply[]): Reply[] {
+  let queued: Command[] = [];
+  return commands.map((command, index) => {
+    const reply = replies[index]!;
+    if (command[0] === "MULTI" && reply === "+OK") queued = [];
+    if (reply === "+QUEUED") queued.push(command);
+    if (command[0] === "EXEC") return mapItems(reply, (item, at) => normalize(queued[at] ?? command, item));
+    return normalize(command, reply);
+  });
+}
+
+/** The same for a command sent to replicas. */
+export function normalizePropagated(command: Command): Command {
+  return command.map((argument, at) => {
+    const previous = command[at - 1];
+    if (previous === "PXAT" || (command[0] === "PEXPIREAT" && at === 2)) return String(roughDeadline(Number(argument)));
+    return command[0] === "XCLAIM" && previous === "TIME" ? String(roughTime(`:${argument}`)) : argument;
+  });
+}
