@@ -1,0 +1,124 @@
+import { createHash } from "node:crypto";
+import type { Access, Desired, Snapshot, User } from "./platform.ts";
+import { parseRecord } from "./record.ts";
+
+export const OPERATOR_USER = "slotkeeper-operator";
+export const REPLICATION_USER = "slotkeeper-replication";
+
+/** Carries `Member.identity`: every engine has it, reports it, and lets no client change it. */
+export const IDENTITY_DIRECTIVE = "syslog-ident";
+
+/** Where the operator's choice differs from the engines' own. `spec.config` overrides these. */
+const OPERATOR_DEFAULTS = {
+  // One lost shard should not stop the others from serving.
+  "cluster-require-full-coverage": "no",
+  "repl-diskless-sync-delay": "0",
+  // Enough for a partial resync after a handover under load.
+  "repl-backlog-size": "16777216",
+};
+
+const READ_ONLY_AT_START = new Set([
+  "always-show-logo",
+  "aof_rewrite_cpulist",
+  "bgsave_cpulist",
+  "bio_cpulist",
+  "databases",
+  "disable-thp",
+  "enable-debug-command",
+  "enable-module-command",
+  "enable-protected-configs",
+  "io-threads",
+  "io-threads-do-reads",
+  "rdbchecksum",
+  "server_cpulist",
+  "set-proc-title",
+  "socket-mark-id",
+  "syslog-enabled",
+  "syslog-facility",
+  "tcp-backlog",
+]);
+
+const TAKES_SEVERAL_WORDS = new Set([
+  "client-output-buffer-limit",
+  "latency-tracking-info-percentiles",
+  "oom-score-adj-values",
+  "save",
+  "shutdown-on-sigint",
+  "shutdown-on-sigterm",
+]);
+
+/** The part of `config` that takes a restart, and so belongs in a platform's revision. */
+export function restartDirectives(config: Desired["config"]): Record<string, string> {
+  const entries = Object.entries(config).filter(([name]) => READ_ONLY_AT_START.has(name));
+  return Object.fromEntries(entries.sort(([a], [b]) => (a < b ? -1 : 1)));
+}
+
+/** The directives that are kept in force on running nodes. */
+export function liveDirectives(config: Desired["config"]): Record<string, string> {
+  const entries = Object.entries(config).filter(([name]) => !READ_ONLY_AT_START.has(name));
+  return { ...OPERATOR_DEFAULTS, ...Object.fromEntries(entries), "cluster-allow-replica-migration": "no" };
+}
+
+export function internalUsers(access: Access): [operator: User, replication: User] {
+  return [
+    { name: OPERATOR_USER, passwords: access.operator, rules: "~* &* +@all" },
+    {
+      name: REPLICATION_USER,
+      passwords: access.replication,
+      rules: "-@all +psync +sync +replconf +ping +cluster|myid",
+    },
+  ];
+}
+
+export function passwordHash(password: string): string {
+  return createHash("sha256").update(password).digest("hex");
+}
+
+/** The arguments of ACL SETUSER, or of a `user` line, after the name. */
+export function userRules(user: User, enabled = true): string[] {
+  const passwords = user.passwords.map((password) => `#${passwordHash(password)}`);
+  // A selector in parentheses is one argument, spaces and all.
+  const rules = user.rules.match(/\([^)]*\)|\S+/g) ?? [];
+  return ["reset", enabled ? "on" : "off", ...(passwords.length > 0 ? passwords : ["nopass"]), ...rules];
+}
+
+/**
+ * The configuration file of every member. It holds secrets. The platform adds what depends on where a node runs: ports,
+ * paths, TLS files, persistence, announced names, `Member.defaults` and `IDENTITY_DIRECTIVE`.
+ *
+ * A stock node starts with replication to it switched off, until the reconciler has seen that no replica would mistake
+ * it for a primary that had its address. Without storage it must also start in an empty directory, or it would claim
+ * its old slots with no data.
+ */
+export function nodeConfigFile({ desired, access, record }: Pick<Snapshot, "desired" | "access" | "record">): string {
+  const ours = desired.engine === "slotkeeper";
+  const [operator, replication] = internalUsers(access);
+  const settings = { ...liveDirectives(desired.config), ...restartDirectives(desired.config) };
+  const lines = [
+    ["cluster-enabled", "yes"],
+    ...Object.entries(settings).map(([name, value]) => [name, ...words(name, value)]),
+    ...[operator, ...access.users].map((user) => ["user", user.name, ...userRules(user)]),
+    ["user", replication.name, ...userRules(replication, ours)],
+    ["masteruser", replication.name],
+    ["masterauth", access.replication[0]],
+  ];
+  if (ours && access.clusterSecret) {
+    const { stage, stockPeers } = parseRecord(record);
+    const mixed = stockPeers || (desired.bootstrap?.kind === "adopt" && stage !== "formed");
+    lines.push(["cluster-secret", access.clusterSecret], ["cluster-secret-mode", mixed ? "optional" : "required"]);
+  }
+  return lines.map((line) => `${line.map(quoted).join(" ")}\n`).join("");
+}
+
+function words(name: string, value: string): string[] {
+  return TAKES_SEVERAL_WORDS.has(name) ? value.trim().split(/\s+/) : [value];
+}
+
+/** Whatever the text holds, it stays one argument on one line. */
+function quoted(text: string): string {
+  if (/^[\w.:+@*~&|/-]+$/.test(text)) return text;
+  const escaped = Buffer.from(text)
+    .toString("latin1")
+    .replace(/[^ -~]|["\\]/g, (char) => `\\x${char.charCodeAt(0).toString(16).padStart(2, "0")}`);
+  return `"${escaped}"`;
+}
