@@ -10,7 +10,8 @@ export function generatedFiles(): Map<string, string> {
   for (const crd of RESOURCES.map(customResourceDefinition)) {
     // Kubernetes reads YAML 1.1, where words such as Off need quotes.
     const text = HEADER + stringify(crd, { version: "1.1", lineWidth: 0, aliasDuplicateObjects: false });
-    for (const folder of ["crds", "charts/slotkeeper/crds"]) files.set(`${folder}/${crd.spec.names.plural}.yaml`, text);
+    for (const folder of ["crds", "charts/slotkeeper/files/crds"])
+      files.set(`${folder}/${crd.spec.names.plural}.yaml`, text);
   }
   return files;
 }

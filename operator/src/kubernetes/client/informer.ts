@@ -1,0 +1,109 @@
+import type { KubeApi, Selection } from "./api.ts";
+import { keyOf, type Kind, type KubeObject, type ObjectRef } from "./kinds.ts";
+import { backoffMs, pause } from "./timing.ts";
+import { hasCode } from "./transport.ts";
+
+const LONGEST_BACKOFF_MS = 10_000;
+
+export interface InformerOptions<T extends KubeObject> {
+  kind: Kind<T>;
+  selection: Selection;
+  /** The group that `ofGroup` finds the object in. */
+  groupOf?: (object: T) => string | undefined;
+  /** Drops what need not be kept in memory. */
+  trim?: (object: T) => T;
+  onChange: (object: T, previous: T | undefined) => void;
+  onError: (error: unknown) => void;
+}
+
+/** A copy of some objects that a watch keeps current. No error ends it: it retries until it is stopped. */
+export class Informer<T extends KubeObject> {
+  readonly #api: KubeApi;
+  readonly #options: InformerOptions<T>;
+  readonly #objects = new Map<string, T>();
+  readonly #groups = new Map<string, Map<string, T>>();
+  #resourceVersion: string | undefined;
+  #listed = false;
+
+  constructor(api: KubeApi, options: InformerOptions<T>) {
+    this.#api = api;
+    this.#options = options;
+  }
+
+  /** False until the first list has arrived; before that, a missing object means nothing. */
+  get listed(): boolean {
+    return this.#listed;
+  }
+
+  get(ref: ObjectRef): T | undefined {
+    return this.#objects.get(keyOf(ref));
+  }
+
+  all(): T[] {
+    return [...this.#objects.values()];
+  }
+
+  ofGroup(group: string): T[] {
+    return [...(this.#groups.get(group)?.values() ?? [])];
+  }
+
+  async run(stop: AbortSignal): Promise<void> {
+    for (let failures = 0; !stop.aborted;) {
+      try {
+        await this.#follow(this.#resourceVersion ?? (await this.#list()), stop);
+        failures = 0;
+      } catch (error) {
+        if (stop.aborted) return;
+        // Listing again also covers a server that was restored to an older state.
+        this.#resourceVersion = undefined;
+        if (!hasCode(error, 410)) this.#options.onError(error);
+        failures++;
+      }
+      await pause(backoffMs(failures, LONGEST_BACKOFF_MS), stop);
+    }
+  }
+
+  async #list(): Promise<string> {
+    const { items, resourceVersion } = await this.#api.list(this.#options.kind, this.#options.selection);
+    const present = new Set(items.map(({ metadata }) => keyOf(metadata)));
+    for (const [key, object] of this.#objects) if (!present.has(key)) this.#remove(object);
+    for (const object of items) this.#store(object);
+    this.#listed = true;
+    return (this.#resourceVersion = resourceVersion);
+  }
+
+  async #follow(from: string, stop: AbortSignal): Promise<void> {
+    for await (const { type, object } of this.#api.watch(this.#options.kind, this.#options.selection, from, stop)) {
+      this.#resourceVersion = object.metadata.resourceVersion;
+      if (type === "DELETED") this.#remove(object);
+      else if (type !== "BOOKMARK") this.#store(object);
+    }
+  }
+
+  #store(received: T): void {
+    const key = keyOf(received.metadata);
+    const previous = this.#objects.get(key);
+    if (previous?.metadata.resourceVersion === received.metadata.resourceVersion) return;
+    const object = this.#options.trim?.(received) ?? received;
+    if (previous) this.#ungroup(previous);
+    this.#objects.set(key, object);
+    const group = this.#options.groupOf?.(object);
+    if (group) this.#groups.set(group, (this.#groups.get(group) ?? new Map<string, T>()).set(key, object));
+    this.#options.onChange(object, previous);
+  }
+
+  #remove({ metadata }: T): void {
+    const stored = this.get(metadata);
+    if (!stored) return;
+    this.#objects.delete(keyOf(metadata));
+    this.#ungroup(stored);
+    this.#options.onChange(stored, undefined);
+  }
+
+  #ungroup(object: T): void {
+    const group = this.#options.groupOf?.(object) ?? "";
+    const members = this.#groups.get(group);
+    members?.delete(keyOf(object.metadata));
+    if (members?.size === 0) this.#groups.delete(group);
+  }
+}
