@@ -6,3 +6,5 @@ export { listBackups, pruneBackups, removeBackup } from "./retention.ts";
 export { S3Storage } from "./s3-storage.ts";
 export type { BackupStorage } from "./storage.ts";
 export { takeBackup } from "./take-backup.ts";
+export { restoreBackup } from "./restore-backup.ts";
+export { verifyBackup, type RestoreProgress } from "./verify-backup.ts";
