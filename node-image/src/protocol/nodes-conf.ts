@@ -1,0 +1,53 @@
+import { formatNodeLine, type NodeLine, parseNodeLine, parseWhole } from "./node-line.ts";
+
+/** What a node must remember across a restart. Exactly one line has the flag `myself`. */
+export interface NodesConf {
+  readonly nodes: readonly NodeLine[];
+  readonly currentEpoch: number;
+  readonly lastVoteEpoch: number;
+}
+
+/** Writes the Redis 7.0 form, which every later Redis and Valkey loads. */
+export function formatNodesConf({ nodes, currentEpoch, lastVoteEpoch }: NodesConf): string {
+  return [...nodes.map(formatNodeLine), `vars currentEpoch ${currentEpoch} lastVoteEpoch ${lastVoteEpoch}\n`].join(
+    "\n",
+  );
+}
+
+/** Undefined for an empty file, which means a new node. Throws an Error that names the line and the cause. */
+export function parseNodesConf(text: string): NodesConf | undefined {
+  if (text.trim() === "") return undefined;
+  const nodes = new Map<string, NodeLine>();
+  const epochs = { currentEpoch: 0, lastVoteEpoch: 0 };
+  text.split(/\r\n?|\n/).forEach((line, index) => {
+    try {
+      const [first, ...rest] = line.trim().split(/[ \t]+/);
+      if (first === "vars") readVars(rest, epochs);
+      else if (first) addNode(nodes, parseNodeLine(line));
+    } catch (cause) {
+      // Only Errors are thrown above.
+      throw new Error(`line ${index + 1}: ${(cause as Error).message}`, { cause });
+    }
+  });
+  if (![...nodes.values()].some(isMyself)) throw new Error('no line has the flag "myself"');
+  return { nodes: [...nodes.values()], ...epochs };
+}
+
+function addNode(nodes: Map<string, NodeLine>, node: NodeLine): void {
+  if (nodes.has(node.id)) throw new Error(`node ${node.id} is listed twice`);
+  if (isMyself(node) && [...nodes.values()].some(isMyself)) throw new Error('a second line has the flag "myself"');
+  if (node.primaryId === node.id) throw new Error(`node ${node.id} is listed as its own replica`);
+  nodes.set(node.id, node);
+}
+
+/** Unknown pairs are skipped: this is where other versions put their additions. */
+function readVars(words: string[], epochs: { currentEpoch: number; lastVoteEpoch: number }): void {
+  for (let at = 0; at < words.length; at += 2) {
+    const name = words[at];
+    if (name === "currentEpoch" || name === "lastVoteEpoch") epochs[name] = parseWhole(words[at + 1] ?? "", name);
+  }
+}
+
+function isMyself(node: NodeLine): boolean {
+  return node.flags.includes("myself");
+}
