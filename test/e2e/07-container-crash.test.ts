@@ -1,0 +1,15 @@
+import { expect } from "@jest/globals";
+import { primaryOf, replicaOf } from "./support/cluster.ts";
+import { crashAndRecover } from "./support/crashes.ts";
+import { scenario } from "./support/scenario.ts";
+
+for (const engine of ["slotkeeper", "redis"]) {
+  scenario(`a ${engine} primary crashes and is back at once, empty, and its replica's data survives`, async (stage) => {
+    const { cluster, workload, before } = await stage.running({ engine });
+
+    const after = await stage.timed("recovery", () => crashAndRecover(cluster, [primaryOf(before, 0)]));
+
+    expect(primaryOf(after, 0).id).toBe(replicaOf(before, 0).id);
+    await workload.expectReplicatedDataKept();
+  });
+}

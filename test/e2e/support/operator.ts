@@ -1,0 +1,16 @@
+import { get, helm, kubectl } from "./kubernetes.ts";
+
+export const OPERATOR_NAMESPACE = "slotkeeper-system";
+const PODS = ["-n", OPERATOR_NAMESPACE, "-l", "app.kubernetes.io/name=slotkeeper-operator"];
+const VALUES = ["replicas=2", "redisImage=localhost/redis:7.0", "valkeyImage=localhost/valkey:8.0"];
+
+/** Installs the chart, or brings the release back to these values. */
+export function installOperator(...values: string[]) {
+  const settings = [...VALUES, ...values].flatMap((value) => ["--set", value]);
+  const release = ["slotkeeper", "charts/slotkeeper", "-n", OPERATOR_NAMESPACE, "--create-namespace"];
+  return helm("upgrade", "--install", ...release, "--wait", ...settings);
+}
+
+export const uninstallOperator = () => helm("uninstall", "slotkeeper", "-n", OPERATOR_NAMESPACE, "--wait");
+export const operatorPods = async () => (await get("pods", ...PODS)).items;
+export const operatorLog = (lines: number) => kubectl("logs", ...PODS, `--tail=${lines}`);
