@@ -251,6 +251,24 @@ spec:
                       x-kubernetes-validations:
                         - rule: "false"
                           message: the operator sets this directive; remove it
+                    cluster-secret-previous:
+                      description: "Refused: the operator sets this directive; remove it."
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                        - rule: "false"
+                          message: the operator sets this directive; remove it
+                    cluster-secret-required:
+                      description: "Refused: the operator sets this directive; remove it."
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                        - rule: "false"
+                          message: the operator sets this directive; remove it
+                    syslog-ident:
+                      description: "Refused: the operator sets this directive; remove it."
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                        - rule: "false"
+                          message: the operator sets this directive; remove it
                     replicaof:
                       description: "Refused: the operator sets this directive; use spec.replicasPerShard."
                       x-kubernetes-int-or-string: true
@@ -484,7 +502,7 @@ spec:
                   default: {}
                   type: object
                   x-kubernetes-validations:
-                    - rule: self.enabled || size(self.users) == 0
+                    - rule: "!has(self.users) || size(self.users) == 0 || !has(self.enabled) || self.enabled"
                       message: users need auth; set enabled to true or remove them
                   properties:
                     enabled:
@@ -874,7 +892,4 @@ spec:
                 selector:
                   description: The label selector of the cluster's pods.
                   type: string
-                bootstrapped:
-                  description: True once slots were first assigned. That is never done again.
-                  type: boolean
           description: A Redis Cluster that the operator creates, scales, upgrades and heals.

@@ -8,7 +8,8 @@ export const OWNED_DIRECTIVES: ReadonlyMap<string, string> = new Map([
   ...owned(
     "remove it",
     "port bind unixsocket daemonize supervised pidfile logfile include loadmodule rename-command protected-mode " +
-      "metrics-port cluster-enabled cluster-config-file cluster-port cluster-allow-replica-migration cluster-secret",
+      "metrics-port cluster-enabled cluster-config-file cluster-port cluster-allow-replica-migration cluster-secret " +
+      "cluster-secret-previous cluster-secret-required syslog-ident",
   ),
   ...owned("use spec.replicasPerShard", "replicaof slaveof"),
   ...owned("use spec.storage", "dir dbfilename appenddirname appendfilename"),

@@ -113,9 +113,12 @@ export function parseManifest(bytes: Uint8Array, fileName: string, name?: string
   return validate(redisClusterSchema, chosen.value, chosen.locate);
 }
 
-export async function readManifest(path: string, name?: string): Promise<RedisCluster> {
-  const bytes = await readFile(path).catch((error: NodeJS.ErrnoException) => {
+export function readManifestBytes(path: string): Promise<Buffer> {
+  return readFile(path).catch((error: NodeJS.ErrnoException) => {
     throw new ManifestError(`${path}: ${READ_ERRORS[error.code ?? ""] ?? error.message}`);
   });
-  return parseManifest(bytes, path, name);
+}
+
+export async function readManifest(path: string, name?: string): Promise<RedisCluster> {
+  return parseManifest(await readManifestBytes(path), path, name);
 }

@@ -3,6 +3,7 @@ import { configSchema } from "./config.ts";
 import { cel, count, objectName, textLike, textMap, type CelRule } from "./fields.ts";
 import { byteSize, quantity } from "./quantity.ts";
 import { s3Schema } from "./s3.ts";
+import { scheduleSchema } from "./schedule.ts";
 
 /** The ACL users that the operator keeps for itself. */
 export const OPERATOR_USER = "slotkeeper-operator";
@@ -84,7 +85,12 @@ const auth = z
       .describe("More ACL users."),
   })
   .refine(({ enabled, users }) => enabled || users.length === 0, USERS_NEED_AUTH)
-  .meta(cel({ rule: "self.enabled || size(self.users) == 0", message: USERS_NEED_AUTH }));
+  .meta(
+    cel({
+      rule: "!has(self.users) || size(self.users) == 0 || !has(self.enabled) || self.enabled",
+      message: USERS_NEED_AUTH,
+    }),
+  );
 
 const tls = z.strictObject({
   secretName: objectName().describe(
@@ -134,11 +140,7 @@ const bootstrap = z
   .meta(cel({ rule: "!(has(self.adopt) && has(self.fromBackup))", message: ONE_SOURCE }));
 
 const backup = z.strictObject({
-  schedule: textLike(
-    /^(@(hourly|daily|weekly|monthly|yearly)|[-0-9A-Za-z*,/]+( +[-0-9A-Za-z*,/]+){4})$/,
-    200,
-    'a cron schedule; use five fields, such as "0 3 * * *"',
-  )
+  schedule: scheduleSchema
     .optional()
     .describe("When to take a backup: five cron fields, in UTC. Without it, backups are taken on demand only."),
   keep: count(1, 1000).default(7).describe("How many completed scheduled backups to keep."),

@@ -55,7 +55,6 @@ export const statusSchema = z.object({
   shardCount: z.int().optional().describe("The number of shards that own slots."),
   shards: z.array(shard).optional().describe("Each shard's members and slots."),
   selector: z.string().optional().describe("The label selector of the cluster's pods."),
-  bootstrapped: z.boolean().optional().describe("True once slots were first assigned. That is never done again."),
 });
 
 export type RedisClusterStatus = z.output<typeof statusSchema>;

@@ -95,6 +95,11 @@ export class KubeApi {
     return this.#write({ method: "PUT", path: pathOf(kind, object.metadata), body: typed(kind, object) });
   }
 
+  /** Has the server check a replacement, and store nothing. */
+  async tryReplace<T extends KubeObject>(kind: Kind<T>, object: T): Promise<void> {
+    await this.#call({ method: "PUT", path: pathOf(kind, object.metadata), query: { dryRun: "All" }, body: object });
+  }
+
   /** Server-side apply, taking over the fields that others have changed. */
   apply<T extends KubeObject>(kind: Kind<T>, object: T, subresource: "" | "/status" = ""): Promise<T> {
     return this.#write({

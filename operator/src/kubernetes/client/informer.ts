@@ -22,6 +22,10 @@ export class Informer<T extends KubeObject> {
   readonly #options: InformerOptions<T>;
   readonly #objects = new Map<string, T>();
   readonly #groups = new Map<string, Map<string, T>>();
+  /** Keys written since the last list was asked for, which that list may not know of. */
+  readonly #written = new Set<string>();
+  /** The UIDs of objects that this process has deleted and that the watch has yet to remove. */
+  readonly #deleted = new Set<string | undefined>();
   #resourceVersion: string | undefined;
   #listed = false;
 
@@ -47,6 +51,19 @@ export class Informer<T extends KubeObject> {
     return [...(this.#groups.get(group)?.values() ?? [])];
   }
 
+  /** Takes in the reply to a write, so that a reader never sees the state from before its own write. */
+  noteWrite(object: T): void {
+    this.#written.add(keyOf(object.metadata));
+    if (!this.#isOutdated(object)) this.#store(object);
+  }
+
+  noteDeletion({ metadata }: T): void {
+    const stored = this.get(metadata);
+    if (!stored || stored.metadata.uid !== metadata.uid) return;
+    this.#deleted.add(metadata.uid);
+    stored.metadata.deletionTimestamp ??= new Date().toISOString();
+  }
+
   async run(stop: AbortSignal): Promise<void> {
     for (let failures = 0; !stop.aborted;) {
       try {
@@ -64,10 +81,11 @@ export class Informer<T extends KubeObject> {
   }
 
   async #list(): Promise<string> {
+    this.#written.clear();
     const { items, resourceVersion } = await this.#api.list(this.#options.kind, this.#options.selection);
     const present = new Set(items.map(({ metadata }) => keyOf(metadata)));
-    for (const [key, object] of this.#objects) if (!present.has(key)) this.#remove(object);
-    for (const object of items) this.#store(object);
+    for (const [key, object] of this.#objects) if (!present.has(key) && !this.#written.has(key)) this.#remove(object);
+    for (const object of items) if (!this.#written.has(keyOf(object.metadata))) this.#store(object);
     this.#listed = true;
     return (this.#resourceVersion = resourceVersion);
   }
@@ -75,9 +93,15 @@ export class Informer<T extends KubeObject> {
   async #follow(from: string, stop: AbortSignal): Promise<void> {
     for await (const { type, object } of this.#api.watch(this.#options.kind, this.#options.selection, from, stop)) {
       this.#resourceVersion = object.metadata.resourceVersion;
+      if (type === "BOOKMARK" || this.#isOutdated(object)) continue;
       if (type === "DELETED") this.#remove(object);
-      else if (type !== "BOOKMARK") this.#store(object);
+      else this.#store(object);
     }
+  }
+
+  /** Resource versions of one kind are increasing integers. */
+  #isOutdated({ metadata }: T): boolean {
+    return BigInt(metadata.resourceVersion ?? 0) < BigInt(this.get(metadata)?.metadata.resourceVersion ?? 0);
   }
 
   #store(received: T): void {
@@ -85,6 +109,7 @@ export class Informer<T extends KubeObject> {
     const previous = this.#objects.get(key);
     if (previous?.metadata.resourceVersion === received.metadata.resourceVersion) return;
     const object = this.#options.trim?.(received) ?? received;
+    if (this.#deleted.has(object.metadata.uid)) object.metadata.deletionTimestamp ??= new Date().toISOString();
     if (previous) this.#ungroup(previous);
     this.#objects.set(key, object);
     const group = this.#options.groupOf?.(object);
@@ -96,6 +121,8 @@ export class Informer<T extends KubeObject> {
     const stored = this.get(metadata);
     if (!stored) return;
     this.#objects.delete(keyOf(metadata));
+    this.#written.delete(keyOf(metadata));
+    this.#deleted.delete(stored.metadata.uid);
     this.#ungroup(stored);
     this.#options.onChange(stored, undefined);
   }

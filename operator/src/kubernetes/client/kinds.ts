@@ -50,7 +50,7 @@ export const Kinds = {
   pod: kind<Pod>("v1", "Pod"),
   claim: kind<Claim>("v1", "PersistentVolumeClaim"),
   secret: kind<Secret>("v1", "Secret"),
-  configMap: kind("v1", "ConfigMap"),
+  configMap: kind<Stored<k8s.V1ConfigMap>>("v1", "ConfigMap"),
   service: kind("v1", "Service"),
   node: kind("v1", "Node"),
   event: kind<Stored<k8s.CoreV1Event>>("v1", "Event"),

@@ -42,6 +42,7 @@ export class LeaderElection {
   readonly #times: LeaseTimes;
   readonly #now: () => number;
   #validUntil = -Infinity;
+  #reachable = false;
   #seen = { resourceVersion: "", at: 0 };
 
   constructor(api: KubeApi, options: ElectionOptions) {
@@ -56,6 +57,11 @@ export class LeaderElection {
     return this.#now() < this.#validUntil;
   }
 
+  /** Whether the last attempt could read the lease, as a standby must to be of any use. */
+  get reachable(): boolean {
+    return this.#reachable;
+  }
+
   /** Resolves with true once this process leads, or with false when stopped first. */
   async acquire(stop: AbortSignal): Promise<boolean> {
     while (!stop.aborted) {
@@ -66,12 +72,20 @@ export class LeaderElection {
     return false;
   }
 
-  /** Renews until stopped. Rejects when the lease has run out. */
+  /** Renews until stopped. Rejects the moment the lease runs out, even while a renewal hangs. */
   async keep(stop: AbortSignal): Promise<void> {
+    const renewing = this.#renew(stop);
+    while (!stop.aborted) {
+      if (!this.leading) throw new LeaseLostError();
+      await pause(Math.min(this.#validUntil - this.#now(), this.#times.retryMs), stop);
+    }
+    await renewing;
+  }
+
+  async #renew(stop: AbortSignal): Promise<void> {
     for (;;) {
       await pause(this.#times.retryMs, stop);
-      if (stop.aborted) return;
-      if (!this.leading) throw new LeaseLostError();
+      if (stop.aborted || !this.leading) return;
       await this.campaign();
     }
   }
@@ -92,6 +106,7 @@ export class LeaderElection {
   async campaign(): Promise<void> {
     try {
       const lease = await this.#api.get(Kinds.lease, this.#options.lease);
+      this.#reachable = true;
       if (!this.#mayClaim(lease)) {
         this.#validUntil = -Infinity;
         return;
@@ -101,7 +116,9 @@ export class LeaderElection {
       else await this.#api.create(Kinds.lease, this.#claimed({ metadata: this.#options.lease }));
       this.#validUntil = asked + this.#times.validMs;
     } catch (error) {
-      if (!hasCode(error, 409)) this.#options.onError(error);
+      if (hasCode(error, 409)) return;
+      this.#reachable = false;
+      this.#options.onError(error);
     }
   }
 

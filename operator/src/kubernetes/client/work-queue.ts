@@ -30,7 +30,7 @@ export class WorkQueue {
 
   /** The number of keys whose pass is running. */
   get depth(): number {
-    return [...this.#entries.values()].filter(({ running }) => running).length;
+    return [...this.#entries.values()].filter(({ running }) => running !== undefined).length;
   }
 
   /** Asks for a pass soon. Requests that arrive together become one pass. */

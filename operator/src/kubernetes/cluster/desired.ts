@@ -1,0 +1,37 @@
+import type { Desired } from "../../topology/platform.ts";
+import type { Cluster } from "../manifests/names.ts";
+import { requireSecret } from "../secrets.ts";
+import type { Store } from "../store.ts";
+
+/** The release in a tag such as redis:7.2.4-alpine. */
+function releaseOf(image: string): string | undefined {
+  return /:v?(\d+\.\d+(\.\d+)?)[^/]*$/.exec(image.replace(/@.*/, ""))?.[1];
+}
+
+async function bootstrapOf(store: Store, { spec, namespace }: Cluster): Promise<Desired["bootstrap"]> {
+  if (spec.bootstrap?.fromBackup) return { kind: "restore" };
+  if (!spec.bootstrap?.adopt) return undefined;
+  const { address, secretName: name } = spec.bootstrap.adopt;
+  const colon = address.lastIndexOf(":");
+  const seed = { host: address.slice(0, colon).replace(/^\[|\]$/g, ""), port: Number(address.slice(colon + 1)) };
+  if (!name) return { kind: "adopt", seeds: [seed] };
+  const field = "spec.bootstrap.adopt.secretName";
+  const { username, password } = await requireSecret(store, { namespace, name, field }, ["password"]);
+  return { kind: "adopt", seeds: [seed], login: { username, password } };
+}
+
+/** The spec in the reconciler's terms. Once the cluster is `formed`, the source of its first data may be gone. */
+export async function desiredOf(store: Store, cluster: Cluster, formed: boolean): Promise<Desired> {
+  const { shards, replicasPerShard, engine, config, placement, recovery, paused } = cluster.spec;
+  return {
+    shards,
+    replicasPerShard,
+    engine,
+    engineVersion: engine === "slotkeeper" ? undefined : releaseOf(cluster.image),
+    config,
+    spread: { zones: placement.zones !== "Off", hosts: placement.hosts !== "Off" },
+    ...recovery,
+    bootstrap: formed ? undefined : await bootstrapOf(store, cluster),
+    paused,
+  };
+}

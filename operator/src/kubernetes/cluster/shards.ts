@@ -1,0 +1,98 @@
+import type { Member } from "../../topology/platform.ts";
+import { keyOf, Kinds, type Claim, type KubeObject, type Pod } from "../client/kinds.ts";
+import { ANNOTATIONS, names, ordinalOf, shardOf, type Cluster } from "../manifests/names.ts";
+import { disruptionBudget, statefulSet } from "../manifests/shard.ts";
+import type { Store } from "../store.ts";
+import { memberAt } from "./members.ts";
+import type { OwnedObjects } from "./owned-objects.ts";
+
+/** Leaves out look-alikes: a client's pod, say, that someone has given the cluster's label. */
+function isMember(cluster: Cluster, object: KubeObject): boolean {
+  const pod = names.pod(cluster, shardOf(object), ordinalOf(object));
+  return object.metadata.name === pod || object.metadata.name === names.claim(pod);
+}
+
+/** The StatefulSets of one cluster, with their pods, claims and disruption budgets. */
+export class Shards {
+  readonly #store: Store;
+  readonly #objects: OwnedObjects;
+  readonly #cluster: Cluster;
+
+  constructor(store: Store, objects: OwnedObjects, cluster: Cluster) {
+    this.#store = store;
+    this.#objects = objects;
+    this.#cluster = cluster;
+  }
+
+  pods(): Pod[] {
+    return this.#store.ofCluster(Kinds.pod, keyOf(this.#cluster)).filter((pod) => isMember(this.#cluster, pod));
+  }
+
+  claims(): Claim[] {
+    if (!this.#cluster.spec.storage) return [];
+    return this.#objects.list(Kinds.claim).filter((claim) => isMember(this.#cluster, claim));
+  }
+
+  /** A shard that has volumes and no StatefulSet still has data, so it is brought back whatever the spec says. */
+  sizes(): number[] {
+    const sizes: number[] = [];
+    for (const claim of this.claims())
+      sizes[shardOf(claim)] = Math.max(sizes[shardOf(claim)] ?? 0, ordinalOf(claim) + 1);
+    for (const set of this.#objects.list(Kinds.statefulSet)) {
+      sizes[shardOf(set)] = Number(set.metadata.annotations?.[ANNOTATIONS.size] ?? set.spec?.replicas);
+    }
+    return Array.from(sizes, (size) => size ?? 0);
+  }
+
+  async members(): Promise<Member[]> {
+    const cluster = this.#cluster;
+    const sizes = this.sizes();
+    const pods = new Map(this.pods().map((pod) => [pod.metadata.name, pod]));
+    const wanted = sizes.flatMap((size, shard) => Array.from({ length: size }, (_, ordinal) => ({ shard, ordinal })));
+    const leaving = [...pods.values()]
+      .map((pod) => ({ shard: shardOf(pod), ordinal: ordinalOf(pod) }))
+      .filter(({ shard, ordinal }) => ordinal >= (sizes[shard] ?? 0));
+    const members: Member[] = [];
+    for (const { shard, ordinal } of [...wanted, ...leaving]) {
+      const name = names.pod(cluster, shard, ordinal);
+      const pod = pods.get(name);
+      const set = this.#store.get(Kinds.statefulSet, { ...cluster, name: names.shard(cluster, shard) });
+      const claim = this.#store.get(Kinds.claim, { ...cluster, name: names.claim(name) });
+      const place = {
+        wanted: ordinal < (sizes[shard] ?? 0),
+        revision: set?.spec?.template.metadata?.annotations?.[ANNOTATIONS.revision],
+        losingVolume: claim?.metadata.deletionTimestamp !== undefined,
+        zone: pod?.spec?.nodeName && (await this.#store.zoneOf(pod.spec.nodeName)),
+      };
+      members.push(memberAt(cluster, { shard, ordinal, pod, ...place }));
+    }
+    return members;
+  }
+
+  async apply(shard: number, size: number): Promise<void> {
+    const existing = this.#objects.find(Kinds.statefulSet, names.shard(this.#cluster, shard));
+    await this.#objects.apply(Kinds.statefulSet, statefulSet(this.#cluster, shard, size, existing));
+    await this.#objects.apply(Kinds.disruptionBudget, disruptionBudget(this.#cluster, shard));
+  }
+
+  /**
+   * Claims are deleted first. Kubernetes keeps each until its pod has gone and starts no pod on a claim that is going,
+   * so wherever the operator dies, an old volume cannot come back.
+   */
+  async resize(shard: number, size: number): Promise<void> {
+    const isCut = (object: KubeObject) => shardOf(object) === shard && ordinalOf(object) >= size;
+    for (const claim of this.claims().filter(isCut)) await this.#store.delete(Kinds.claim, claim);
+    if (size > 0) {
+      await this.apply(shard, size);
+    } else {
+      await this.#objects.remove(Kinds.disruptionBudget, names.shard(this.#cluster, shard));
+      await this.#objects.remove(Kinds.statefulSet, names.shard(this.#cluster, shard));
+    }
+    for (const pod of this.pods().filter(isCut)) await this.#store.delete(Kinds.pod, pod);
+  }
+
+  async restart({ instance }: Member): Promise<void> {
+    const pod = this.pods().find(({ metadata }) => metadata.uid === instance);
+    if (pod) await this.#store.delete(Kinds.pod, pod);
+  }
+}

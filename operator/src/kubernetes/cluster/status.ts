@@ -1,0 +1,102 @@
+import type { Condition, MemberStatus, RedisClusterStatus, ShardStatus } from "../../api/index.ts";
+import type * as observed from "../../topology/status.ts";
+import type { StoredCluster } from "../client/kinds.ts";
+import { digest } from "../manifests/digest.ts";
+import { LABELS } from "../manifests/names.ts";
+import type { Obstacle } from "./obstacles.ts";
+
+/** Lag moves with every write, so status is written for it only when it passes this mark. */
+const NOTABLE_LAG = 16 * 2 ** 20;
+const CONDITION_TYPES = ["Available", "Ready", "Progressing", "Degraded"] as const;
+
+export interface Findings {
+  /** Undefined when an obstacle kept the nodes from being asked. */
+  observed: observed.ClusterStatus | undefined;
+  obstacles: Obstacle[];
+  /** Pods that Services do not lead to yet. */
+  unreadyPods: string[];
+}
+
+type Verdict = Pick<Condition, "status" | "reason" | "message">;
+type Verdicts = Record<Condition["type"], Verdict>;
+
+function verdicts({ observed, obstacles, unreadyPods }: Findings): Verdicts {
+  const [obstacle] = obstacles;
+  const seen = (type: Condition["type"], otherwise: Verdict["status"]): Verdict => {
+    const condition = observed?.conditions[type];
+    if (!condition) return { status: otherwise, reason: "NotObserved", message: "The nodes could not be asked." };
+    return { ...condition, status: condition.status ? "True" : "False" };
+  };
+  const result: Verdicts = {
+    Available: seen("Available", "Unknown"),
+    Ready: seen("Ready", "False"),
+    Progressing: seen("Progressing", "False"),
+    Degraded: seen("Degraded", "True"),
+  };
+  if (obstacle)
+    return { ...result, Ready: { status: "False", ...obstacle }, Degraded: { status: "True", ...obstacle } };
+  if (result.Ready.status === "False" || unreadyPods.length === 0) return result;
+  const message = `Waiting for the readiness probe of ${unreadyPods.join(", ")}.`;
+  return { ...result, Ready: { status: "False", reason: "PodsNotReady", message } };
+}
+
+function member({ name, id, address, zone }: observed.NodeStatus): MemberStatus {
+  const host = address?.host.includes(":") ? `[${address.host}]` : address?.host;
+  return { name, id, address: address && `${host}:${address.port}`, zone };
+}
+
+function shard({ index, primary, nodes, slots, slotCount }: observed.ShardStatus): ShardStatus {
+  const serving = nodes.find(({ name }) => name === primary);
+  const replicas = nodes.filter((node) => node !== serving);
+  return {
+    index,
+    primary: serving && member(serving),
+    replicas: replicas.map((node) => ({ ...member(node), synced: node.health === "ok", lag: node.lag })),
+    slots: slots.map(([first, last]) => (first === last ? `${first}` : `${first}-${last}`)).join(","),
+    slotCount,
+  };
+}
+
+function phaseOf({ observed, obstacles }: Findings, ready: Verdict, previous: string | undefined): string {
+  if (observed && (observed.phase !== "Ready" || ready.status === "True")) return observed.phase;
+  if (obstacles.length > 0) return "Blocked";
+  return previous && previous !== "Ready" && previous !== "Blocked" ? previous : "Waiting";
+}
+
+export function statusOf(
+  { metadata, status: previous }: StoredCluster,
+  findings: Findings,
+  now: Date,
+): RedisClusterStatus {
+  const { observed, obstacles } = findings;
+  const observedGeneration = metadata.generation;
+  const judged = verdicts(findings);
+  const conditions = CONDITION_TYPES.map((type) => {
+    const before = previous?.conditions?.find((old) => old.type === type && old.status === judged[type].status);
+    const lastTransitionTime = before?.lastTransitionTime ?? now.toISOString().replace(/\.\d+Z$/, "Z");
+    return { type, ...judged[type], lastTransitionTime, observedGeneration };
+  });
+  const blockers = [...obstacles.map(({ message }) => message), ...(observed?.blockers ?? [])];
+  return {
+    observedGeneration,
+    phase: phaseOf(findings, judged.Ready, previous?.phase),
+    message: blockers[0] ?? (judged.Progressing.status === "True" ? judged.Progressing : judged.Ready).message,
+    progress: observed?.move && { done: observed.move.moved, total: observed.move.total, unit: "slots" },
+    blockers: blockers.length > 0 ? blockers : undefined,
+    conditions,
+    shardCount: observed?.shards.filter(({ slotCount }) => slotCount > 0).length ?? previous?.shardCount ?? 0,
+    shards: observed?.shards.map(shard) ?? previous?.shards,
+    selector: `${LABELS.cluster}=${metadata.name}`,
+  };
+}
+
+function essence(status: RedisClusterStatus | undefined): string {
+  const shards = status?.shards?.map(({ replicas, ...rest }) => ({
+    ...rest,
+    replicas: replicas.map((replica) => ({ ...replica, lag: (replica.lag ?? 0) >= NOTABLE_LAG })),
+  }));
+  return digest({ ...status, shards });
+}
+
+export const isWorthWriting = (next: RedisClusterStatus, stored: RedisClusterStatus | undefined) =>
+  essence(next) !== essence(stored);

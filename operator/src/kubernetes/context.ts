@@ -1,0 +1,14 @@
+import type { Logger } from "pino";
+import type { Engine } from "../api/index.ts";
+import type { OperatorMetrics } from "./metrics.ts";
+import type { Store } from "./store.ts";
+
+/** What the controllers of one operator share. */
+export interface Context {
+  store: Store;
+  log: Logger;
+  metrics: OperatorMetrics;
+  defaultImages: Record<Engine, string>;
+  /** The DNS suffix of Services, such as cluster.local. */
+  domain: string;
+}

@@ -1,0 +1,81 @@
+import { API_GROUP, type RedisClusterSpec } from "../../api/index.ts";
+import { keyOf, type KubeObject } from "../client/kinds.ts";
+
+/** A RedisCluster with all that its objects are built from. */
+export interface Cluster {
+  name: string;
+  namespace: string;
+  uid: string;
+  spec: RedisClusterSpec;
+  /** `spec.image`, or the default that the cluster was created with. */
+  image: string;
+  /** The DNS suffix of Services, such as cluster.local. */
+  domain: string;
+}
+
+export const PORTS = { client: 6379, bus: 16379, metrics: 9121 };
+export const CONTAINER = "node";
+export const DATA_VOLUME = "data";
+export const DATA_FOLDER = "/data";
+export const CONFIG_FOLDER = "/etc/slotkeeper";
+
+export const LABELS = {
+  cluster: `${API_GROUP}/cluster`,
+  shard: `${API_GROUP}/shard`,
+  engine: `${API_GROUP}/engine`,
+  /** On a scheduled backup, the UID of the cluster whose schedule made it. */
+  scheduledBy: `${API_GROUP}/scheduled-by`,
+};
+
+export const ANNOTATIONS = {
+  /** On a pod, a digest of the parts of the spec that take a restart. */
+  revision: `${API_GROUP}/revision`,
+  /** On a pod whose image the spec leaves open, the operator's choice. */
+  defaultImage: `${API_GROUP}/default-image`,
+  /** On a StatefulSet, the size that the operator gave it, which outlives a `kubectl scale` of the StatefulSet. */
+  size: `${API_GROUP}/size`,
+  /** A digest of the object as the operator last applied it. */
+  applied: `${API_GROUP}/applied`,
+};
+
+type Named = Pick<Cluster, "name">;
+
+export const names = {
+  clientService: ({ name }: Named) => name,
+  nodesService: ({ name }: Named) => `${name}-nodes`,
+  authSecret: ({ name }: Named) => `${name}-auth`,
+  systemSecret: ({ name }: Named) => `${name}-system`,
+  configSecret: ({ name }: Named) => `${name}-config`,
+  state: ({ name }: Named) => `${name}-state`,
+  busPolicy: ({ name }: Named) => `${name}-bus`,
+  shard: ({ name }: Named, shard: number) => `${name}-shard-${shard}`,
+  pod: (cluster: Named, shard: number, ordinal: number) => `${names.shard(cluster, shard)}-${ordinal}`,
+  claim: (pod: string) => `${DATA_VOLUME}-${pod}`,
+  hostname: (cluster: Cluster, pod: string) =>
+    `${pod}.${names.nodesService(cluster)}.${cluster.namespace}.svc.${cluster.domain}`,
+};
+
+export const clusterSelector = ({ name }: Named) => ({ [LABELS.cluster]: name });
+
+export const shardSelector = (cluster: Named, shard: number) => ({
+  ...clusterSelector(cluster),
+  [LABELS.shard]: String(shard),
+});
+
+export const commonLabels = (cluster: Named) => ({
+  "app.kubernetes.io/name": "slotkeeper-node",
+  "app.kubernetes.io/instance": cluster.name,
+  "app.kubernetes.io/managed-by": "slotkeeper",
+  ...clusterSelector(cluster),
+});
+
+/** The key of the cluster that an object is labelled with. */
+export function clusterKeyOf({ metadata }: KubeObject): string | undefined {
+  const name = metadata.labels?.[LABELS.cluster];
+  return name && keyOf({ ...metadata, name });
+}
+
+export const shardOf = ({ metadata }: KubeObject) => Number(metadata.labels?.[LABELS.shard]);
+
+/** Of a pod or a claim. */
+export const ordinalOf = ({ metadata }: KubeObject) => Number(metadata.name.split("-").at(-1));
