@@ -1,0 +1,3 @@
+import type { CommandFamily } from "../core/command.ts";
+
+export const clusterFamilies: readonly CommandFamily[] = [];

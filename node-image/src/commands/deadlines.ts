@@ -1,0 +1,37 @@
+import { fitsInt64, INT64_MAX } from "../protocol/numbers.ts";
+import type { Call } from "./core/call.ts";
+import { fail } from "./core/errors.ts";
+
+export interface TimeUnit {
+  readonly milliseconds: 1 | 1000;
+  /** Counted from now, not from 1970. */
+  readonly relative: boolean;
+}
+
+export const SECONDS: TimeUnit = { milliseconds: 1000, relative: true };
+export const MILLISECONDS: TimeUnit = { milliseconds: 1, relative: true };
+export const UNIX_SECONDS: TimeUnit = { milliseconds: 1000, relative: false };
+export const UNIX_MILLISECONDS: TimeUnit = { milliseconds: 1, relative: false };
+
+/** The largest double that is a 64-bit integer. Deadlines past 2^53 ms, in the year 287396, lose their last digits. */
+const LATEST = Number(INT64_MAX - 1023n);
+
+/** The time that an argument names, in Unix milliseconds. */
+export function deadlineAt(call: Call, index: number, unit: TimeUnit, allowed: "positive" | "any"): number {
+  const amount = call.integer(index);
+  const base = unit.relative ? call.server.keyspace.now : 0;
+  const deadline = amount * unit.milliseconds + base;
+  const fits = Number.isSafeInteger(deadline) || fitsExactly(call.int64(index) * BigInt(unit.milliseconds), base);
+  if (!fits || (allowed === "positive" && amount <= 0))
+    fail(`ERR invalid expire time in '${call.command!.name}' command`);
+  return Math.min(deadline, LATEST);
+}
+
+function fitsExactly(milliseconds: bigint, base: number): boolean {
+  return fitsInt64(milliseconds) && fitsInt64(milliseconds + BigInt(base));
+}
+
+/** Whether setting this deadline deletes the key at once. A replica waits for its primary to say so. */
+export function hasPassed({ server, client }: Call, deadline: number): boolean {
+  return deadline <= server.keyspace.now && !client.trusted && !server.replication.isReplica;
+}

@@ -1,0 +1,102 @@
+import type { Entry } from "../store/entry.ts";
+import { NEVER } from "../store/record.ts";
+import type { Call } from "./core/call.ts";
+import type { CommandFamily, CommandSpec } from "./core/command.ts";
+import { fail } from "./core/errors.ts";
+import { keyAt } from "./core/key-specs.ts";
+import {
+  deadlineAt,
+  hasPassed,
+  MILLISECONDS,
+  SECONDS,
+  type TimeUnit,
+  UNIX_MILLISECONDS,
+  UNIX_SECONDS,
+} from "./deadlines.ts";
+
+const CONDITIONS: Record<string, (current: number, wanted: number) => boolean> = {
+  NX: (current) => current === NEVER,
+  XX: (current) => current !== NEVER,
+  GT: (current, wanted) => wanted > current,
+  LT: (current, wanted) => wanted < current,
+};
+
+function readConditions(call: Call): string[] {
+  const given: string[] = [];
+  for (let index = 3; index < call.count; index++) {
+    const keyword = call.keyword(index);
+    given.push(Object.hasOwn(CONDITIONS, keyword) ? keyword : fail(`ERR Unsupported option ${call.text(index)}`));
+  }
+  if (given.includes("NX") && given.some((keyword) => keyword !== "NX")) {
+    fail("ERR NX and XX, GT or LT options at the same time are not compatible");
+  }
+  if (given.includes("GT") && given.includes("LT")) fail("ERR GT and LT options at the same time are not compatible");
+  return given;
+}
+
+/** Gives the key at argument 1 a deadline, or deletes it if that has passed. Replicas get the absolute time. */
+export function applyDeadline(call: Call, entry: Entry, deadline: number): void {
+  if (hasPassed(call, deadline)) {
+    entry.delete();
+    call.changed(entry, "generic", "del");
+    call.rewrite()?.words(["DEL", call.buffer(1)]);
+  } else {
+    entry.deadline = deadline;
+    call.changed(entry, "generic", "expire");
+    call.rewrite()?.words(["PEXPIREAT", call.buffer(1), BigInt(deadline)]);
+  }
+}
+
+export function removeDeadline(call: Call, entry: Entry): boolean {
+  if (!entry.exists || entry.deadline === NEVER) return false;
+  entry.deadline = NEVER;
+  call.changed(entry, "generic", "persist");
+  call.rewrite()?.words(["PERSIST", call.buffer(1)]);
+  return true;
+}
+
+function expire(name: string, unit: TimeUnit): CommandSpec {
+  function run(call: Call): void {
+    const conditions = readConditions(call);
+    const deadline = deadlineAt(call, 2, unit, "any");
+    const entry = call.write(1);
+    const applies = entry.exists && conditions.every((keyword) => CONDITIONS[keyword]!(entry.deadline, deadline));
+    if (applies) applyDeadline(call, entry, deadline);
+    call.reply.integer(Number(applies));
+  }
+  return { name, arity: -3, flags: "write fast", acl: "keyspace", keys: [keyAt(1, "RW update")], run };
+}
+
+function timeToLive(name: string, unit: TimeUnit): CommandSpec {
+  function run(call: Call): void {
+    const entry = call.peek(1);
+    if (!entry.exists) return call.reply.integer(-2);
+    if (entry.deadline === NEVER) return call.reply.integer(-1);
+    const left = Math.max(0, entry.deadline - (unit.relative ? call.server.keyspace.now : 0));
+    call.reply.integer(Math.round(left / unit.milliseconds));
+  }
+  const tips = unit.relative ? "nondeterministic_output" : "";
+  return { name, arity: 2, flags: "readonly fast", acl: "keyspace", keys: [keyAt(1, "RO access")], tips, run };
+}
+
+export const expiryCommands: CommandFamily = {
+  group: "generic",
+  commands: [
+    expire("expire", SECONDS),
+    expire("pexpire", MILLISECONDS),
+    expire("expireat", UNIX_SECONDS),
+    expire("pexpireat", UNIX_MILLISECONDS),
+    timeToLive("ttl", SECONDS),
+    timeToLive("pttl", MILLISECONDS),
+    timeToLive("expiretime", UNIX_SECONDS),
+    timeToLive("pexpiretime", UNIX_MILLISECONDS),
+    {
+      name: "persist",
+      arity: 2,
+      flags: "write fast",
+      acl: "keyspace",
+      keys: [keyAt(1, "RW update")],
+      run: (call) => call.reply.integer(Number(removeDeadline(call, call.write(1)))),
+    },
+  ],
+};

@@ -1,0 +1,22 @@
+import { clusterFamilies } from "./cluster/index.ts";
+import { collectionFamilies } from "./collections/index.ts";
+import { connectionFamilies } from "./connection/index.ts";
+import type { CommandFamily } from "./core/command.ts";
+import { expiryCommands } from "./expiry.ts";
+import { keyCommands } from "./keys.ts";
+import { persistenceFamilies } from "./persistence/index.ts";
+import { scriptingFamilies } from "./scripting/index.ts";
+import { stringCommands } from "./strings.ts";
+import { transactionCommands } from "./transactions.ts";
+
+export const families: readonly CommandFamily[] = [
+  stringCommands,
+  keyCommands,
+  expiryCommands,
+  transactionCommands,
+  ...collectionFamilies,
+  ...connectionFamilies,
+  ...clusterFamilies,
+  ...persistenceFamilies,
+  ...scriptingFamilies,
+];

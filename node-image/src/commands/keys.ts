@@ -1,0 +1,229 @@
+import { equalBytes } from "../protocol/bytes.ts";
+import type { Entry } from "../store/entry.ts";
+import { TYPE_NAMES } from "../store/record.ts";
+import type { Call } from "./core/call.ts";
+import type { CommandFamily, CommandSpec } from "./core/command.ts";
+import { fail, NO_SUCH_KEY, SYNTAX_ERROR } from "./core/errors.ts";
+import { keyAt, keysFrom } from "./core/key-specs.ts";
+import { matcherFor, readCursor, readScanOptions, type ScanOptions } from "./scan-options.ts";
+
+const SAME_OBJECT = "ERR source and destination objects are the same";
+const NO_SUCH_DATABASE = "ERR DB index is out of range";
+const SUM_OF_SHARDS = "request_policy:multi_shard response_policy:agg_sum";
+
+/** Replies with the number of keys for which `test` holds. */
+function countKeys(test: (call: Call, index: number) => boolean): (call: Call) => void {
+  return (call) => {
+    let count = 0;
+    for (let index = 1; index < call.count; index++) {
+      call.server.keyspace.recycleEntries();
+      if (test(call, index)) count++;
+    }
+    call.reply.integer(count);
+  };
+}
+
+function deleteKey(call: Call, index: number): boolean {
+  const entry = call.write(index);
+  if (!entry.exists) return false;
+  entry.delete();
+  call.changed(entry, "generic", "del");
+  return true;
+}
+
+function namesOneKey(call: Call): boolean {
+  return (
+    call.size(1) === call.size(2) && equalBytes(call.bytes, call.start(1), call.bytes, call.start(2), call.size(1))
+  );
+}
+
+function rename(call: Call, overwrite: boolean): boolean {
+  const source = call.write(1);
+  if (!source.exists) fail(NO_SUCH_KEY);
+  const target = call.write(2);
+  if (namesOneKey(call) || (target.exists && !overwrite)) return false;
+  target.delete();
+  source.moveTo(target);
+  call.changed(source, "generic", "rename_from");
+  call.changed(target, "generic", "rename_to", 0);
+  return true;
+}
+
+function copy(call: Call): void {
+  let replace = false;
+  let database = 0;
+  const clustered = call.server.cluster.routing !== undefined;
+  for (let index = 3; index < call.count; index++) {
+    if (call.is(index, "REPLACE")) replace = true;
+    else if (call.is(index, "DB") && index + 1 < call.count) database = readDatabase(call, ++index);
+    else fail(SYNTAX_ERROR);
+  }
+  if (database !== 0)
+    fail(clustered ? "ERR Copying to another database is not allowed in cluster mode" : NO_SUCH_DATABASE);
+  if (namesOneKey(call)) fail(SAME_OBJECT);
+  const source = call.read(1);
+  const target = call.write(2);
+  if (!source.exists || (target.exists && !replace)) return call.reply.integer(0);
+  target.delete();
+  source.copyTo(target);
+  call.changed(target, "generic", "copy_to");
+  call.reply.integer(1);
+}
+
+/** There is only database 0, as in any Redis Cluster. */
+function readDatabase(call: Call, index: number): number {
+  return call.integerBetween(index, -(2 ** 31), 2 ** 31 - 1) === 0 ? 0 : fail(NO_SUCH_DATABASE);
+}
+
+function refuseInCluster(call: Call, name: string): void {
+  if (call.server.cluster.routing) fail(`ERR ${name} is not allowed in cluster mode`);
+}
+
+function move(call: Call): void {
+  refuseInCluster(call, "MOVE");
+  readDatabase(call, 2);
+  fail(SAME_OBJECT);
+}
+
+function swapDatabases(call: Call): void {
+  refuseInCluster(call, "SWAPDB");
+  readDatabase(call, 1);
+  readDatabase(call, 2);
+  call.reply.ok();
+}
+
+/** The live keys that pass the filters, and the next cursor. */
+function findKeys(
+  call: Call,
+  cursor: number,
+  { count, matches, type }: ScanOptions,
+): { next: number; names: string[] } {
+  const { keyspace } = call.server;
+  const names: string[] = [];
+  const next = keyspace.scan(cursor, count, (entry: Entry) => {
+    if (entry.deadline < keyspace.now || (type !== undefined && TYPE_NAMES[entry.type] !== type)) return;
+    const { name } = entry;
+    if (matches?.(name) ?? true) names.push(name);
+  });
+  return { next, names };
+}
+
+function scan(call: Call): void {
+  const { next, names } = findKeys(call, readCursor(call, 1), readScanOptions(call, 2, true));
+  call.reply.array(2);
+  call.reply.integerText(next);
+  call.reply.words(names);
+}
+
+function keys(call: Call): void {
+  call.reply.words(findKeys(call, 0, { count: Infinity, matches: matcherFor(call.text(1)) }).names);
+}
+
+function randomKey({ server, reply }: Call): void {
+  const name = server.keyspace.randomKey();
+  if (name === undefined) reply.null();
+  else reply.text(name);
+}
+
+function flush(name: string): CommandSpec {
+  function run(call: Call): void {
+    if (call.count > 2 || (call.count === 2 && !call.is(1, "SYNC") && !call.is(1, "ASYNC"))) fail(SYNTAX_ERROR);
+    call.changes += call.server.keyspace.size + 1;
+    call.server.replaceData();
+    call.reply.ok();
+  }
+  const tips = "request_policy:all_shards response_policy:all_succeeded";
+  return { name, arity: -1, flags: "write", acl: "keyspace dangerous", tips, run };
+}
+
+const commands: CommandSpec[] = [
+  {
+    name: "del",
+    arity: -2,
+    flags: "write",
+    keys: [keysFrom(1, "RM delete")],
+    tips: SUM_OF_SHARDS,
+    run: countKeys(deleteKey),
+  },
+  {
+    name: "unlink",
+    arity: -2,
+    flags: "write fast",
+    keys: [keysFrom(1, "RM delete")],
+    tips: SUM_OF_SHARDS,
+    run: countKeys(deleteKey),
+  },
+  {
+    name: "exists",
+    arity: -2,
+    flags: "readonly fast",
+    keys: [keysFrom(1, "RO")],
+    tips: SUM_OF_SHARDS,
+    run: countKeys((call, index) => call.peek(index).exists),
+  },
+  {
+    name: "touch",
+    arity: -2,
+    flags: "readonly fast",
+    keys: [keysFrom(1, "RO")],
+    tips: SUM_OF_SHARDS,
+    run: countKeys((call, index) => call.read(index).exists),
+  },
+  {
+    name: "type",
+    arity: 2,
+    flags: "readonly fast",
+    keys: [keyAt(1, "RO")],
+    run: (call) => call.reply.status(TYPE_NAMES[call.peek(1).type]),
+  },
+  {
+    name: "rename",
+    arity: 3,
+    flags: "write",
+    keys: [keyAt(1, "RW access delete"), keyAt(2, "OW update")],
+    run(call) {
+      rename(call, true);
+      call.reply.ok();
+    },
+  },
+  {
+    name: "renamenx",
+    arity: 3,
+    flags: "write fast",
+    keys: [keyAt(1, "RW access delete"), keyAt(2, "OW insert")],
+    run: (call) => call.reply.integer(Number(rename(call, false))),
+  },
+  { name: "copy", arity: -3, flags: "write denyoom", keys: [keyAt(1, "RO access"), keyAt(2, "OW update")], run: copy },
+  { name: "move", arity: 3, flags: "write fast", keys: [keyAt(1, "RW access update")], run: move },
+  { name: "swapdb", arity: 3, flags: "write fast", acl: "keyspace dangerous", run: swapDatabases },
+  { name: "scan", arity: -2, flags: "readonly", tips: "nondeterministic_output request_policy:special", run: scan },
+  {
+    name: "keys",
+    arity: 2,
+    flags: "readonly",
+    acl: "keyspace dangerous",
+    tips: "request_policy:all_shards nondeterministic_output_order",
+    run: keys,
+  },
+  {
+    name: "randomkey",
+    arity: 1,
+    flags: "readonly",
+    tips: "request_policy:all_shards nondeterministic_output",
+    run: randomKey,
+  },
+  {
+    name: "dbsize",
+    arity: 1,
+    flags: "readonly fast",
+    tips: "request_policy:all_shards response_policy:agg_sum",
+    run: ({ server, reply }) => reply.integer(server.keyspace.size),
+  },
+  flush("flushall"),
+  flush("flushdb"),
+];
+
+export const keyCommands: CommandFamily = {
+  group: "generic",
+  commands: commands.map((spec) => ({ acl: "keyspace", ...spec })),
+};

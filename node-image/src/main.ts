@@ -1,0 +1,18 @@
+import { realpathSync } from "node:fs";
+import { loadConfig } from "./server/config/config.ts";
+import { reasonOf } from "./server/config/sources.ts";
+import { createLogger } from "./server/log.ts";
+import { Server } from "./server/server.ts";
+
+/** Runs a node in this process, with redis-server's arguments. Whatever stops the start is told in one line. */
+export async function runNode(argv: readonly string[]): Promise<void> {
+  try {
+    const config = loadConfig(argv);
+    await new Server(config, createLogger(config)).lifecycle.start();
+  } catch (error) {
+    process.stderr.write(`slotkeeper: ${reasonOf(error)}\n`);
+    process.exit(1);
+  }
+}
+
+if (process.argv[1] && realpathSync(process.argv[1]) === import.meta.filename) await runNode(process.argv.slice(2));

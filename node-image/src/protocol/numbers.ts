@@ -1,0 +1,116 @@
+export const INT64_MAX = 2n ** 63n - 1n;
+export const INT64_MIN = -(2n ** 63n);
+
+const MINUS = 0x2d;
+const ZERO = 0x30;
+
+/**
+ * The 64-bit integer in `bytes[start, end)` in its one canonical spelling (no plus, no leading zero), or NaN.
+ * Beyond 2^53 the result is rounded: use `parseInt64` where those digits matter.
+ */
+export function parseInteger(bytes: Buffer, start: number, end: number): number {
+  const negative = bytes[start] === MINUS;
+  const first = negative ? start + 1 : start;
+  const digits = end - first;
+  if (digits < 1 || digits > 19) return NaN;
+  if (bytes[first] === ZERO) return end - start === 1 ? 0 : NaN;
+  let value = 0;
+  for (let at = first; at < end; at++) {
+    const digit = bytes[at]! - ZERO;
+    if (digit < 0 || digit > 9) return NaN;
+    value = value * 10 + digit;
+  }
+  if (digits <= 15) return negative ? -value : value;
+  const exact = BigInt(bytes.toString("latin1", start, end));
+  return fitsInt64(exact) ? Number(exact) : NaN;
+}
+
+export function parseInt64(bytes: Buffer, start: number, end: number): bigint | undefined {
+  const value = parseInteger(bytes, start, end);
+  if (Number.isNaN(value)) return undefined;
+  return BigInt(Number.isSafeInteger(value) ? value : bytes.toString("latin1", start, end));
+}
+
+export function fitsInt64(value: bigint): boolean {
+  return value >= INT64_MIN && value <= INT64_MAX;
+}
+
+/** How many bytes `writeInteger` takes for a safe integer. */
+export function integerLength(value: number): number {
+  let length = value < 0 ? 2 : 1;
+  for (let limit = 10, size = Math.abs(value); size >= limit; limit *= 10) length++;
+  return length;
+}
+
+/** Writes a safe integer in decimal and returns the position after it. */
+export function writeInteger(value: number, target: Buffer, at: number): number {
+  const end = at + integerLength(value);
+  if (value < 0) target[at] = MINUS;
+  let rest = Math.abs(value);
+  let position = end;
+  while (rest > 0x7fffffff) {
+    const digit = rest % 10;
+    target[--position] = ZERO + digit;
+    rest = (rest - digit) / 10;
+  }
+  let small = rest | 0;
+  do {
+    const quotient = (small / 10) | 0;
+    target[--position] = ZERO + small - quotient * 10;
+    small = quotient;
+  } while (small > 0);
+  return end;
+}
+
+const DECIMAL = /^[+-]?(\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
+const HEXADECIMAL = /^([+-]?)0x(?=\.?[\da-f])([\da-f]*)(?:\.([\da-f]*))?(?:p([+-]?\d+))?$/i;
+const INFINITE = /^[+-]?inf(?:inity)?$/i;
+
+/** A floating-point number as C spells them. NaN stands for bad syntax, "nan", overflow and underflow to zero. */
+export function parseDouble(bytes: Buffer, start: number, end: number): number {
+  const integer = end - start <= 15 ? parseInteger(bytes, start, end) : NaN;
+  return Number.isNaN(integer) ? parseDoubleText(bytes.toString("latin1", start, end)) : integer;
+}
+
+export function parseDoubleText(text: string): number {
+  const decimal = DECIMAL.exec(text);
+  if (decimal) return inRange(Number(text), decimal[1]!);
+  if (INFINITE.test(text)) return text.startsWith("-") ? -Infinity : Infinity;
+  const hex = HEXADECIMAL.exec(text);
+  if (!hex) return NaN;
+  const [, sign, whole = "", fraction = "", exponent = "0"] = hex;
+  const size = Number.parseInt(whole + fraction, 16) * 2 ** (Number(exponent) - 4 * fraction.length);
+  return inRange(sign === "-" ? -size : size, whole + fraction);
+}
+
+function inRange(value: number, digits: string): number {
+  return !Number.isFinite(value) || (value === 0 && /[^0.]/.test(digits)) ? NaN : value;
+}
+
+/** C's `%.17g`, which is how Redis 7.0 prints scores; or `%.Ng` for another precision. */
+export function formatDouble(value: number, precision = 17): string {
+  if (value === 0) return Object.is(value, -0) ? "-0" : "0";
+  if (precision === 17 && Number.isSafeInteger(value)) return String(value);
+  if (Number.isNaN(value)) return "nan";
+  if (!Number.isFinite(value)) return value > 0 ? "inf" : "-inf";
+  const [mantissa = "", power] = roundHalfEven(Math.abs(value), precision).split("e");
+  const digits = mantissa.replace(".", "").replace(/0+$/, "");
+  const exponent = Number(power);
+  const sign = value < 0 ? "-" : "";
+  if (exponent < -4 || exponent >= precision) {
+    const suffix = `e${exponent < 0 ? "-" : "+"}${String(Math.abs(exponent)).padStart(2, "0")}`;
+    return sign + withPoint(digits, 1) + suffix;
+  }
+  return sign + (exponent < 0 ? `0.${"0".repeat(-exponent - 1)}${digits}` : withPoint(digits, exponent + 1));
+}
+
+function withPoint(digits: string, whole: number): string {
+  return digits.length > whole ? `${digits.slice(0, whole)}.${digits.slice(whole)}` : digits.padEnd(whole, "0");
+}
+
+/** JavaScript rounds an exact tie up, C to the even digit. */
+function roundHalfEven(value: number, precision: number): string {
+  const tie = /^([\d.]*[02468])\.?5(e.*)$/.exec(value.toExponential(precision));
+  if (tie && /0{40}e/.test(value.toExponential(precision + 40))) return tie[1]! + tie[2]!;
+  return value.toExponential(precision - 1);
+}

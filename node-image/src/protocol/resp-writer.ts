@@ -1,0 +1,220 @@
+import { borrowBuffer, returnBuffer } from "./buffer-pool.ts";
+import { copyBytes, EMPTY, writeLatin1 } from "./bytes.ts";
+import { formatDouble, integerLength, writeInteger } from "./numbers.ts";
+
+const CR = 0x0d;
+const LF = 0x0a;
+const BULK = 0x24;
+const INTEGER = 0x3a;
+const ARRAY = 0x2a;
+const MAP = 0x25;
+const SET = 0x7e;
+const PUSH = 0x3e;
+/** A type byte, a signed 64-bit number and CRLF. */
+const MAX_HEADER = 24;
+
+/** One word of a command. A string holds one byte per character. */
+export type Word = string | number | bigint | Buffer;
+
+/**
+ * Writes RESP2 or RESP3 into a pooled buffer. Each RESP3 type falls back to the RESP2 form that Redis uses for it.
+ * Strings hold one byte per character.
+ */
+export class RespWriter {
+  protocol: 2 | 3 = 2;
+  bytes: Buffer = EMPTY;
+  /** How much is written. Set it back to an earlier value to take a reply back. */
+  length = 0;
+  private capacity = 0;
+  private readonly onFirstWrite: (() => void) | undefined;
+
+  /** `onFirstWrite` runs whenever writing starts after a `take` or `release`. */
+  constructor(onFirstWrite?: () => void) {
+    this.onFirstWrite = onFirstWrite;
+  }
+
+  ok(): void {
+    this.reserve(5);
+    const { bytes, length } = this;
+    bytes[length] = 0x2b;
+    bytes[length + 1] = 0x4f;
+    bytes[length + 2] = 0x4b;
+    this.endLine(length + 3);
+  }
+
+  status(text: string): void {
+    this.line(`+${oneLine(text)}`);
+  }
+
+  /** `message` begins with its code, as in "ERR syntax error". */
+  error(message: string): void {
+    this.line(`-${oneLine(message)}`);
+  }
+
+  integer(value: number | bigint): void {
+    if (typeof value === "number" && Number.isSafeInteger(value)) this.header(INTEGER, value);
+    else this.line(`:${BigInt(value)}`);
+  }
+
+  bulk(source: Buffer, start = 0, end = source.length): void {
+    const at = this.openBulk(end - start);
+    copyBytes(source, start, end, this.bytes, at);
+  }
+
+  /** A bulk string. */
+  text(text: string): void {
+    const at = this.openBulk(text.length);
+    writeLatin1(text, this.bytes, at);
+  }
+
+  /** A safe integer as a bulk string. */
+  integerText(value: number): void {
+    const at = this.openBulk(integerLength(value));
+    writeInteger(value, this.bytes, at);
+  }
+
+  /** Frames a bulk string of `size` bytes, and returns where in `bytes` (read it afterwards) the caller must put them. */
+  openBulk(size: number): number {
+    this.reserve(MAX_HEADER + size + 2);
+    this.header(BULK, size);
+    const at = this.length;
+    this.endLine(at + size);
+    return at;
+  }
+
+  null(): void {
+    this.line(this.protocol === 3 ? "_" : "$-1");
+  }
+
+  nullArray(): void {
+    this.line(this.protocol === 3 ? "_" : "*-1");
+  }
+
+  double(value: number): void {
+    this.doubleText(formatDouble(value));
+  }
+
+  /** A double that the caller has formatted. */
+  doubleText(text: string): void {
+    if (this.protocol === 3) this.line(`,${text}`);
+    else this.text(text);
+  }
+
+  boolean(value: boolean): void {
+    if (this.protocol === 3) this.line(value ? "#t" : "#f");
+    else this.integer(value ? 1 : 0);
+  }
+
+  bigNumber(digits: string): void {
+    if (this.protocol === 3) this.line(`(${oneLine(digits)}`);
+    else this.text(digits);
+  }
+
+  verbatim(text: string, format = "txt"): void {
+    if (this.protocol === 3) this.line(`=${text.length + 4}\r\n${format}:${text}`);
+    else this.text(text);
+  }
+
+  array(count: number): void {
+    this.header(ARRAY, count);
+  }
+
+  map(pairs: number): void {
+    if (this.protocol === 3) this.header(MAP, pairs);
+    else this.header(ARRAY, pairs * 2);
+  }
+
+  set(count: number): void {
+    this.header(this.protocol === 3 ? SET : ARRAY, count);
+  }
+
+  push(count: number): void {
+    this.header(this.protocol === 3 ? PUSH : ARRAY, count);
+  }
+
+  /** An array of bulk strings, which is also the form of a command. */
+  words(words: readonly Word[]): void {
+    this.array(words.length);
+    for (const word of words) {
+      if (typeof word === "object") this.bulk(word);
+      else this.text(String(word));
+    }
+  }
+
+  /** For a count known only afterwards: note `length`, write the elements, then put their header before them. */
+  insertHeader(position: number, kind: "array" | "map" | "set", count: number): void {
+    const end = this.length;
+    this[kind](count);
+    const size = this.length - end;
+    this.reserve(size);
+    this.bytes.copyWithin(position + size, position, end + size);
+    this.bytes.copyWithin(position, end + size, end + 2 * size);
+  }
+
+  /** Bytes that are RESP already. */
+  raw(source: Buffer, start = 0, end = source.length): void {
+    this.reserve(end - start);
+    copyBytes(source, start, end, this.bytes, this.length);
+    this.length += end - start;
+  }
+
+  /** Empties the writer and hands its buffer to the caller, who should pass it to `returnBuffer` when done. */
+  take(): Buffer {
+    const { bytes } = this;
+    this.bytes = EMPTY;
+    this.length = this.capacity = 0;
+    return bytes;
+  }
+
+  release(): void {
+    returnBuffer(this.take());
+  }
+
+  private header(type: number, value: number): void {
+    this.reserve(MAX_HEADER);
+    const { bytes, length } = this;
+    bytes[length] = type;
+    if (value >= 0 && value < 10) {
+      bytes[length + 1] = 0x30 + value;
+      this.endLine(length + 2);
+    } else this.endLine(writeInteger(value, bytes, length + 1));
+  }
+
+  private line(text: string): void {
+    this.reserve(text.length + 2);
+    writeLatin1(text, this.bytes, this.length);
+    this.endLine(this.length + text.length);
+  }
+
+  private endLine(at: number): void {
+    this.bytes[at] = CR;
+    this.bytes[at + 1] = LF;
+    this.length = at + 2;
+  }
+
+  private reserve(size: number): void {
+    if (this.length + size > this.capacity) this.grow(size);
+  }
+
+  private grow(size: number): void {
+    const old = this.bytes;
+    this.bytes = borrowBuffer(Math.max(this.length + size, this.capacity * 2));
+    this.capacity = this.bytes.length;
+    if (old === EMPTY) return this.onFirstWrite?.();
+    old.copy(this.bytes, 0, 0, this.length);
+    returnBuffer(old);
+  }
+}
+
+/** A line break inside a status or an error would let the rest pass for another reply. */
+function oneLine(text: string): string {
+  return text.replace(/[\r\n]/g, " ");
+}
+
+export function encodeCommand(words: readonly Word[]): Buffer {
+  const writer = new RespWriter();
+  writer.words(words);
+  const frame = Buffer.from(writer.bytes.subarray(0, writer.length));
+  writer.release();
+  return frame;
+}

@@ -1,0 +1,29 @@
+const WORTH_COLLECTING = 8 * 1024 * 1024;
+const MAX_PATIENCE = 30;
+
+/**
+ * Freed pages go back to the system only when V8 collects their buffers, and with so small a heap it may not see a
+ * reason to for hours. This asks for a collection once freeing has died down.
+ */
+export class Reclaimer {
+  private collected = 0;
+  private previous = 0;
+  private waited = 0;
+  private collect: (() => void) | undefined;
+
+  /** Call it at intervals with the bytes let go of since the start. */
+  observe(released: number): void {
+    const settled = released - this.previous < WORTH_COLLECTING / 8;
+    this.previous = released;
+    if (released - this.collected < WORTH_COLLECTING || (!settled && ++this.waited < MAX_PATIENCE)) return;
+    this.collected = released;
+    this.waited = 0;
+    (this.collect ??= exposeCollector())();
+  }
+}
+
+function exposeCollector(): () => void {
+  process.getBuiltinModule("node:v8").setFlagsFromString("--expose-gc");
+  // The flag puts this function into each context made from now on.
+  return process.getBuiltinModule("node:vm").runInNewContext("gc") as () => void;
+}

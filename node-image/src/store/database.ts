@@ -1,0 +1,78 @@
+import { SLOT_COUNT } from "../protocol/slots.ts";
+import type { AccessClock } from "./access-clock.ts";
+import { Arena } from "./arena.ts";
+import { Hasher } from "./hash.ts";
+import { KeyIndex } from "./key-index.ts";
+import { NEVER } from "./record.ts";
+import type { Snapshot } from "./snapshot.ts";
+import type { Collection } from "./types/collection.ts";
+
+/** One generation of the keyspace's storage. A flush starts another, and a running snapshot keeps the old one. */
+export class Database {
+  /** Records and index tables, which compaction may move. */
+  readonly arena = new Arena();
+  readonly index = new KeyIndex(this.arena);
+  readonly hasher = new Hasher();
+  clock: AccessClock;
+  snapshot: Snapshot | undefined = undefined;
+
+  size = 0;
+  volatileSize = 0;
+  /** With `volatileSize`, this gives the mean deadline. */
+  deadlineSum = 0;
+  readonly volatileCounts = new Uint32Array(SLOT_COUNT);
+  /** No key of the slot expires before this. */
+  readonly earliestDeadlines = new Float64Array(SLOT_COUNT).fill(NEVER);
+
+  /** Bytes that collections have let go of so far. */
+  discarded = 0;
+  private readonly collections: (Collection | undefined)[] = [];
+  private readonly collectionSizes: number[] = [];
+  private readonly freeHandles: number[] = [];
+  private collectionBytes = 0;
+
+  constructor(clock: AccessClock) {
+    this.clock = clock;
+  }
+
+  get usedMemory(): number {
+    return this.arena.used + this.collectionBytes;
+  }
+
+  /** Returns the handle by which a record refers to the collection. */
+  register(collection: Collection): number {
+    const handle = this.freeHandles.pop() ?? this.collections.length;
+    this.collections[handle] = collection;
+    this.collectionBytes += this.collectionSizes[handle] = collection.memory;
+    return handle;
+  }
+
+  collection(handle: number): Collection {
+    return this.collections[handle]!;
+  }
+
+  remeasure(handle: number): void {
+    const { memory } = this.collections[handle]!;
+    const growth = memory - this.collectionSizes[handle]!;
+    this.collectionBytes += growth;
+    if (growth < 0) this.discarded -= growth;
+    this.collectionSizes[handle] = memory;
+  }
+
+  discard(handle: number): void {
+    this.collectionBytes -= this.collectionSizes[handle]!;
+    this.discarded += this.collectionSizes[handle]!;
+    this.collections[handle] = undefined;
+    this.freeHandles.push(handle);
+  }
+
+  /** Keeps the expiry bookkeeping in step with one key's deadline. */
+  trackDeadline(slot: number, before: number, after: number): void {
+    const change = Number(after !== NEVER) - Number(before !== NEVER);
+    this.volatileSize += change;
+    this.volatileCounts[slot]! += change;
+    if (this.volatileSize === 0) this.deadlineSum = 0;
+    else this.deadlineSum += (after === NEVER ? 0 : after) - (before === NEVER ? 0 : before);
+    if (after < this.earliestDeadlines[slot]!) this.earliestDeadlines[slot] = after;
+  }
+}

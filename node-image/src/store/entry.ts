@@ -1,0 +1,279 @@
+import { copyBytes, EMPTY } from "../protocol/bytes.ts";
+import { offsetOf, Region } from "./arena.ts";
+import type { Database } from "./database.ts";
+import { HASH_MASK, VOLATILE } from "./key-index.ts";
+import {
+  CLOCK_SHIFT,
+  HEADER_BYTES,
+  IS_OBJECT,
+  KEY_LENGTH,
+  META,
+  NEVER,
+  PAYLOAD_LENGTH,
+  TAG_MASK,
+  TAG_SHIFT,
+  TYPE_MASK,
+  ValueType,
+} from "./record.ts";
+import type { Collection } from "./types/collection.ts";
+
+const NO_RECORD = new Region(0);
+const HANDLE_BYTES = 4;
+const KIND_MASK = (1 << CLOCK_SHIFT) - 1;
+
+/**
+ * One key, whether it exists or not. Its value is either a payload of bytes (`bytes[start, end)`: a string, or a small
+ * collection in its type's packed form) or a `Collection`.
+ *
+ * Entries are reused: one is good until the end of the command, and `bytes` and `start` until its next change.
+ */
+export class Entry {
+  keyBytes: Buffer = EMPTY;
+  keyStart = 0;
+  keyEnd = 0;
+  slot = 0;
+  type: ValueType = ValueType.none;
+  bytes: Buffer = EMPTY;
+  start = 0;
+  length = 0;
+  /** Whether this command brought the key into being, until the change is announced. */
+  created = false;
+
+  /** For the store alone. */
+  data: Database;
+  hash = 0;
+  address = 0;
+  private region = NO_RECORD;
+  /** The record's position in `region.words`. */
+  private word = 0;
+
+  constructor(data: Database) {
+    this.data = data;
+  }
+
+  get exists(): boolean {
+    return this.address !== 0;
+  }
+
+  /** The key as a string of one character per byte. */
+  get name(): string {
+    return this.keyBytes.toString("latin1", this.keyStart, this.keyEnd);
+  }
+
+  get end(): number {
+    return this.start + this.length;
+  }
+
+  /** The value, unless it is a payload. */
+  get collection(): Collection | undefined {
+    return this.holdsCollection ? this.data.collection(this.handle) : undefined;
+  }
+
+  /** Unix milliseconds, or NEVER. The key must exist, as for the accessors below. */
+  get deadline(): number {
+    return this.region.doubles[this.word >> 1]!;
+  }
+
+  set deadline(deadline: number) {
+    const before = this.deadline;
+    if (before === deadline) return;
+    this.prepareWrite();
+    this.region.doubles[this.word >> 1] = deadline;
+    this.data.trackDeadline(this.slot, before, deadline);
+    if (before === NEVER || deadline === NEVER) {
+      this.data.index.setFlag(this.slot, this.hash, this.address, VOLATILE, deadline !== NEVER);
+    }
+  }
+
+  /** Four bits for the value's type to use, say for its encoding. A new value starts with 0. */
+  get tag(): number {
+    return (this.meta & TAG_MASK) >> TAG_SHIFT;
+  }
+
+  set tag(tag: number) {
+    this.meta = (this.meta & ~TAG_MASK) | (tag << TAG_SHIFT);
+  }
+
+  /** See `AccessClock`. */
+  get accessStamp(): number {
+    return this.meta >>> CLOCK_SHIFT;
+  }
+
+  set accessStamp(stamp: number) {
+    this.meta = (this.meta & KIND_MASK) | (stamp << CLOCK_SHIFT);
+  }
+
+  /** The bytes that the key and its value take. */
+  get memory(): number {
+    return this.data.arena.capacity(this.address) + (this.collection?.memory ?? 0);
+  }
+
+  /** Creates the key or drops its old value, and leaves a payload of `length` bytes to fill. A deadline stays. */
+  allocate(type: ValueType, length: number): void {
+    if (this.address === 0) this.create(length);
+    else {
+      this.prepareWrite();
+      const old = this.holdsCollection ? this.handle : -1;
+      this.resizeRecord(length, 0);
+      if (old >= 0) this.data.discard(old);
+    }
+    this.meta = (this.meta & ~KIND_MASK) | type;
+    this.type = type;
+  }
+
+  /** `allocate`, filled from `source[start, end)`, which must not be this key's own payload. */
+  setBytes(type: ValueType, source: Buffer, start = 0, end = source.length): void {
+    this.allocate(type, end - start);
+    copyBytes(source, start, end, this.bytes, this.start);
+  }
+
+  setCollection(type: ValueType, collection: Collection): void {
+    this.allocate(type, HANDLE_BYTES);
+    this.bytes.writeInt32LE(this.data.register(collection), this.start);
+    this.meta |= IS_OBJECT;
+  }
+
+  /** Changes the payload's length and keeps its content. Added bytes are not cleared. */
+  resize(length: number): void {
+    this.prepareWrite();
+    this.resizeRecord(length, Math.min(length, this.length));
+  }
+
+  delete(): void {
+    if (this.address === 0) return;
+    this.prepareWrite();
+    const { data, slot, address } = this;
+    if (this.keyBytes === this.bytes) this.copyKey();
+    if (this.holdsCollection) data.discard(this.handle);
+    if (this.deadline !== NEVER) data.trackDeadline(slot, this.deadline, NEVER);
+    data.index.remove(slot, this.hash, address);
+    data.arena.free(address);
+    data.size--;
+    this.attach(0);
+  }
+
+  /** Gives another key a copy of this one's value and deadline. */
+  copyTo(target: Entry): void {
+    const { collection } = this;
+    if (collection) target.setCollection(this.type, collection.clone());
+    else target.setBytes(this.type, this.bytes, this.start, this.end);
+    target.tag = this.tag;
+    target.deadline = this.deadline;
+  }
+
+  /** Renames this key, without copying a large collection. */
+  moveTo(target: Entry): void {
+    this.prepareWrite();
+    target.setBytes(this.type, this.bytes, this.start, this.end);
+    target.meta = this.meta;
+    target.deadline = this.deadline;
+    this.meta &= ~IS_OBJECT;
+    this.delete();
+  }
+
+  /** Brings the memory count up to date after a collection changed in place. */
+  remeasure(): void {
+    if (this.holdsCollection) this.data.remeasure(this.handle);
+  }
+
+  /** Lets a running snapshot save the value first. The methods above and `Keyspace.write` do this themselves. */
+  prepareWrite(): void {
+    if (this.data.snapshot !== undefined && this.address !== 0) this.data.snapshot.preserve(this);
+  }
+
+  /** Points at a record that a walk found. Such an entry may be read or deleted, but not changed. */
+  open(data: Database, slot: number, hash: number, address: number): this {
+    this.data = data;
+    this.slot = slot;
+    this.hash = hash & HASH_MASK;
+    this.attach(address);
+    this.keyBytes = this.bytes;
+    this.keyStart = (this.word << 2) + HEADER_BYTES;
+    this.keyEnd = this.start;
+    return this;
+  }
+
+  /** Points at a record, or with 0 at none. */
+  attach(address: number): void {
+    this.address = address;
+    if (address === 0) {
+      this.type = ValueType.none;
+      this.start = this.length = 0;
+      return;
+    }
+    const region = (this.region = this.data.arena.region(address));
+    const word = (this.word = offsetOf(address) >> 2);
+    // Only values of ValueType are ever stored in these bits.
+    this.type = (region.words[word + META]! & TYPE_MASK) as ValueType;
+    this.bytes = region.bytes;
+    this.start = (word << 2) + HEADER_BYTES + region.words[word + KEY_LENGTH]!;
+    this.length = region.words[word + PAYLOAD_LENGTH]!;
+  }
+
+  /** Lets go of the memory that it last pointed into. */
+  forget(data: Database): void {
+    this.data = data;
+    this.address = 0;
+    this.region = NO_RECORD;
+    this.bytes = this.keyBytes = EMPTY;
+  }
+
+  private get meta(): number {
+    return this.region.words[this.word + META]!;
+  }
+
+  private set meta(meta: number) {
+    this.region.words[this.word + META] = meta;
+  }
+
+  private get holdsCollection(): boolean {
+    return this.address !== 0 && (this.meta & IS_OBJECT) !== 0;
+  }
+
+  private get handle(): number {
+    const { bytes, start } = this;
+    return bytes[start]! | (bytes[start + 1]! << 8) | (bytes[start + 2]! << 16) | (bytes[start + 3]! << 24);
+  }
+
+  private create(length: number): void {
+    const { data, slot, hash } = this;
+    const keyLength = this.keyEnd - this.keyStart;
+    const address = data.arena.alloc(HEADER_BYTES + keyLength + length);
+    const { bytes, words, doubles } = data.arena.region(address);
+    const at = offsetOf(address);
+    doubles[at >> 3] = NEVER;
+    words[(at >> 2) + META] = data.clock.initial() << CLOCK_SHIFT;
+    words[(at >> 2) + KEY_LENGTH] = keyLength;
+    words[(at >> 2) + PAYLOAD_LENGTH] = length;
+    copyBytes(this.keyBytes, this.keyStart, this.keyEnd, bytes, at + HEADER_BYTES);
+    data.index.insert(
+      slot,
+      data.snapshot === undefined ? hash : hash | data.snapshot.flagForNewKey(slot, hash),
+      address,
+    );
+    data.size++;
+    this.created = true;
+    this.attach(address);
+  }
+
+  private resizeRecord(length: number, keep: number): void {
+    if (length === this.length) return;
+    const { data } = this;
+    const prefix = this.start - (this.word << 2);
+    const address = data.arena.resize(this.address, prefix + length, prefix + keep);
+    if (address !== this.address) {
+      data.index.repoint(this.slot, this.hash, this.address, address);
+      this.attach(address);
+    }
+    this.region.words[this.word + PAYLOAD_LENGTH] = this.length = length;
+  }
+
+  /** The key must outlive its record, to name it in events and to replicas. */
+  private copyKey(): void {
+    const copy = Buffer.allocUnsafe(this.keyEnd - this.keyStart);
+    copyBytes(this.keyBytes, this.keyStart, this.keyEnd, copy, 0);
+    this.keyBytes = copy;
+    this.keyStart = 0;
+    this.keyEnd = copy.length;
+  }
+}

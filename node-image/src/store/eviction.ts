@@ -1,0 +1,100 @@
+import { SLOT_COUNT } from "../protocol/slots.ts";
+import { Entry } from "./entry.ts";
+import { Batch, HASH_END, VOLATILE } from "./key-index.ts";
+import type { Keyspace } from "./keyspace.ts";
+import { NEVER } from "./record.ts";
+
+export type EvictionPolicy = `${"volatile" | "allkeys"}-${"lru" | "lfu" | "random"}` | "volatile-ttl";
+
+/** The best candidates are remembered between evictions, which brings sampling close to the exact policy. */
+const POOL_SIZE = 16;
+
+interface Candidate {
+  key: Buffer;
+  slot: number;
+  /** The higher, the sooner it goes. */
+  score: number;
+}
+
+/** Picks keys to evict. Samples come from a hand that circles the keyspace, so every key is looked at equally often. */
+export class VictimPicker {
+  private slot = 0;
+  private hash = 0;
+  /** Ascending by score. */
+  private pool: Candidate[] = [];
+  private policy: EvictionPolicy | undefined;
+  private readonly batch = new Batch();
+  private readonly keyspace: Keyspace;
+
+  constructor(keyspace: Keyspace) {
+    this.keyspace = keyspace;
+  }
+
+  /** A key that the policy allows to evict, if there is one. */
+  pick(policy: EvictionPolicy, samples: number): Entry | undefined {
+    const { keyspace } = this;
+    const volatileOnly = policy.startsWith("volatile");
+    if (policy !== this.policy) this.pool = [];
+    this.policy = policy;
+    while ((volatileOnly ? keyspace.volatileSize : keyspace.size) > 0) {
+      for (let seen = 0; seen < samples;) seen += this.sample(policy, volatileOnly, samples);
+      for (let best = this.pool.pop(); best; best = this.pool.pop()) {
+        keyspace.recycleEntries();
+        const entry = keyspace.peek(best.key, 0, best.key.length, best.slot);
+        if (entry.exists && !(volatileOnly && entry.deadline === NEVER)) return entry;
+      }
+    }
+    return undefined;
+  }
+
+  private sample(policy: EvictionPolicy, volatileOnly: boolean, want: number): number {
+    const { batch } = this;
+    const { data } = this.keyspace;
+    const counts = volatileOnly ? data.volatileCounts : data.index.counts;
+    while (counts[this.slot] === 0) this.nextSlot();
+    const { slot } = this;
+    const entry = new Entry(data);
+    batch.size = 0;
+    this.hash = data.index.collect(slot, this.hash, (want * data.index.counts[slot]!) / counts[slot]!, batch);
+    if (this.hash === HASH_END) this.nextSlot();
+    let seen = 0;
+    for (let i = 0; i < batch.size; i++) {
+      if (volatileOnly && (batch.hashes[i]! & VOLATILE) === 0) continue;
+      this.offer(entry.open(data, slot, batch.hashes[i]!, batch.addresses[i]!), policy);
+      seen++;
+    }
+    return seen;
+  }
+
+  private nextSlot(): void {
+    this.slot = (this.slot + 1) % SLOT_COUNT;
+    this.hash = 0;
+  }
+
+  private offer(entry: Entry, policy: EvictionPolicy): void {
+    const { pool } = this;
+    const score = this.score(entry, policy);
+    if (pool.length === POOL_SIZE) {
+      if (score <= pool[0]!.score) return;
+      pool.shift();
+    }
+    const key = Buffer.from(entry.keyBytes.subarray(entry.keyStart, entry.keyEnd));
+    pool.splice(pool.findLastIndex((other) => other.score < score) + 1, 0, { key, slot: entry.slot, score });
+  }
+
+  private score(entry: Entry, policy: EvictionPolicy): number {
+    switch (policy) {
+      case "allkeys-lru":
+      case "volatile-lru":
+        return this.keyspace.clock.idleSeconds(entry.accessStamp);
+      case "allkeys-lfu":
+      case "volatile-lfu":
+        return -this.keyspace.clock.frequency(entry.accessStamp);
+      case "allkeys-random":
+      case "volatile-random":
+        return Math.random();
+      case "volatile-ttl":
+        return -entry.deadline;
+    }
+  }
+}
