@@ -1,0 +1,14 @@
+import { expect, test } from "@jest/globals";
+import { globSync } from "node:fs";
+import { describeWith } from "../../support/tools.ts";
+import { run } from "./programs.ts";
+
+describeWith(["actionlint", "shellcheck"], "static checks", () => {
+  test("the GitHub workflow passes actionlint", () => {
+    expect(run("actionlint", globSync(".github/workflows/*.yaml"))).toBe("");
+  });
+
+  test("the scripts of the rig and of kind pass shellcheck", () => {
+    expect(run("shellcheck", ["-x", ...globSync("test/{rig,e2e}/**/*.sh")])).toBe("");
+  });
+});
