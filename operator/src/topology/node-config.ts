@@ -1,9 +1,10 @@
 import { createHash } from "node:crypto";
+import { quoteArgument, toByteString } from "../../../node-image/src/protocol/text.ts";
+import { OPERATOR_USER, REPLICATION_USER } from "../api/spec.ts";
 import type { Access, Desired, Snapshot, User } from "./platform.ts";
-import { parseRecord } from "./record.ts";
+import { type ClusterRecord, parseRecord } from "./record.ts";
 
-export const OPERATOR_USER = "slotkeeper-operator";
-export const REPLICATION_USER = "slotkeeper-replication";
+export { OPERATOR_USER, REPLICATION_USER };
 
 /** Carries `Member.identity`: every engine has it, reports it, and lets no client change it. */
 export const IDENTITY_DIRECTIVE = "syslog-ident";
@@ -93,7 +94,8 @@ export function userRules(user: User, enabled = true): string[] {
 export function nodeConfigFile({ desired, access, record }: Pick<Snapshot, "desired" | "access" | "record">): string {
   const ours = desired.engine === "slotkeeper";
   const [operator, replication] = internalUsers(access);
-  const settings = { ...liveDirectives(desired.config), ...restartDirectives(desired.config) };
+  const remembered = parseRecord(record);
+  const settings = { ...liveDirectives(provenConfig(desired, remembered)), ...restartDirectives(desired.config) };
   const lines = [
     ["cluster-enabled", "yes"],
     ...Object.entries(settings).map(([name, value]) => [name, ...words(name, value)]),
@@ -102,12 +104,15 @@ export function nodeConfigFile({ desired, access, record }: Pick<Snapshot, "desi
     ["masteruser", replication.name],
     ["masterauth", access.replication[0]],
   ];
-  if (ours && access.clusterSecret) {
-    const { stage, stockPeers } = parseRecord(record);
-    const mixed = stockPeers || (desired.bootstrap?.kind === "adopt" && stage !== "formed");
-    lines.push(["cluster-secret", access.clusterSecret], ["cluster-secret-mode", mixed ? "optional" : "required"]);
-  }
+  const mixed = remembered.stockPeers || (desired.bootstrap?.kind === "adopt" && remembered.stage !== "formed");
+  if (ours && access.clusterSecret && !mixed) lines.push(["cluster-secret", access.clusterSecret]);
   return lines.map((line) => `${line.map(quoted).join(" ")}\n`).join("");
+}
+
+/** A value reaches the file only once a running node has taken it, or one typing error would stop every restart. */
+function provenConfig(desired: Desired, record: ClusterRecord): Desired["config"] {
+  if (record.stage === "new") return desired.config;
+  return Object.fromEntries(Object.entries(record.directives).filter(([name]) => Object.hasOwn(desired.config, name)));
 }
 
 function words(name: string, value: string): string[] {
@@ -116,9 +121,5 @@ function words(name: string, value: string): string[] {
 
 /** Whatever the text holds, it stays one argument on one line. */
 function quoted(text: string): string {
-  if (/^[\w.:+@*~&|/-]+$/.test(text)) return text;
-  const escaped = Buffer.from(text)
-    .toString("latin1")
-    .replace(/[^ -~]|["\\]/g, (char) => `\\x${char.charCodeAt(0).toString(16).padStart(2, "0")}`);
-  return `"${escaped}"`;
+  return /^[\w.:+@*~&|/-]+$/.test(text) ? text : quoteArgument(toByteString(text));
 }

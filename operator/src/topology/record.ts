@@ -1,24 +1,32 @@
 import { z } from "zod";
 
+const placeSchema = z.object({
+  member: z.string(),
+  shard: z.int(),
+  /** The member has since answered under another ID, so this node and its data are no more. */
+  replaced: z.boolean().optional(),
+});
+
 const recordSchema = z.object({
   /** `formed` is never left, which is what stops a second bootstrap. */
-  stage: z.enum(["new", "restoring", "adopting", "formed"]).default("new"),
-  /** The node ID that each member last answered with: all that is known of a member that does not answer. */
-  nodes: z.record(z.string(), z.string()).default({}),
+  stage: z.enum(["new", "creating", "restoring", "adopting", "formed"]).default("new"),
+  /** By node ID, the member that last answered with it: all that is known of a node that does not answer. */
+  nodes: z.record(z.string(), placeSchema).default({}),
   /** For each shard of a cluster being adopted, one of its slots. */
   anchors: z.array(z.int()).default([]),
   /** Slots in the move under way, or 0. While set, a new primary is searched for keys that a failover stranded. */
   moving: z.int().default(0),
   /** Whether a stock node may be on the bus, which cannot prove the cluster secret. */
   stockPeers: z.boolean().default(false),
-  /** Directives that have been set, so that one which leaves the spec returns to its default. */
-  directives: z.array(z.string()).default([]),
+  /** Values from the spec that a node has taken. One that leaves the spec stays until it is back at its default. */
+  directives: z.record(z.string(), z.string()).default({}),
   /** By digest of a wanted setting, digests of how nodes spell it when they have it. */
   spellings: z.record(z.string(), z.array(z.string())).default({}),
 });
 
 /** The little that cannot be read from the nodes, kept by the platform across restarts of the operator. */
 export type ClusterRecord = z.infer<typeof recordSchema>;
+export type Place = z.infer<typeof placeSchema>;
 
 export function parseRecord(text: string | undefined): ClusterRecord {
   try {

@@ -1,0 +1,144 @@
+import type { Clock } from "../clock.ts";
+import { type Command, messageOf, Refusal, type Reply, run } from "../link.ts";
+import { userRules } from "../node-config.ts";
+import { type LiveNode, pairsOf, usersOf } from "../observe/node.ts";
+import type { History } from "../plan/plan.ts";
+import { digest, directiveKey, userKey } from "../plan/spellings.ts";
+import type { PlannedStep, Step, StepOf } from "../plan/steps.ts";
+import type { Access, Platform } from "../platform.ts";
+import { hasSlot, rangesOf, slotsIn } from "../slot-ranges.ts";
+import { failOver } from "./failover.ts";
+import { moveSlots } from "./migrate.ts";
+
+const COMMAND_TIMEOUT_MS = 10_000;
+
+export interface Outcome extends PlannedStep {
+  error: string | undefined;
+}
+
+/** Takes the steps of a plan, and notes in the history what they teach. */
+export class Actor {
+  readonly #platform: Platform;
+  readonly #clock: Clock;
+  readonly #history: History;
+  readonly #signal: AbortSignal;
+
+  constructor(platform: Platform, clock: Clock, history: History, signal: AbortSignal) {
+    this.#platform = platform;
+    this.#clock = clock;
+    this.#history = history;
+    this.#signal = signal;
+  }
+
+  /** One node's steps run in order, and different nodes' steps together. A failure stops only its own step. */
+  async take(steps: readonly PlannedStep[], access: Access): Promise<Outcome[]> {
+    const queues = Map.groupBy(steps, ({ step }) => ("node" in step ? step.node : step));
+    const outcomes = [...queues.values()].map(async (queue) => {
+      const done: Outcome[] = [];
+      for (const planned of queue) {
+        if (this.#signal.aborted) break;
+        const error = await this.#take(planned.step, access).then(() => undefined, messageOf);
+        done.push({ ...planned, error });
+      }
+      return done;
+    });
+    return (await Promise.all(outcomes)).flat();
+  }
+
+  async #take(step: Step, access: Access): Promise<unknown> {
+    switch (step.kind) {
+      case "resize":
+        return this.#platform.resize(step.shard, step.size);
+      case "restart":
+        return this.#platform.restart(step.member);
+      case "restore":
+        return this.#startRestore(step);
+      case "meet":
+        return send(step.node, ...step.peers.map(meetCommand));
+      case "forget":
+        return send(step.node, ...step.ids.map((id): Command => ["CLUSTER", "FORGET", id]));
+      case "replicate":
+        return send(step.node, ["CLUSTER", "REPLICATE", step.primaryId]);
+      case "detach":
+        return send(step.node, ["CLUSTER", "RESET", "SOFT"]);
+      case "assign":
+        return assignSlots(step);
+      case "claim":
+        return claimSlots(step);
+      case "failover":
+        return failOver(step, this.#clock, this.#history);
+      case "move":
+        return moveSlots(step, access.operator, this.#clock);
+      case "close-slots":
+        return send(step.node, ...step.slots.map((slot): Command => ["CLUSTER", "SETSLOT", slot, "STABLE"]));
+      case "set-user":
+        return this.#setUser(step);
+      case "delete-user":
+        return send(step.node, ["ACL", "DELUSER", step.name]);
+      case "set-directive":
+        return this.#setDirective(step);
+      case "set-secrets":
+        return send(step.node, ["CONFIG", "SET", ...Object.entries(step.values).flat()]);
+      case "reload-certificate":
+        return reloadCertificate(step.node);
+    }
+  }
+
+  #startRestore({ primaries }: StepOf<"restore">): void {
+    if (!this.#platform.restore) throw new Error("this platform cannot restore backups");
+    const history = this.#history;
+    const report = (progress: string) => void (history.restore = { state: "running", progress });
+    report("starting");
+    this.#platform.restore(primaries, report, this.#signal).then(
+      () => (history.restore = { state: "done" }),
+      (error: unknown) => (history.restore = { state: "failed", error: messageOf(error) }),
+    );
+  }
+
+  async #setUser({ node, user, enabled }: StepOf<"set-user">): Promise<void> {
+    const [, list] = await send(node, ["ACL", "SETUSER", user.name, ...userRules(user, enabled)], ["ACL", "LIST"]);
+    this.#learn(userKey(user), usersOf(list).get(user.name)?.rules);
+  }
+
+  async #setDirective({ node, name, value }: StepOf<"set-directive">): Promise<void> {
+    const key = directiveKey(name, value);
+    try {
+      const [, reported] = await send(node, ["CONFIG", "SET", name, value], ["CONFIG", "GET", name]);
+      if (pairsOf(reported).get(name) !== value) this.#learn(key, pairsOf(reported).get(name));
+    } catch (error) {
+      if (!(error instanceof Refusal && error.message.startsWith("ERR"))) throw error;
+      this.#history.refusals.set(`${node.runId} ${key}`, error.message.replace(/^ERR (.*\) - )?/, ""));
+    }
+  }
+
+  #learn(key: string, reported: string | undefined): void {
+    const { spellings } = this.#history;
+    if (reported !== undefined) spellings.set(key, (spellings.get(key) ?? new Set<string>()).add(digest(reported)));
+  }
+}
+
+function send(node: LiveNode, ...commands: Command[]): Promise<Reply[]> {
+  return run(node.link, commands, COMMAND_TIMEOUT_MS);
+}
+
+function meetCommand({ address }: LiveNode): Command {
+  return ["CLUSTER", "MEET", address.host, address.port, address.busPort];
+}
+
+function assignSlots({ node, slots, epoch }: StepOf<"assign">): Promise<Reply[]> {
+  const first: Command[] = epoch === undefined ? [] : [["CLUSTER", "SET-CONFIG-EPOCH", epoch]];
+  return send(node, ...first, ["CLUSTER", "ADDSLOTSRANGE", ...slots.flat()]);
+}
+
+/** ADDSLOTS refuses a slot that the node believes to be taken, so that belief is dropped first. */
+function claimSlots({ node, slots }: StepOf<"claim">): Promise<Reply[]> {
+  const believed = [...node.view.values()].flatMap((peer) => peer.slots);
+  const taken = rangesOf(slotsIn(slots).filter((slot) => hasSlot(believed, slot)));
+  const release: Command[] = taken.length > 0 ? [["CLUSTER", "DELSLOTSRANGE", ...taken.flat()]] : [];
+  return send(node, ["CLUSTER", "BUMPEPOCH"], ...release, ["CLUSTER", "ADDSLOTSRANGE", ...slots.flat()]);
+}
+
+/** Setting the path to itself reads the files again. */
+async function reloadCertificate(node: LiveNode): Promise<void> {
+  await send(node, ["CONFIG", "SET", "tls-cert-file", node.config.get("tls-cert-file") ?? ""]);
+}

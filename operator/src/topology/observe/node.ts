@@ -1,0 +1,140 @@
+import { type Command, type Link, listOf, type Reply, textOf } from "../link.ts";
+import type { Address, Endpoint, Member } from "../platform.ts";
+import { type Software, softwareOf } from "../software.ts";
+import { ANSWER_TIMEOUT_MS } from "./links.ts";
+import type { Table, ViewReader } from "./views.ts";
+
+/** A node that answered in this pass. */
+export interface LiveNode extends Table {
+  id: string;
+  name: string;
+  /** Undefined for a node of a cluster that is being adopted or inspected. */
+  member: Member | undefined;
+  address: Address;
+  link: Link;
+  software: Software;
+  /** Changes with each start of the process. */
+  runId: string;
+  /** Its `cluster_state` is `ok`. */
+  serving: boolean;
+  currentEpoch: number;
+  keys: number;
+  memory: { used: number; data: number; limit: number };
+  replication: Replication;
+  config: ReadonlyMap<string, string>;
+  users: ReadonlyMap<string, ObservedUser>;
+  /** Slots that it does not own but has keys in. Empty unless it was searched. */
+  strays: readonly number[];
+}
+
+export interface Replication {
+  /** Names the history of writes; a promotion starts a new one. */
+  history: string;
+  offset: number;
+  linkUp: boolean;
+  /** It has been in step with its primary at some time since it started. */
+  hasSynced: boolean;
+  /** Where a replica looks for its primary. */
+  source: Endpoint | undefined;
+}
+
+export interface ObservedUser {
+  enabled: boolean;
+  hashes: readonly string[];
+  /** The rest of its ACL LIST line. */
+  rules: string;
+}
+
+export class StillLoading extends Error {}
+
+export interface Subject {
+  name: string;
+  member: Member | undefined;
+  address: Address;
+  /** The directives to read from a member. */
+  directives: readonly string[];
+}
+
+/** Reads all that a pass needs from one node, in one round trip. */
+export async function readNode(link: Link, subject: Subject, views: ViewReader): Promise<LiveNode> {
+  const { name, member, address, directives } = subject;
+  const commands: Command[] = [["INFO"], ["CLUSTER", "NODES"], ["CLUSTER", "INFO"]];
+  if (member) commands.push(["CONFIG", "GET", ...directives], ["ACL", "LIST"]);
+  const [infoText, nodes, clusterText, config, users] = await link.send(commands, ANSWER_TIMEOUT_MS);
+  const info = fieldsOf(infoText);
+  if (info.get("loading") === "1") throw new StillLoading("it is loading its data");
+  const table = views.read(textOf(nodes));
+  const cluster = fieldsOf(clusterText);
+  return {
+    ...table,
+    id: table.self.id,
+    name,
+    member,
+    address,
+    link,
+    software: softwareOf(info),
+    runId: info.get("run_id") ?? "",
+    serving: cluster.get("cluster_state") === "ok",
+    currentEpoch: numberIn(cluster, "cluster_current_epoch"),
+    keys: Number(/keys=(\d+)/.exec(info.get("db0") ?? "")?.[1] ?? 0),
+    memory: memoryOf(info),
+    replication: replicationOf(info),
+    config: pairsOf(config),
+    users: usersOf(users),
+    strays: [],
+  };
+}
+
+type Fields = ReadonlyMap<string, string>;
+
+export function fieldsOf(reply: Reply | undefined): Fields {
+  const fields = new Map<string, string>();
+  for (const line of textOf(reply).split("\n")) {
+    const colon = line.indexOf(":");
+    if (colon > 0) fields.set(line.slice(0, colon), line.slice(colon + 1).trimEnd());
+  }
+  return fields;
+}
+
+function numberIn(fields: Fields, name: string): number {
+  return Number(fields.get(name) ?? 0);
+}
+
+function memoryOf(info: Fields): LiveNode["memory"] {
+  const used = numberIn(info, "used_memory");
+  const overheads = ["used_memory_startup", "mem_replication_backlog", "mem_not_counted_for_evict"];
+  const data = overheads.reduce((rest, name) => rest - numberIn(info, name), used);
+  return { used, data: Math.max(0, data), limit: numberIn(info, "maxmemory") };
+}
+
+function replicationOf(info: Fields): Replication {
+  const host = info.get("master_host");
+  const linkUp = info.get("master_link_status") === "up";
+  return {
+    history: info.get("master_replid") ?? "",
+    offset: numberIn(info, host === undefined ? "master_repl_offset" : "slave_repl_offset"),
+    linkUp,
+    hasSynced: linkUp || Number(info.get("master_link_down_since_seconds") ?? -1) >= 0,
+    source: host === undefined ? undefined : { host, port: numberIn(info, "master_port") },
+  };
+}
+
+export function pairsOf(reply: Reply | undefined): Map<string, string> {
+  const items = listOf(reply).map(textOf);
+  const pairs = new Map<string, string>();
+  for (let at = 0; at + 1 < items.length; at += 2) pairs.set(items[at]!, items[at + 1]!);
+  return pairs;
+}
+
+export function usersOf(reply: Reply | undefined): Map<string, ObservedUser> {
+  const users = new Map<string, ObservedUser>();
+  for (const line of listOf(reply)) {
+    const [, name = "", ...words] = textOf(line).split(" ");
+    users.set(name, {
+      enabled: words.includes("on"),
+      hashes: words.filter((word) => word.startsWith("#")).map((word) => word.slice(1)),
+      rules: words.filter((word) => !/^(on|off|#.*)$/.test(word)).join(" "),
+    });
+  }
+  return users;
+}

@@ -1,0 +1,143 @@
+import type { ConnectionOptions } from "node:tls";
+import { SLOT_COUNT } from "../../../../node-image/src/protocol/slots.ts";
+import { type Command, type Dial, formatEndpoint, messageOf, run } from "../link.ts";
+import { OPERATOR_USER } from "../node-config.ts";
+import type { Access, Address, Endpoint, Login, Member } from "../platform.ts";
+import { slotsIn } from "../slot-ranges.ts";
+import { Links } from "./links.ts";
+import { type LiveNode, readNode, StillLoading } from "./node.ts";
+import { ViewReader } from "./views.ts";
+
+const SEARCH_TIMEOUT_MS = 10_000;
+
+/** Why a node gave no answer that can be used. */
+export interface Silence {
+  kind: "down" | "unreachable" | "loading" | "alien";
+  detail: string;
+}
+
+export interface Observation {
+  nodes: LiveNode[];
+  /** By name. */
+  silent: Map<string, Silence>;
+}
+
+/** How to reach nodes that are no members. */
+export interface Outside {
+  seeds: readonly Endpoint[];
+  login: Login | undefined;
+  tls: ConnectionOptions | undefined;
+}
+
+/** Reads nodes, all at once and each within a deadline. It sends nothing that changes them. */
+export class Observer {
+  readonly #links: Links;
+  #views = new ViewReader();
+  /** Primaries, by run and history, that are known to have no keys outside their slots and marks. */
+  #searched = new Set<string>();
+
+  constructor(dial: Dial) {
+    this.#links = new Links(dial);
+  }
+
+  /** Starts a pass. */
+  async members(members: readonly Member[], access: Access, directives: readonly string[]): Promise<Observation> {
+    this.#links.closeUnused();
+    this.#views = new ViewReader();
+    const logins = access.operator.map((password) => ({ username: OPERATOR_USER, password }));
+    const results = members.map(async (member): Promise<Result> => {
+      const { name, address, identity } = member;
+      if (member.state === "gone" || !address) {
+        return [name, { kind: "down", detail: member.problem ?? "it has not started" }];
+      }
+      return attempt(name, async () => {
+        const link = await this.#links.to({ address, logins, tls: access.tls, identity });
+        return readNode(link, { name, member, address, directives }, this.#views);
+      });
+    });
+    return collect({ nodes: [], silent: new Map() }, await Promise.all(results));
+  }
+
+  /** Adds the nodes that the seeds, or the nodes seen so far, know of. Those in `ours` are passed over. */
+  async outsiders(seen: Observation, outside: Outside, ours: ReadonlySet<string>): Promise<void> {
+    const seeds = await Promise.all(outside.seeds.map((seed) => this.#outsider({ ...seed, busPort: 0 }, outside)));
+    const guides = [...seen.nodes, ...collect({ nodes: [], silent: new Map() }, seeds).nodes];
+    const passedOver = new Set([...ours, ...seen.nodes.map((node) => node.id)]);
+    const addresses = new Map<string, Address>();
+    for (const guide of guides) {
+      for (const { id, address } of guide.view.values()) {
+        // A node that has met nobody does not know its own IP.
+        const host = address.host || (id === guide.id ? guide.address.host : "");
+        if (host && !passedOver.has(id)) addresses.set(id, { ...address, host });
+      }
+    }
+    if (addresses.size === 0) return void collect(seen, seeds.filter(isSilent));
+    collect(seen, await Promise.all([...addresses].map(([id, address]) => this.#outsider(address, outside, id))));
+  }
+
+  /**
+   * A stock replica does not know its primary's marks, so a failover in mid-move leaves keys that nothing points to.
+   * Each primary that appears while slots are moving is therefore searched once.
+   */
+  async findStrays(seen: Observation, moving: boolean): Promise<void> {
+    const primaries = seen.nodes.filter((node) => node.member && node.self.isPrimary);
+    const atRisk = moving || primaries.some((node) => node.marks.length > 0);
+    const searched = new Set<string>();
+    const searches = primaries.map(async (node) => {
+      const key = `${node.runId} ${node.replication.history}`;
+      const suspect = (atRisk && !this.#searched.has(key)) || (node.self.slotCount === 0 && node.marks.length === 0);
+      const result = await attempt(node.name, async () =>
+        suspect && node.keys > 0 ? Object.assign(node, { strays: await straysOf(node) }) : node,
+      );
+      if (!isSilent(result) && node.strays.length === 0) searched.add(key);
+      return result;
+    });
+    collect(seen, (await Promise.all(searches)).filter(isSilent));
+    seen.nodes = seen.nodes.filter((node) => !seen.silent.has(node.name));
+    this.#searched = searched;
+  }
+
+  close(): void {
+    this.#links.close();
+  }
+
+  #outsider(address: Address, { login, tls }: Outside, id?: string): Promise<Result> {
+    const name = formatEndpoint(address);
+    return attempt(name, async () => {
+      const link = await this.#links.to({ address, logins: login ? [login] : [], tls, identity: undefined });
+      const node = await readNode(link, { name, member: undefined, address, directives: [] }, this.#views);
+      if (id !== undefined && node.id !== id) throw new Error("another node answers at its address");
+      return node;
+    });
+  }
+}
+
+type Result = LiveNode | [name: string, Silence];
+
+function isSilent(result: Result): result is [string, Silence] {
+  return Array.isArray(result);
+}
+
+async function attempt(name: string, read: () => Promise<LiveNode>): Promise<Result> {
+  try {
+    return await read();
+  } catch (error) {
+    return [name, { kind: error instanceof StillLoading ? "loading" : "unreachable", detail: messageOf(error) }];
+  }
+}
+
+function collect(observation: Observation, results: readonly Result[]): Observation {
+  for (const result of results) {
+    if (isSilent(result)) observation.silent.set(...result);
+    else observation.nodes.push(result);
+  }
+  return observation;
+}
+
+async function straysOf(node: LiveNode): Promise<number[]> {
+  const owned = new Set(slotsIn(node.self.slots));
+  const others = slotsIn([[0, SLOT_COUNT - 1]]).filter((slot) => !owned.has(slot));
+  const commands = others.map((slot): Command => ["CLUSTER", "COUNTKEYSINSLOT", slot]);
+  const counts = await run(node.link, commands, SEARCH_TIMEOUT_MS);
+  return others.filter((_, index) => counts[index] !== 0);
+}

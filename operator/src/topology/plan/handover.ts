@@ -1,0 +1,65 @@
+import type { LiveNode } from "../observe/node.ts";
+import type { Phase } from "../status.ts";
+import type { Plan } from "./plan.ts";
+import { isSynced, lagOf, type Shard } from "./shards.ts";
+import type { Topology } from "./topology.ts";
+
+/** Writes are paused while the successor catches up, so it must not have far to go. */
+const MOST_LAG = 32 * 1024 * 1024;
+const PAUSE_AFTER_FAILURE_MS = 10_000;
+const DEFAULT_NODE_TIMEOUT_MS = 15_000;
+
+export interface Handover {
+  phase: Phase;
+  why: string;
+  /** Which replicas may take over; by default, any. */
+  among?: (node: LiveNode) => boolean;
+}
+
+/** A primary gives up its slots only to a replica that holds everything it has acknowledged. */
+export function handOver(topology: Topology, plan: Plan, shard: Shard, { phase, why, among }: Handover): void {
+  const { primary } = shard;
+  if (!primary) return;
+  const wait = (cause: string) => plan.wait(phase, `${primary.name} must hand over ${why}, but ${cause}`);
+  const successors = successorsIn(topology, shard).filter((node) => among?.(node) ?? true);
+  const successor = successors.find((node) => !isTooSoon(topology, plan, primary, node));
+  if (successors.length === 0) return wait(`${shard.name} has no synced replica that can take over`);
+  if (!successor) return wait("the last handover was too recent for the nodes to vote again");
+  if (!topology.canElect()) return wait("too few primaries answer to vote");
+  if (topology.marked.has(primary.id) || plan.has("move")) return wait("slots are still moving");
+  // Voters have one vote per epoch, so elections are held one at a time.
+  if (plan.has("failover")) return wait("another shard goes first");
+  const step = { kind: "failover", node: successor, mode: "handover" } as const;
+  plan.do(phase, step, `Handing ${shard.name} over from ${primary.name} to ${successor.name} ${why}`, "Handover");
+}
+
+/** The replicas that could take over without loss, those that need no restart first. */
+export function successorsIn(topology: Topology, shard: Shard): LiveNode[] {
+  const { primary } = shard;
+  if (!primary?.serving) return [];
+  const knowsShard = (node: LiveNode) =>
+    node.serving && node.view.get(primary.id)?.slotCount === primary.self.slotCount;
+  return shard.nodes
+    .filter((node) => isSynced(node, shard) && lagOf(node, primary) <= MOST_LAG && knowsShard(node))
+    .filter((node) => topology.isStaying(node) && topology.isSettled(node))
+    .sort((a, b) => Number(b.member?.upToDate) - Number(a.member?.upToDate));
+}
+
+/**
+ * A stock voter ignores a primary's replicas for two node timeouts after voting for one, and a stock replica stands
+ * once in four. An attempt before then would pause writes for five seconds and fail.
+ */
+function isTooSoon(topology: Topology, plan: Plan, primary: LiveNode, successor: LiveNode): boolean {
+  const { handovers, now } = plan.history;
+  const nodeTimeout = Number(topology.desired.config["cluster-node-timeout"]) || DEFAULT_NODE_TIMEOUT_MS;
+  const isStock = (node: LiveNode | undefined) => node !== undefined && node.software.engine !== "slotkeeper";
+  const stockVoters = topology.ownership.owners.some((id) => isStock(topology.live.get(id)));
+  const isWithin = (key: string, ms: number) => {
+    const last = handovers.get(key);
+    return last !== undefined && now - last.at < Math.max(ms, last.succeeded ? 0 : PAUSE_AFTER_FAILURE_MS);
+  };
+  return (
+    isWithin(primary.id, stockVoters ? 2 * nodeTimeout : 0) ||
+    isWithin(successor.runId, isStock(successor) ? Math.max(4 * nodeTimeout, 4000) : 0)
+  );
+}

@@ -1,0 +1,80 @@
+import type { ClusterEvent } from "../platform.ts";
+import type { ClusterRecord } from "../record.ts";
+import type { ClusterStatus, Phase } from "../status.ts";
+import type { PlannedStep, Step } from "./steps.ts";
+
+/** What this run of the operator has seen in earlier passes. Losing it costs time, never safety. */
+export interface History {
+  now: number;
+  /** When each thing that the planner is timing was first seen. */
+  since: ReadonlyMap<string, number>;
+  /** When a handover was last tried, by the ID of the primary and by the run ID of the replica. */
+  handovers: Map<string, { at: number; succeeded: boolean }>;
+  /** By digest of a wanted setting, how nodes spelt it after they had taken it. */
+  spellings: Map<string, Set<string>>;
+  /** Why directives were refused, by the node's run ID and the setting's digest. */
+  refusals: Map<string, string>;
+  restore: { state: "idle" | "done" } | { state: "running"; progress: string } | { state: "failed"; error: string };
+}
+
+export function emptyHistory(): History {
+  const restore = { state: "idle" } as const;
+  return { now: 0, since: new Map(), handovers: new Map(), spellings: new Map(), refusals: new Map(), restore };
+}
+
+/** How long a wait may last before it is reported as a blocker. */
+const PATIENCE_MS = 30_000;
+
+/** What the rules decide in one pass. They only ever add to it. */
+export class Plan {
+  readonly history: Readonly<History>;
+  readonly steps: PlannedStep[] = [];
+  /** Everything that is being done or waited for, the most urgent first. */
+  readonly activities: { phase: Phase; text: string }[] = [];
+  readonly blockers: string[] = [];
+  /** The next pass's `History.since`. */
+  readonly since = new Map<string, number>();
+  /** To be stored before any step is taken. */
+  readonly record: ClusterRecord;
+  readonly events: ClusterEvent[] = [];
+  move: ClusterStatus["move"];
+  accessApplied = true;
+
+  constructor(record: ClusterRecord, history: History) {
+    this.record = { ...record };
+    this.history = history;
+  }
+
+  do(phase: Phase, step: Step, text: string, reason?: string, type: "Normal" | "Warning" = "Normal"): void {
+    this.steps.push({ step, text, event: reason === undefined ? undefined : { type, reason } });
+    this.activities.push({ phase, text });
+  }
+
+  /** For a milestone that is no step. */
+  announce(reason: string, message: string): void {
+    this.events.push({ type: "Normal", reason, message });
+  }
+
+  /** For what should pass by itself. */
+  wait(phase: Phase, text: string, patienceMs = PATIENCE_MS): void {
+    if (this.hasLasted(text, patienceMs)) this.block(phase, text);
+    else this.activities.push({ phase, text });
+  }
+
+  /** For what may need a person. */
+  block(phase: Phase, text: string): void {
+    if (!this.blockers.includes(text)) this.blockers.push(text);
+    this.activities.push({ phase, text });
+  }
+
+  /** Whether every pass for this long has asked about `what`. Nodes are not all read at one instant. */
+  hasLasted(what: string, ms: number): boolean {
+    const since = this.history.since.get(what) ?? this.history.now;
+    this.since.set(what, since);
+    return this.history.now - since >= ms;
+  }
+
+  has(...kinds: Step["kind"][]): boolean {
+    return this.steps.some(({ step }) => kinds.includes(step.kind));
+  }
+}

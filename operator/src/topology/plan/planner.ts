@@ -1,0 +1,57 @@
+import type { ClusterRecord } from "../record.ts";
+import { type History, Plan } from "./plan.ts";
+import { keepAccess } from "./rules/access.ts";
+import { adopt } from "./rules/adoption.ts";
+import { advanceStage, assignFirstSlots, restoreBackup } from "./rules/bootstrap.ts";
+import { keepBusSecret } from "./rules/bus-secret.ts";
+import { keepDirectives } from "./rules/directives.ts";
+import { recoverPrimaries, relieveStoppingPrimaries } from "./rules/failover.ts";
+import { claimUnclaimedSlots } from "./rules/lost-slots.ts";
+import { awaitMembers, forgetGhosts, introduceNodes } from "./rules/membership.ts";
+import { closeOpenSlots } from "./rules/open-slots.ts";
+import { attachReplicas } from "./rules/replicas.ts";
+import { rebalanceSlots } from "./rules/resharding.ts";
+import { replaceBrokenMembers, roll } from "./rules/roll.ts";
+import { growShards, shrinkShards } from "./rules/sizes.ts";
+import { spreadPrimaries } from "./rules/spread.ts";
+import { keepSpellings } from "./spellings.ts";
+import type { Topology } from "./topology.ts";
+import { spellingKeys } from "./wanted-settings.ts";
+
+type Rule = (topology: Topology, plan: Plan) => void;
+
+/** Before it is known whether the members hold a cluster, nothing may be sent to them. */
+const BEFORE_FIRST_CONTACT: Rule[] = [growShards, shrinkShards, replaceBrokenMembers, awaitMembers];
+
+/** Repair comes before change. Steps for one node run in this order; steps for different nodes run together. */
+const RULES: Rule[] = [
+  recoverPrimaries,
+  claimUnclaimedSlots,
+  relieveStoppingPrimaries,
+  keepAccess,
+  keepBusSecret,
+  keepDirectives,
+  assignFirstSlots,
+  introduceNodes,
+  closeOpenSlots,
+  forgetGhosts,
+  attachReplicas,
+  restoreBackup,
+  adopt,
+  growShards,
+  rebalanceSlots,
+  shrinkShards,
+  replaceBrokenMembers,
+  roll,
+  awaitMembers,
+  spreadPrimaries,
+];
+
+/** Decides what to do next. It does no I/O and changes none of its arguments. */
+export function planPass(topology: Topology, record: ClusterRecord, history: History): Plan {
+  const plan = new Plan({ ...record, nodes: topology.places }, history);
+  keepSpellings(plan, spellingKeys(topology.snapshot, record));
+  if (!advanceStage(topology, plan)) return plan;
+  for (const rule of plan.record.stage === "new" ? BEFORE_FIRST_CONTACT : RULES) rule(topology, plan);
+  return plan;
+}

@@ -1,0 +1,103 @@
+import type { LiveNode } from "../../observe/node.ts";
+import { slotsIn } from "../../slot-ranges.ts";
+import { handOver } from "../handover.ts";
+import type { Plan } from "../plan.ts";
+import type { Shard } from "../shards.ts";
+import type { Topology } from "../topology.ts";
+import { recoverLostSlots } from "./lost-slots.ts";
+
+/** After this long without a winner, voters that answer are taken to be unable to vote. */
+const ELECTION_PATIENCE_MS = 10_000;
+/** A stopping primary hands over by itself; two handovers at once would cancel each other. */
+const OWN_HANDOVER_MS = 3000;
+
+/** Replaces the primaries that do not answer, where that is known to be safe. */
+export function recoverPrimaries(topology: Topology, plan: Plan): void {
+  for (const shard of topology.shards) {
+    const primaries = shard.owners.length > 0 ? shard.owners : [shard.primaryId];
+    for (const id of primaries) if (id !== undefined && !topology.live.has(id)) recover(topology, plan, shard, id);
+  }
+}
+
+function recover(topology: Topology, plan: Plan, shard: Shard, id: string): void {
+  const name = topology.nameOf(id);
+  const isOldNode = plan.record.stage === "adopting" && !topology.places[id];
+  const fate = isOldNode ? "unknown" : topology.fateOf(id);
+  if (fate === "unknown") return awaitUnreachable(topology, plan, shard, name);
+
+  const followers = topology.followersOf(id).filter((node) => node.member?.shard === shard.index);
+  const heir = followers.filter((node) => node.replication.hasSynced || node.keys > 0).sort(mostAdvancedFirst)[0];
+  const hidden = shard.members.find((member) => topology.mayHideData(member) && topology.idOf(member) !== id);
+  if (heir?.replication.hasSynced) return promote(topology, plan, heir, id);
+  if (fate === "stopped") {
+    const text = `${shard.name} waits for ${name} to return, as its volume has the newest data and no replica is in sync`;
+    return plan.wait("Repairing", `${text}; delete the volume to go on without it`);
+  }
+  if (hidden) return plan.wait("Repairing", `${shard.name} waits for ${hidden.name}, which may hold its newest data`);
+  // With no slots there is nothing to lose, and an empty replica may lead.
+  const successor = heir ?? (shard.owners.length === 0 ? followers[0] : undefined);
+  if (successor) return promote(topology, plan, successor, id);
+  recoverLostSlots(topology, plan, shard, topology.ownership.slotsOf(id));
+}
+
+/** "Unreachable" is not "gone": the primary may still be taking writes, so only an election may replace it. */
+function awaitUnreachable(topology: Topology, plan: Plan, shard: Shard, name: string): void {
+  const silence = topology.silent.get(name);
+  if (silence?.kind === "loading") return plan.wait("Repairing", `${name} is loading the data of ${shard.name}`);
+  const text = `${name}, the primary of ${shard.name}, does not answer but may be running`;
+  if (topology.canElect()) return plan.wait("Repairing", `${text}; the nodes elect a replica if they cannot reach it`);
+  const remedy = "if it is certainly down, force-delete its pod, and a replica takes over";
+  plan.wait("Repairing", `${text}, and too few primaries are left for an election; ${remedy}`, 3000);
+}
+
+/** The order in which the nodes rank themselves, so that the operator and an election agree. */
+function mostAdvancedFirst(a: LiveNode, b: LiveNode): number {
+  return (
+    Number(b.replication.hasSynced) - Number(a.replication.hasSynced) ||
+    (a.replication.hasSynced ? b.replication.offset - a.replication.offset : b.keys - a.keys) ||
+    (a.id < b.id ? -1 : 1)
+  );
+}
+
+/** The old primary's process is gone, so there is no need to wait for the node timeout. */
+function promote(topology: Topology, plan: Plan, heir: LiveNode, id: string): void {
+  const cause = `${topology.nameOf(id)} is gone`;
+  if (!knowsWhatItInherits(topology, heir, id)) {
+    return plan.wait("Repairing", `${heir.name} must hear from the other nodes before it takes over, as ${cause}`);
+  }
+  const hasSlots = topology.ownership.slotsOf(id).length > 0;
+  const mayTakeOver = topology.desired.takeover === "Fenced" || !hasSlots;
+  const electable = hasSlots && topology.canElect();
+  if (!electable && !mayTakeOver) {
+    const remedy = `run CLUSTER FAILOVER TAKEOVER on ${heir.name}, or set recovery.takeover to Fenced`;
+    return plan.block("Repairing", `${cause} and too few primaries are left for an election; ${remedy}`);
+  }
+  if (plan.has("failover")) return plan.wait("Repairing", `${heir.name} is next to be promoted, as ${cause}`);
+  const stalled = electable && hearsMajority(topology, heir) && plan.hasLasted(`elect ${id}`, ELECTION_PATIENCE_MS);
+  if (electable && !(stalled && mayTakeOver)) {
+    const step = { kind: "failover", node: heir, mode: "force" } as const;
+    return plan.do("Repairing", step, `Promoting ${heir.name} by election, as ${cause}`, "Failover", "Warning");
+  }
+  const text = `Promoting ${heir.name} by takeover, as ${cause} and no election is possible`;
+  plan.do("Repairing", { kind: "failover", node: heir, mode: "takeover" }, text, "Takeover", "Warning");
+}
+
+/** A promoted replica claims the slots that it thinks its primary had, and their true owners would drop the keys. */
+function knowsWhatItInherits(topology: Topology, heir: LiveNode, id: string): boolean {
+  const inherited = slotsIn(heir.view.get(id)?.slots ?? []);
+  const newestEpoch = Math.max(...(topology.beliefs.get(id) ?? []).map((peer) => peer.epoch));
+  return heir.currentEpoch >= newestEpoch && inherited.every((slot) => topology.ownership.ownerOf(slot) === id);
+}
+
+function hearsMajority({ ownership: { owners } }: Topology, node: LiveNode): boolean {
+  return owners.filter((id) => node.view.get(id)?.healthy).length > owners.length / 2;
+}
+
+export function relieveStoppingPrimaries(topology: Topology, plan: Plan): void {
+  for (const shard of topology.shards) {
+    const { primary } = shard;
+    if (primary?.member?.state !== "stopping" || shard.owners.length === 0) continue;
+    if (!plan.hasLasted(`stopping ${primary.runId}`, OWN_HANDOVER_MS)) continue;
+    handOver(topology, plan, shard, { phase: "Repairing", why: "before it stops" });
+  }
+}

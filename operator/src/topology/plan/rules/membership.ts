@@ -1,0 +1,108 @@
+import { formatEndpoint } from "../../link.ts";
+import type { LiveNode } from "../../observe/node.ts";
+import type { Member } from "../../platform.ts";
+import type { Phase } from "../../status.ts";
+import type { Plan } from "../plan.ts";
+import { isHealthy, type Shard } from "../shards.ts";
+import { hasRole, sameAddress, type Topology } from "../topology.ts";
+
+/** Meeting everyone directly is much quicker than gossip, but in a large cluster gossip must do most of the work. */
+const MEETINGS_PER_NODE = 12;
+/** A container that is only starting also has a `problem`. */
+const PROBLEM_PATIENCE_MS = 10_000;
+
+/**
+ * Has each node meet those that it lacks, or has at an old address. A MEET also carries the sender's role and slots,
+ * which a stock node would otherwise tell only with its next heartbeat.
+ */
+export function introduceNodes(topology: Topology, plan: Plan): void {
+  if (plan.has("assign")) return;
+  const nodes = [...topology.live.values()].filter((node) => !node.member || topology.isStaying(node));
+  const meetings = new Map<LiveNode, Set<LiveNode>>();
+  const meet = (node: LiveNode, peer: LiveNode) => {
+    const peers = meetings.get(node) ?? new Set();
+    if (node.member && node !== peer && peers.size < MEETINGS_PER_NODE) meetings.set(node, peers.add(peer));
+  };
+  for (const [view, holders] of Map.groupBy(nodes, (node) => node.view)) {
+    let budget = MEETINGS_PER_NODE;
+    for (const other of nodes) {
+      const peer = view.get(other.id);
+      const located = peer !== undefined && sameAddress(peer.address, other.address);
+      if (located && hasRole(peer, other)) continue;
+      for (const holder of holders) {
+        if (located || !holder.member) meet(other, holder);
+        else if (!meetings.get(other)?.has(holder)) meet(holder, other);
+      }
+      if (--budget === 0) break;
+    }
+  }
+  for (const [node, wanted] of meetings) {
+    const peers = [...wanted].filter((peer) => !node.handshakes.has(formatEndpoint(peer.address)));
+    const text = `Introducing ${node.name} to ${peers.map((peer) => peer.name).join(", ")}`;
+    if (peers.length > 0) plan.do(phaseOfJoining(topology, plan, node.member), { kind: "meet", node, peers }, text);
+  }
+}
+
+/** A node is forgotten once it is certain not to return, and nothing refers to it: no slot, mark or replica. */
+export function forgetGhosts(topology: Topology, plan: Plan): void {
+  if (plan.record.stage === "adopting") return;
+  const ghosts = [...topology.beliefs].filter(([id, beliefs]) => {
+    const place = topology.places[id];
+    if (place ? !place.replaced : topology.live.has(id) || hasUnknownMember(topology)) return false;
+    const inUse = topology.marked.has(id) || topology.followersOf(id).some((node) => node.member);
+    return !inUse && beliefs.every((peer) => peer.slotCount === 0);
+  });
+  if (ghosts.length === 0) return;
+  for (const node of topology.ours) {
+    const ids = ghosts.map(([id]) => id).filter((id) => node.view.has(id));
+    const text = `Forgetting ${ids.map((id) => `${id.slice(0, 8)} (${topology.places[id]?.member ?? "no member"})`).join(", ")}`;
+    if (ids.length > 0) plan.do("Repairing", { kind: "forget", node, ids }, text, "NodeForgotten");
+  }
+}
+
+function hasUnknownMember(topology: Topology): boolean {
+  return topology.snapshot.members.some((member) => member.state !== "gone" && topology.idOf(member) === undefined);
+}
+
+/** The cluster is not ready until every member runs, is in sync, and is known as such to the others. */
+export function awaitMembers(topology: Topology, plan: Plan): void {
+  for (const shard of topology.shards) for (const member of shard.members) awaitMember(topology, plan, shard, member);
+  for (const { name, shard, ordinal } of topology.snapshot.members) {
+    if (ordinal >= (topology.snapshot.sizes[shard] ?? 0)) plan.wait("Scaling", `Waiting for ${name} to stop`);
+  }
+  if (plan.activities.length > 0) return;
+  const agreed = [...topology.views.keys()].every(
+    (view) =>
+      view.size === topology.live.size &&
+      topology.ours.every((node) => view.get(node.id)?.slotCount === node.self.slotCount),
+  );
+  if (!agreed) plan.wait("Balancing", "Waiting for the nodes to agree on the members and their slots");
+}
+
+function awaitMember(topology: Topology, plan: Plan, shard: Shard, member: Member): void {
+  const { name } = member;
+  const wait = (text: string, patienceMs?: number) =>
+    plan.wait(phaseOfJoining(topology, plan, member), text, patienceMs);
+  const node = topology.nodeOf(member);
+  const { kind, detail } = topology.silent.get(name) ?? {};
+  if (kind === "alien") return wait(`${name} is kept out, as ${detail}; delete its volume and its pod`, 0);
+  if (kind === "loading") return wait(`${name} is loading its data`);
+  if (member.state === "stopping") return wait(`${name} is stopping`);
+  if (kind === "down")
+    return wait(`${name} is not running: ${detail}`, member.problem ? PROBLEM_PATIENCE_MS : undefined);
+  if (!node) return wait(`${name} does not answer: ${detail}`, PROBLEM_PATIENCE_MS);
+  if (plan.record.stage === "new" || !shard.primary) return;
+  if (!topology.isSettled(node)) return wait(`${name} is not yet linked to every other node on the cluster bus`);
+  if (!isHealthy(topology, member, shard)) return wait(`${name} is syncing with ${shard.primary.name}`);
+  if (!node.serving) wait(`${name} reports cluster_state:fail, as it has just started or cannot reach most primaries`);
+}
+
+/** What the arrival of this member is part of. */
+export function phaseOfJoining(topology: Topology, plan: Plan, member: Member | undefined): Phase {
+  const { stage } = plan.record;
+  if (stage === "adopting") return "Adopting";
+  if (stage !== "formed" || !member) return "Creating";
+  if (member.upToDate && topology.isRolling) return "Rolling";
+  const isNew = topology.idOf(member) === undefined || topology.shards[member.shard]?.owners.length === 0;
+  return isNew ? "Scaling" : "Repairing";
+}

@@ -1,0 +1,124 @@
+import { surpluses, transfers } from "../../balance.ts";
+import type { LiveNode } from "../../observe/node.ts";
+import { describeRanges, rangesOf } from "../../slot-ranges.ts";
+import { canRead } from "../../software.ts";
+import type { Plan } from "../plan.ts";
+import { isSynced, type Shard } from "../shards.ts";
+import type { Topology } from "../topology.ts";
+import { holdOnChange } from "./bootstrap.ts";
+import { mayMoveBetween } from "./open-slots.ts";
+
+/** A primary that owns slots, or is meant to. */
+interface Party {
+  shard: Shard;
+  id: string | undefined;
+  node: LiveNode | undefined;
+  /** Whether it is to end with a share of the slots. */
+  stays: boolean;
+}
+
+interface Move {
+  from: Party;
+  to: Party;
+  slots: number;
+}
+
+/** Moves the fewest slots that leave the wanted shards within one slot of each other. */
+export function rebalanceSlots(topology: Topology, plan: Plan): void {
+  if (plan.record.stage !== "formed" || topology.ownership.unclaimed.length > 0) return;
+  const parties = partiesIn(topology);
+  const counts = parties.map((party) => topology.ownership.slotsOf(party.id).length);
+  const surplus = surpluses(counts, topology.desired.shards);
+  const left = surplus.reduce((sum, slots) => sum + Math.max(0, slots), 0);
+  if (left === 0) return finishMove(topology, plan);
+
+  const pair = (amounts: readonly number[]): Move[] =>
+    transfers(amounts).map(({ from, to, slots }) => ({ from: parties[from]!, to: parties[to]!, slots }));
+  const hold = holdOnChange(topology, plan);
+  const shortage = shortageOfMemory(topology, pair(surplus));
+  const total = Math.max(plan.record.moving, left);
+  if (shortage) return plan.block("Scaling", shortage);
+  plan.move = { moved: total - left, total };
+  if (hold) return plan.wait("Scaling", `Slots do not move while ${hold}`, Infinity);
+  // Open slots and failovers come first. A shard that is not fit to take part holds up only its own share.
+  if (plan.has("move", "close-slots", "failover", "claim")) return;
+  const fit = surplus.map((slots, index) => (slots !== 0 && isFit(topology, plan, parties[index]!, slots) ? slots : 0));
+  const bySource = Map.groupBy(pair(fit), (move) => move.from);
+  for (const [move] of bySource.values()) startMove(topology, plan, move!);
+  if (!plan.has("move")) return;
+  if (plan.record.moving === 0) plan.announce("MovingSlots", `Moving ${left} slots`);
+  plan.record.moving = total;
+}
+
+/** The wanted shards' primaries come first, as `surpluses` expects. */
+function partiesIn(topology: Topology): Party[] {
+  const party = (shard: Shard, id: string | undefined, stays: boolean): Party => {
+    return { shard, id, node: topology.live.get(id ?? ""), stays };
+  };
+  const kept = topology.shards.slice(0, topology.desired.shards).map((shard) => party(shard, shard.primaryId, true));
+  const leaving = topology.shards.flatMap((shard) =>
+    shard.owners.slice(shard.index < kept.length ? 1 : 0).map((id) => party(shard, id, false)),
+  );
+  return [...kept, ...leaving];
+}
+
+function finishMove(topology: Topology, plan: Plan): void {
+  const { moving } = plan.record;
+  if (moving === 0) return;
+  // Until every primary has been seen with nothing open, a failover may still turn up stranded keys.
+  const settled = topology.shards.every((shard) => shard.primary ?? shard.primaryId === undefined);
+  if (!settled || hasOpenSlots(topology)) return;
+  plan.record.moving = 0;
+  plan.announce("SlotsMoved", "The slots are balanced");
+}
+
+export function hasOpenSlots(topology: Topology): boolean {
+  return topology.marked.size > 0 || topology.ours.some((node) => node.strays.length > 0);
+}
+
+function isFit(topology: Topology, plan: Plan, { shard, node }: Party, surplus: number): boolean {
+  const obstacle = obstacleFor(topology, shard, node, surplus < 0);
+  if (obstacle) plan.wait("Scaling", `Slots cannot move ${surplus < 0 ? "to" : "from"} ${shard.name} yet: ${obstacle}`);
+  return obstacle === undefined;
+}
+
+function obstacleFor(topology: Topology, shard: Shard, node: LiveNode | undefined, takes: boolean): string | undefined {
+  if (!node || !topology.isStaying(node)) return "it has no running primary";
+  if (!node.serving || !topology.isSettled(node)) return "its primary has not settled in the cluster";
+  if (topology.marked.has(node.id) || node.strays.length > 0) return "it has open slots";
+  if (!takes) return undefined;
+  if (topology.ownership.owners.some((id) => !node.view.get(id)?.slotCount)) return "it does not know every shard";
+  const isCopy = (other: LiveNode) => isSynced(other, shard) && topology.isSettled(other);
+  return topology.desired.replicasPerShard === 0 || shard.nodes.some(isCopy) ? undefined : "it has no synced replica";
+}
+
+function startMove(topology: Topology, plan: Plan, { from, to, slots: count }: Move): void {
+  const [node, target] = [from.node!, to.node!];
+  if (!canRead(target.software, node.software)) {
+    return plan.wait("Scaling", `Slots cannot move to ${target.name} until it runs the same engine as ${node.name}`);
+  }
+  if (!mayMoveBetween(topology, node, target)) {
+    return plan.wait("Scaling", `Slots move once ${node.name} and ${target.name} agree on their epochs`);
+  }
+  const slots = topology.ownership.slotsOf(node.id).slice(-count);
+  const text = `Moving slots ${describeRanges(rangesOf(slots))} from ${from.shard.name} to ${to.shard.name}`;
+  // From the top down, so that an interrupted move leaves both with unbroken ranges.
+  plan.do("Scaling", { kind: "move", node, target, slots: slots.toReversed() }, text);
+}
+
+/** A scale-in that would end in evictions or refused writes does not start. */
+function shortageOfMemory(topology: Topology, moves: readonly Move[]): string | undefined {
+  const incoming = moves.filter(({ from }) => !from.stays && from.node !== undefined && from.node.keys > 0);
+  for (const [{ node, shard }, own] of Map.groupBy(incoming, (move) => move.to)) {
+    if (!node || node.memory.limit === 0) continue;
+    const bytesOf = ({ from, slots }: Move) =>
+      (from.node!.memory.data * slots) / topology.ownership.slotsOf(from.id).length;
+    const needed = own.reduce((sum, move) => sum + bytesOf(move), node.memory.used);
+    if (needed <= node.memory.limit) continue;
+    // The need is left out because it changes with every write, and the status would too.
+    const limit = `${Math.round(node.memory.limit / 2 ** 20)} MiB`;
+    const remedy = "raise the memory, delete keys, or set shards back";
+    return `The data would not fit in ${topology.desired.shards} shards: ${shard.name} would pass its maxmemory of ${limit}; ${remedy}`;
+  }
+  return undefined;
+}

@@ -1,0 +1,80 @@
+import type { Member } from "../../platform.ts";
+import { handOver } from "../handover.ts";
+import type { Plan } from "../plan.ts";
+import { isExpendable, isHealthy, type Shard } from "../shards.ts";
+import { needsTrial, refusalOfRoll, targetSoftware } from "../target-software.ts";
+import type { Topology } from "../topology.ts";
+import { holdOnChange } from "./bootstrap.ts";
+
+const HUNG_MS = 15_000;
+
+/** An outdated member that is no copy of anything costs nothing to replace, which is how a corrected spec gets out. */
+export function replaceBrokenMembers(topology: Topology, plan: Plan): void {
+  if (!topology.isRolling || refusalOfRoll(topology)) return;
+  for (const shard of topology.shards) {
+    for (const member of shard.members.filter(isOutdated)) {
+      if (isBroken(topology, plan, shard, member)) restart(plan, member, "it is outdated and not in service");
+    }
+  }
+}
+
+function isOutdated(member: Member): boolean {
+  return !member.upToDate && member.instance !== undefined && member.state !== "stopping";
+}
+
+function isBroken(topology: Topology, plan: Plan, shard: Shard, member: Member): boolean {
+  if (member.state === "gone") return true;
+  const id = topology.idOf(member);
+  const node = topology.nodeOf(member);
+  if (plan.record.stage === "new" && node) return true;
+  if (isHealthy(topology, member, shard) || (id !== undefined && shard.owners.includes(id))) return false;
+  const hasNeverServed = id === undefined && (plan.record.stage !== "new" || member.persistent || !topology.ours[0]);
+  const costsNothing = node ? isExpendable(topology, node, shard) : hasNeverServed || shard.primary?.serving === true;
+  // One that is catching up is given the time, or it could be restarted just as it becomes the copy that is needed.
+  const isCatchingUp = topology.silent.get(member.name)?.kind === "loading";
+  return costsNothing && !isCatchingUp && plan.hasLasted(`broken ${member.name} ${member.instance}`, HUNG_MS);
+}
+
+/** Replicas restart one at a time, then the primary hands over and restarts as a replica. No voter is ever stopped. */
+export function roll(topology: Topology, plan: Plan): void {
+  if (!topology.isRolling) return;
+  const refusal = refusalOfRoll(topology);
+  if (refusal) return plan.block("Rolling", `The roll is refused: ${refusal}; set the engine and image back`);
+  if (needsTrial(topology) && !targetSoftware(topology)) {
+    return plan.wait("Rolling", "The roll starts once a spare member shows that the new engine can read the data");
+  }
+  const hold = holdOnChange(topology, plan);
+  if (hold && plan.record.stage !== "adopting") return plan.wait("Rolling", `Nothing restarts while ${hold}`, Infinity);
+  if (plan.has("move")) return;
+  const members = topology.shards.flatMap((shard) => shard.members);
+  const progress = `Rolling: ${members.filter((member) => member.upToDate).length} of ${members.length} members updated`;
+  const first = plan.activities.findIndex(({ phase }) => phase === "Rolling");
+  plan.activities.splice(first < 0 ? plan.activities.length : first, 0, { phase: "Rolling", text: progress });
+  const busy = new Set(plan.steps.map(({ step }) => (step.kind === "resize" ? step.shard : shardChangedBy(step))));
+  for (const shard of topology.shards) if (!busy.has(shard.index)) rollShard(topology, plan, shard);
+}
+
+function shardChangedBy(step: Plan["steps"][number]["step"]): number | undefined {
+  if (step.kind === "restart") return step.member.shard;
+  return step.kind === "failover" ? step.node.member?.shard : undefined;
+}
+
+function rollShard(topology: Topology, plan: Plan, shard: Shard): void {
+  const { primary } = shard;
+  const outdated = shard.members.filter(isOutdated);
+  if (outdated.length === 0 || !primary) return;
+  const unfit = shard.members.find((member) => !isHealthy(topology, member, shard));
+  if (unfit) return plan.wait("Rolling", `The roll of ${shard.name} waits for ${unfit.name} to be in sync`);
+  if (!primary.serving) return plan.wait("Rolling", `The roll of ${shard.name} waits for its primary to serve`);
+
+  const replica = outdated.find((member) => member !== primary.member);
+  if (replica) return restart(plan, replica, "it is an outdated replica");
+  if (shard.owners.length === 0 && primary.keys === 0 && !topology.marked.has(primary.id)) {
+    return restart(plan, outdated[0]!, "it is outdated and has no slots");
+  }
+  handOver(topology, plan, shard, { phase: "Rolling", why: "before it restarts" });
+}
+
+function restart(plan: Plan, member: Member, why: string): void {
+  plan.do("Rolling", { kind: "restart", member }, `Restarting ${member.name}, as ${why}`, "Restarting");
+}

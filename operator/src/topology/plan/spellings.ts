@@ -1,0 +1,37 @@
+import { hash } from "node:crypto";
+import type { User } from "../platform.ts";
+import type { Plan } from "./plan.ts";
+
+const digests = new Map<string, string>();
+
+/** Short enough for the record. Every node has the same few settings, so they are hashed once. */
+export function digest(text: string): string {
+  if (digests.size > 10_000) digests.clear();
+  if (!digests.has(text)) digests.set(text, hash("sha256", text).slice(0, 12));
+  return digests.get(text)!;
+}
+
+export function directiveKey(name: string, value: string): string {
+  return digest(`${name} ${value}`);
+}
+
+export function userKey({ passwords, rules }: User): string {
+  return digest(`user ${passwords.length > 0} ${rules}`);
+}
+
+/**
+ * A node reports a setting in its own words: `1gb` as bytes, flags and ACL rules in another order. Rather than copy each
+ * engine's rules, the operator notes what a node says right after taking a setting, and later compares with that.
+ */
+export function isSpellingOf(plan: Plan, key: string, reported: string): boolean {
+  return plan.record.spellings[key]?.includes(digest(reported)) ?? false;
+}
+
+/** Brings what has been learnt into the record, and drops what is no longer wanted. */
+export function keepSpellings(plan: Plan, keys: Iterable<string>): void {
+  const entries = [...new Set(keys)].sort().map((key): [string, string[]] => {
+    const known = new Set([...(plan.record.spellings[key] ?? []), ...(plan.history.spellings.get(key) ?? [])]);
+    return [key, [...known]];
+  });
+  plan.record.spellings = Object.fromEntries(entries.filter(([, known]) => known.length > 0));
+}

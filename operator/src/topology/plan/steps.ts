@@ -1,0 +1,36 @@
+import type { LiveNode } from "../observe/node.ts";
+import type { ClusterEvent, Member, SlotOwner, SlotRange, User } from "../platform.ts";
+
+/** One thing to do. Each may be cut short or repeated without harm. */
+export type Step =
+  | { kind: "resize"; shard: number; size: number }
+  | { kind: "restart"; member: Member }
+  | { kind: "restore"; primaries: SlotOwner[] }
+  | { kind: "meet"; node: LiveNode; peers: LiveNode[] }
+  | { kind: "forget"; node: LiveNode; ids: string[] }
+  | { kind: "replicate"; node: LiveNode; primaryId: string }
+  /** Turns a replica of another shard into an empty primary. */
+  | { kind: "detach"; node: LiveNode }
+  /** Gives a new cluster's slots to a primary. */
+  | { kind: "assign"; node: LiveNode; slots: SlotRange[]; epoch: number | undefined }
+  /** Takes slots that no node serves, under a new epoch. */
+  | { kind: "claim"; node: LiveNode; slots: SlotRange[] }
+  | { kind: "failover"; node: LiveNode; mode: "handover" | "force" | "takeover" }
+  | { kind: "move"; node: LiveNode; target: LiveNode; slots: readonly number[] }
+  | { kind: "close-slots"; node: LiveNode; slots: readonly number[] }
+  | { kind: "set-user"; node: LiveNode; user: User; enabled: boolean }
+  | { kind: "delete-user"; node: LiveNode; name: string }
+  | { kind: "set-directive"; node: LiveNode; name: string; value: string }
+  /** Like `set-directive`, for values that must not be shown or remembered. */
+  | { kind: "set-secrets"; node: LiveNode; values: Record<string, string> }
+  | { kind: "reload-certificate"; node: LiveNode };
+
+export type StepOf<Kind extends Step["kind"]> = Extract<Step, { kind: Kind }>;
+
+export interface PlannedStep {
+  step: Step;
+  /** What is done and why, for the log and the status. */
+  text: string;
+  /** Set if the step is worth an event. */
+  event?: Omit<ClusterEvent, "message"> | undefined;
+}

@@ -1,0 +1,23 @@
+import { canRead, describeMismatch, type Software } from "../software.ts";
+import type { Topology } from "./topology.ts";
+
+/** What a member will run once it is restarted, if that can be told. */
+export function targetSoftware({ ours, desired }: Topology): Software | undefined {
+  const seen = ours.find((node) => node.member?.upToDate)?.software;
+  const version = desired.engineVersion ?? (desired.engine === "slotkeeper" ? "" : undefined);
+  return seen ?? (version === undefined ? undefined : { engine: desired.engine, version });
+}
+
+/** Another engine whose release is not known is first tried on a spare member, so that no copy is put at risk. */
+export function needsTrial({ ours, desired }: Topology): boolean {
+  if (desired.engine === "slotkeeper" || desired.engineVersion !== undefined) return false;
+  return ours.some((node) => !node.member?.upToDate && node.software.engine !== desired.engine);
+}
+
+/** Why restarted members could not take the data over, if they could not. */
+export function refusalOfRoll(topology: Topology): string | undefined {
+  const target = targetSoftware(topology);
+  const writer =
+    target && topology.shards.find(({ primary }) => primary && !canRead(target, primary.software))?.primary;
+  return writer && describeMismatch(target, writer.software);
+}

@@ -1,0 +1,42 @@
+import { DEFAULT_DIRECTIVES } from "../default-directives.ts";
+import { internalUsers, liveDirectives } from "../node-config.ts";
+import type { Member, Snapshot } from "../platform.ts";
+import type { ClusterRecord } from "../record.ts";
+import { directiveKey, userKey } from "./spellings.ts";
+
+const SECRET_DIRECTIVES = [
+  "masteruser",
+  "masterauth",
+  "cluster-secret",
+  "cluster-secret-previous",
+  "cluster-secret-required",
+  "tls-cert-file",
+];
+
+/** The directives that a member should have in force. One that has left the spec returns to its default. */
+export function wantedDirectives(
+  { desired }: Snapshot,
+  record: ClusterRecord,
+  member: Member | undefined,
+): Record<string, string> {
+  const reverted = Object.keys(record.directives).flatMap((name) => {
+    const value = DEFAULT_DIRECTIVES.get(name);
+    return value === undefined ? [] : [[name, value] as const];
+  });
+  return { ...Object.fromEntries(reverted), ...member?.defaults, ...liveDirectives(desired.config) };
+}
+
+/** Members of one revision have the same defaults, except for those that name the member. */
+function allWanted(snapshot: Snapshot, record: ClusterRecord): [string, string][] {
+  const own = snapshot.members.flatMap((member) => Object.entries(member.defaults ?? {}));
+  return [...Object.entries(wantedDirectives(snapshot, record, undefined)), ...own];
+}
+
+export function directivesToRead(snapshot: Snapshot, record: ClusterRecord): string[] {
+  return [...new Set([...SECRET_DIRECTIVES, ...allWanted(snapshot, record).map(([name]) => name)])];
+}
+
+export function spellingKeys(snapshot: Snapshot, record: ClusterRecord): string[] {
+  const users = [...internalUsers(snapshot.access), ...snapshot.access.users];
+  return [...users.map(userKey), ...allWanted(snapshot, record).map(([name, value]) => directiveKey(name, value))];
+}

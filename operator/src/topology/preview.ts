@@ -1,0 +1,51 @@
+import { surpluses, transfers, type Transfer } from "./balance.ts";
+import type { ClusterStatus } from "./status.ts";
+
+export interface Change {
+  shards: number;
+  replicasPerShard: number;
+  /** Whether the change is one that needs new processes. */
+  restart: boolean;
+}
+
+export interface Preview {
+  slots: number;
+  /** An estimate, which takes a shard's keys to be spread evenly over its slots. */
+  keys: number;
+  /** Between shards, by index. */
+  moves: Transfer[];
+  /** The members to be added, such as "shard 3, member 0". */
+  add: string[];
+  /** Names of members. Those that restart are in order for each shard: replicas, then the primary. */
+  remove: string[];
+  restart: string[];
+}
+
+type Shards = readonly Pick<ClusterStatus["shards"][number], "index" | "slotCount" | "nodes">[];
+
+/** What the reconciler would do to a cluster in this state, by the same arithmetic. */
+export function previewChange(status: { shards: Shards }, next: Change): Preview {
+  const shards = new Map(status.shards.map((shard) => [shard.index, shard]));
+  const length = Math.max(next.shards, ...[...shards.keys()].map((index) => index + 1));
+  const counts = Array.from({ length }, (_, index) => shards.get(index)?.slotCount ?? 0);
+  const moves = transfers(surpluses(counts, next.shards));
+  const keysIn = ({ from, slots }: Transfer) => ((shards.get(from)?.nodes[0]?.keys ?? 0) * slots) / counts[from]!;
+  const preview: Preview = {
+    slots: moves.reduce((sum, move) => sum + move.slots, 0),
+    keys: Math.round(moves.reduce((sum, move) => sum + keysIn(move), 0)),
+    moves,
+    add: [],
+    remove: [],
+    restart: [],
+  };
+  for (let shard = 0; shard < length; shard++) {
+    const names = shards.get(shard)?.nodes.map((node) => node.name) ?? [];
+    const size = shard < next.shards ? next.replicasPerShard + 1 : 0;
+    const leaving = names.toSorted((a, b) => a.localeCompare(b, "en", { numeric: true })).slice(size);
+    for (let ordinal = names.length; ordinal < size; ordinal++) preview.add.push(`shard ${shard}, member ${ordinal}`);
+    preview.remove.push(...leaving);
+    const primaryLast = [...names.slice(1), ...names.slice(0, 1)];
+    if (next.restart) preview.restart.push(...primaryLast.filter((name) => !leaving.includes(name)));
+  }
+  return preview;
+}

@@ -1,0 +1,117 @@
+import { Actor, type Outcome } from "./act/actor.ts";
+import { type Clock, realClock } from "./clock.ts";
+import { dialRedis } from "./dial.ts";
+import { Journal, type Log, withoutSecrets } from "./journal.ts";
+import type { Dial } from "./link.ts";
+import { type Observation, Observer } from "./observe/observer.ts";
+import { emptyHistory, type Plan } from "./plan/plan.ts";
+import { planPass } from "./plan/planner.ts";
+import { Topology } from "./plan/topology.ts";
+import { directivesToRead } from "./plan/wanted-settings.ts";
+import type { Platform, Snapshot } from "./platform.ts";
+import { type ClusterRecord, parseRecord } from "./record.ts";
+import { reportStatus } from "./report.ts";
+import type { ClusterStatus } from "./status.ts";
+
+/** A wait is polled often at first, and less the longer that nothing changes. */
+const POLL_MS = { first: 15, longest: 1000, converged: 3000 };
+/** Steps fail in passing when a node stops under them. */
+const FAILURE_PATIENCE_MS = 2000;
+const HANDOVER_MEMORY_MS = 3_600_000;
+
+export interface ReconcilerOptions {
+  log?: Log | undefined;
+  dial?: Dial;
+  clock?: Clock;
+}
+
+export interface PassResult {
+  status: ClusterStatus;
+  /** When the next pass is due, unless the platform sees a change before then. */
+  nextPassMs: number;
+}
+
+/** Keeps one cluster as its platform wants it. It may be dropped after any command, and a new one carries on. */
+export class Reconciler {
+  readonly #platform: Platform;
+  readonly #clock: Clock;
+  readonly #observer: Observer;
+  readonly #actor: Actor;
+  readonly #journal: Journal;
+  readonly #history = emptyHistory();
+  readonly #closing = new AbortController();
+  #lastNewsAt = 0;
+
+  constructor(platform: Platform, { log, dial = dialRedis, clock = realClock }: ReconcilerOptions = {}) {
+    this.#platform = platform;
+    this.#clock = clock;
+    this.#observer = new Observer(dial);
+    this.#actor = new Actor(platform, clock, this.#history, this.#closing.signal);
+    this.#journal = new Journal(platform, log);
+  }
+
+  /** One pass: observe, plan, act, report. Passes must not overlap. */
+  async reconcile(): Promise<PassResult> {
+    const snapshot = await this.#platform.snapshot();
+    const record = parseRecord(snapshot.record);
+    const topology = new Topology(snapshot, await this.#observe(snapshot, record), record);
+    // Closing makes every node look silent, and nothing may be concluded from that.
+    this.#closing.signal.throwIfAborted();
+    this.#history.now = this.#clock.now();
+    const plan = planPass(topology, record, this.#history);
+    const outcomes = snapshot.desired.paused ? [] : await this.#act(snapshot, plan);
+    const failures = outcomes
+      .filter(({ text, error }) => error && plan.hasLasted(`failed: ${text}`, FAILURE_PATIENCE_MS))
+      .map(({ text, error }) => `${text} fails: ${error}`);
+    const status = reportStatus(topology, plan, failures);
+    const hasNews = this.#journal.write(plan, outcomes, status);
+    if (hasNews) this.#lastNewsAt = this.#clock.now();
+    this.#tidyUp(topology, plan, outcomes);
+    return { status, nextPassMs: this.#delayAfter(plan, outcomes, hasNews) };
+  }
+
+  /** Drops the connections, and stops the pass and the restore that are under way. */
+  close(): void {
+    this.#closing.abort(new Error("the reconciler has been closed"));
+    this.#observer.close();
+  }
+
+  async #observe(snapshot: Snapshot, record: ClusterRecord): Promise<Observation> {
+    const { members, access, desired } = snapshot;
+    const seen = await this.#observer.members(members, access, directivesToRead(snapshot, record));
+    const adoption = desired.bootstrap?.kind === "adopt" ? desired.bootstrap : undefined;
+    const holdsSlots = seen.nodes.some((node) => node.self.slotCount > 0);
+    if (record.stage === "adopting" || (adoption && record.stage === "new" && !holdsSlots)) {
+      const outside = { seeds: adoption?.seeds ?? [], login: adoption?.login, tls: access.tls };
+      await this.#observer.outsiders(seen, outside, new Set(Object.keys(record.nodes)));
+    }
+    await this.#observer.findStrays(seen, record.moving > 0);
+    return seen;
+  }
+
+  async #act(snapshot: Snapshot, plan: Plan): Promise<Outcome[]> {
+    const record = JSON.stringify(plan.record);
+    if (record !== snapshot.record) await this.#platform.remember(record);
+    const outcomes = await this.#actor.take(plan.steps, snapshot.access);
+    return outcomes.map((outcome) => ({ ...outcome, error: outcome.error && withoutSecrets(outcome.error, snapshot) }));
+  }
+
+  #tidyUp(topology: Topology, plan: Plan, outcomes: readonly Outcome[]): void {
+    const { handovers, refusals, now } = this.#history;
+    this.#history.since = plan.since;
+    for (const [key, { at }] of handovers) if (now - at > HANDOVER_MEMORY_MS) handovers.delete(key);
+    const runs = new Set(topology.ours.map((node) => node.runId));
+    for (const key of refusals.keys()) if (!runs.has(key.split(" ")[0]!)) refusals.delete(key);
+    // Only a new connection shows which certificate a node presents now.
+    for (const { step } of outcomes) if (step.kind === "reload-certificate") step.node.link.close();
+  }
+
+  #delayAfter(plan: Plan, outcomes: readonly Outcome[], hasNews: boolean): number {
+    if (plan.activities.length === 0) return POLL_MS.converged;
+    const quietMs = this.#clock.now() - this.#lastNewsAt;
+    const advanced = outcomes.some(
+      ({ step, error }) => !error && (step.kind === "move" || (hasNews && step.kind !== "meet")),
+    );
+    return advanced ? 0 : Math.round(Math.min(POLL_MS.longest, POLL_MS.first + quietMs / 8));
+  }
+}
