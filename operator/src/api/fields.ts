@@ -27,6 +27,11 @@ export function textLike(form: RegExp, longest: number, fix: string) {
     .regex(form, { error: (issue) => `${JSON.stringify(issue.input)} is not ${fix}` });
 }
 
+/** As `textLike`, for a field that someone may have put a password in: the error does not repeat the text. */
+export function discreetTextLike(form: RegExp, longest: number, fix: string) {
+  return z.string().max(longest).regex(form, `is not ${fix}`);
+}
+
 export const objectName = () =>
   textLike(
     /^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$/,

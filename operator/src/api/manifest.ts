@@ -12,6 +12,8 @@ interface SourceDocument {
   locate: (path: FieldPath) => string;
 }
 
+const KINDS = ["RedisCluster", "RedisClusterBackup"];
+
 const READ_ERRORS: Record<string, string> = {
   ENOENT: "no such file; check the path",
   EISDIR: "this is a folder; name a YAML file in it",
@@ -96,7 +98,7 @@ export function readDocuments(bytes: Uint8Array, fileName: string): unknown[] {
 
 /** A misspelt or missing kind counts, so that the error can point at it. */
 function isMeantAsCluster({ value }: SourceDocument): boolean {
-  if (typeof value?.kind === "string") return nearestName(value.kind, ["RedisCluster"]) !== undefined;
+  if (typeof value?.kind === "string") return nearestName(value.kind, KINDS) === "RedisCluster";
   return typeof value === "object" && value !== null && "spec" in value;
 }
 

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { objectName, textLike } from "./fields.ts";
+import { discreetTextLike, objectName, textLike } from "./fields.ts";
 
 export const s3Schema = z.strictObject({
   bucket: textLike(/^[A-Za-z0-9][-A-Za-z0-9._]*$/, 255, "a bucket name; give it without s3:// or slashes").describe(
@@ -8,7 +8,7 @@ export const s3Schema = z.strictObject({
   prefix: textLike(/^[-A-Za-z0-9._/]*$/, 512, "a key prefix; use letters, digits, dots, hyphens and slashes")
     .default("")
     .describe("The folder in the bucket under which backups lie."),
-  endpoint: textLike(/^https?:\/\/[^\s@?#]+$/, 512, "an endpoint; use a URL such as https://s3.example.com")
+  endpoint: discreetTextLike(/^https?:\/\/[^\s@?#]+$/, 512, "an endpoint; use a URL such as https://s3.example.com")
     .optional()
     .describe("The URL of an S3-compatible service. Without it, Amazon S3 in the region."),
   region: textLike(/^[-a-z0-9]+$/, 64, "a region; use a name such as eu-west-1")

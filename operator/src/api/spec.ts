@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { configSchema } from "./config.ts";
-import { cel, count, objectName, textLike, textMap, type CelRule } from "./fields.ts";
+import { cel, count, discreetTextLike, objectName, textLike, textMap, type CelRule } from "./fields.ts";
 import { byteSize, quantity } from "./quantity.ts";
 import { s3Schema } from "./s3.ts";
 import { scheduleSchema } from "./schedule.ts";
@@ -60,7 +60,7 @@ const user = z.strictObject({
     .meta(cel({ rule: `!(self in ${JSON.stringify(RESERVED_USERS)})`, message: RESERVED_USER }))
     .describe("The name that clients give to AUTH."),
   secretName: objectName().describe("A Secret whose key password holds the user's password."),
-  rules: textLike(
+  rules: discreetTextLike(
     /^ *(([-+~%&][!-'*-~]+|all(keys|channels|commands)|nocommands|reset(keys|channels))( +|$))+$/,
     4096,
     'a list of ACL permissions; use rules such as "~app:* +@read", and keep passwords in the Secret',

@@ -1,5 +1,6 @@
 import type { Logger } from "pino";
 import type { Engine } from "../api/index.ts";
+import type { Dial } from "../topology/link.ts";
 import type { OperatorMetrics } from "./metrics.ts";
 import type { Store } from "./store.ts";
 
@@ -11,4 +12,6 @@ export interface Context {
   defaultImages: Record<Engine, string>;
   /** The DNS suffix of Services, such as cluster.local. */
   domain: string;
+  /** How nodes are reached. Without it, over the network. */
+  dial?: Dial | undefined;
 }

@@ -24,8 +24,8 @@ interface Watched {
 const OURS: Watched = { selection: { labelSelector: LABELS.cluster } };
 
 /** Annotations can hold a copy of a Secret's data. */
-function trimSecret({ metadata: { annotations: _, ...metadata } }: KubeObject): KubeObject {
-  return { metadata };
+function trimSecret({ metadata }: KubeObject): KubeObject {
+  return { metadata: { ...metadata, annotations: {} } };
 }
 
 /** Pods are most of what is cached, and little of their spec is read. */

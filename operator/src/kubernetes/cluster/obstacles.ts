@@ -1,5 +1,5 @@
 import { ManifestError } from "../../api/validate.ts";
-import { messageOf } from "../../backup/errors.ts";
+import { messageOf } from "../../topology/link.ts";
 import { ApiError } from "../client/transport.ts";
 import { Blocked } from "../secrets.ts";
 
