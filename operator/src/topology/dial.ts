@@ -8,8 +8,8 @@ export const dialRedis: Dial = async ({ host, port }, tls) => {
   const redis = new Redis({
     host,
     port,
-    // Nodes are reached by IP, and known by their CA and identity rather than by name.
-    ...(tls && { tls: { ...tls, checkServerIdentity: () => undefined } }),
+    // Members are reached by IP, and known by their CA and identity; a caller may still ask for a name check.
+    ...(tls && { tls: { checkServerIdentity: () => undefined, ...tls } }),
     protocol: 2,
     lazyConnect: true,
     enableOfflineQueue: false,

@@ -37,11 +37,14 @@ export function handOver(topology: Topology, plan: Plan, shard: Shard, { phase, 
 export function successorsIn(topology: Topology, shard: Shard): LiveNode[] {
   const { primary } = shard;
   if (!primary?.serving) return [];
+
+  // Its request for votes goes out once, on the links that it has at that moment.
+  const reachesVoters = (node: LiveNode) => node.view.get(primary.id)?.healthy && topology.hearsMajority(node);
   const knowsShard = (node: LiveNode) =>
     node.serving && node.view.get(primary.id)?.slotCount === primary.self.slotCount;
   return shard.nodes
     .filter((node) => isSynced(node, shard) && lagOf(node, primary) <= MOST_LAG && knowsShard(node))
-    .filter((node) => topology.isStaying(node) && topology.isSettled(node))
+    .filter((node) => topology.isStaying(node) && topology.isSettled(node) && reachesVoters(node))
     .sort((a, b) => Number(b.member?.upToDate) - Number(a.member?.upToDate));
 }
 

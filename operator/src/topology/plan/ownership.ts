@@ -6,6 +6,8 @@ import type { Peer } from "../observe/views.ts";
 export class Ownership {
   /** The slots that nobody claims. */
   readonly unclaimed: number[] = [];
+  /** The IDs of the primaries that own slots, who are also the voters, by their first slot. */
+  readonly owners: readonly string[];
   readonly #owners = new Array<Peer | undefined>(SLOT_COUNT).fill(undefined);
   readonly #slots = new Map<string, number[]>();
 
@@ -16,11 +18,7 @@ export class Ownership {
       if (owner && !this.#slots.has(owner.id)) this.#slots.set(owner.id, []);
       (owner ? this.#slots.get(owner.id)! : this.unclaimed).push(slot);
     });
-  }
-
-  /** The IDs of the primaries that own slots, who are also the voters. */
-  get owners(): string[] {
-    return [...this.#slots.keys()];
+    this.owners = [...this.#slots.keys()];
   }
 
   ownerOf(slot: number): string | undefined {

@@ -38,6 +38,7 @@ export class Topology {
   readonly isRolling: boolean;
   readonly #members: ReadonlyMap<string, Member>;
   readonly #idsByMember: ReadonlyMap<string, string>;
+  readonly #majorities = new Map<View, boolean>();
   readonly #settled = new Map<string, boolean>();
 
   constructor(snapshot: Snapshot, observation: Observation, record: ClusterRecord) {
@@ -117,6 +118,16 @@ export class Topology {
   canElect(): boolean {
     const { owners } = this.ownership;
     return owners.filter((id) => this.live.has(id)).length > owners.length / 2;
+  }
+
+  /** Whether the node is linked to enough voters that answer. */
+  hearsMajority({ view }: LiveNode): boolean {
+    const { owners } = this.ownership;
+    const heard =
+      this.#majorities.get(view) ??
+      owners.filter((id) => this.live.has(id) && view.get(id)?.healthy).length > owners.length / 2;
+    this.#majorities.set(view, heard);
+    return heard;
   }
 
   /** With no record of where it ran, a node is gone only if nobody hears it and no silent member could be it. */

@@ -73,7 +73,7 @@ function promote(topology: Topology, plan: Plan, heir: LiveNode, id: string): vo
     return plan.block("Repairing", `${cause} and too few primaries are left for an election; ${remedy}`);
   }
   if (plan.has("failover")) return plan.wait("Repairing", `${heir.name} is next to be promoted, as ${cause}`);
-  const stalled = electable && hearsMajority(topology, heir) && plan.hasLasted(`elect ${id}`, ELECTION_PATIENCE_MS);
+  const stalled = electable && topology.hearsMajority(heir) && plan.hasLasted(`elect ${id}`, ELECTION_PATIENCE_MS);
   if (electable && !(stalled && mayTakeOver)) {
     const step = { kind: "failover", node: heir, mode: "force" } as const;
     return plan.do("Repairing", step, `Promoting ${heir.name} by election, as ${cause}`, "Failover", "Warning");
@@ -87,10 +87,6 @@ function knowsWhatItInherits(topology: Topology, heir: LiveNode, id: string): bo
   const inherited = slotsIn(heir.view.get(id)?.slots ?? []);
   const newestEpoch = Math.max(...(topology.beliefs.get(id) ?? []).map((peer) => peer.epoch));
   return heir.currentEpoch >= newestEpoch && inherited.every((slot) => topology.ownership.ownerOf(slot) === id);
-}
-
-function hearsMajority({ ownership: { owners } }: Topology, node: LiveNode): boolean {
-  return owners.filter((id) => node.view.get(id)?.healthy).length > owners.length / 2;
 }
 
 export function relieveStoppingPrimaries(topology: Topology, plan: Plan): void {

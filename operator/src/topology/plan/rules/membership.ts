@@ -53,7 +53,7 @@ export function forgetGhosts(topology: Topology, plan: Plan): void {
     return !inUse && beliefs.every((peer) => peer.slotCount === 0);
   });
   if (ghosts.length === 0) return;
-  for (const node of topology.ours) {
+  for (const node of topology.ours.filter((candidate) => topology.isStaying(candidate))) {
     const ids = ghosts.map(([id]) => id).filter((id) => node.view.has(id));
     const text = `Forgetting ${ids.map((id) => `${id.slice(0, 8)} (${topology.places[id]?.member ?? "no member"})`).join(", ")}`;
     if (ids.length > 0) plan.do("Repairing", { kind: "forget", node, ids }, text, "NodeForgotten");
