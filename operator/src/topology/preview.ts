@@ -14,8 +14,7 @@ export interface Preview {
   keys: number;
   /** Between shards, by index. */
   moves: Transfer[];
-  /** The members to be added, such as "shard 3, member 0". */
-  add: string[];
+  add: { shard: number; ordinal: number }[];
   /** Names of members. Those that restart are in order for each shard: replicas, then the primary. */
   remove: string[];
   restart: string[];
@@ -42,7 +41,7 @@ export function previewChange(status: { shards: Shards }, next: Change): Preview
     const names = shards.get(shard)?.nodes.map((node) => node.name) ?? [];
     const size = shard < next.shards ? next.replicasPerShard + 1 : 0;
     const leaving = names.toSorted((a, b) => a.localeCompare(b, "en", { numeric: true })).slice(size);
-    for (let ordinal = names.length; ordinal < size; ordinal++) preview.add.push(`shard ${shard}, member ${ordinal}`);
+    for (let ordinal = names.length; ordinal < size; ordinal++) preview.add.push({ shard, ordinal });
     preview.remove.push(...leaving);
     const primaryLast = [...names.slice(1), ...names.slice(0, 1)];
     if (next.restart) preview.restart.push(...primaryLast.filter((name) => !leaving.includes(name)));
