@@ -1,15 +1,17 @@
-import { Redis } from "ioredis";
-import { formatAddress, type Address, type ClusterAccess } from "./access.ts";
-import { messageOf } from "./errors.ts";
+import { dialRedis } from "../topology/dial.ts";
+import { formatEndpoint, messageOf, run, textOf, type Command, type Link, type Reply } from "../topology/link.ts";
+import type { Endpoint } from "../topology/platform.ts";
+import type { ClusterAccess } from "./access.ts";
 
-export const CONNECT_TIMEOUT_MS = 5000;
-const COMMAND_TIMEOUT_MS = 60_000;
+const GREETING_TIMEOUT_MS = 15_000;
+const COMMAND_TIMEOUT_MS = 120_000;
 
-/** One connection to each node that a backup or a restore talks to. None is reopened: a lost one fails the job. */
+/** One connection to each node that a job talks to. None is reopened: a lost one fails the job. */
 export class Connections {
   readonly access: ClusterAccess;
-  readonly #opening = new Map<string, Promise<Redis>>();
-  readonly #clients: Redis[] = [];
+  readonly #opening = new Map<string, Promise<Link>>();
+  readonly #links: Link[] = [];
+  #closed = false;
 
   private constructor(access: ClusterAccess) {
     this.access = access;
@@ -22,7 +24,7 @@ export class Connections {
   ): Promise<T> {
     signal?.throwIfAborted();
     const connections = new Connections(access);
-    const close = () => connections.#clients.forEach((client) => client.disconnect());
+    const close = () => connections.#close();
     signal?.addEventListener("abort", close);
     try {
       return await job(connections);
@@ -35,47 +37,39 @@ export class Connections {
     }
   }
 
-  to(address: Address): Promise<Redis> {
-    const key = formatAddress(address);
-    const opening = this.#opening.get(key) ?? this.#open(address);
-    this.#opening.set(key, opening);
-    return opening;
+  /** Sends one pipeline. An error reply is thrown, with the node's address. */
+  async send(node: Endpoint, commands: readonly Command[]): Promise<Reply[]> {
+    const address = formatEndpoint(node);
+    const opening = this.#opening.get(address) ?? this.#open(node);
+    this.#opening.set(address, opening);
+    try {
+      return await run(await opening, commands, COMMAND_TIMEOUT_MS);
+    } catch (error) {
+      throw new Error(`${address}: ${messageOf(error)}`);
+    }
+  }
+
+  async call(node: Endpoint, ...command: Command): Promise<Reply | undefined> {
+    return (await this.send(node, [command]))[0];
   }
 
   /** The fields of one section of INFO. */
-  async info(address: Address, section: string): Promise<Map<string, string>> {
-    const text = await (await this.to(address)).info(section);
+  async info(node: Endpoint, section: string): Promise<Map<string, string>> {
+    const text = textOf(await this.call(node, "INFO", section));
     return new Map([...text.matchAll(/^(\w+):(.*)$/gm)].map(([, name = "", value = ""]) => [name, value]));
   }
 
-  async #open(address: Address): Promise<Redis> {
-    const { username, password, tls } = this.access;
-    const client = new Redis({
-      host: address.host,
-      port: address.port,
-      username,
-      password,
-      tls,
-      lazyConnect: true,
-      enableOfflineQueue: false,
-      enableReadyCheck: false,
-      maxRetriesPerRequest: 0,
-      retryStrategy: () => null,
-      connectTimeout: CONNECT_TIMEOUT_MS,
-      commandTimeout: COMMAND_TIMEOUT_MS,
-      disableClientInfo: true,
-      maintNotifications: "disabled",
-    });
-    this.#clients.push(client);
-    // A failed connect() says only that the connection closed; the reason comes as an event.
-    let cause: unknown;
-    client.on("error", (error) => (cause ??= error));
-    try {
-      await client.connect();
-      await client.ping();
-      return client;
-    } catch (error) {
-      throw new Error(`cannot connect to ${formatAddress(address)}: ${messageOf(cause ?? error)}`);
-    }
+  async #open(node: Endpoint): Promise<Link> {
+    const { username = "default", password, tls } = this.access;
+    const link = await dialRedis(node, tls);
+    this.#links.push(link);
+    if (this.#closed) link.close();
+    await run(link, [password === undefined ? ["PING"] : ["AUTH", username, password]], GREETING_TIMEOUT_MS);
+    return link;
+  }
+
+  #close(): void {
+    this.#closed = true;
+    for (const link of this.#links) link.close();
   }
 }

@@ -4,10 +4,6 @@ export class ClusterBusyError extends Error {}
 /** The backup is incomplete, damaged or unfit for the cluster. Nothing was loaded, and trying again will not help. */
 export class BadBackupError extends Error {}
 
-export function messageOf(error: unknown): string {
-  return typeof error === "object" && error !== null && "message" in error ? String(error.message) : String(error);
-}
-
 export function hasCode(error: unknown, code: string): boolean {
   return typeof error === "object" && error !== null && "code" in error && error.code === code;
 }

@@ -1,10 +1,11 @@
 import { parseNodeLines, type NodeLine, type SlotRange } from "../../../node-image/src/protocol/node-line.ts";
 import { SLOT_COUNT } from "../../../node-image/src/protocol/slots.ts";
-import { formatAddress, type Address } from "./access.ts";
+import { formatEndpoint, messageOf, textOf } from "../topology/link.ts";
+import type { Endpoint } from "../topology/platform.ts";
 import type { Connections } from "./connections.ts";
-import { ClusterBusyError, messageOf } from "./errors.ts";
+import { ClusterBusyError } from "./errors.ts";
 
-export interface ClusterNode extends Address {
+export interface ClusterNode extends Endpoint {
   readonly id: string;
 }
 
@@ -50,7 +51,7 @@ export async function confirmLayout(connections: Connections, before: readonly S
   }
 }
 
-async function askAnySeed(connections: Connections): Promise<{ seed: Address; lines: NodeLine[] }> {
+async function askAnySeed(connections: Connections): Promise<{ seed: Endpoint; lines: NodeLine[] }> {
   let failure: unknown = new Error("the cluster has no node to connect to");
   for (const seed of connections.access.addresses) {
     try {
@@ -67,7 +68,7 @@ async function readShard(connections: Connections, primary: ClusterNode): Promis
     throw new ClusterBusyError(`a primary does not answer: ${messageOf(error)}`);
   });
   const itself = lines.find((line) => line.flags.includes("myself"));
-  if (itself?.id !== primary.id) throw new ClusterBusyError(`another node now has ${formatAddress(primary)}`);
+  if (itself?.id !== primary.id) throw new ClusterBusyError(`another node now has ${formatEndpoint(primary)}`);
   const [mark] = itself.marks;
   if (mark) throw new ClusterBusyError(`slot ${mark.slot} is being moved`);
   const replicas = lines.filter((line) => line.primaryId === primary.id && isAlive(line));
@@ -79,12 +80,8 @@ async function readShard(connections: Connections, primary: ClusterNode): Promis
   };
 }
 
-async function nodeLinesOf(connections: Connections, address: Address): Promise<NodeLine[]> {
-  const client = await connections.to(address);
-  const reply = await client.call("CLUSTER", "NODES").catch((error: unknown) => {
-    throw new Error(`${formatAddress(address)} does not describe a cluster: ${messageOf(error)}`);
-  });
-  return parseNodeLines(String(reply));
+async function nodeLinesOf(connections: Connections, address: Endpoint): Promise<NodeLine[]> {
+  return parseNodeLines(textOf(await connections.call(address, "CLUSTER", "NODES")));
 }
 
 function isAlive({ flags }: NodeLine): boolean {
@@ -92,7 +89,7 @@ function isAlive({ flags }: NodeLine): boolean {
 }
 
 /** A node may not know its own address, or know an old one, so it keeps the one at which it answered. */
-function nodeOf(line: NodeLine, teller: Address): ClusterNode {
+function nodeOf(line: NodeLine, teller: Endpoint): ClusterNode {
   const { host, port } = line.flags.includes("myself") ? teller : { host: line.ip, port: line.port };
   return { id: line.id, host, port };
 }

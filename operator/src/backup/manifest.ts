@@ -1,3 +1,4 @@
+import { posix } from "node:path";
 import { z } from "zod";
 import { SLOT_COUNT } from "../../../node-image/src/protocol/slots.ts";
 import { BadBackupError } from "./errors.ts";
@@ -58,7 +59,7 @@ export async function findBackup(
   name: string,
   signal?: AbortSignal,
 ): Promise<BackupManifest | undefined> {
-  const path = `${name}/${MANIFEST_FILE}`;
+  const path = posix.join(name, MANIFEST_FILE);
   const chunks: Uint8Array[] = [];
   let bytes = 0;
   try {

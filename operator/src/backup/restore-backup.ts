@@ -1,7 +1,7 @@
-import type { Redis } from "ioredis";
-import { formatAddress, type ClusterAccess } from "./access.ts";
+import { formatEndpoint, listOf, messageOf, textOf, type Command } from "../topology/link.ts";
+import type { ClusterAccess } from "./access.ts";
 import { Connections } from "./connections.ts";
-import { BadBackupError, messageOf } from "./errors.ts";
+import { BadBackupError } from "./errors.ts";
 import { forEachShard } from "./in-parallel.ts";
 import { confirmLayout, ownersBySlot, readSettledLayout, type ShardLayout } from "./layout.ts";
 import { totalBytes } from "./manifest.ts";
@@ -22,12 +22,6 @@ export interface RestoreResult extends VerifiedBackup {
   readonly targetShards: number;
 }
 
-interface Target {
-  readonly shard: ShardLayout;
-  readonly address: string;
-  readonly client: Redis;
-}
-
 /**
  * Verifies a whole backup, then sends each key to the primary that now owns its slot.
  * With `overwrite` it can be run again after any failure.
@@ -39,84 +33,83 @@ export async function restoreBackup(request: RestoreRequest): Promise<RestoreRes
   const backup = await verifyBackup(request);
   return Connections.during(cluster, signal, async (connections) => {
     const targets = await findTargets(connections, request);
-    await Promise.all(targets.map((target) => checkValuesFit(target, backup)));
+    await Promise.all(targets.map((target) => checkValuesFit(connections, target, backup)));
     const evictedBefore = await countEvictions(connections, targets);
-    const expired = await load(request, backup, targets).catch((error: unknown) => {
+    const expired = await load(connections, request, backup, targets).catch((error: unknown) => {
       throw new Error(`the restore stopped part of the way: ${messageOf(error)}`);
     });
-    await Promise.all(targets.map(({ client, shard }) => client.wait(shard.replicas.length, REPLICA_WAIT_MS)));
-    const layout = targets.map(({ shard }) => shard);
-    await confirmLayout(connections, layout);
+    await Promise.all(
+      targets.map(({ primary, replicas }) => connections.call(primary, "WAIT", replicas.length, REPLICA_WAIT_MS)),
+    );
+    await confirmLayout(connections, targets);
     const evicted = (await countEvictions(connections, targets)) - evictedBefore;
-    if (evicted > 0)
+    if (evicted > 0) {
       throw new Error(`the cluster evicted ${evicted} keys while loading; raise maxmemory or add shards`);
+    }
     return { ...backup, expired, targetShards: targets.length };
   });
 }
 
-async function findTargets(connections: Connections, { overwrite }: RestoreRequest): Promise<Target[]> {
-  const targets = await Promise.all(
-    (await readSettledLayout(connections)).map(async (shard) => ({
-      shard,
-      address: formatAddress(shard.primary),
-      client: await connections.to(shard.primary),
-    })),
-  );
-  const keys = overwrite ? 0 : sum(await Promise.all(targets.map(({ client }) => client.dbsize())));
+async function findTargets(connections: Connections, { overwrite }: RestoreRequest): Promise<ShardLayout[]> {
+  const targets = await readSettledLayout(connections);
+  if (overwrite) return targets;
+  const keys = sum(await Promise.all(targets.map(({ primary }) => connections.call(primary, "DBSIZE"))));
   if (keys > 0) {
     throw new BadBackupError(`the cluster is not empty (keys: ${keys}); restore into an empty one, or use --overwrite`);
   }
   return targets;
 }
 
-async function checkValuesFit({ client, address }: Target, { largestValueBytes }: VerifiedBackup): Promise<void> {
+async function checkValuesFit(
+  connections: Connections,
+  { primary }: ShardLayout,
+  backup: VerifiedBackup,
+): Promise<void> {
   for (const directive of ["proto-max-bulk-len", "client-query-buffer-limit"]) {
     // Where CONFIG is not allowed, the load itself finds out.
-    const reply = await client.call("CONFIG", "GET", directive).catch(() => undefined);
-    if (Array.isArray(reply) && Number(reply[1]) < largestValueBytes) {
-      throw new BadBackupError(
-        `the backup has a value of ${largestValueBytes} bytes, more than ${address} accepts; raise its ${directive}`,
-      );
+    const [, limit] = listOf(await connections.call(primary, "CONFIG", "GET", directive).catch(() => undefined));
+    if (limit !== undefined && Number(textOf(limit)) < backup.largestValueBytes) {
+      const cause = `the backup has a value of ${backup.largestValueBytes} bytes`;
+      throw new BadBackupError(`${cause}, more than ${formatEndpoint(primary)} accepts; raise its ${directive}`);
     }
   }
 }
 
-async function countEvictions(connections: Connections, targets: Target[]): Promise<number> {
-  const stats = await Promise.all(targets.map(({ shard }) => connections.info(shard.primary, "stats")));
-  return sum(stats.map((fields) => Number(fields.get("evicted_keys") ?? 0)));
+async function countEvictions(connections: Connections, targets: ShardLayout[]): Promise<number> {
+  const stats = await Promise.all(targets.map(({ primary }) => connections.info(primary, "stats")));
+  return sum(stats.map((fields) => fields.get("evicted_keys")));
 }
 
 /** Resolves with the number of keys that had expired. */
-async function load(request: RestoreRequest, backup: VerifiedBackup, targets: Target[]): Promise<number> {
-  const { storage, name, signal, onProgress } = request;
-  const owners = ownersBySlot(targets.map(({ shard }) => shard));
-  const total = totalBytes(backup.manifest);
+async function load(
+  connections: Connections,
+  { storage, name, signal, onProgress }: RestoreRequest,
+  { manifest, libraries }: VerifiedBackup,
+  targets: ShardLayout[],
+): Promise<number> {
+  const owners = ownersBySlot(targets);
+  const total = totalBytes(manifest);
   let [done, expired] = [0, 0];
-  for (const source of backup.libraries) {
-    await Promise.all(targets.map(({ client }) => client.call("FUNCTION", "LOAD", "REPLACE", source)));
+  for (const source of libraries) {
+    await Promise.all(targets.map(({ primary }) => connections.call(primary, "FUNCTION", "LOAD", "REPLACE", source)));
   }
-  await forEachShard(backup.manifest.shards, signal, async (shard, _, stop) => {
+  await forEachShard(manifest.shards, signal, async (shard, _, stop) => {
     for await (const { keys, bytes } of readShardFile(storage, name, shard, stop)) {
       const now = Date.now();
       const alive = keys.filter(({ deadline }) => deadline < 0 || deadline > now);
       expired += keys.length - alive.length;
-      const batches = Map.groupBy(alive, ({ slot }) => targets[owners[slot]!]!);
-      await Promise.all([...batches].map(([target, batch]) => send(target, batch)));
+      const batches = Map.groupBy(alive, ({ slot }) => targets[owners[slot]!]!.primary);
+      await Promise.all([...batches].map(([primary, batch]) => connections.send(primary, batch.map(restoreCommand))));
       onProgress?.({ phase: "loading", done: (done += bytes), total });
     }
   });
   return expired;
 }
 
-async function send({ client, address }: Target, keys: SlottedKey[]): Promise<void> {
-  const pipeline = client.pipeline();
-  for (const { key, deadline, payload } of keys) {
-    pipeline.restore(key, Math.max(deadline, 0), payload, "REPLACE", "ABSTTL");
-  }
-  const [failure] = (await pipeline.exec())?.find(([error]) => error) ?? [];
-  if (failure) throw new Error(`${address} did not take a key: ${failure.message}`);
+function restoreCommand({ key, deadline, payload }: SlottedKey): Command {
+  return ["RESTORE", key, Math.max(deadline, 0), payload, "REPLACE", "ABSTTL"];
 }
 
-function sum(numbers: number[]): number {
-  return numbers.reduce((total, number) => total + number, 0);
+function sum(figures: unknown[]): number {
+  return figures.reduce((total: number, figure) => total + Number(figure ?? 0), 0);
 }

@@ -6,7 +6,7 @@ import type { BackupStorage, StoredFile } from "./storage.ts";
 /** Files without a manifest may be a backup that someone is still writing, until they are this old. */
 const ABANDONED_AFTER_MS = 24 * 60 * 60 * 1000;
 
-export interface StoredBackup {
+interface StoredBackup {
   readonly name: string;
   readonly manifest: BackupManifest;
 }
@@ -18,9 +18,14 @@ export interface Retention {
   readonly signal?: AbortSignal | undefined;
 }
 
-/** The complete backups whose names start with `namePrefix`, newest first. */
-export async function listBackups(storage: BackupStorage, namePrefix: string): Promise<StoredBackup[]> {
-  return completeAmong(storage, await foldersOf(storage, namePrefix));
+/** The name of the newest backup under the root. A damaged manifest is an error, never a reason to take an older one. */
+export async function newestBackup(storage: BackupStorage, signal?: AbortSignal): Promise<string | undefined> {
+  const backups: StoredBackup[] = [];
+  for (const name of (await foldersOf(storage, "", signal)).keys()) {
+    const manifest = await findBackup(storage, name, signal);
+    if (manifest) backups.push({ name, manifest });
+  }
+  return backups.sort(newestFirst)[0]?.name;
 }
 
 /** Removes all but the newest `keep` complete backups, and what abandoned ones left. Resolves with their names. */
@@ -61,7 +66,11 @@ async function completeAmong(storage: BackupStorage, folders: Map<string, Stored
     const paths = new Set(files.map(({ path }) => path));
     if (manifest?.shards.every(({ file }) => paths.has(`${name}/${file}`))) backups.push({ name, manifest });
   }
-  return backups.sort((a, b) => Date.parse(b.manifest.startedAt) - Date.parse(a.manifest.startedAt));
+  return backups.sort(newestFirst);
+}
+
+function newestFirst(a: StoredBackup, b: StoredBackup): number {
+  return Date.parse(b.manifest.startedAt) - Date.parse(a.manifest.startedAt);
 }
 
 function isAbandoned(files: StoredFile[]): boolean {

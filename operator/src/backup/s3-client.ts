@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseXml, XmlElement } from "@rgrove/parse-xml";
 import { AwsV4Signer } from "aws4fetch";
-import { messageOf } from "./errors.ts";
+import { messageOf } from "../topology/link.ts";
 
 export interface S3Credentials {
   readonly accessKeyId: string;

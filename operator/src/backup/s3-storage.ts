@@ -1,4 +1,4 @@
-import { messageOf } from "./errors.ts";
+import { messageOf } from "../topology/link.ts";
 import { childrenOf, S3_ATTEMPTS, S3Client, S3Error, textOf, type S3Bucket, type S3Request } from "./s3-client.ts";
 import { MissingFileError, type BackupStorage, type Content, type StoredFile } from "./storage.ts";
 

@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { posix } from "node:path";
 import { RdbError, UnsupportedRdbError } from "../../../node-image/src/protocol/rdb/format.ts";
 import { createRestorableReader, type RestorableKey } from "../../../node-image/src/protocol/rdb/restorable.ts";
 import { slotOf } from "../../../node-image/src/protocol/slots.ts";
@@ -25,7 +26,7 @@ export async function* readShardFile(
   shard: ShardBackup,
   signal: AbortSignal,
 ): AsyncIterable<Stretch> {
-  const path = `${name}/${shard.file}`;
+  const path = posix.join(name, shard.file);
   const damaged = (cause: string) => new BadBackupError(`${storage.locate(path)} is damaged: ${cause}`);
   const owners = ownersBySlot([shard]);
   const keys: SlottedKey[] = [];

@@ -1,7 +1,8 @@
 import { connect as connectPlain, type Socket } from "node:net";
 import { connect as connectTls } from "node:tls";
-import { formatAddress, type Address, type ClusterAccess } from "./access.ts";
-import { messageOf } from "./errors.ts";
+import { formatEndpoint, messageOf } from "../topology/link.ts";
+import type { Endpoint } from "../topology/platform.ts";
+import type { ClusterAccess } from "./access.ts";
 
 /** A server that is preparing a snapshot sends a newline every second. */
 const SILENCE_LIMIT_MS = 120_000;
@@ -10,7 +11,7 @@ const NEWLINE = 0x0a;
 
 /** The node's data as an RDB file, asked for the way `redis-cli --rdb` does. The node waits for a slow reader. */
 export async function* streamSnapshot(
-  address: Address,
+  address: Endpoint,
   { username, password, tls }: Omit<ClusterAccess, "addresses">,
   signal?: AbortSignal,
 ): AsyncIterable<Uint8Array> {
@@ -37,7 +38,7 @@ export async function* streamSnapshot(
     else throw new Error(`it answered SYNC with ${JSON.stringify(header.slice(0, 40))}`);
   } catch (error) {
     signal?.throwIfAborted();
-    throw new Error(`cannot read a snapshot from ${formatAddress(address)}: ${messageOf(error)}`);
+    throw new Error(`cannot read a snapshot from ${formatEndpoint(address)}: ${messageOf(error)}`);
   } finally {
     signal?.removeEventListener("abort", abort);
     socket.destroy();

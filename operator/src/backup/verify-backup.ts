@@ -13,6 +13,7 @@ export interface RestoreProgress {
 
 export interface VerifyRequest {
   readonly storage: BackupStorage;
+  /** The backup's folder in the storage; empty when the root itself is the backup. */
   readonly name: string;
   readonly signal?: AbortSignal | undefined;
   readonly onProgress?: (progress: RestoreProgress) => void;
@@ -28,7 +29,7 @@ export interface VerifiedBackup {
 
 /** Reads every byte and decodes every key of a backup. Throws `BadBackupError` unless all of it is sound. */
 export async function verifyBackup({ storage, name, signal, onProgress }: VerifyRequest): Promise<VerifiedBackup> {
-  checkBackupName(name);
+  if (name !== "") checkBackupName(name);
   const manifest = await findBackup(storage, name, signal);
   if (!manifest) {
     throw new BadBackupError(

@@ -1,8 +1,6 @@
-import { Reconciler } from "../topology/index.ts";
+import { Reconciler, type Log } from "../topology/index.ts";
 import type { Platform } from "../topology/platform.ts";
 import type { ClusterStatus } from "../topology/status.ts";
-
-export type Log = NonNullable<ConstructorParameters<typeof Reconciler>[1]>["log"];
 
 const RETRY_MS = 1000;
 
@@ -16,14 +14,14 @@ export interface LoopListener {
 export class ControlLoop {
   passesStarted = 0;
   readonly #platform: Platform;
-  readonly #log: Log;
+  readonly #log: Log | undefined;
   readonly #listener: LoopListener;
   #reconciler: Reconciler | undefined;
   #running: Promise<void> = Promise.resolve();
   #due = false;
   #interrupt: (() => void) | undefined;
 
-  constructor(platform: Platform, log: Log, listener: LoopListener) {
+  constructor(platform: Platform, log: Log | undefined, listener: LoopListener) {
     this.#platform = platform;
     this.#log = log;
     this.#listener = listener;
@@ -55,7 +53,10 @@ export class ControlLoop {
       const pauseMs = await this.#pass(reconciler);
       await new Promise<void>((resolve) => {
         const timer = setTimeout(resolve, this.#due ? 0 : pauseMs);
-        this.#interrupt = () => resolve(void clearTimeout(timer));
+        this.#interrupt = () => {
+          clearTimeout(timer);
+          resolve();
+        };
       });
     }
   }

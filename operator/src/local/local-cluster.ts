@@ -1,6 +1,5 @@
-import type { ClusterEvent, Endpoint } from "../topology/platform.ts";
-import type { ClusterStatus } from "../topology/status.ts";
-import { ControlLoop, type Log } from "./control-loop.ts";
+import type { ClusterEvent, ClusterStatus, Endpoint, Log } from "../topology/index.ts";
+import { ControlLoop } from "./control-loop.ts";
 import { Guardian } from "./guardian.ts";
 import type { Crash } from "./node-process.ts";
 import { LocalPlatform } from "./platform.ts";
@@ -26,9 +25,6 @@ interface Waiter {
   readonly reject: (reason: Error) => void;
 }
 
-const ignore = () => undefined;
-const SILENT = { debug: ignore, info: ignore, warn: ignore };
-
 /** A RedisCluster as processes on this machine, under the same reconciler as on Kubernetes. */
 export class LocalCluster {
   readonly platform: LocalPlatform;
@@ -53,7 +49,7 @@ export class LocalCluster {
     };
     const { settings, port: firstPort } = options;
     this.platform = new LocalPlatform({ workspace, guardian, listener, settings, firstPort });
-    this.loop = new ControlLoop(this.platform, options.log ?? SILENT, {
+    this.loop = new ControlLoop(this.platform, options.log, {
       passed: (status, pass) => this.#passed(status, pass),
       failed: ({ message }) => this.platform.emit({ type: "Warning", reason: "PassFailed", message }),
     });
@@ -93,10 +89,12 @@ export class LocalCluster {
   }
 
   /** The first status that satisfies `isMet`, from a pass that starts after this call. */
-  until(isMet: (status: ClusterStatus) => boolean): Promise<ClusterStatus> {
+  until(isMet: (status: ClusterStatus) => boolean, signal?: AbortSignal): Promise<ClusterStatus> {
     return new Promise((resolve, reject) => {
       if (this.#failure) return reject(this.#failure);
-      this.#waiters.add({ afterPass: this.loop.passesStarted, isMet, resolve, reject });
+      const waiter = { afterPass: this.loop.passesStarted, isMet, resolve, reject };
+      this.#waiters.add(waiter);
+      signal?.addEventListener("abort", () => this.#waiters.delete(waiter) && reject(signal.reason));
       this.loop.wake();
     });
   }

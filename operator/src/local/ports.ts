@@ -14,7 +14,7 @@ const FREE_PORT_ATTEMPTS = 500;
 /** A client port and its bus port, kept from other Slotkeeper processes even while no node listens on them. */
 export interface PortReservation {
   readonly port: number;
-  release(): void;
+  readonly release: () => void;
 }
 
 export class PortError extends Error {}

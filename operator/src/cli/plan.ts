@@ -1,0 +1,44 @@
+import { readManifest } from "../api/manifest.ts";
+import { previewChange } from "../topology/index.ts";
+import { UsageError } from "./errors.ts";
+import type { AddressOptions, KubernetesOptions, OutputOptions } from "./options.ts";
+import { changedFields, renderPlan, type Plan } from "./plan-view.ts";
+import { openSource } from "./status-source.ts";
+import { currentLook, print, printJson } from "./terminal.ts";
+
+interface PlanOptions extends AddressOptions, KubernetesOptions, OutputOptions {
+  file: string;
+}
+
+export async function run(options: PlanOptions): Promise<void> {
+  const changed = await readManifest(options.file);
+  const { name, namespace = options.namespace } = changed.metadata;
+  if (options.namespace !== undefined && namespace !== options.namespace) {
+    throw new UsageError(
+      `${options.file} names the namespace ${namespace}, and -n says ${options.namespace}; keep one`,
+    );
+  }
+  const source = await openSource(name, { ...options, ...(namespace && { namespace }) });
+  const [report, comparison] = await Promise.all([source.read(), source.compare?.(changed)]);
+  const { shards, replicasPerShard } = changed.spec;
+  const preview = previewChange(report, { shards, replicasPerShard, restart: false });
+  const plan: Plan = {
+    name: report.name,
+    namespace: report.namespace,
+    changes: comparison ? changedFields(comparison.current.spec, changed.spec, "spec") : [],
+    slots: preview.slots,
+    keys: report.shards.some(({ nodes }) => nodes[0]?.keys !== undefined) ? preview.keys : undefined,
+    moves: preview.moves,
+    add: preview.add,
+    remove: preview.remove,
+    restart: comparison?.restart.filter((pod) => !preview.remove.includes(pod)) ?? [],
+    notes: [
+      ...report.notes,
+      ...report.blockers.map((blocker) => `This must clear first: ${blocker}`),
+      ...(changed.spec.paused ? ["spec.paused is true, so none of this starts until it is false."] : []),
+      ...(comparison ? [] : ["By address, only shards and replicasPerShard are compared."]),
+    ],
+  };
+  if (options.output === "json") printJson(plan);
+  else print(renderPlan(currentLook(), plan));
+}

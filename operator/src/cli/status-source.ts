@@ -1,0 +1,19 @@
+import type { RedisCluster } from "../api/index.ts";
+import type { AddressOptions, KubernetesOptions } from "./options.ts";
+import type { StatusReport } from "./status-view.ts";
+
+/** A cluster that can be looked at again and again, and never changed. */
+export interface StatusSource {
+  read(): Promise<StatusReport>;
+  /** On Kubernetes: the resource as it is, and the pods that `changed` would restart. */
+  compare?(changed: RedisCluster): Promise<{ current: RedisCluster; restart: string[] }>;
+}
+
+/** Loads only what the chosen way needs: the Kubernetes client alone takes a second. */
+export async function openSource(
+  name: string | undefined,
+  options: AddressOptions & KubernetesOptions,
+): Promise<StatusSource> {
+  if (options.address) return (await import("./address-source.ts")).addressSource(options);
+  return (await import("./resource-source.ts")).ResourceSource.open(name, options);
+}
