@@ -67,8 +67,8 @@ export interface Heartbeat {
 
 export interface Publication {
   readonly sharded: boolean;
-  readonly channel: Uint8Array;
-  readonly payload: Uint8Array;
+  readonly channel: Buffer;
+  readonly payload: Buffer;
 }
 
 /** Tells a node with an outdated view who owns these slots now. */

@@ -1,0 +1,216 @@
+import { type IncomingMessage, NodeFlag, type Publication } from "../protocol/bus-message.ts";
+import type { NodesConf } from "../protocol/nodes-conf.ts";
+import { runCommand } from "./commands/index.ts";
+import type { Caller, Reply } from "./commands/reply.ts";
+import { runElection } from "./election.ts";
+import { type Environment, type Settings, TICK_MS } from "./environment.ts";
+import { excuseStall, spreadFailures, suspectAtOnce } from "./failure-detector.ts";
+import { runHandover, startHandover } from "./handover.ts";
+import { doubtOurRole, updateHealth } from "./health.ts";
+import { announceTo, header, ping } from "./heartbeat.ts";
+import { dial, redialAfterLoss, releaseLink } from "./links.ts";
+import { extendPause, giveUp, runManualFailover } from "./manual-failover.ts";
+import { loadTable, saveTable } from "./node-table.ts";
+import type { Action, Output } from "./output.ts";
+import { Link } from "./peer.ts";
+import { receive } from "./receive.ts";
+import { armRestartGuard, runRestartGuard } from "./restart-guard.ts";
+import { leaveChain } from "./roles.ts";
+import { allMarksNote, readNote } from "./slot-marks.ts";
+import { accountForLoadedKeys } from "./slot-moves.ts";
+import { State } from "./state.ts";
+import { tick } from "./tick.ts";
+
+/** A longer gap between two inputs means that this process was not running. */
+const STALL_MS = 3 * TICK_MS;
+const NONE: readonly never[] = [];
+
+/**
+ * One node's side of the cluster protocol, without I/O. Give it inputs, then call `flush` and carry out
+ * the Output in its order. Several inputs may share one flush, and then share its save and its broadcast.
+ */
+export class Cluster {
+  /** For reading only. */
+  readonly state: State;
+  private ticks = 0;
+  private isPaused = false;
+
+  constructor(environment: Environment, settings: Settings, saved?: NodesConf) {
+    const id = saved?.nodes.find(({ flags }) => flags.includes("myself"))?.id ?? environment.newNodeId();
+    const state = (this.state = new State(environment, settings, id));
+    if (saved) loadTable(state, saved);
+    this.configure(settings);
+    if (state.myself.primary) state.replicateFrom(state.myself.primary, false);
+  }
+
+  /** Joins in. Call it once the data is loaded, and before any other input. */
+  start(): void {
+    const { state } = this;
+    state.now = state.environment.now();
+    state.saveFirst();
+    accountForLoadedKeys(state);
+    doubtOurRole(state);
+    armRestartGuard(state);
+    for (const peer of state.peers) dial(state, peer);
+  }
+
+  configure(settings: Settings): void {
+    const { state } = this;
+    const { myself } = state;
+    const keptIp = state.settings.announceIp ? "" : myself.ip;
+    myself.moveTo({ ...settings, ip: settings.announceIp || keptIp });
+    myself.hostname = settings.hostname;
+    myself.set(NodeFlag.noFailover, settings.noFailover);
+    state.isOwnIpConfirmed = false;
+    state.settings = settings;
+    state.saveLazily();
+    for (const peer of state.peers) ping(state, peer, NONE);
+  }
+
+  /** Call every TICK_MS. */
+  tick(): void {
+    this.advance();
+    tick(this.state, ++this.ticks);
+  }
+
+  accept(ends: NonNullable<Link["ends"]>): Link {
+    this.advance();
+    return new Link(this.state.now, ends);
+  }
+
+  connected(link: Link): void {
+    this.advance();
+    if (link.closed || !link.peer) return;
+    link.connected = true;
+    link.peer.refusing = false;
+    ping(this.state, link.peer, NONE);
+  }
+
+  /** `refused` means that the host answered our dial and nothing listens on that port. */
+  closed(link: Link, cause: "refused" | "other"): void {
+    this.advance();
+    if (link.closed) return;
+    releaseLink(link);
+    const { peer } = link;
+    if (!link.outbound || !peer) return;
+    peer.refusing = cause === "refused";
+    if (peer.refusing) suspectAtOnce(this.state, peer, "its link closed and its port refuses connections");
+    else if (link.connected) redialAfterLoss(this.state, peer, link);
+  }
+
+  receive(link: Link, message: IncomingMessage): void {
+    this.advance();
+    const { manualFailover, now } = this.state;
+    // A vote that comes after the deadline must not count: the primary may be taking writes again.
+    if (manualFailover?.side === "replica" && now >= manualFailover.deadline) giveUp(this.state);
+    receive(this.state, link, message);
+  }
+
+  /** Runs `CLUSTER args...`. Throws a Refusal, whose message is the error reply. */
+  command(args: readonly string[], caller: Caller = { isPlaintext: false }): Reply {
+    this.advance();
+    return runCommand(this.state, args, caller);
+  }
+
+  /** Sends a message to every node, or a sharded one to the rest of our shard. */
+  publish(publication: Publication): void {
+    const { state } = this;
+    const receivers = publication.sharded ? [state.ourPrimary, ...state.ourPrimary.replicas] : state.peers;
+    if (state.peers.length > 0) state.sendTo(receivers, { type: "publish", header: header(state), publication });
+  }
+
+  /** Starts to pass our slots to a replica. The action `handover-ended` follows within five seconds. */
+  handOver(): void {
+    this.advance();
+    startHandover(this.state);
+  }
+
+  /** Takes in a `note` action from our primary, or the `snapshotNote` of a full sync (empty from a stock primary). */
+  readNote(text: string): void {
+    readNote(this.state, text || "marks");
+  }
+
+  snapshotNote(): string {
+    return allMarksNote(this.state);
+  }
+
+  /** Whether a replica may copy our data. A blank node on an old primary's address must not be copied. */
+  mayServeSync(): boolean {
+    const { awaitingReplica, myself, peers } = this.state;
+    return !awaitingReplica && (myself.isVoter || peers.length > 0);
+  }
+
+  /** Whether the bus shows that our primary, and no stranger, is at the address that we replicate from. */
+  maySync(): boolean {
+    const { primary } = this.state.myself;
+    return primary !== undefined && primary.isLinked && !primary.isFailing;
+  }
+
+  /** Whether to serve clients now. It looks at the clock, so it notices a stall before the next tick does. */
+  isOk(): boolean {
+    this.advance();
+    if (this.state.isHealthStale) updateHealth(this.state);
+    return this.state.isOk;
+  }
+
+  saved(): NodesConf {
+    return saveTable(this.state);
+  }
+
+  /** What a command asks of this node itself. Taking these early leaves the save and the sends to the next flush. */
+  takeActions(): readonly Action[] {
+    const { state } = this;
+    if (state.isHealthStale) updateHealth(state);
+    if (state.isPaused !== this.isPaused) {
+      this.isPaused = state.isPaused;
+      state.actions.push({ kind: "pause-writes", paused: this.isPaused });
+    }
+    const { actions } = state;
+    if (actions.length === 0) return NONE;
+    state.actions = [];
+    return actions;
+  }
+
+  flush(): Output {
+    const { state } = this;
+    this.advance();
+    state.wakeAt = Infinity;
+    this.applyStandingRules();
+    const actions = this.takeActions();
+    if (state.mustAnnounce) announceTo(state, state.peers);
+    state.mustAnnounce = false;
+    const save = state.mustSave === "first" ? "required" : state.mustSave === "due" ? "wanted" : "no";
+    if (save !== "no") state.mustSave = "no";
+    const { transmissions, wakeAt } = state;
+    if (transmissions.length > 0) state.transmissions = [];
+    return { save, actions, transmissions: transmissions.length > 0 ? transmissions : NONE, wakeAt };
+  }
+
+  /** Rules that act as soon as their condition holds, whichever input brought it about. */
+  private applyStandingRules(): void {
+    const { state } = this;
+    leaveChain(state);
+    runRestartGuard(state);
+    runManualFailover(state);
+    runHandover(state);
+    spreadFailures(state);
+    runElection(state);
+  }
+
+  private advance(): void {
+    const { state } = this;
+    const now = state.environment.now();
+    const gap = now - state.now;
+    if (gap === 0) return;
+    state.now = now;
+    // The two clocks are read a moment apart, so only a real step of the wall clock is taken over.
+    const wallOffset = state.environment.wallClock() - now;
+    if (Math.abs(wallOffset - state.wallOffset) > TICK_MS) state.wallOffset = wallOffset;
+    if (gap <= STALL_MS) return;
+    excuseStall(state, gap - TICK_MS);
+    extendPause(state);
+    if (gap <= state.settings.nodeTimeout) return;
+    state.warn("stall", `This node did not run for ${gap} ms, which is longer than the node timeout`);
+    if (state.myself.replicas.length > 0) doubtOurRole(state);
+  }
+}

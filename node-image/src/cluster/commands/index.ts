@@ -1,0 +1,43 @@
+import type { State } from "../state.ts";
+import { bump, failover, forgetNode, meet, replicate, reset, setConfigEpoch } from "./nodes.ts";
+import { type Caller, OK, refuse, type Reply } from "./reply.ts";
+import { failureReports, formatFields, infoFields, nodes, replicas, shards, slots } from "./reports.ts";
+import { addSlots, deleteSlots, flushSlots, setSlot, singleSlots, slotRanges } from "./slots.ts";
+
+type Subcommand = (state: State, args: readonly string[], caller: Caller) => Reply;
+
+/** The subcommands that need nothing but the node table. Their arity is checked by whoever declares them. */
+const SUBCOMMANDS = new Map<string, Subcommand>(
+  Object.entries<Subcommand>({
+    addslots: (state, args) => addSlots(state, singleSlots(args)),
+    addslotsrange: (state, args) => addSlots(state, slotRanges(args, "addslotsrange")),
+    bumpepoch: bump,
+    "count-failure-reports": failureReports,
+    delslots: (state, args) => deleteSlots(state, singleSlots(args)),
+    delslotsrange: (state, args) => deleteSlots(state, slotRanges(args, "delslotsrange")),
+    failover,
+    flushslots: flushSlots,
+    forget: forgetNode,
+    info: (state) => ({ verbatim: formatFields(infoFields(state)) }),
+    meet,
+    myid: (state) => state.myself.id,
+    nodes,
+    replicas,
+    replicate,
+    reset,
+    saveconfig: (state) => {
+      state.saveFirst();
+      return OK;
+    },
+    "set-config-epoch": setConfigEpoch,
+    setslot: setSlot,
+    shards,
+    slaves: replicas,
+    slots,
+  }),
+);
+
+export function runCommand(state: State, [name = "", ...args]: readonly string[], caller: Caller): Reply {
+  const run = SUBCOMMANDS.get(name.toLowerCase()) ?? refuse(`unknown subcommand '${name}'. Try CLUSTER HELP.`);
+  return run(state, args, caller);
+}

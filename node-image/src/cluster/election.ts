@@ -1,0 +1,150 @@
+import { type Header, MessageFlag } from "../protocol/bus-message.ts";
+import { NEVER } from "./environment.ts";
+import { declareFailed, isFailureHeld } from "./failure-detector.ts";
+import { advertisedOffset, header, holdsShardKeys, ping } from "./heartbeat.ts";
+import type { Peer } from "./peer.ts";
+import { replacePrimary } from "./roles.ts";
+import type { Candidacy, State } from "./state.ts";
+
+/** The longest that we wait for a sibling's offset. */
+const SIBLING_WAIT_MS = 250;
+/** Redis's own delays, which apply to every replica but the best. */
+const BASE_DELAY_MS = 500;
+const RANK_DELAY_MS = 1000;
+/** The time that one shard's election is given before the next shard's starts. */
+const TURN_MS = 100;
+const FIRST_RETRY_MS = 500;
+const LONGEST_RETRY_MS = 4000;
+const QUICK_RETRIES = 4;
+
+/** Stands for election when our primary has failed or a manual failover is ready. */
+export function runElection(state: State): void {
+  const primary = state.myself.primary;
+  if (!primary || !(isManual(state) || (primary.isFailed && isFitToStand(state, primary)))) {
+    state.candidacy = undefined;
+    return;
+  }
+  const candidacy = (state.candidacy ??= beginCandidacy(state, primary));
+  const startAt = isManual(state) ? NEVER : earliestStart(state, candidacy, primary);
+  if (state.hasReached(Math.max(startAt, candidacy.retryAt))) requestVotes(state, candidacy, primary);
+}
+
+function isManual({ manualFailover }: State): boolean {
+  return manualFailover?.side === "replica" && manualFailover.ready;
+}
+
+function isFitToStand(state: State, primary: Peer): boolean {
+  const obstacle = findObstacle(state, primary);
+  if (obstacle && obstacle !== state.obstacle) state.warn("election", `Not standing for election: ${obstacle}`);
+  state.obstacle = obstacle;
+  return obstacle === undefined;
+}
+
+function findObstacle(state: State, primary: Peer): string | undefined {
+  const { data, settings } = state;
+  if (!primary.isPrimary || (!primary.isVoter && state.marks.size === 0)) return "its primary has no slots";
+  if (settings.noFailover) return "cluster-replica-no-failover is set";
+  if (data.hasDiverged()) return "a command from its primary could not be applied here";
+  const age = data.age();
+  if (age === Infinity && data.offset() === 0 && !holdsShardKeys(state)) return "it has never copied this shard's data";
+  const isAskedByPrimary = state.now - state.abdicatedAt <= 2 * settings.nodeTimeout;
+  if (settings.replicaValidityFactor === 0 || isAskedByPrimary) return undefined;
+  const oldest = settings.replicaPingPeriod + settings.nodeTimeout * (settings.replicaValidityFactor + 1);
+  return age > oldest
+    ? "its data is too old for cluster-replica-validity-factor; CLUSTER FAILOVER FORCE overrides that"
+    : undefined;
+}
+
+function beginCandidacy(state: State, primary: Peer): Candidacy {
+  for (const sibling of siblings(state, primary)) ping(state, sibling, []);
+  const jitter = state.randomBelow(BASE_DELAY_MS);
+  return { since: state.now, jitter, ballots: [], attempts: 0, retryAt: NEVER, rank: 0 };
+}
+
+function siblings(state: State, primary: Peer): Peer[] {
+  return primary.replicas.filter((replica) => replica !== state.myself && replica.isCandidate);
+}
+
+/** The best replica waits only to hear its siblings' offsets and for its shard's turn. */
+function earliestStart(state: State, candidacy: Candidacy, primary: Peer): number {
+  const { since, jitter } = candidacy;
+  const others = siblings(state, primary);
+  const offset = advertisedOffset(state);
+  const ahead = others.filter(
+    (other) => other.offset > offset || (other.offset === offset && other.id < state.myself.id),
+  );
+  const hasHeardAll = others.every((sibling) => !sibling.isPingPending);
+  // Offsets from before the failure say nothing, so the rank is only fixed once they are fresh.
+  if (!hasHeardAll && state.now < since + SIBLING_WAIT_MS) return since + SIBLING_WAIT_MS;
+  candidacy.rank = Math.max(candidacy.rank, ahead.length);
+  const delay = candidacy.rank === 0 ? 0 : BASE_DELAY_MS + jitter + candidacy.rank * RANK_DELAY_MS;
+  return ourTurn(state, primary, since + delay);
+}
+
+/**
+ * A voter has one vote per epoch, so shards that fail together go one after the other, by their primary's ID.
+ * Even the first waits a turn: a shard that has not yet noticed the others may have started.
+ */
+function ourTurn(state: State, primary: Peer, readyAt: number): number {
+  let others = 0;
+  let ahead = 0;
+  for (const voter of state.slots.voters) {
+    if (voter === primary || !(voter.isFailing || voter.accused)) continue;
+    if (!voter.replicas.some((replica) => replica.isCandidate)) continue;
+    others++;
+    if (voter.id < primary.id) ahead++;
+  }
+  const { rival } = state;
+  const rivalEndsAt = rival ? rival.at + (rival.candidate.isPrimary ? 0 : TURN_MS) : NEVER;
+  return Math.max(readyAt + (others > 0 ? TURN_MS : 0), rivalEndsAt) + ahead * TURN_MS;
+}
+
+function requestVotes(state: State, candidacy: Candidacy, primary: Peer): void {
+  const manual = isManual(state);
+  const epoch = ++state.currentEpoch;
+  const wait = Math.min(FIRST_RETRY_MS * 2 ** candidacy.attempts++, LONGEST_RETRY_MS);
+  candidacy.retryAt = state.now + wait + state.randomBelow(wait / 2);
+  candidacy.ballots = candidacy.ballots.filter(({ openedAt }) => state.now - openedAt <= ballotLifetime(state));
+  candidacy.ballots.push({ epoch, openedAt: state.now, votes: new Set() });
+  state.saveFirst();
+  state.hasReached(candidacy.retryAt);
+  // A voter refuses until it has heard of the failure, so that goes first on the same links.
+  if (!manual && isFailureHeld(state, primary)) declareFailed(state, primary, state.slots.voters);
+  state.sendTo(state.peers, { type: "vote-request", header: header(state, manual ? MessageFlag.forceVote : 0) });
+  const why = manual ? "a manual failover" : `primary ${primary.name} has failed`;
+  state.info(
+    "election",
+    `Asking for votes in epoch ${epoch} (rank ${candidacy.rank}, offset ${state.data.offset()}): ${why}`,
+  );
+}
+
+function ballotLifetime(state: State): number {
+  return Math.max(2 * state.settings.nodeTimeout, 2000);
+}
+
+/** Another shard's replica is asking for votes. If it took our epoch, waiting for ours is likely in vain. */
+export function onRivalRequest(state: State, candidate: Peer, { currentEpoch }: Header): void {
+  if (state.myself.isPrimary || candidate.primary === state.myself.primary) return;
+  state.rival = { candidate, at: state.now };
+  if (currentEpoch >= (state.candidacy?.ballots.at(-1)?.epoch ?? Infinity)) retrySoon(state);
+}
+
+export function retrySoon(state: State): void {
+  const { candidacy } = state;
+  if (!candidacy || candidacy.attempts > QUICK_RETRIES) return;
+  candidacy.retryAt = Math.min(candidacy.retryAt, state.now + TURN_MS / 4 + state.randomBelow(TURN_MS));
+}
+
+export function onVote(state: State, voter: Peer, { currentEpoch }: Header): void {
+  const ballot = state.candidacy?.ballots.findLast(({ epoch }) => epoch <= currentEpoch);
+  if (!ballot || !voter.isVoter || state.now - ballot.openedAt > ballotLifetime(state)) return;
+  ballot.votes.add(voter);
+  const { quorum, voters } = state.slots;
+  if (ballot.votes.size < quorum || ballot.epoch <= state.ourPrimary.configEpoch) return;
+  state.info(
+    "election",
+    `Won epoch ${ballot.epoch} with ${ballot.votes.size} of ${voters.size} votes, and replaces ${state.ourPrimary.name}`,
+  );
+  state.myself.configEpoch = Math.max(state.myself.configEpoch, ballot.epoch);
+  replacePrimary(state);
+}

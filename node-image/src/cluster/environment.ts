@@ -1,0 +1,53 @@
+/** Everything that the state machine reads from outside. It never changes any of it. */
+export interface Environment {
+  /** Whole milliseconds on a clock that never jumps. */
+  now(): number;
+  /** Unix milliseconds. Only gossip and reports use it, so a jump cannot fire a timeout. */
+  wallClock(): number;
+  /** Uniform in [0, 1). */
+  random(): number;
+  newNodeId(): string;
+  readonly data: LocalData;
+}
+
+/** The keys on this node, and how far its replication has come. */
+export interface LocalData {
+  /** Stream bytes produced (primary) or applied (replica). */
+  offset(): number;
+  /** Milliseconds since the primary was last heard on the replication link; Infinity if never. */
+  age(): number;
+  isLinkUp(): boolean;
+  /** A command from the primary could not be applied, so this copy is wrong. */
+  hasDiverged(): boolean;
+  hasOnlineReplica(): boolean;
+  /** What was found on disk at start-up. */
+  restored(): "nothing" | "snapshot" | "log";
+  keyCount(): number;
+  keysInSlot(slot: number): number;
+}
+
+export interface Settings {
+  /** The three ports as they are announced. */
+  readonly port: number;
+  readonly secondaryPort: number;
+  readonly busPort: number;
+  /** Whether `port` is a TLS port, and `secondaryPort` the plain one. */
+  readonly isTls: boolean;
+  readonly announceIp: string;
+  readonly hostname: string;
+  readonly preferredEndpoint: "ip" | "hostname" | "unknown-endpoint";
+  readonly nodeTimeout: number;
+  readonly fastFailover: boolean;
+  readonly replicaValidityFactor: number;
+  readonly replicaPingPeriod: number;
+  readonly noFailover: boolean;
+  readonly requireFullCoverage: boolean;
+  readonly allowReplicaMigration: boolean;
+  readonly migrationBarrier: number;
+}
+
+/** `tick` is called this often. */
+export const TICK_MS = 100;
+
+/** A time before any other; small enough for V8 to keep unboxed. */
+export const NEVER = -(2 ** 30);

@@ -1,0 +1,67 @@
+import { SLOT_COUNT } from "../protocol/slots.ts";
+import { NEVER } from "./environment.ts";
+import type { Peer } from "./peer.ts";
+import type { State } from "./state.ts";
+
+/** How long a primary that may have been replaced listens before it serves. */
+const DOUBT_MS = 2000;
+
+/** Decides whether this node serves clients: `cluster_state`. */
+export function updateHealth(state: State): void {
+  state.isHealthStale = false;
+  const problem = findProblem(state);
+  if (state.isOk === (problem === undefined)) return;
+  state.isOk = problem === undefined;
+  if (problem) state.warn("state", `The cluster is down: ${problem}`);
+  else state.info("state", "The cluster is up");
+}
+
+/** After a start or a long stall, the others may have promoted one of our replicas without our knowing. */
+export function doubtOurRole(state: State): void {
+  if (!state.myself.isVoter || state.peers.length === 0) return;
+  state.inDoubtSince = state.now;
+  state.isHealthStale = true;
+}
+
+/** The majority needs a moment to tell a returning primary what has changed. */
+export function wasLatelyInMinority(state: State): boolean {
+  return state.now - state.minorityAt < Math.min(Math.max(state.settings.nodeTimeout, 500), 5000);
+}
+
+function findProblem(state: State): string | undefined {
+  const { slots, myself } = state;
+  let reachable = 0;
+  let heardFrom = 0;
+  let failed: Peer | undefined;
+  for (const voter of slots.voters) {
+    if (voter.isFailed) failed = voter;
+    if (!isOutOfReach(state, voter)) reachable++;
+    if (voter === myself || voter.heardAt > state.inDoubtSince) heardFrom++;
+  }
+  const hasListened = state.now - state.inDoubtSince >= DOUBT_MS && heardFrom >= slots.quorum;
+  if (hasListened || !myself.isVoter) state.inDoubtSince = NEVER;
+
+  if (slots.voters.size === 0) return "no slot has an owner";
+  if (reachable < slots.quorum) {
+    state.minorityAt = state.now;
+    return `only ${reachable} of ${slots.voters.size} primaries can be reached`;
+  }
+  if (state.settings.requireFullCoverage) {
+    if (slots.assigned < SLOT_COUNT) return `${SLOT_COUNT - slots.assigned} slots have no owner`;
+    if (failed) return `primary ${failed.name} has failed`;
+  }
+  if (state.awaitingReplica) return "this primary restarted, and a replica may hold newer data";
+  if (state.inDoubtSince !== NEVER) return "this primary must first hear that it was not replaced";
+  return myself.isPrimary && wasLatelyInMinority(state)
+    ? "this primary has only just rejoined the majority"
+    : undefined;
+}
+
+/**
+ * A voter that is suspected early, for refusing connections, is not on the far side of a partition.
+ * It counts against us only after the timeout, so that its quick restart does not stop our shard too.
+ */
+function isOutOfReach(state: State, voter: Peer): boolean {
+  if (!voter.isFailing) return false;
+  return voter.isFailed || !voter.refusing || state.now - voter.pingSentAt > state.settings.nodeTimeout;
+}

@@ -1,0 +1,39 @@
+import { NEVER } from "./environment.ts";
+import { abdicate } from "./handover.ts";
+import type { Peer } from "./peer.ts";
+import type { State } from "./state.ts";
+
+/** A restarted primary serves neither clients nor replicas until it knows that no replica has more than it. */
+export function armRestartGuard(state: State): void {
+  const { myself } = state;
+  state.awaitingReplica = myself.isPrimary && myself.replicas.length > 0 && (myself.isVoter || state.marks.size > 0);
+  if (!state.awaitingReplica) return;
+  state.info(
+    "restart",
+    "Not serving until each replica has taken over or shown that it holds nothing newer; CLUSTER FORGET one that is gone for good",
+  );
+}
+
+export function runRestartGuard(state: State): void {
+  if (!state.awaitingReplica) return;
+  const feared = state.myself.replicas.filter((replica) => mayHoldMore(state, replica));
+  if (feared.length === 0) {
+    state.awaitingReplica = false;
+    state.abdicatedAt = NEVER;
+    state.saveLazily();
+    state.info("restart", "No replica holds newer data, so this node remains the primary");
+  } else if (feared.some((replica) => replica.isLinked && replica.isCandidate)) {
+    abdicate(state);
+  }
+}
+
+function mayHoldMore(state: State, replica: Peer): boolean {
+  const { data } = state;
+  const hasKeys = data.keyCount() > 0;
+  // An append-only file is written before the replicas are, so it is at least as new as they are.
+  if (data.restored() === "log" && hasKeys) return false;
+  // With something of our own to serve, we do not wait for a replica that is down.
+  if (data.restored() !== "nothing" && (replica.isFailing || replica.refusing)) return false;
+  const ours = data.restored() === "snapshot" ? Math.max(data.offset(), hasKeys ? 1 : 0) : 0;
+  return replica.heardAt === NEVER || replica.offset > ours;
+}
