@@ -40,6 +40,7 @@ export class Client {
   subscriptions = 0;
   monitoring = false;
   noEvict = false;
+  overUnixSocket = false;
   transaction: Transaction | undefined = undefined;
   suspension: Suspension | undefined = undefined;
   /** The replication offset after its last write, for WAIT. */
@@ -100,6 +101,14 @@ export class Client {
     this.server.watches.unwatch(this);
   }
 
+  /** Leaves MULTI, MONITOR, tracking and every subscription. */
+  leaveModes(): void {
+    this.discardTransaction();
+    this.server.diagnostics.monitors.remove(this);
+    this.server.tracking.disable(this);
+    if (this.subscriptions > 0) this.server.pubsub.forget(this);
+  }
+
   onClose(listener: () => void): void {
     this.closeListeners.push(listener);
   }
@@ -109,18 +118,24 @@ export class Client {
     this.server.outbox.schedule(this);
   }
 
+  /** Closes it, but if it is the one whose command is running, only after the reply. */
+  kill(): void {
+    if (this.server.dispatcher.current === this) this.closeAfterReply();
+    else this.close();
+  }
+
   close(): void {
     if (this.closed) return;
     this.closed = this.closing = true;
     this.socket?.destroy();
     this.suspension?.stopWaiting();
-    this.discardTransaction();
+    this.leaveModes();
     this.server.pause.forget(this);
     for (const listener of this.closeListeners.splice(0)) listener();
   }
 
   private formatAddress(ip: string | undefined, port = 0): string {
-    if (ip === undefined) return this.socket ? `${this.server.config.values.unixsocket}:0` : "";
+    if (ip === undefined) return this.overUnixSocket ? `${this.server.config.values.unixsocket}:0` : "";
     return ip.includes(":") ? `[${ip}]:${port}` : `${ip}:${port}`;
   }
 }

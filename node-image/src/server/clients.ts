@@ -13,6 +13,8 @@ export class Clients {
   limits: FrameLimits;
   /** What normal and subscribed clients held at the last `tend`. */
   memory = 0;
+  /** When the latest CLIENT PAUSE runs out, on the monotonic clock. */
+  pausedUntil = 0;
   private lastId = 0;
   private readonly server: Server;
 
@@ -23,10 +25,10 @@ export class Clients {
   }
 
   /** Takes on a connection from a listener with `pauseOnConnect`. */
-  accept(accepted: Socket): void {
+  accept(accepted: Socket, overUnixSocket = false): void {
     const { config, stats, access } = this.server;
     const full = this.byId.size >= config.values.maxclients ? "ERR max number of clients reached" : undefined;
-    const refusal = full ?? access.connectionRefusal(accepted);
+    const refusal = full ?? (overUnixSocket ? undefined : access.connectionRefusal(accepted));
     if (refusal !== undefined) {
       stats.rejectedConnections++;
       // Closing with unread input would reset the connection before the client has seen why.
@@ -39,6 +41,7 @@ export class Clients {
     const socket = startReading(accepted, (bytes, length) => client.input.receive(bytes, 0, length));
     socket.setNoDelay(true).setKeepAlive(config.values["tcp-keepalive"] > 0, config.values["tcp-keepalive"] * 1000);
     const client = this.add(socket, "normal");
+    client.overUnixSocket = overUnixSocket;
   }
 
   /** Lists a connection. The caller passes what it reads to `client.input.receive`. */

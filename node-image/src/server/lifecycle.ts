@@ -1,35 +1,166 @@
-import { once } from "node:events";
-import { createServer } from "node:net";
+import { rmSync, writeFileSync } from "node:fs";
+import type { Socket } from "node:net";
+import { resolve } from "node:path";
+import { reasonOf } from "./config/sources.ts";
+import { listenOn, listenOnPath } from "./listeners.ts";
 import type { Server } from "./server.ts";
+
+export type ShutdownFlag = "default" | "save" | "nosave" | "now" | "force";
+
+/** One try at stopping, which SHUTDOWN ABORT can call off until the last save begins. */
+interface Attempt {
+  readonly control: AbortController;
+  /** Settles only when the node goes on. */
+  readonly failed: Promise<void>;
+}
+
+const CLIENT_SOCKETS = { pauseOnConnect: true, allowHalfOpen: true };
+const SIGNALS = { SIGTERM: "shutdown-on-sigterm", SIGINT: "shutdown-on-sigint" } as const;
 
 /** Starting and stopping. */
 export class Lifecycle {
-  private readonly server: Server;
+  /** Whether the data is loaded and the node has joined in. */
+  started = false;
+  #attempt: Attempt | undefined;
+  #saving = false;
+  readonly #filesToRemove: string[] = [];
+  readonly #server: Server;
 
   constructor(server: Server) {
-    this.server = server;
+    this.#server = server;
+  }
+
+  get stopping(): boolean {
+    return this.#attempt !== undefined;
   }
 
   /** Throws an Error of one line. Clients are answered (with LOADING) while the data loads. */
   async start(): Promise<void> {
-    const { config, cluster, persistence, replication, housekeeping, clients, log } = this.server;
+    const { config, cluster, persistence, replication, housekeeping, log } = this.#server;
+    this.#renameCommands();
+    this.#handleProcessEvents();
     await cluster.open();
-    const listener = createServer({ pauseOnConnect: true, allowHalfOpen: true }, (socket) => clients.accept(socket));
-    await once(listener.listen(config.values.port, "127.0.0.1"), "listening");
-    for (const signal of ["SIGTERM", "SIGINT"]) process.on(signal, () => void this.shutdown());
+    await this.#listen();
+    this.#writePidFile();
     housekeeping.start();
     await persistence.start();
     replication.start();
     await cluster.start();
-    log.info({ port: config.values.port }, "Ready to accept connections");
+    this.started = true;
+    log.info({ port: config.values.port || config.values["tls-port"] }, "Ready to accept connections");
   }
 
-  async shutdown(): Promise<void> {
-    const { cluster, replication, persistence, outbox } = this.server;
-    await cluster.stop();
-    await replication.stop();
-    await persistence.stop({ save: undefined, force: false });
+  /** Hands over, lets replicas catch up, saves and exits. It resolves only if that failed or was called off. */
+  shutdown(flags: readonly ShutdownFlag[]): Promise<void> {
+    if (this.#attempt && (this.#saving || !flags.includes("now"))) return this.#attempt.failed;
+    this.#attempt?.control.abort();
+    const control = new AbortController();
+    const failed = this.#stop(flags, control.signal).catch((error: unknown) => {
+      if (this.#attempt?.control !== control) return;
+      this.#server.log.error({ reason: reasonOf(error) }, "The shutdown did not complete, and the node goes on");
+      this.#server.pause.end("shutdown");
+      this.#attempt = undefined;
+      this.#saving = false;
+    });
+    this.#attempt = { control, failed };
+    return failed;
+  }
+
+  /** Says whether there was a shutdown that could still be called off. */
+  abortShutdown(): boolean {
+    if (this.#saving) return false;
+    this.#attempt?.control.abort();
+    return this.stopping;
+  }
+
+  async #stop(flags: readonly ShutdownFlag[], signal: AbortSignal): Promise<never> {
+    const { cluster, replication, persistence, pause, outbox, log } = this.#server;
+    const aborted = new Promise<never>((_, reject) =>
+      signal.addEventListener("abort", () => reject(new Error("it was aborted"))),
+    );
+    const unlessAborted = (step?: Promise<void>): Promise<void> => Promise.race([aborted, step]);
+    const waits = this.started && !flags.includes("now");
+    // The command that asked for this finishes first.
+    await unlessAborted();
+    if (waits) await unlessAborted(cluster.stop());
+    pause.begin("shutdown", "write");
+    if (waits) await unlessAborted(replication.stop());
+    this.#saving = true;
+    const save = flags.includes("nosave") ? false : flags.includes("save") || undefined;
+    // Half-loaded data must never replace the files that it came from.
+    if (this.started) await persistence.stop({ save, force: flags.includes("force") });
     outbox.flush();
+    for (const path of this.#filesToRemove) rmSync(path, { force: true });
+    log.info("Stopped");
     process.exit(0);
+  }
+
+  #renameCommands(): void {
+    const { config, commands } = this.#server;
+    for (const { words, origin } of config.renamedCommands) {
+      const [from, to] = words;
+      try {
+        if (from === undefined || to === undefined || words.length > 2)
+          throw new Error("rename-command takes two names");
+        commands.rename(from, to);
+      } catch (cause) {
+        throw new Error(`${origin}: ${reasonOf(cause)}`, { cause });
+      }
+    }
+  }
+
+  #handleProcessEvents(): void {
+    const { config, log } = this.#server;
+    for (const [signal, directive] of Object.entries(SIGNALS)) {
+      process.on(signal, () => {
+        // A second Ctrl-C stops the waiting, but not the saving.
+        const hurry = signal === "SIGINT" && this.stopping ? (["now"] as const) : [];
+        log.info({ signal }, "Shutting down");
+        void this.shutdown([...config.values[directive], ...hurry]);
+      });
+    }
+    process.on("SIGHUP", () => log.info("Ignored SIGHUP; certificates reload by themselves"));
+    // Without a listener, this signal opens Node's debugger.
+    process.on("SIGUSR1", () => {});
+    process.on("uncaughtException", (error) => {
+      log.fatal({ err: error }, "Stopping after an unexpected error");
+      process.exit(1);
+    });
+  }
+
+  async #listen(): Promise<void> {
+    const { config, clients, transport } = this.#server;
+    const { port, "tls-port": tlsPort, "metrics-port": metricsPort, unixsocket, unixsocketperm, dir } = config.values;
+    const accept = (socket: Socket): void => clients.accept(socket);
+    const listeners = [
+      ...(port === 0 ? [] : await listenOn(config, port, accept, CLIENT_SOCKETS)),
+      ...(tlsPort === 0
+        ? []
+        : await listenOn(config, tlsPort, transport.acceptor("client", accept), { allowHalfOpen: true })),
+    ];
+    if (unixsocket !== "") {
+      const path = resolve(dir, unixsocket);
+      await listenOnPath(path, unixsocketperm, (socket) => clients.accept(socket, true), CLIENT_SOCKETS);
+      this.#filesToRemove.push(path);
+    } else if (listeners.length === 0) {
+      throw new Error(
+        "there is nowhere to listen; set port, tls-port or unixsocket, and a bind address of this machine",
+      );
+    }
+    if (metricsPort === 0) return;
+    const { metricsAcceptor } = await import("./metrics/endpoints.ts");
+    await listenOn(config, metricsPort, metricsAcceptor(this.#server));
+  }
+
+  #writePidFile(): void {
+    const { config, log } = this.#server;
+    if (config.values.pidfile === "") return;
+    const path = resolve(config.values.dir, config.values.pidfile);
+    try {
+      writeFileSync(path, `${process.pid}\n`);
+      this.#filesToRemove.push(path);
+    } catch (error) {
+      log.warn({ reason: reasonOf(error) }, "Could not write the pidfile");
+    }
   }
 }

@@ -15,7 +15,7 @@ import type { Client } from "./client.ts";
 import { Clients } from "./clients.ts";
 import { ClusterService } from "./cluster/cluster-service.ts";
 import type { Config } from "./config/config.ts";
-import { Diagnostics } from "./diagnostics.ts";
+import { Diagnostics } from "./diagnostics/diagnostics.ts";
 import { Housekeeping } from "./housekeeping.ts";
 import { Lifecycle } from "./lifecycle.ts";
 import type { Logger } from "./log.ts";
@@ -63,7 +63,7 @@ export class Server {
     this.memory = new Memory(this);
     this.access = new Access(this);
     this.diagnostics = new Diagnostics(this);
-    this.pubsub = new PubSub(this);
+    this.pubsub = new PubSub();
     this.notifications = new Notifications(this);
     this.tracking = new Tracking(this);
     this.scripting = new Scripting(this);

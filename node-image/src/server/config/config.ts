@@ -33,6 +33,8 @@ export class Config {
   readonly #values = initialValues();
   readonly #listeners = new Map<DirectiveName, (() => void)[]>();
   readonly #given = new Set<string>();
+  /** The formatted values that included files gave. */
+  readonly #included = new Map<DirectiveName, string>();
 
   /** The current settings. The object stays the same for life, and each value comes from its directive's parser. */
   readonly values = this.#values as ConfigValues;
@@ -64,6 +66,14 @@ export class Config {
     return directives[name].format(this.#values[name]);
   }
 
+  wasIncluded(name: DirectiveName): boolean {
+    return this.#included.has(name);
+  }
+
+  overridesInclude(name: DirectiveName): boolean {
+    return this.#included.get(name) !== this.format(name);
+  }
+
   /** Applies all of the changes (byte strings, as CONFIG SET gives them) or none. */
   set(changes: readonly (readonly [DirectiveName, string])[]): void {
     const parsed = changes.map(([name, value]) => {
@@ -92,13 +102,14 @@ export class Config {
     this.#given.add(statement.name);
   }
 
-  #loadDirective(name: DirectiveName, { words, origin }: Statement): void {
+  #loadDirective(name: DirectiveName, { words, origin, included }: Statement): void {
     const { variadic, secret } = directives[name];
     try {
       const given = variadic && words.length === 1 ? (splitArguments(words[0] ?? "") ?? words) : words;
       // Each `save` line adds to those before it, and an empty one clears them.
       const adds = name === "save" && this.#given.has(name) && this.values.save.length > 0 && given.length > 0;
       this.#values[name] = this.#parse(name, adds ? [...this.format(name).split(" "), ...given] : given);
+      if (included) this.#included.set(name, this.format(name));
     } catch (cause) {
       const shown = secret ? [] : words.map(quoteArgument);
       throw new Error(`${origin}: ${[name, ...shown].join(" ")}: ${reasonOf(cause)}`, { cause });

@@ -7,6 +7,7 @@ export interface Statement {
   readonly name: string;
   readonly words: readonly string[];
   readonly origin: string;
+  readonly included?: boolean;
 }
 
 export function reasonOf(error: unknown): string {
@@ -70,7 +71,7 @@ export function* expandIncludes(
   for (const statement of statements) {
     const { name, words, origin } = statement;
     if (name !== "include") {
-      yield statement;
+      yield { ...statement, included: including.length > 0 };
       continue;
     }
     if (words.length !== 1) throw new Error(`${origin}: include takes one path`);

@@ -67,8 +67,11 @@ export class Transport {
     };
   }
 
-  close(): void {
-    clearInterval(this.#watch);
+  /** When the certificate in use runs out, in Unix seconds. */
+  get certificateExpiry(): number | undefined {
+    const pem = this.#loaded?.credentials.server.cert;
+    const { X509Certificate } = process.getBuiltinModule("node:crypto");
+    return typeof pem === "string" ? new X509Certificate(pem).validToDate.getTime() / 1000 : undefined;
   }
 
   #current(): Loaded {

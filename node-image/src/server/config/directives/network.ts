@@ -78,9 +78,9 @@ function parseClientMemory(word: string): number {
 }
 
 export const networkDirectives = {
-  port: integer(6379, PORT_RANGE),
+  port: integer(6379, { ...PORT_RANGE, immutable: true }),
   /** `*` and `::*` are every address; a leading `-` makes an address optional. */
-  bind: list(["*", "-::*"], parseBindAddresses),
+  bind: list(["*", "-::*"], parseBindAddresses, { immutable: true }),
   "bind-source-addr": text(""),
   unixsocket: text("", { immutable: true }),
   unixsocketperm: scalar(0, parsePermissions, (mode) => mode.toString(8), { immutable: true }),

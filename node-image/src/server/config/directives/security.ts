@@ -18,7 +18,7 @@ export const securityDirectives = {
   "enable-protected-configs": gate,
   "enable-module-command": { ...gate, inert: true as const },
 
-  "tls-port": integer(0, PORT_RANGE),
+  "tls-port": integer(0, { ...PORT_RANGE, immutable: true }),
   "tls-cluster": flag(false),
   "tls-replication": flag(false),
   "tls-auth-clients": choice("yes", ["no", "yes", "optional"]),

@@ -1,0 +1,134 @@
+import type { TrackingOptions } from "../../server/tracking.ts";
+import type { Call } from "../core/call.ts";
+import type { CommandSpec } from "../core/command.ts";
+import { fail, SYNTAX_ERROR } from "../core/errors.ts";
+import { acknowledging, answering, ANYTIME, setOf, type Value } from "./replies.ts";
+
+const switching = (mode: string): string =>
+  `ERR You can't switch ${mode} before disabling tracking for this client, and then re-enabling it with a different mode.`;
+
+function readOptions(call: Call): TrackingOptions {
+  const prefixes: string[] = [];
+  const options = { redirect: 0, prefixes, broadcast: false, optIn: false, optOut: false, noLoop: false };
+  for (let at = 3; at < call.count; at++) {
+    const hasValue = at + 1 < call.count;
+    if (call.is(at, "REDIRECT") && hasValue) {
+      if (options.redirect !== 0) fail("ERR A client can only redirect to a single other client");
+      options.redirect = call.integer(++at);
+      if (!call.server.clients.byId.has(options.redirect))
+        fail("ERR The client ID you want redirect to does not exist");
+    } else if (call.is(at, "PREFIX") && hasValue) prefixes.push(call.text(++at));
+    else if (call.is(at, "BCAST")) options.broadcast = true;
+    else if (call.is(at, "OPTIN")) options.optIn = true;
+    else if (call.is(at, "OPTOUT")) options.optOut = true;
+    else if (call.is(at, "NOLOOP")) options.noLoop = true;
+    else fail(SYNTAX_ERROR);
+  }
+  return options;
+}
+
+function checkModes(options: TrackingOptions, current: TrackingOptions | undefined): void {
+  const { broadcast, optIn, optOut } = options;
+  if (!broadcast && options.prefixes.length > 0) fail("ERR PREFIX option requires BCAST mode to be enabled");
+  if (current && current.broadcast !== broadcast) fail(switching("BCAST mode on/off"));
+  if (broadcast && (optIn || optOut)) fail("ERR OPTIN and OPTOUT are not compatible with BCAST");
+  if (optIn && optOut) fail("ERR You can't use both OPTIN and OPTOUT");
+  if ((optIn && current?.optOut) || (optOut && current?.optIn)) fail(switching("OPTIN/OPTOUT mode"));
+}
+
+function checkPrefixes(added: readonly string[], existing: readonly string[]): void {
+  for (const [index, prefix] of added.entries()) {
+    const refuseOverlap = (others: readonly string[], kind: string): void => {
+      const other = others.find((one) => one.startsWith(prefix) || prefix.startsWith(one));
+      if (other === undefined) return;
+      fail(
+        `ERR Prefix '${prefix}' overlaps with ${kind} prefix '${other}'. Prefixes for a single client must not overlap.`,
+      );
+    };
+    refuseOverlap(existing, "an existing");
+    refuseOverlap(added.slice(index + 1), "another provided");
+  }
+}
+
+function prefixesOf({ server: { tracking }, client }: Call): string[] {
+  const tracker = tracking.trackerOf(client);
+  return tracker ? [...tracking.prefixes.namesOf(tracker)].sort() : [];
+}
+
+function track(call: Call): void {
+  const { tracking } = call.server;
+  const options = readOptions(call);
+  if (call.is(2, "OFF")) return tracking.disable(call.client);
+  if (!call.is(2, "ON")) fail(SYNTAX_ERROR);
+  checkModes(options, tracking.trackerOf(call.client)?.options);
+  checkPrefixes(options.prefixes, prefixesOf(call));
+  tracking.enable(call.client, options);
+}
+
+function caching(call: Call): void {
+  const tracker =
+    call.server.tracking.trackerOf(call.client) ??
+    fail("ERR CLIENT CACHING can be called only when the client is in tracking mode with OPTIN or OPTOUT mode enabled");
+  const yes = call.is(2, "YES");
+  if (!yes && !call.is(2, "NO")) fail(SYNTAX_ERROR);
+  if (!(yes ? tracker.options.optIn : tracker.options.optOut)) {
+    fail(
+      `ERR CLIENT CACHING ${call.keyword(2)} is only valid when tracking is enabled in ${yes ? "OPTIN" : "OPTOUT"} mode.`,
+    );
+  }
+  tracker.caching = true;
+}
+
+function redirectOf({ server, client }: Call): number {
+  return server.tracking.trackerOf(client)?.options.redirect ?? -1;
+}
+
+function trackingInfo(call: Call): Value {
+  const tracker = call.server.tracking.trackerOf(call.client);
+  const flags = {
+    [tracker ? "on" : "off"]: true,
+    bcast: tracker?.options.broadcast,
+    optin: tracker?.options.optIn,
+    "caching-yes": tracker?.options.optIn && tracker.caching,
+    optout: tracker?.options.optOut,
+    "caching-no": tracker?.options.optOut && tracker.caching,
+    noloop: tracker?.options.noLoop,
+    broken_redirect: tracker?.redirectBroken,
+  };
+  return {
+    flags: setOf(Object.keys(flags).filter((flag) => flags[flag])),
+    redirect: redirectOf(call),
+    prefixes: prefixesOf(call),
+  };
+}
+
+export const trackingSubcommands: readonly CommandSpec[] = [
+  {
+    name: "tracking",
+    arity: -3,
+    flags: ANYTIME,
+    summary: "Turns invalidation ON or OFF, with REDIRECT, BCAST, PREFIX, OPTIN, OPTOUT and NOLOOP.",
+    run: acknowledging(track),
+  },
+  {
+    name: "caching",
+    arity: 3,
+    flags: ANYTIME,
+    summary: "Says whether the next command's keys are tracked: YES or NO.",
+    run: acknowledging(caching),
+  },
+  {
+    name: "getredir",
+    arity: 2,
+    flags: ANYTIME,
+    summary: "Shows the ID of the client that gets the invalidations.",
+    run: answering(redirectOf),
+  },
+  {
+    name: "trackinginfo",
+    arity: 2,
+    flags: ANYTIME,
+    summary: "Describes this connection's tracking.",
+    run: answering(trackingInfo),
+  },
+];

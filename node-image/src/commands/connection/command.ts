@@ -1,0 +1,146 @@
+import { Frame } from "../../protocol/frame.ts";
+import { matchesGlob } from "../../protocol/glob.ts";
+import { CATEGORIES } from "../../server/acl/request.ts";
+import type { Call } from "../core/call.ts";
+import { type Command, type CommandSpec, Flag, SHOWN_FLAGS } from "../core/command.ts";
+import { fail, SYNTAX_ERROR } from "../core/errors.ts";
+import type { KeySpec } from "../core/key-specs.ts";
+import { helpFor } from "../core/table.ts";
+import { answering, mapOf, NULL, setOf, type Value } from "./replies.ts";
+
+function statuses(words: readonly string[]): Value {
+  return setOf(words.map((word) => (reply) => reply.status(word)));
+}
+
+function describeBegin(begin: KeySpec["begin"]): Value {
+  if (begin.type === "index") return { index: begin.index };
+  return begin.type === "keyword" ? { keyword: begin.keyword, startfrom: begin.startFrom } : {};
+}
+
+function describeFind(find: KeySpec["find"]): Value {
+  if (find.type === "range") return { lastkey: find.lastKey, keystep: find.step, limit: find.limit };
+  return find.type === "keynum" ? { keynumidx: find.countIndex, firstkey: find.firstKey, keystep: find.step } : {};
+}
+
+function describeKeySpec({ notes, flags, begin, find }: KeySpec): Value {
+  return {
+    ...(notes === undefined ? {} : { notes }),
+    flags: statuses(flags.split(" ")),
+    begin_search: { type: begin.type, spec: describeBegin(begin) },
+    find_keys: { type: find.type, spec: describeFind(find) },
+  };
+}
+
+function describe(command: Command): Value {
+  const { spec, categories } = command;
+  const subcommands = [...command.subcommands.values()].map(describe);
+  return [
+    command.name,
+    command.arity,
+    statuses(Object.entries(Flag).flatMap(([name, bit]) => (command.flags & bit & SHOWN_FLAGS ? [name] : []))),
+    command.firstKey,
+    command.lastKey,
+    command.keyStep,
+    statuses(CATEGORIES.filter((name) => categories.has(name)).map((name) => `@${name}`)),
+    setOf(spec.tips?.split(" ") ?? []),
+    setOf((spec.keys ?? []).map(describeKeySpec)),
+    subcommands.length > 0 ? subcommands : setOf([]),
+  ];
+}
+
+/** The commands that the arguments name, or without any, all of them. */
+function chosen(call: Call): (Command | undefined)[] {
+  const { commands } = call.server;
+  return call.count > 2 ? call.texts(2).map((name) => commands.named(name)) : [...commands.byName.values()];
+}
+
+const info = answering((call) => chosen(call).map((command) => (command ? describe(command) : NULL)));
+
+function docs(commands: readonly (Command | undefined)[]): Value {
+  const documentation = ({ spec, group, subcommands }: Command): Value => ({
+    summary: spec.summary ?? "",
+    group,
+    ...(subcommands.size > 0 ? { subcommands: docs([...subcommands.values()]) } : {}),
+  });
+  return mapOf(commands.flatMap((command) => (command ? [[command.name, documentation(command)] as const] : [])));
+}
+
+function listFilter(call: Call): (command: Command) => boolean {
+  if (call.count === 2) return () => true;
+  if (call.count !== 5 || !call.is(2, "FILTERBY")) fail(SYNTAX_ERROR);
+  const value = call.text(4).toLowerCase();
+  if (call.is(3, "ACLCAT")) return ({ categories }) => categories.has(value);
+  if (call.is(3, "PATTERN")) return ({ name }) => matchesGlob(value, name);
+  return call.is(3, "MODULE") ? () => false : fail(SYNTAX_ERROR);
+}
+
+function list(call: Call): Value {
+  const all = [...call.server.commands.byName.values()].flatMap((one) => [one, ...one.subcommands.values()]);
+  return all.filter(listFilter(call)).map(({ name }) => name);
+}
+
+function keysOfExample(call: Call): { name: string; flags: string[] }[] {
+  const frame = new Frame().load(call.texts(2));
+  const command = call.server.commands.find(frame) ?? fail("ERR Invalid command specified");
+  if (!command.spec.keys || command.routesByChannel) fail("ERR The command has no key arguments");
+  if (!command.accepts(frame.count)) fail("ERR Invalid number of arguments specified for command");
+  const keys = command.keysOf(frame);
+  if (keys.length === 0 && !(command.flags & Flag.no_mandatory_keys))
+    fail("ERR Invalid arguments specified for command");
+  return keys.map(({ index, flags }) => ({ name: frame.text(index), flags: flags.split(" ") }));
+}
+
+const common = { flags: "loading stale", acl: "connection" };
+const unordered = { ...common, tips: "nondeterministic_output_order" };
+const subcommands: readonly CommandSpec[] = [
+  {
+    name: "info",
+    arity: -2,
+    ...unordered,
+    summary: "Shows the arity, flags and keys of some commands, or all.",
+    run: info,
+  },
+  {
+    name: "docs",
+    arity: -2,
+    ...unordered,
+    summary: "Shows the group and summary of some commands, or all.",
+    run: answering((call) => docs(chosen(call))),
+  },
+  {
+    name: "list",
+    arity: -2,
+    ...unordered,
+    summary: "Lists names, optionally with FILTERBY ACLCAT, PATTERN or MODULE.",
+    run: answering(list),
+  },
+  {
+    name: "count",
+    arity: 2,
+    ...common,
+    summary: "Counts the commands.",
+    run: answering(({ server }) => server.commands.byName.size),
+  },
+  {
+    name: "getkeys",
+    arity: -4,
+    ...common,
+    summary: "Picks the keys out of a whole command.",
+    run: answering((call) => keysOfExample(call).map(({ name }) => name)),
+  },
+  {
+    name: "getkeysandflags",
+    arity: -4,
+    ...common,
+    summary: "Picks the keys out of a whole command, with what it does to each.",
+    run: answering((call) => keysOfExample(call).map(({ name, flags }) => [name, statuses(flags)])),
+  },
+];
+
+export const commandCommand: CommandSpec = {
+  name: "command",
+  arity: -1,
+  ...unordered,
+  run: info,
+  subcommands: [...subcommands, helpFor("command", subcommands, "connection")],
+};

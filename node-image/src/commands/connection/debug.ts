@@ -1,0 +1,78 @@
+import type { Call } from "../core/call.ts";
+import type { CommandSpec } from "../core/command.ts";
+import { fail } from "../core/errors.ts";
+import { acknowledging, ADMIN, failSubcommand, writeValue } from "./replies.ts";
+import { ValueType } from "../../store/record.ts";
+
+interface Subcommand {
+  /** The arguments after the subcommand's name, the optional ones in brackets. */
+  readonly usage: string;
+  readonly summary: string;
+  readonly run: (call: Call) => void;
+}
+
+function sleep(call: Call): void {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, call.double(2) * 1000);
+}
+
+function populate(call: Call): void {
+  const { server } = call;
+  const positive = (index: number): number =>
+    call.integerBetween(index, 0, Infinity, "ERR value is out of range, must be positive");
+  const count = positive(2);
+  const prefix = call.count > 3 ? call.text(3) : "key";
+  const size = call.count > 4 ? positive(4) : 0;
+  if (size > server.config.values["proto-max-bulk-len"])
+    fail("ERR string exceeds maximum allowed size (proto-max-bulk-len)");
+  for (let index = 0; index < count; index++) {
+    server.keyspace.recycleEntries();
+    const entry = server.keyspace.write(Buffer.from(`${prefix}:${index}`, "latin1"));
+    if (entry.exists) continue;
+    const text = `value:${index}`;
+    const value = Buffer.alloc(size || text.length);
+    value.write(text);
+    entry.setBytes(ValueType.string, value);
+    server.keyChanged(entry, call.client);
+  }
+}
+
+function help({ reply }: Call): void {
+  const lines = [...SUBCOMMANDS].flatMap(([name, { usage, summary }]) => [`${name} ${usage}`.trim(), `    ${summary}`]);
+  const heading = "DEBUG <subcommand> [<argument> ...], where the subcommand is one of:";
+  writeValue(
+    reply,
+    [heading, ...lines].map((line) => () => reply.status(line)),
+  );
+}
+
+const SUBCOMMANDS: ReadonlyMap<string, Subcommand> = new Map(
+  Object.entries<Subcommand>({
+    SLEEP: { usage: "seconds", summary: "Stalls the whole node.", run: acknowledging(sleep) },
+    POPULATE: {
+      usage: "count [prefix] [size]",
+      summary: "Makes string keys on this node alone, whatever their slots.",
+      run: acknowledging(populate),
+    },
+    "SET-ACTIVE-EXPIRE": {
+      usage: "0|1",
+      summary: "With 0, keys expire only when they are looked up.",
+      run: acknowledging((call) => (call.server.housekeeping.activeExpiry = call.integer(2) !== 0)),
+    },
+    LOG: {
+      usage: "message",
+      summary: "Writes to the log.",
+      run: acknowledging((call) => call.server.log.warn({ text: call.text(2) }, "DEBUG LOG")),
+    },
+    HELP: { usage: "", summary: "Shows this list.", run: help },
+  }),
+);
+
+function debug(call: Call): void {
+  const { usage, run } = SUBCOMMANDS.get(call.keyword(1)) ?? failSubcommand(call);
+  const parameters = usage.split(" ").filter(Boolean);
+  const given = call.count - 2;
+  if (given > parameters.length || parameters[given]?.startsWith("[") === false) failSubcommand(call);
+  run(call);
+}
+
+export const debugCommand: CommandSpec = { name: "debug", arity: -2, flags: `${ADMIN} protected`, run: debug };

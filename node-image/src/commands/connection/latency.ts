@@ -1,0 +1,113 @@
+import { drawHistory, summarizeHistory } from "../../server/diagnostics/latency-monitor.ts";
+import type { Call } from "../core/call.ts";
+import type { CommandSpec } from "../core/command.ts";
+import { fail } from "../core/errors.ts";
+import { acknowledging, ADMIN, answering, failSubcommand, mapOf, ON_ALL_NODES, type Value } from "./replies.ts";
+
+function slowEntries(call: Call): Value {
+  if (call.count > 3) failSubcommand(call);
+  const count =
+    call.count === 3 ? call.integerBetween(2, -1, Infinity, "ERR count should be greater than or equal to -1") : 10;
+  const entries = call.server.diagnostics.slowLog.entries.toReversed().slice(0, count < 0 ? undefined : count);
+  return entries.map((one) => [one.id, one.unixSeconds, one.microseconds, one.words, one.address, one.clientName]);
+}
+
+export const slowLogCommand: CommandSpec = {
+  name: "slowlog",
+  arity: -2,
+  subcommands: [
+    {
+      name: "get",
+      arity: -2,
+      flags: "admin loading stale",
+      tips: "request_policy:all_nodes nondeterministic_output",
+      summary: "Shows the latest slow commands: 10, or as many as given (-1 for all).",
+      run: answering(slowEntries),
+    },
+    {
+      name: "len",
+      arity: 2,
+      flags: "admin loading stale",
+      tips: "request_policy:all_nodes response_policy:agg_sum nondeterministic_output",
+      summary: "Counts the entries.",
+      run: answering(({ server }) => server.diagnostics.slowLog.entries.length),
+    },
+    {
+      name: "reset",
+      arity: 2,
+      flags: "admin loading stale",
+      tips: ON_ALL_NODES,
+      summary: "Forgets the entries.",
+      run: acknowledging(({ server }) => (server.diagnostics.slowLog.entries = [])),
+    },
+  ],
+};
+
+function latest({ server }: Call): Value {
+  return [...server.diagnostics.latency.events].map(([event, { samples, worst }]) => {
+    const { unixSeconds, milliseconds } = samples.at(-1)!;
+    return [event, unixSeconds, milliseconds, worst];
+  });
+}
+
+function history(call: Call): Value {
+  const samples = call.server.diagnostics.latency.events.get(call.text(2))?.samples ?? [];
+  return samples.map(({ unixSeconds, milliseconds }) => [unixSeconds, milliseconds]);
+}
+
+function graph(call: Call): void {
+  const event = call.text(2);
+  const spikes =
+    call.server.diagnostics.latency.events.get(event) ?? fail(`ERR No samples available for event '${event}'`);
+  call.reply.verbatim(drawHistory(event, spikes));
+}
+
+function doctor({ server, reply }: Call): void {
+  const findings = [...server.diagnostics.latency.events].map(([event, spikes]) => summarizeHistory(event, spikes));
+  const watching = server.config.values["latency-monitor-threshold"] > 0;
+  const otherwise = watching
+    ? "No latency spike was seen.\n"
+    : "Latency monitoring is off; set latency-monitor-threshold to some milliseconds.\n";
+  reply.verbatim(findings.join("") || otherwise);
+}
+
+function forget(call: Call): Value {
+  const { events } = call.server.diagnostics.latency;
+  return (call.count > 2 ? call.texts(2) : [...events.keys()]).filter((event) => events.delete(event)).length;
+}
+
+function histograms(call: Call): Value {
+  const { commands, diagnostics } = call.server;
+  const named = call.texts(2).flatMap((name) => commands.named(name) ?? []);
+  const chosen = call.count > 2 ? named.flatMap((one) => [one, ...one.subcommands.values()]) : commands.all;
+  return mapOf(
+    chosen.flatMap(({ id, name }) => {
+      const histogram = diagnostics.histograms[id];
+      return histogram
+        ? [[name, { calls: histogram.total, histogram_usec: mapOf([...histogram.cumulative()]) }] as const]
+        : [];
+    }),
+  );
+}
+
+const report = { flags: ADMIN, tips: "nondeterministic_output request_policy:all_nodes response_policy:special" };
+
+export const latencyCommand: CommandSpec = {
+  name: "latency",
+  arity: -2,
+  subcommands: [
+    { name: "latest", arity: 2, ...report, summary: "Shows each event's last spike.", run: answering(latest) },
+    { name: "history", arity: 3, ...report, summary: "Shows an event's spikes.", run: answering(history) },
+    { name: "graph", arity: 3, ...report, summary: "Draws an event's spikes.", run: graph },
+    { name: "doctor", arity: 2, ...report, summary: "Sums up the spikes in words.", run: doctor },
+    { name: "histogram", arity: -2, ...report, summary: "Shows how long commands took.", run: answering(histograms) },
+    {
+      name: "reset",
+      arity: -2,
+      flags: ADMIN,
+      tips: ON_ALL_NODES,
+      summary: "Forgets the spikes of some events, or all.",
+      run: answering(forget),
+    },
+  ],
+};

@@ -1,0 +1,91 @@
+import { matchesGlob } from "../../protocol/glob.ts";
+import { PREFIX, type SubscriptionKind } from "../../server/pubsub/pubsub.ts";
+import type { Call } from "../core/call.ts";
+import type { CommandSpec } from "../core/command.ts";
+import { fail } from "../core/errors.ts";
+import { keyAt, keysFrom } from "../core/key-specs.ts";
+import { answering, failSubcommand } from "./replies.ts";
+
+const FLAGS = "pubsub loading stale";
+
+function subscribe(call: Call, kind: SubscriptionKind): void {
+  if (call.nested && kind === "shard") fail("ERR SSUBSCRIBE isn't allowed for a DENY BLOCKING client");
+  for (const name of call.texts(1)) call.server.pubsub.subscribe(call.client, kind, name);
+}
+
+function unsubscribe(call: Call, kind: SubscriptionKind): void {
+  const { pubsub } = call.server;
+  const names = call.count > 1 ? call.texts(1) : [...pubsub.subscriptions[kind].namesOf(call.client)];
+  for (const name of names.length > 0 ? names : [undefined]) pubsub.unsubscribe(call.client, kind, name);
+}
+
+function subscriptionCommands(kind: SubscriptionKind): CommandSpec[] {
+  const common = {
+    flags: `${FLAGS} noscript subscriber`,
+    ...(kind === "shard" ? { keys: [keysFrom(1, "not_key")] } : {}),
+  };
+  return [
+    { name: `${PREFIX[kind]}subscribe`, arity: -2, ...common, run: (call) => subscribe(call, kind) },
+    { name: `${PREFIX[kind]}unsubscribe`, arity: -1, ...common, run: (call) => unsubscribe(call, kind) },
+  ];
+}
+
+/** In a cluster the bus carries a message to the other nodes; otherwise the replication stream does. */
+function publish(call: Call, sharded: boolean): void {
+  const { pubsub, config } = call.server;
+  const [channel, message] = [call.text(1), call.text(2)];
+  call.reply.integer(pubsub.deliver(channel, message, sharded));
+  if (config.values["cluster-enabled"]) return;
+  call.propagate(call.text(0), channel, message);
+}
+
+function channelsCommand(name: string, kind: "channel" | "shard"): CommandSpec {
+  const run = answering((call) => {
+    if (call.count > 3) failSubcommand(call);
+    const names = [...call.server.pubsub.subscriptions[kind].names()];
+    return call.count === 2 ? names : names.filter((one) => matchesGlob(call.text(2), one));
+  });
+  return {
+    name,
+    arity: -2,
+    flags: FLAGS,
+    summary: "Lists the channels that have subscribers, optionally by a pattern.",
+    run,
+  };
+}
+
+function countCommand(name: string, kind: "channel" | "shard"): CommandSpec {
+  const run = answering((call) =>
+    call.texts(2).flatMap((one) => [one, call.server.pubsub.subscriptions[kind].listenersOf(one).size]),
+  );
+  return { name, arity: -2, flags: FLAGS, summary: "Counts the subscribers of each channel.", run };
+}
+
+export const pubsubCommands: readonly CommandSpec[] = [
+  ...(["channel", "pattern", "shard"] as const).flatMap(subscriptionCommands),
+  { name: "publish", arity: 3, flags: `${FLAGS} fast may_replicate`, run: (call) => publish(call, false) },
+  {
+    name: "spublish",
+    arity: 3,
+    flags: `${FLAGS} fast may_replicate`,
+    keys: [keyAt(1, "not_key")],
+    run: (call) => publish(call, true),
+  },
+  {
+    name: "pubsub",
+    arity: -2,
+    subcommands: [
+      channelsCommand("channels", "channel"),
+      channelsCommand("shardchannels", "shard"),
+      countCommand("numsub", "channel"),
+      countCommand("shardnumsub", "shard"),
+      {
+        name: "numpat",
+        arity: 2,
+        flags: FLAGS,
+        summary: "Counts the patterns that have subscribers.",
+        run: answering(({ server }) => server.pubsub.subscriptions.pattern.size),
+      },
+    ],
+  },
+];

@@ -1,0 +1,116 @@
+import { DEFAULT_USER } from "../../server/acl/user-file.ts";
+import { REDIS_VERSION } from "../../server/identity.ts";
+import type { Call } from "../core/call.ts";
+import type { CommandSpec } from "../core/command.ts";
+import { fail, SYNTAX_ERROR, wrongArity } from "../core/errors.ts";
+import { acknowledging, writeValue } from "./replies.ts";
+
+const BEFORE_AUTH = "noscript loading stale fast no_auth allow_busy";
+const HELLO_NEEDS_AUTH =
+  "NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO AUTH <user> <pass> option " +
+  "can be used to authenticate the client and select the RESP protocol version at the same time";
+const NO_PASSWORD_SET =
+  "ERR AUTH <password> called without any password configured for the default user. " +
+  "Are you sure your configuration is correct?";
+
+export function clientName(name: string): string {
+  return /[^!-~]/.test(name) ? fail("ERR Client names cannot contain spaces, newlines or special characters.") : name;
+}
+
+function logIn({ server, client }: Call, user: string, password: string): void {
+  if (!server.access.authenticate(client, user, password)) {
+    fail("WRONGPASS invalid username-password pair or user is disabled.");
+  }
+}
+
+function auth(call: Call): void {
+  if (call.count > 3) fail(SYNTAX_ERROR);
+  if (call.count === 2 && call.server.access.defaultUser.needsNoPassword) fail(NO_PASSWORD_SET);
+  logIn(call, call.count === 3 ? call.text(1) : DEFAULT_USER, call.text(call.count - 1));
+}
+
+function helloOptions(call: Call): { credentials?: [string, string]; name?: string } {
+  const options: ReturnType<typeof helloOptions> = {};
+  for (let at = 2; at < call.count; at++) {
+    if (call.is(at, "AUTH") && at + 2 < call.count) options.credentials = [call.text(++at), call.text(++at)];
+    else if (call.is(at, "SETNAME") && at + 1 < call.count) options.name = clientName(call.text(++at));
+    else fail(`ERR Syntax error in HELLO option '${call.text(at)}'`);
+  }
+  return options;
+}
+
+function hello(call: Call): void {
+  const { server, client, reply } = call;
+  const protocol =
+    call.count > 1 ? call.integer(1, "ERR Protocol version is not an integer or out of range") : reply.protocol;
+  if (protocol !== 2 && protocol !== 3) fail("NOPROTO unsupported protocol version");
+  const { credentials, name } = helloOptions(call);
+  if (credentials) logIn(call, ...credentials);
+  if (client.access.mustAuthenticate) fail(HELLO_NEEDS_AUTH);
+  client.name = name ?? client.name;
+  reply.protocol = protocol;
+  writeValue(reply, {
+    server: "redis",
+    version: REDIS_VERSION,
+    proto: protocol,
+    id: client.id,
+    mode: server.config.values["cluster-enabled"] ? "cluster" : "standalone",
+    role: server.replication.isReplica ? "replica" : "master",
+    modules: [],
+  });
+}
+
+function ping(call: Call): void {
+  const { client, reply, count } = call;
+  if (count > 2) fail(wrongArity("ping"));
+  if (client.subscriptions > 0 && reply.protocol === 2) reply.words(["pong", count > 1 ? call.text(1) : ""]);
+  else if (count > 1) echo(call);
+  else reply.status("PONG");
+}
+
+function echo(call: Call): void {
+  call.reply.bulk(call.bytes, call.start(1), call.end(1));
+}
+
+function select(call: Call): void {
+  if (call.integerBetween(1, -(2 ** 31), 2 ** 31 - 1) === 0) return;
+  fail(
+    call.server.config.values["cluster-enabled"]
+      ? "ERR SELECT is not allowed in cluster mode"
+      : "ERR DB index is out of range",
+  );
+}
+
+function reset({ client, reply }: Call): void {
+  if (client.kind !== "normal") fail("ERR can only reset normal client connections");
+  client.leaveModes();
+  client.access.logOut();
+  client.name = "";
+  client.replyMode = "on";
+  client.asking = client.readsFromReplica = client.noEvict = false;
+  reply.protocol = 2;
+  reply.status("RESET");
+}
+
+const commands: readonly CommandSpec[] = [
+  { name: "auth", arity: -2, flags: BEFORE_AUTH, run: acknowledging(auth) },
+  { name: "hello", arity: -1, flags: BEFORE_AUTH, run: hello },
+  {
+    name: "ping",
+    arity: -1,
+    flags: "fast subscriber",
+    tips: "request_policy:all_shards response_policy:all_succeeded",
+    run: ping,
+  },
+  { name: "echo", arity: 2, flags: "loading stale fast", run: echo },
+  { name: "select", arity: 2, flags: "loading stale fast", run: acknowledging(select) },
+  {
+    name: "quit",
+    arity: -1,
+    flags: `${BEFORE_AUTH} unqueued subscriber`,
+    run: acknowledging(({ client }) => client.closeAfterReply()),
+  },
+  { name: "reset", arity: 1, flags: `${BEFORE_AUTH} unqueued subscriber`, run: reset },
+];
+
+export const sessionCommands = commands.map((command) => ({ ...command, acl: "connection" }));

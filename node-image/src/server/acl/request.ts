@@ -1,0 +1,44 @@
+import { type Command, Flag } from "../../commands/core/command.ts";
+import type { CommandTable } from "../../commands/core/table.ts";
+import type { Frame } from "../../protocol/frame.ts";
+import { type Catalog, READ, type Request, WRITE } from "./selector.ts";
+
+/** In the order in which ACL CAT and COMMAND list them. */
+export const CATEGORIES = `keyspace read write set sortedset list hash string bitmap hyperloglog geo stream pubsub admin
+  fast slow blocking dangerous connection transaction scripting`.split(/\s+/);
+
+/** Longer than any first argument that a rule would name. */
+const MAX_FIRST_ARGUMENT = 256;
+
+/** Rules use a command's own name, whatever `rename-command` made of it. */
+export function catalogOf({ all }: CommandTable): Catalog {
+  return {
+    hasCategory: (name) => CATEGORIES.includes(name),
+    hasSubcommands(name) {
+      const command = all.find((candidate) => candidate.name === name);
+      return command && command.subcommands.size > 0;
+    },
+  };
+}
+
+function needsOf(keyFlags: string): number {
+  return (keyFlags.includes("access") ? READ : 0) | (/insert|update|delete/.test(keyFlags) ? WRITE : 0);
+}
+
+/** Unsubscribing is always allowed. */
+function channelsOf(frame: Frame, { name, flags }: Command): string[] {
+  if (!(flags & Flag.pubsub)) return [];
+  if (/^s?publish$/.test(name)) return [frame.text(1)];
+  return /^[ps]?subscribe$/.test(name) ? frame.texts(1) : [];
+}
+
+export function requestOf(frame: Frame, command: Command): Request {
+  const keys = command.routesByChannel ? [] : command.keysOf(frame);
+  return {
+    command,
+    firstArgument: frame.count > 1 && frame.size(1) <= MAX_FIRST_ARGUMENT ? frame.text(1) : undefined,
+    keys: keys.map(({ index, flags }) => ({ name: frame.text(index), needs: needsOf(flags) })),
+    channels: channelsOf(frame, command),
+    channelsArePatterns: command.name === "psubscribe",
+  };
+}

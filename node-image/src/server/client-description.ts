@@ -1,0 +1,73 @@
+import type { Client } from "./client.ts";
+
+function flagsOf(client: Client): string {
+  const { server, kind } = client;
+  const tracker = server.tracking.trackerOf(client);
+  const letters = {
+    O: client.monitoring,
+    S: kind === "replica",
+    M: kind === "primary",
+    P: client.subscriptions > 0,
+    x: client.transaction !== undefined,
+    b: client.suspension !== undefined || server.pause.isHolding(client),
+    t: tracker !== undefined,
+    R: tracker?.redirectBroken,
+    B: tracker?.options.broadcast,
+    c: client.closing,
+    U: client.overUnixSocket,
+    r: client.readsFromReplica,
+    e: client.noEvict,
+  };
+  return (
+    Object.entries(letters)
+      .flatMap(([letter, holds]) => (holds ? [letter] : []))
+      .join("") || "N"
+  );
+}
+
+function descriptorOf({ socket }: Client): number {
+  const handle: unknown = socket && Reflect.get(socket, "_handle");
+  return typeof handle === "object" && handle !== null && "fd" in handle ? Number(handle.fd) : -1;
+}
+
+/** The line of CLIENT LIST and CLIENT INFO. */
+export function describeClient(client: Client): string {
+  const { server, input, output, reply, transaction } = client;
+  const { channel, pattern, shard } = server.pubsub.subscriptions;
+  const secondsSince = (time: number): number => Math.max(0, Math.floor((Date.now() - time) / 1000));
+  const queued = output.backlog - reply.length;
+  const fields = {
+    id: client.id,
+    addr: client.address,
+    laddr: client.localAddress,
+    fd: descriptorOf(client),
+    name: client.name,
+    age: secondsSince(client.createdAt),
+    idle: secondsSince(client.lastActiveAt),
+    flags: flagsOf(client),
+    db: 0,
+    sub: channel.namesOf(client).size,
+    psub: pattern.namesOf(client).size,
+    ssub: shard.namesOf(client).size,
+    multi: transaction?.queued.length ?? -1,
+    qbuf: input.pending,
+    "qbuf-free": input.capacity - input.pending,
+    // Arguments stay in the buffer that they were read into.
+    "argv-mem": 0,
+    "multi-mem": transaction?.bytes ?? 0,
+    rbs: reply.bytes.length,
+    rbp: reply.length,
+    obl: reply.length,
+    oll: queued > 0 ? 1 : 0,
+    omem: queued,
+    "tot-mem": client.memory,
+    events: queued > 0 ? "rw" : "r",
+    cmd: client.lastCommand?.name ?? "NULL",
+    user: client.access.user?.name ?? "(superuser)",
+    redir: server.tracking.trackerOf(client)?.options.redirect ?? -1,
+    resp: reply.protocol,
+  };
+  return Object.entries(fields)
+    .map(([name, value]) => `${name}=${value}`)
+    .join(" ");
+}

@@ -1,0 +1,37 @@
+import type { Call } from "../../commands/core/call.ts";
+import { quoteArgument } from "../../protocol/text.ts";
+import type { Client } from "../client.ts";
+import { preciseTime } from "../clock.ts";
+import { redactedWords } from "./redaction.ts";
+
+function sourceOf(client: Client): string {
+  if (client.kind === "internal") return "lua";
+  return client.overUnixSocket ? `unix:${client.server.config.values.unixsocket}` : client.address;
+}
+
+/** The clients under MONITOR. */
+export class Monitors {
+  active = false;
+  readonly #clients = new Set<Client>();
+
+  add(client: Client): void {
+    this.#clients.add(client);
+    this.active = client.monitoring = true;
+  }
+
+  remove(client: Client): void {
+    this.#clients.delete(client);
+    client.monitoring = false;
+    this.active = this.#clients.size > 0;
+  }
+
+  /** A script's command calls this itself, before the commands that the script runs. */
+  show(call: Call): void {
+    if (!this.active || call.server.persistence.loading) return;
+    const { seconds, microseconds } = preciseTime();
+    const wordAt = redactedWords(call);
+    const words = Array.from({ length: call.count }, (_, index) => quoteArgument(wordAt(index).toString("latin1")));
+    const line = `${seconds}.${String(microseconds).padStart(6, "0")} [0 ${sourceOf(call.client)}] ${words.join(" ")}`;
+    for (const client of this.#clients) client.pushes.status(line);
+  }
+}

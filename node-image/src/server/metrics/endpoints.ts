@@ -1,0 +1,49 @@
+import { createServer } from "node:http";
+import type { Socket } from "node:net";
+import { renderInfo } from "../info.ts";
+import type { Server } from "../server.ts";
+import { formatSamples, type Sample, samplesOf } from "./exposition.ts";
+
+const IDLE_TIMEOUT_MS = 10_000;
+const MAX_CONNECTIONS = 256;
+
+/** Why clients should not be sent to this node, if so. */
+function whyNotReady({ lifecycle, persistence }: Server): string | undefined {
+  if (!lifecycle.started || persistence.loading) return "loading the data";
+  if (lifecycle.stopping) return "shutting down";
+  return undefined;
+}
+
+function metricsOf(server: Server): string {
+  const { certificateExpiry } = server.transport;
+  const own: Sample[] = [
+    { name: "redis_slowlog_length", value: server.diagnostics.slowLog.entries.length },
+    { name: "slotkeeper_node_ready", value: whyNotReady(server) ? 0 : 1 },
+  ];
+  if (certificateExpiry)
+    own.push({ name: "slotkeeper_tls_certificate_expiry_timestamp_seconds", value: certificateExpiry });
+  return formatSamples([...samplesOf(renderInfo(server, ["default", "commandstats"])), ...own]);
+}
+
+function answer(server: Server, path: string | undefined): [status: number, body: string] {
+  if (path === "/metrics") return [200, metricsOf(server)];
+  if (path === "/healthz") return [200, "ok\n"];
+  if (path !== "/readyz") return [404, "not found; try /metrics, /healthz or /readyz\n"];
+  const reason = whyNotReady(server);
+  return reason ? [503, `${reason}\n`] : [200, "ok\n"];
+}
+
+/** A connection listener that serves /metrics, /healthz and /readyz. */
+export function metricsAcceptor(server: Server): (socket: Socket) => void {
+  const http = createServer((request, response) => {
+    const [status, body] = answer(server, request.url?.split("?")[0]);
+    response.writeHead(status, { "content-type": "text/plain; version=0.0.4; charset=utf-8" }).end(body, "latin1");
+  }).setTimeout(IDLE_TIMEOUT_MS);
+  const open = new Set<Socket>();
+  return (socket) => {
+    // The oldest makes room, so that connections held open cannot keep a probe out.
+    if (open.size >= MAX_CONNECTIONS) open.values().next().value?.destroy();
+    open.add(socket.on("close", () => open.delete(socket)));
+    http.emit("connection", socket);
+  };
+}
