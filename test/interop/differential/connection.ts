@@ -3,7 +3,7 @@ import { connect, type Socket } from "node:net";
 import type { Command } from "./template.ts";
 
 /** A reply with its wire type kept: `"+OK"`, `":1"`, `"$text"`, `"nil$"`, `"_"`, or `["*", ...items]`. */
-export type Reply = string | [type: string, ...items: Reply[]];
+export type Reply = string | Reply[];
 
 export const itemsOf = (reply: Reply): Reply[] => (typeof reply === "string" ? [] : reply.slice(1));
 export const textOf = (reply: Reply | undefined): string => String(reply).slice(1);

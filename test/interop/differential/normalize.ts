@@ -2,7 +2,6 @@
 import { itemsOf, type Reply, textOf } from "./connection.ts";
 import type { Command } from "./template.ts";
 
-type Aggregate = Exclude<Reply, string>;
 type Rule = (reply: Reply, command: Command) => Reply;
 
 const mapItems = (reply: Reply, change: (item: Reply, index: number) => Reply): Reply =>
@@ -55,7 +54,7 @@ const pendingRows = (rows: Reply, round: (time: Reply) => Reply): Reply =>
 
 function streamInfo(reply: Reply): Reply {
   return mapItems(reply, (item, index) => {
-    const name = index % 2 === 1 ? (reply as Aggregate)[index] : "";
+    const name = index % 2 === 1 ? reply[index] : "";
     if (name === "$radix-tree-nodes" || name === "$idle" || name === "$seen-time") return shape(item);
     if (name === "$pending") return pendingRows(item, roughTime);
     return streamInfo(item);

@@ -1,0 +1,147 @@
+/** Commands on a range of a sorted set. Ranges by score and by name are turned into ranks, in logarithmic time. */
+import { ValueType } from "../../store/record.ts";
+import { Draft } from "../../store/types/holder.ts";
+import { shared } from "../../store/types/shared-views.ts";
+import { Slice } from "../../store/types/slice.ts";
+import { SortedSetView } from "../../store/types/sorted-set-view.ts";
+import type { Call } from "../core/call.ts";
+import type { CommandSpec } from "../core/command.ts";
+import { fail, SYNTAX_ERROR } from "../core/errors.ts";
+import { keyAt } from "../core/key-specs.ts";
+import { declare, GROW, READ, READ_FAST, WRITE } from "./declare.ts";
+import { deleteIfEmpty, parseLooseDouble, rangeEnd, rangeStart, storeResult } from "./elements.ts";
+import { layoutFor, type Ranks, replyRanks } from "./sorted-set-replies.ts";
+
+type By = "rank" | "score" | "lex";
+
+/** How many members lie before a bound: before the range for its minimum, before its end for its maximum. */
+type Bound = (zset: SortedSetView) => number;
+
+const zset = shared(new SortedSetView());
+
+function rankBound(call: Call, index: number, isMax: boolean): Bound {
+  const rank = call.integer(index);
+  return ({ size }) => (isMax ? rangeEnd(rank, size) : rangeStart(rank, size));
+}
+
+function scoreBound(call: Call, index: number, isMax: boolean): Bound {
+  const text = call.text(index);
+  const isOpen = text.startsWith("(");
+  const number = isOpen ? text.slice(1) : text;
+  let score = parseLooseDouble(number);
+  // Beyond the range of a double, a bound is rounded to infinity or zero rather than refused.
+  if (Number.isNaN(score) && /^[+-]?[\d.]+e[+-]?\d+$/i.test(number)) score = Number(number);
+  if (Number.isNaN(score)) fail("ERR min or max is not a float");
+  return (view) => view.countBelowScore(score, isOpen !== isMax);
+}
+
+function lexBound(call: Call, index: number, isMax: boolean): Bound {
+  const text = call.text(index);
+  if (text === "-") return () => 0;
+  if (text === "+") return ({ size }) => size;
+  const isOpen = text.startsWith("(");
+  if (!isOpen && !text.startsWith("[")) fail("ERR min or max not valid string range item");
+  const name = new Slice().point(call.bytes, call.start(index) + 1, call.end(index));
+  return (view) => view.countBelowName(name, isOpen !== isMax);
+}
+
+const BOUNDS = { rank: rankBound, score: scoreBound, lex: lexBound };
+
+function parseRange(call: Call, by: By, minIndex: number, maxIndex: number): (zset: SortedSetView) => Ranks {
+  const min = BOUNDS[by](call, minIndex, false);
+  const max = BOUNDS[by](call, maxIndex, true);
+  return (view) => {
+    const first = min(view);
+    return { first, end: Math.max(first, max(view)), reverse: false };
+  };
+}
+
+interface Query {
+  by: By | undefined;
+  reverse: boolean | undefined;
+  withScores: boolean;
+  offset: number;
+  limit: number;
+}
+
+/** What the command's name leaves open (`undefined`), its options may settle. */
+function parseQuery(call: Call, keyIndex: number, by: By | undefined, reverse: boolean | undefined): Query {
+  const query: Query = { by, reverse, withScores: false, offset: 0, limit: -1 };
+  for (let index = keyIndex + 3; index < call.count; index++) {
+    if (keyIndex === 1 && call.is(index, "WITHSCORES")) query.withScores = true;
+    else if (call.is(index, "LIMIT") && index + 2 < call.count) {
+      query.offset = call.integer(++index);
+      query.limit = call.integer(++index);
+    } else if (query.reverse === undefined && call.is(index, "REV")) query.reverse = true;
+    else if (query.by === undefined && call.is(index, "BYLEX")) query.by = "lex";
+    else if (query.by === undefined && call.is(index, "BYSCORE")) query.by = "score";
+    else fail(SYNTAX_ERROR);
+  }
+  if (query.limit !== -1 && (query.by ?? "rank") === "rank") {
+    fail(`${SYNTAX_ERROR}, LIMIT is only supported in combination with either BYSCORE or BYLEX`);
+  }
+  if (query.withScores && query.by === "lex")
+    fail(`${SYNTAX_ERROR}, WITHSCORES not supported in combination with BYLEX`);
+  return query;
+}
+
+/** Opens the key and finds the ranks that a query selects. */
+function select(call: Call, keyIndex: number, { by = "rank", reverse = false, offset, limit }: Query): Ranks {
+  const swapped = Number(reverse && by !== "rank");
+  const range = parseRange(call, by, keyIndex + 1 + swapped, keyIndex + 2 - swapped);
+  const { first, end } = range(zset.open(call.read(keyIndex, ValueType.zset)));
+  if (by === "rank")
+    return reverse ? { first: zset.size - end, end: zset.size - first, reverse } : { first, end, reverse };
+  const skipped = offset < 0 ? end - first : Math.min(offset, end - first);
+  const count = Math.min(end - first - skipped, limit < 0 ? Infinity : limit);
+  const lowest = reverse ? end - skipped - count : first + skipped;
+  return { first: lowest, end: lowest + count, reverse };
+}
+
+const ranging = (by?: By, reverse?: boolean) => (call: Call) => {
+  const query = parseQuery(call, 1, by, reverse);
+  replyRanks(call.reply, zset, select(call, 1, query), layoutFor(call.reply, query.withScores));
+};
+
+function zrangestore(call: Call): void {
+  const { first, end } = select(call, 2, parseQuery(call, 2, undefined, undefined));
+  const draft = new Draft();
+  const result = new SortedSetView().open(draft, call.server.config.values);
+  for (let rank = first; rank < end; rank++) result.add(zset.atRank(rank), zset.score);
+  storeResult(call, 1, draft, result.size, "zset", "zrangestore");
+}
+
+const counting = (by: By) => (call: Call) => {
+  const { first, end } = parseRange(call, by, 2, 3)(zset.open(call.read(1, ValueType.zset)));
+  call.reply.integer(end - first);
+};
+
+const removing = (by: By) => (call: Call) => {
+  const range = parseRange(call, by, 2, 3);
+  const entry = call.write(1, ValueType.zset);
+  const { first, end } = range(zset.open(entry));
+  call.reply.integer(end - first);
+  if (end === first) return;
+  const left = zset.size - (end - first);
+  if (left > 0) zset.deleteRanks(first, end - first);
+  call.changed(entry, "zset", `zremrangeby${by}`, end - first);
+  deleteIfEmpty(call, entry, left);
+};
+
+const { command } = declare("sortedset");
+const STORES = [keyAt(1, "OW update"), keyAt(2, "RO access")];
+
+export const rangeCommands: CommandSpec[] = [
+  command("zrange", -4, READ, "RO access", ranging(), "Returns a range by rank, score or name"),
+  command("zrangestore", -5, GROW, STORES, zrangestore, "Stores the result of ZRANGE"),
+  command("zrevrange", -4, READ, "RO access", ranging("rank", true), "Returns a range by rank, highest first"),
+  command("zrangebyscore", -4, READ, "RO access", ranging("score", false), "Returns a range by score"),
+  command("zrevrangebyscore", -4, READ, "RO access", ranging("score", true), "Returns a range by score, highest first"),
+  command("zrangebylex", -4, READ, "RO access", ranging("lex", false), "Returns a range by name"),
+  command("zrevrangebylex", -4, READ, "RO access", ranging("lex", true), "Returns a range by name, last first"),
+  command("zcount", 4, READ_FAST, "RO access", counting("score"), "Counts the members in a range of scores"),
+  command("zlexcount", 4, READ_FAST, "RO access", counting("lex"), "Counts the members in a range of names"),
+  command("zremrangebyrank", 4, WRITE, "RW delete", removing("rank"), "Removes a range by rank"),
+  command("zremrangebyscore", 4, WRITE, "RW delete", removing("score"), "Removes a range by score"),
+  command("zremrangebylex", 4, WRITE, "RW delete", removing("lex"), "Removes a range by name"),
+];

@@ -1,0 +1,81 @@
+/** Reading the keys, IDs and groups that stream commands name. */
+import type { Entry } from "../../../store/entry.ts";
+import { ValueType } from "../../../store/record.ts";
+import type { ConsumerGroup } from "../../../store/types/consumer-group.ts";
+import { LARGEST_ID, LARGEST_PART, makeId, type StreamId } from "../../../store/types/stream-id.ts";
+import { Stream } from "../../../store/types/stream.ts";
+import type { Call } from "../../core/call.ts";
+import { fail } from "../../core/errors.ts";
+
+export const INVALID_ID = "ERR Invalid stream ID specified as stream command argument";
+
+/** Counters of entries and deliveries are exact up to here, and larger ones are refused. */
+export function counter(call: Call, index: number, message?: string): number {
+  const value = call.integer(index, message);
+  return value <= Number.MAX_SAFE_INTEGER ? value : fail("ERR value is out of range");
+}
+
+export function streamOf({ collection }: Entry): Stream | undefined {
+  return collection instanceof Stream ? collection : undefined;
+}
+
+export function createStream(entry: Entry): Stream {
+  const stream = new Stream();
+  entry.setCollection(ValueType.stream, stream);
+  return stream;
+}
+
+export interface Target {
+  readonly entry: Entry;
+  readonly stream: Stream;
+  readonly group: ConsumerGroup;
+}
+
+export function findGroup(entry: Entry, name: string): Target | undefined {
+  const stream = streamOf(entry);
+  const group = stream?.group(name);
+  return stream && group && { entry, stream, group };
+}
+
+export function requireGroup(entry: Entry, name: string, context = ""): Target {
+  return findGroup(entry, name) ?? fail(`NOGROUP No such key '${entry.name}' or consumer group '${name}'${context}`);
+}
+
+/** For a command whose key is known to exist. */
+export function requireGroupOfKey(entry: Entry, name: string): Target {
+  return findGroup(entry, name) ?? fail(`NOGROUP No such consumer group '${name}' for key name '${entry.name}'`);
+}
+
+const ID = /^\s*\+?(\d+)(?:-\s*\+?(\d+))?$/;
+const LONGEST_ID = 127;
+
+/** `milliseconds[-sequence]` */
+export function parseId(text: string, missingSequence = 0n): StreamId | undefined {
+  const match = text.length <= LONGEST_ID ? ID.exec(text) : null;
+  if (!match) return undefined;
+  const milliseconds = BigInt(match[1]!);
+  const sequence = match[2] === undefined ? missingSequence : BigInt(match[2]);
+  return milliseconds <= LARGEST_PART && sequence <= LARGEST_PART ? makeId(milliseconds, sequence) : undefined;
+}
+
+export const idAt = (call: Call, index: number): StreamId => parseId(call.text(index)) ?? fail(INVALID_ID);
+
+/** An ID, or `-` or `+` for the smallest and the largest. */
+export function parseLooseId(text: string, missingSequence = 0n): StreamId {
+  if (text === "-") return 0n;
+  return text === "+" ? LARGEST_ID : (parseId(text, missingSequence) ?? fail(INVALID_ID));
+}
+
+/** One end of an interval, as an included ID. A leading `(` excludes the ID given. */
+export function boundAt(call: Call, index: number, side: "start" | "end"): StreamId {
+  const text = call.text(index);
+  const missingSequence = side === "start" ? 0n : LARGEST_PART;
+  if (!text.startsWith("(")) return parseLooseId(text, missingSequence);
+  const id = (parseId(text.slice(1), missingSequence) ?? fail(INVALID_ID)) + (side === "start" ? 1n : -1n);
+  return id >= 0n && id <= LARGEST_ID ? id : fail(`ERR invalid ${side} ID for the interval`);
+}
+
+export function badSubcommand(call: Call): never {
+  const subcommand = call.text(1).slice(0, 128);
+  return fail(`ERR unknown subcommand or wrong number of arguments for '${subcommand}'. Try ${call.keyword(0)} HELP.`);
+}

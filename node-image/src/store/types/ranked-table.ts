@@ -1,0 +1,159 @@
+import { Chunk, ChunkTree } from "./chunk-tree.ts";
+import { ARRAY_OVERHEAD, OBJECT_OVERHEAD, Pair, unpackScore } from "./packing.ts";
+import { PairTable } from "./pair-table.ts";
+import type { Slice } from "./slice.ts";
+
+const LEAF_ENTRIES = 192;
+const LEAF_MEMORY = OBJECT_OVERHEAD + ARRAY_OVERHEAD + LEAF_ENTRIES * 16;
+
+class Leaf extends Chunk {
+  /** Score, row, score, row... ascending by score and then by name. */
+  readonly entries = new Float64Array(LEAF_ENTRIES * 2);
+}
+
+const compared = new Pair();
+const subject = new Pair();
+
+/** A large sorted set: a table from member to score, and its rows in order under a counted tree. */
+export class RankedTable extends PairTable {
+  private readonly tree = new ChunkTree<Leaf>();
+  /** Where the last search ended. */
+  private leaf = new Leaf();
+  private index = 0;
+  /** The rank of `leaf`'s first entry, or -1 when not known. It makes reading consecutive ranks O(1). */
+  private leafRank = -1;
+  private targetScore = 0;
+  /** A name, or a number that stands for a name before (1) or after (-1) all others. */
+  private targetName: Slice | number = 0;
+
+  constructor() {
+    super();
+    this.tree.insert(this.leaf, undefined);
+  }
+
+  override get memory(): number {
+    return super.memory + 4 * OBJECT_OVERHEAD + this.tree.chunkCount * LEAF_MEMORY;
+  }
+
+  override clone(): RankedTable {
+    return this.copyInto(new RankedTable());
+  }
+
+  override append(name: Slice, value: Slice): void {
+    this.insertEntry(unpackScore(value), name, this.size);
+    super.append(name, value);
+  }
+
+  override update(row: number, name: Slice, value: Slice): void {
+    this.seekRow(row);
+    this.removeEntry();
+    this.insertEntry(unpackScore(value), name, row);
+    super.update(row, name, value);
+  }
+
+  override remove(row: number): void {
+    this.seekRow(row);
+    this.removeEntry();
+    if (row !== this.size - 1) {
+      this.seekRow(this.size - 1);
+      this.leaf.entries[this.index * 2 + 1] = row;
+    }
+    super.remove(row);
+  }
+
+  rowAtRank(rank: number): number {
+    if (this.leafRank < 0 || rank < this.leafRank || rank >= this.leafRank + this.leaf.count) {
+      this.leaf = this.tree.locate(rank);
+      this.leafRank = this.tree.locatedRank;
+    }
+    return this.leaf.entries[(rank - this.leafRank) * 2 + 1]! | 0;
+  }
+
+  rankOfRow(row: number): number {
+    this.seekRow(row);
+    return this.tree.rankOf(this.leaf) + this.index;
+  }
+
+  countBelow(score: number, orEqual: boolean): number {
+    this.seek(score, orEqual ? -1 : 1);
+    return this.tree.rankOf(this.leaf) + this.index;
+  }
+
+  private seekRow(row: number): void {
+    this.read(row, subject);
+    this.seek(unpackScore(subject.value), subject.name);
+  }
+
+  /** Goes to the first entry that is not below the target. */
+  private seek(score: number, name: Slice | number): void {
+    this.targetScore = score;
+    this.targetName = name;
+    const leaf = this.tree.search(this, RankedTable.startsAtOrBefore)!;
+    let low = 0;
+    let high = leaf.count;
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (this.compareWithTarget(leaf, middle) < 0) low = middle + 1;
+      else high = middle;
+    }
+    this.leaf = leaf;
+    this.index = low;
+    this.leafRank = -1;
+  }
+
+  private static startsAtOrBefore(this: void, leaf: Leaf, table: RankedTable): boolean {
+    return table.compareWithTarget(leaf, 0) <= 0;
+  }
+
+  private compareWithTarget(leaf: Leaf, index: number): number {
+    const score = leaf.entries[index * 2]!;
+    if (score !== this.targetScore) return score < this.targetScore ? -1 : 1;
+    if (typeof this.targetName === "number") return this.targetName;
+    this.read(leaf.entries[index * 2 + 1]! | 0, compared);
+    return compared.name.compare(this.targetName);
+  }
+
+  private insertEntry(score: number, name: Slice, row: number): void {
+    this.seek(score, name);
+    if (this.leaf.count === LEAF_ENTRIES) this.splitLeaf();
+    const { leaf, index } = this;
+    if (index < leaf.count) leaf.entries.copyWithin(index * 2 + 2, index * 2, leaf.count * 2);
+    leaf.entries[index * 2] = score;
+    leaf.entries[index * 2 + 1] = row;
+    this.tree.adjust(leaf, 1);
+  }
+
+  /** Splits in the middle, except at the very end, so that ascending scores leave full leaves behind them. */
+  private splitLeaf(): void {
+    const { leaf, index } = this;
+    const kept = index === LEAF_ENTRIES && !leaf.next ? LEAF_ENTRIES : LEAF_ENTRIES / 2;
+    const sibling = new Leaf();
+    this.tree.insert(sibling, leaf);
+    this.moveEntries(leaf, kept, sibling);
+    if (index < kept) return;
+    this.leaf = sibling;
+    this.index = index - kept;
+  }
+
+  private removeEntry(): void {
+    const { leaf, index } = this;
+    leaf.entries.copyWithin(index * 2, index * 2 + 2, leaf.count * 2);
+    this.tree.adjust(leaf, -1);
+    const { previous, next } = leaf;
+    if (previous && (leaf.count === 0 || previous.count + leaf.count <= LEAF_ENTRIES / 2)) this.merge(previous, leaf);
+    else if (next && (leaf.count === 0 || leaf.count + next.count <= LEAF_ENTRIES / 2)) this.merge(leaf, next);
+  }
+
+  private merge(left: Leaf, right: Leaf): void {
+    this.moveEntries(right, 0, left);
+    this.tree.remove(right);
+  }
+
+  /** Appends the entries of `source` from `index` on to `target`. */
+  private moveEntries(source: Leaf, index: number, target: Leaf): void {
+    const count = source.count - index;
+    target.entries.set(source.entries.subarray(index * 2, source.count * 2), target.count * 2);
+    this.tree.adjust(source, -count);
+    this.tree.adjust(target, count);
+  }
+}

@@ -1,0 +1,68 @@
+import { copyBytes, EMPTY, writeLatin1 } from "../../protocol/bytes.ts";
+
+const LARGEST_KEPT = 4096;
+
+/** A reusable window on bytes that belong to someone else: an argument, or an element where it is stored. */
+export class Slice {
+  bytes = EMPTY;
+  start = 0;
+  end = 0;
+
+  get length(): number {
+    return this.end - this.start;
+  }
+
+  point(bytes: Buffer, start: number, end: number): this {
+    this.bytes = bytes;
+    this.start = start;
+    this.end = end;
+    return this;
+  }
+
+  /** Holds text of one character per byte. It reuses its buffer, so the slice must never have pointed elsewhere. */
+  hold(text: string): this {
+    const fits = text.length <= this.bytes.length && this.bytes.length <= LARGEST_KEPT;
+    const bytes = fits ? this.bytes : Buffer.allocUnsafe(text.length + 64);
+    writeLatin1(text, bytes, 0);
+    return this.point(bytes, 0, text.length);
+  }
+
+  text(): string {
+    return this.bytes.toString("latin1", this.start, this.end);
+  }
+
+  /** A slice with bytes of its own, which outlives changes to the collection. */
+  detach(): Slice {
+    const bytes = Buffer.allocUnsafe(this.length);
+    this.copyTo(bytes, 0);
+    return new Slice().point(bytes, 0, bytes.length);
+  }
+
+  /** Returns the offset after the copy. */
+  copyTo(target: Buffer, offset: number): number {
+    copyBytes(this.bytes, this.start, this.end, target, offset);
+    return offset + this.length;
+  }
+
+  /** Whether the same bytes stand at `offset`. Compares from the end, where names with a common prefix differ. */
+  isAt(bytes: Buffer, offset: number): boolean {
+    const { bytes: own, start } = this;
+    for (let index = this.end - start - 1; index >= 0; index--) {
+      if (own[start + index] !== bytes[offset + index]) return false;
+    }
+    return true;
+  }
+
+  equals(other: Slice): boolean {
+    return this.length === other.length && this.isAt(other.bytes, other.start);
+  }
+
+  compare(other: Slice): number {
+    const shared = Math.min(this.length, other.length);
+    for (let index = 0; index < shared; index++) {
+      const difference = this.bytes[this.start + index]! - other.bytes[other.start + index]!;
+      if (difference !== 0) return difference;
+    }
+    return this.length - other.length;
+  }
+}

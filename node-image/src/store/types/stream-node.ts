@@ -1,0 +1,190 @@
+import { Chunk } from "./chunk-tree.ts";
+import {
+  ARRAY_OVERHEAD,
+  isStringAt,
+  numberSize,
+  OBJECT_OVERHEAD,
+  readNumber,
+  readString,
+  skipString,
+  stringSize,
+  writeNumber,
+  writeString,
+} from "./packing.ts";
+import { Slice } from "./slice.ts";
+import { makeId, millisecondsOf, sequenceOf, type StreamId } from "./stream-id.ts";
+
+/** The fields and values of a new entry, alternating. */
+export interface EntryItems {
+  readonly count: number;
+  /** Valid until the next call. */
+  at(index: number): Slice;
+}
+
+/** An entry's flags. Without them it has the node's field names, and an ID close to the node's base. */
+const OWN_NAMES = 1;
+const WIDE_ID = 2;
+
+const NARROW_LIMIT = 1n << 30n;
+
+/**
+ * Consecutive entries of a stream. The buffer starts with the field names of the first entry ever added.
+ * An entry is a string that holds flags, the ID, and then its values, each after its name if it has names of its own.
+ */
+export class StreamNode extends Chunk {
+  /** No entry here is below it, and no entry of an earlier node reaches it. */
+  readonly baseId: StreamId;
+  /** The last entry added, and how many were, deleted or not. Approximate trimming goes by these. */
+  lastId: StreamId;
+  added = 0;
+  bytes: Buffer;
+  readonly entriesStart: number;
+  end: number;
+  private readonly baseMilliseconds: bigint;
+  private readonly nameCount: number;
+
+  private constructor(baseId: StreamId, bytes: Buffer, nameCount: number, entriesStart: number) {
+    super();
+    this.baseId = this.lastId = baseId;
+    this.baseMilliseconds = millisecondsOf(baseId);
+    this.bytes = bytes;
+    this.nameCount = nameCount;
+    this.entriesStart = this.end = entriesStart;
+  }
+
+  /** An empty node that suits this first entry. */
+  static create(id: StreamId, items: EntryItems, capacity: number): StreamNode {
+    const bytes = Buffer.allocUnsafeSlow(Math.max(capacity, sizeOfItems(items, 0, 1) + 32));
+    let end = 0;
+    for (let index = 0; index < items.count; index += 2) end = writeString(bytes, end, items.at(index));
+    return new StreamNode(id, bytes, items.count / 2, end);
+  }
+
+  copy(): StreamNode {
+    const copy = new StreamNode(this.baseId, this.bytes, this.nameCount, this.entriesStart);
+    Object.assign(copy, { lastId: this.lastId, added: this.added, count: this.count, end: this.end });
+    copy.resize(this.end);
+    return copy;
+  }
+
+  get memory(): number {
+    return 2 * OBJECT_OVERHEAD + ARRAY_OVERHEAD + this.bytes.length;
+  }
+
+  append(id: StreamId, items: EntryItems): void {
+    const elapsed = millisecondsOf(id) - this.baseMilliseconds;
+    const sequence = sequenceOf(id);
+    const isWide = elapsed >= NARROW_LIMIT || sequence >= NARROW_LIMIT;
+    const sharesNames = this.hasNamesOf(items);
+    const first = sharesNames ? 1 : 0;
+    const idSize = isWide ? 16 : numberSize(Number(elapsed)) + numberSize(Number(sequence));
+    const length = 1 + idSize + sizeOfItems(items, first, first + 1);
+    const needed = this.end + stringSize(length);
+    if (needed > this.bytes.length) this.resize(needed + Math.min(needed >> 1, 1 << 16));
+
+    const { bytes } = this;
+    let offset = writeNumber(bytes, this.end, length);
+    bytes[offset++] = (sharesNames ? 0 : OWN_NAMES) | (isWide ? WIDE_ID : 0);
+    if (isWide) offset = bytes.writeBigUInt64LE(sequence, bytes.writeBigUInt64LE(elapsed, offset));
+    else offset = writeNumber(bytes, writeNumber(bytes, offset, Number(elapsed)), Number(sequence));
+    for (let index = first; index < items.count; index += first + 1)
+      offset = writeString(bytes, offset, items.at(index));
+    this.end = offset;
+    this.lastId = id;
+    this.added++;
+  }
+
+  /** Removes the entries between two offsets. */
+  cut(start: number, end: number): void {
+    this.bytes.copyWithin(start, end, this.end);
+    this.end -= end - start;
+    if (this.bytes.length > 1024 + 4 * this.end) this.resize(this.end);
+  }
+
+  /** Gives back spare room, once the next node has begun. */
+  seal(): void {
+    if (this.bytes.length > 64 + this.end * 1.125) this.resize(this.end);
+  }
+
+  read(offset: number, into: StreamEntryView): void {
+    const { bytes } = this;
+    const length = readNumber(bytes, offset);
+    let at = offset + numberSize(length);
+    const end = at + length;
+    const flags = bytes[at++]!;
+    if (flags & WIDE_ID) {
+      into.id = makeId(this.baseMilliseconds + bytes.readBigUInt64LE(at), bytes.readBigUInt64LE(at + 8));
+      at += 16;
+    } else {
+      const elapsed = readNumber(bytes, at);
+      const sequence = readNumber(bytes, at + numberSize(elapsed));
+      into.id = makeId(this.baseMilliseconds + BigInt(elapsed), BigInt(sequence));
+      at += numberSize(elapsed) + numberSize(sequence);
+    }
+    into.locate(bytes, at, end, flags & OWN_NAMES ? 0 : this.nameCount);
+  }
+
+  /** Where each entry starts. */
+  offsets(): number[] {
+    const offsets: number[] = [];
+    for (let offset = this.entriesStart; offset < this.end; offset = skipString(this.bytes, offset))
+      offsets.push(offset);
+    return offsets;
+  }
+
+  private hasNamesOf(items: EntryItems): boolean {
+    if (items.count !== this.nameCount * 2) return false;
+    for (let index = 0, offset = 0; index < items.count; index += 2, offset = skipString(this.bytes, offset)) {
+      if (!isStringAt(this.bytes, offset, items.at(index))) return false;
+    }
+    return true;
+  }
+
+  private resize(capacity: number): void {
+    const bytes = Buffer.allocUnsafeSlow(capacity);
+    this.bytes.copy(bytes, 0, 0, this.end);
+    this.bytes = bytes;
+  }
+}
+
+export function sizeOfItems(items: EntryItems, first: number, step: number): number {
+  let size = 0;
+  for (let index = first; index < items.count; index += step) size += stringSize(items.at(index).length);
+  return size;
+}
+
+/** One entry where it is stored. It is reused for the next. */
+export class StreamEntryView {
+  id: StreamId = 0n;
+  private readonly item = new Slice();
+  private bytes = this.item.bytes;
+  private start = 0;
+  private end = 0;
+  private sharedNames = 0;
+
+  locate(bytes: Buffer, start: number, end: number, sharedNames: number): void {
+    this.bytes = bytes;
+    this.start = start;
+    this.end = end;
+    this.sharedNames = sharedNames;
+  }
+
+  get itemCount(): number {
+    if (this.sharedNames > 0) return this.sharedNames * 2;
+    let count = 0;
+    for (let offset = this.start; offset < this.end; offset = skipString(this.bytes, offset)) count++;
+    return count;
+  }
+
+  /** Visits field, value, field, value... */
+  eachItem(visit: (item: Slice) => void): void {
+    for (let offset = this.start, nameOffset = 0; offset < this.end;) {
+      if (this.sharedNames > 0) {
+        nameOffset = readString(this.bytes, nameOffset, this.item);
+        visit(this.item);
+      }
+      offset = readString(this.bytes, offset, this.item);
+      visit(this.item);
+    }
+  }
+}

@@ -1,0 +1,127 @@
+/** Collections as snapshots, DUMP and RESTORE see them. */
+import type { CollectionPart, CollectionType, CollectionWriter } from "../../protocol/rdb/value.ts";
+import type { Entry } from "../entry.ts";
+import { ValueType } from "../record.ts";
+import { HashView } from "./hash-view.ts";
+import { Draft } from "./holder.ts";
+import { DEFAULT_LIMITS, type PackingLimits } from "./limits.ts";
+import { ListView } from "./list-view.ts";
+import { SetView } from "./set-view.ts";
+import { shared } from "./shared-views.ts";
+import { Slice } from "./slice.ts";
+import { SortedSetView } from "./sorted-set-view.ts";
+import { Stream } from "./stream.ts";
+
+const ELEMENTS_PER_STEP = 500;
+
+class Views {
+  readonly list = new ListView();
+  readonly set = new SetView();
+  readonly hash = new HashView();
+  readonly zset = new SortedSetView();
+}
+
+/** For work that is done when the call returns. */
+const views = new Views();
+for (const view of [views.list, views.set, views.hash, views.zset]) shared(view);
+
+/**
+ * Writes a list, set, hash, sorted set or stream. Of a large one it writes only the start and returns an iterator,
+ * each step of which writes some more; the value must not change until that is done.
+ */
+export function exportValue(entry: Entry, writer: CollectionWriter): Iterator<unknown> | undefined {
+  const { collection } = entry;
+  if (collection instanceof Stream) {
+    writer.stream(collection.exportEntries(), collection.exportState());
+    return undefined;
+  }
+  const { size, writeElement } = beginExport(entry, writer, collection ? new Views() : views);
+  const steps = inSteps(size, writeElement);
+  if (collection) return steps;
+  while (!steps.next().done);
+  return undefined;
+}
+
+function* inSteps(size: number, writeElement: (index: number) => void): Generator<void, void> {
+  for (let index = 0; index < size; index++) {
+    writeElement(index);
+    if (index % ELEMENTS_PER_STEP === ELEMENTS_PER_STEP - 1) yield;
+  }
+}
+
+function beginExport(entry: Entry, writer: CollectionWriter, { list, set, hash, zset }: Views) {
+  const write = ({ bytes, start, end }: Slice): void => writer.bytes(bytes, start, end);
+  const begin = (type: Exclude<CollectionType, "stream">, size: number, writeElement: (index: number) => void) => {
+    writer.begin(type, size);
+    return { size, writeElement };
+  };
+  switch (entry.type) {
+    case ValueType.list:
+      return begin("list", list.open(entry).size, (index) => write(list.at(index)));
+    case ValueType.set:
+      return begin("set", set.open(entry).size, (index) => write(set.at(index)));
+    case ValueType.hash:
+      return begin("hash", hash.open(entry).size, (index) => {
+        write(hash.at(index));
+        write(hash.value);
+      });
+    default:
+      return begin("zset", zset.open(entry).size, (rank) => {
+        write(zset.atRank(rank));
+        writer.score(zset.score);
+      });
+  }
+}
+
+const name = new Slice();
+const value = new Slice();
+
+/** Gathers one collection from its parts. It belongs to no keyspace until it is stored. */
+export class CollectionBuilder {
+  private readonly draft = new Draft();
+  private readonly limits: PackingLimits;
+
+  constructor(limits: PackingLimits = DEFAULT_LIMITS) {
+    this.limits = limits;
+  }
+
+  /** Throws on a member or field that it already has. */
+  add(part: CollectionPart): void {
+    if (part.type === "stream") return this.addToStream(part);
+    const { draft, limits } = this;
+    const { items } = part;
+    if (part.type === "list") {
+      const list = views.list.open(draft);
+      for (const item of items) list.insert(list.size, name.hold(item));
+    } else if (part.type === "hash") {
+      const hash = views.hash.open(draft, limits);
+      for (let at = 0; at < items.length; at += 2)
+        expectNew(hash.set(name.hold(items[at]!), value.hold(items[at + 1]!)));
+    } else if (part.type === "zset") {
+      const zset = views.zset.open(draft, limits);
+      for (const [at, item] of items.entries()) {
+        expectNew(!zset.find(name.hold(item)));
+        zset.add(name, part.scores[at]!);
+      }
+    } else {
+      const set = views.set.open(draft, limits);
+      for (const item of items) expectNew(set.add(name.hold(item)));
+    }
+  }
+
+  /** Replaces the key's value and clears its deadline. Something must have been added. */
+  storeIn(entry: Entry): void {
+    this.draft.storeIn(entry);
+  }
+
+  private addToStream({ entries, state }: Extract<CollectionPart, { type: "stream" }>): void {
+    const stream = this.draft.collection instanceof Stream ? this.draft.collection : new Stream();
+    this.draft.setCollection(ValueType.stream, stream);
+    stream.importEntries(entries, this.limits);
+    if (state) stream.importState(state);
+  }
+}
+
+function expectNew(isNew: boolean): void {
+  if (!isNew) throw new Error("a member or field appears twice");
+}

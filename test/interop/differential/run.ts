@@ -1,0 +1,41 @@
+/** Long differential runs: `npm run differential -- --seeds 500 [--first 1] [--commands 2000] [family ...]`. */
+import { parseArgs } from "node:util";
+import { stopNodes } from "../../support/node.ts";
+import { compare } from "./compare.ts";
+import { FAMILY_NAMES } from "./generate.ts";
+import { Observer } from "./observe.ts";
+import { startWholeCluster } from "./servers.ts";
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: {
+    seeds: { type: "string", default: "100" },
+    first: { type: "string", default: "1" },
+    commands: { type: "string", default: "2000" },
+    /** How many differences to report for a family before going on to the next. */
+    reports: { type: "string", default: "3" },
+  },
+});
+
+const unknown = positionals.find((name) => !FAMILY_NAMES.some((family) => family === name));
+if (unknown) throw new Error(`There is no family ${unknown}; choose from ${FAMILY_NAMES.join(", ")}`);
+
+try {
+  const nodes = await Promise.all([startWholeCluster("slotkeeper"), startWholeCluster("redis-server")]);
+  const [ours, stock] = await Promise.all(nodes.map((node) => Observer.attach(node.port)));
+  for (const family of FAMILY_NAMES.filter((name) => positionals.length === 0 || positionals.includes(name))) {
+    let runs = 0;
+    let differences = 0;
+    for (; runs < Number(values.seeds) && differences < Number(values.reports); runs++) {
+      const seed = Number(values.first) + runs;
+      const report = await compare(ours!, stock!, { family, seed, count: Number(values.commands) });
+      if (!report) continue;
+      console.log(report);
+      differences++;
+      process.exitCode = 1;
+    }
+    console.log(`${family}: ${runs} seeds of ${values.commands} commands, ${differences} with a difference`);
+  }
+} finally {
+  await stopNodes();
+}
