@@ -15,11 +15,11 @@ test("lists changed fields, moves and pods", () => {
   const moves = [{ from: 1, to: 0, slots: 8192 }];
   const plan = { ...NOTHING, changes, slots: 8192, keys: 50_000, moves, remove: ["cache-1-0"], restart: ["cache-0-0"] };
   expect(renderPlan(PLAIN, plan).split("\n").slice(2)).toEqual([
-    "Change   spec.shards: 2 -> 1",
-    '         spec.config.hz: (unset) -> "20"',
-    "Move     8,192 slots with about 50,000 keys",
-    "           8,192 slots from shard 1 to shard 0",
-    "Remove   1 node: cache-1-0",
-    "Restart  1 node: cache-0-0",
+    "Change    spec.shards: 2 -> 1",
+    '          spec.config.hz: (unset) -> "20"',
+    "Move      8,192 slots with about 50,000 keys",
+    "            8,192 slots from shard 1 to shard 0",
+    "Remove    1 node: cache-1-0",
+    "Restart   1 node: cache-0-0",
   ]);
 });

@@ -57,19 +57,19 @@ test("shows shards, roles, zones, keys, memory, lag, the slot map, progress and 
     "1       4,096  cache-1-0  10.0.0.3:6379  primary  ok           b          0   1000 B",
     "               cache-1-1                 replica  unreachable",
     "",
-    `Slots    ${"0".repeat(48)}${"1".repeat(16)}`,
-    `         0${" ".repeat(58)}16383`,
+    `Slots     ${"0".repeat(48)}${"1".repeat(16)}`,
+    `          0${" ".repeat(58)}16383`,
     "",
-    "Doing    moving slots",
-    "Progress [############------------] 50%  4,096 of 8,192 slots",
-    "Blocked  cache-1-1 cannot be scheduled; add a host",
+    "Doing     moving slots",
+    "Progress  [############------------] 50%  4,096 of 8,192 slots",
+    "Blocked   cache-1-1 cannot be scheduled; add a host",
   ]);
 });
 
 test("a single slot without an owner shows in the map", () => {
   const shards = [{ index: 0, replicas: [], slots: "0-299,301-16383", slotCount: 16383 }];
   expect(renderStatus(PLAIN, reportOfResource(resource({ shards }), new Map()))).toContain(
-    `Slots    0!${"0".repeat(62)}`,
+    `Slots     0!${"0".repeat(62)}`,
   );
 });
 

@@ -23,7 +23,7 @@ interface Row {
 const SHARD_COLOURS = ["blue", "magenta", "cyan", "yellow", "green", "white"] as const;
 const SHARD_SIGNS = "0123456789abcdefghijklmnopqrstuvwxyz";
 const NO_OWNER = -1;
-const LABEL_WIDTH = 9;
+const LABEL_WIDTH = 10;
 const HEALTH_COLOURS: Record<NodeStatus["health"], Style> = {
   ok: "green",
   joining: "yellow",

@@ -5,8 +5,8 @@ import { counted, formatElapsed } from "./format.ts";
 import { labelled, renderProgress, renderStatus, reportOf } from "./status-view.ts";
 import { currentLook, harmless, interactive, paint, print, showTransient, type Style } from "./terminal.ts";
 
-/** Without a terminal, a slot move prints a line each time that this share of it is done. */
-const PLAIN_PROGRESS_STEP = 0.25;
+/** Without a terminal, progress within one phase prints a line this often at most. */
+const PLAIN_PROGRESS_MS = 1000;
 
 /** What `up` prints: a line for each thing that happens, and the cluster's table whenever it has settled. */
 export class UpView {
@@ -17,7 +17,7 @@ export class UpView {
   #busySince: number | undefined = 0;
   /** Passes up to this one started before the last edit, and know nothing of it. */
   #stalePass = 0;
-  #lastActivity = "";
+  #lastProgress: { phase: string; line: string; at: number } | undefined;
   #blockers: readonly string[] = [];
   #instructions = "";
 
@@ -64,10 +64,11 @@ export class UpView {
       ? renderProgress(look, { done: move.moved, total: move.total, unit: "slots" })
       : harmless(Progressing.status ? Progressing.message : Ready.message);
     const line = labelled(look, "yellow", phase, doing);
-    const activity = `${phase} ${move ? Math.floor(move.moved / move.total / PLAIN_PROGRESS_STEP) : doing}`;
-    if (interactive) showTransient(line);
-    else if (activity !== this.#lastActivity) print(line);
-    this.#lastActivity = activity;
+    if (interactive) return showTransient(line);
+    const last = this.#lastProgress;
+    if (last?.phase === phase && (last.line === line || performance.now() - last.at < PLAIN_PROGRESS_MS)) return;
+    print(line);
+    this.#lastProgress = { phase, line, at: performance.now() };
   }
 
   #ready(status: ClusterStatus, cluster: LocalCluster, since: number): void {
@@ -79,7 +80,7 @@ export class UpView {
     print(`${paint(look, ["bold", "green"], "Ready")} in ${formatElapsed(since)}. ${next}`);
     this.#instructions = instructions;
     this.#busySince = undefined;
-    this.#lastActivity = "";
+    this.#lastProgress = undefined;
   }
 
   #instructionsFor({ platform, nodes }: LocalCluster): string {
