@@ -128,6 +128,9 @@ spec:
                 message:
                   description: What it waits for, or why it failed.
                   type: string
+                failures:
+                  description: Attempts that failed. The third fails the backup.
+                  type: integer
                 s3:
                   description: The storage that holds it.
                   type: object

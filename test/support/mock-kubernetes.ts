@@ -46,6 +46,7 @@ export async function mockCluster(spec: object = {}) {
     mock,
     context,
     owner,
+    caughtUp,
     edit: (patch) => mock.patch("redisclusters", "cache", { spec: patch }),
     putSecret: (name, data) => mock.put("secrets", { metadata: { name }, data: encodeData(data) }),
     secret: (name) => decodeData(mock.get("secrets", name)),

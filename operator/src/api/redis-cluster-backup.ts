@@ -13,6 +13,7 @@ const spec = z
 const status = z.object({
   phase: z.enum(["Pending", "Running", "Completed", "Failed"]).describe("How far the backup has come."),
   message: z.string().optional().describe("What it waits for, or why it failed."),
+  failures: z.int().optional().describe("Attempts that failed. The third fails the backup."),
   s3: s3Schema.optional().describe("The storage that holds it."),
   folder: z.string().optional().describe("Its folder under the prefix."),
   startedAt: timestamp().optional().describe("When it started."),

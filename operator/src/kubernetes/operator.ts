@@ -6,7 +6,7 @@ import { pino, type DestinationStream, type Logger } from "pino";
 import { messageOf, type Dial } from "../topology/link.ts";
 import { KubeApi } from "./client/api.ts";
 import { currentNamespace, loadKubeconfig, type KubeconfigOptions } from "./client/kubeconfig.ts";
-import { LeaderElection, LeaseLostError } from "./client/leader-election.ts";
+import { LeaderElection, LeaseLostError, type LeaseTimes } from "./client/leader-election.ts";
 import { Transport } from "./client/transport.ts";
 import { Controllers } from "./controllers.ts";
 import { startHealthServer } from "./health-server.ts";
@@ -23,6 +23,7 @@ export interface OperatorOptions extends KubeconfigOptions {
   /** 0 for no metrics and health endpoints. */
   metricsPort?: number | undefined;
   leaseNamespace?: string | undefined;
+  leaseTimes?: LeaseTimes | undefined;
   clusterDomain?: string | undefined;
   logLevel?: string | undefined;
   /** Standard output by default. */
@@ -74,6 +75,7 @@ export async function runOperator(options: OperatorOptions): Promise<void> {
   };
   const election = new LeaderElection(new KubeApi(transport), {
     lease,
+    times: options.leaseTimes,
     identity: `${process.env.POD_NAME ?? hostname()}_${randomUUID()}`,
     onError: (error) => log.warn({ error: messageOf(error) }, "could not read or write the leader lease"),
   });

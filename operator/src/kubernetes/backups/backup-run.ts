@@ -9,6 +9,8 @@ import { digest } from "../manifests/digest.ts";
 import { Blocked } from "../secrets.ts";
 import { openStorage } from "./access.ts";
 
+const MOST_FAILURES = 3;
+
 /** One attempt at one RedisClusterBackup. */
 export class BackupRun {
   readonly #context: Context;
@@ -25,10 +27,7 @@ export class BackupRun {
 
   /** Resolves with whether the backup is finished; if not, status says what it waits for. */
   async attempt(signal: AbortSignal): Promise<boolean> {
-    const outcome = await this.#take(signal).catch((error: unknown): BackupStatus => {
-      const waiting = error instanceof Blocked || error instanceof ClusterBusyError;
-      return { ...this.#status, phase: waiting ? "Pending" : "Failed", message: messageOf(error) };
-    });
+    const outcome = await this.#take(signal).catch((error: unknown) => afterError(this.#status, error));
     // The next operator starts it again.
     if (signal.aborted) return false;
     await this.#report(outcome);
@@ -52,7 +51,13 @@ export class BackupRun {
     if (finishedEarlier) return completed(s3, folder, finishedEarlier);
 
     const cluster = await managed.whenSlotsRest(`the backup ${name} is being taken`, signal);
-    await this.#report({ phase: "Running", s3, folder, startedAt: new Date().toISOString() });
+    await this.#report({
+      phase: "Running",
+      failures: this.#status?.failures,
+      s3,
+      folder,
+      startedAt: new Date().toISOString(),
+    });
     return completed(s3, folder, await takeBackup({ cluster, storage, name: folder, signal }));
   }
 
@@ -73,6 +78,13 @@ export class BackupRun {
     this.#managed.events.emit({ type: failed ? "Warning" : "Normal", reason: `Backup${phase}`, message: text });
     this.#context.metrics.countBackup(this.#managed.owner, failed ? "failed" : "completed");
   }
+}
+
+function afterError(status: BackupStatus | undefined, error: unknown): BackupStatus {
+  const message = messageOf(error);
+  if (error instanceof Blocked || error instanceof ClusterBusyError) return { ...status, phase: "Pending", message };
+  const failures = (status?.failures ?? 0) + 1;
+  return { ...status, phase: failures < MOST_FAILURES ? "Pending" : "Failed", failures, message };
 }
 
 function completed(s3: S3Spec, folder: string, manifest: BackupManifest): BackupStatus {

@@ -24,7 +24,7 @@ export interface ElectionOptions {
   /** Different for every process, even for two in turn in one pod. */
   identity: string;
   onError: (error: unknown) => void;
-  times?: LeaseTimes;
+  times?: LeaseTimes | undefined;
   /** A monotonic clock in milliseconds. */
   now?: () => number;
 }
