@@ -1,6 +1,6 @@
 /** Long differential runs: `npm run differential -- --seeds 500 [--first 1] [--commands 2000] [family ...]`. */
 import { parseArgs } from "node:util";
-import { stopNodes } from "../../support/node.ts";
+import { startStandalone, stopNodes } from "../../support/node.ts";
 import { compare } from "./compare.ts";
 import { FAMILY_NAMES } from "./generate.ts";
 import { Observer } from "./observe.ts";
@@ -12,6 +12,8 @@ const { values, positionals } = parseArgs({
     seeds: { type: "string", default: "100" },
     first: { type: "string", default: "1" },
     commands: { type: "string", default: "2000" },
+    /** With cluster mode off, where SORT may use patterns. */
+    standalone: { type: "boolean", default: false },
     /** How many differences to report for a family before going on to the next. */
     reports: { type: "string", default: "3" },
   },
@@ -21,7 +23,10 @@ const unknown = positionals.find((name) => !FAMILY_NAMES.some((family) => family
 if (unknown) throw new Error(`There is no family ${unknown}; choose from ${FAMILY_NAMES.join(", ")}`);
 
 try {
-  const nodes = await Promise.all([startWholeCluster("slotkeeper"), startWholeCluster("redis-server")]);
+  const servers = ["slotkeeper", "redis-server"] as const;
+  const nodes = await Promise.all(
+    servers.map((server) => (values.standalone ? startStandalone({ server }) : startWholeCluster(server))),
+  );
   const [ours, stock] = await Promise.all(nodes.map((node) => Observer.attach(node.port)));
   for (const family of FAMILY_NAMES.filter((name) => positionals.length === 0 || positionals.includes(name))) {
     let runs = 0;

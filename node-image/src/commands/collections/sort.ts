@@ -1,6 +1,7 @@
 import type { Frame } from "../../protocol/frame.ts";
 import type { Entry } from "../../store/entry.ts";
 import { ValueType } from "../../store/record.ts";
+import { HashView } from "../../store/types/hash-view.ts";
 import { Draft } from "../../store/types/holder.ts";
 import { ListView } from "../../store/types/list-view.ts";
 import { SetView } from "../../store/types/set-view.ts";
@@ -14,10 +15,15 @@ import { declare, GROW, READ } from "./declare.ts";
 import { indexesBetween, parseLooseDouble, storeResult } from "./elements.ts";
 
 interface Options {
-  order: "numeric" | "alpha" | "none";
+  sorts: boolean;
+  alpha: boolean;
   descending: boolean;
   offset: number;
   limit: number;
+  /** The pattern that gives what to sort each element by, in place of the element itself. */
+  by: string | undefined;
+  /** The patterns that give what to return for each element. */
+  gets: string[];
   /** The index of the key to store in, or 0. */
   store: number;
 }
@@ -27,24 +33,42 @@ interface Source {
   at(index: number): Slice;
 }
 
-/** Patterns could name keys of any slot, so a cluster has neither GET nor a BY with a pattern. */
+/** A pattern could name a key of any slot, or one that the user may not read. */
+function checkPatternAllowed(call: Call, option: string): void {
+  if (call.server.config.values["cluster-enabled"]) fail(`ERR ${option} option of SORT denied in Cluster mode.`);
+  if (!call.server.access.mayReadAnyKey(call))
+    fail(`ERR ${option} option of SORT denied due to insufficient ACL permissions.`);
+}
+
+function addPattern(call: Call, option: "BY" | "GET", pattern: string, options: Options): void {
+  if (option === "GET" || pattern.includes("*")) checkPatternAllowed(call, option);
+  if (option === "GET") options.gets.push(pattern);
+  else if (pattern.includes("*")) options.by = pattern;
+  else options.sorts = false;
+}
+
 function parseOptions(call: Call, mayStore: boolean): Options {
-  const options: Options = { order: "numeric", descending: false, offset: 0, limit: -1, store: 0 };
+  const options: Options = {
+    sorts: true,
+    alpha: false,
+    descending: false,
+    offset: 0,
+    limit: -1,
+    by: undefined,
+    gets: [],
+    store: 0,
+  };
   for (let index = 2; index < call.count; index++) {
     const word = call.keyword(index);
     const left = call.count - index - 1;
     if (word === "ASC" || word === "DESC") options.descending = word === "DESC";
-    else if (word === "ALPHA") options.order = options.order === "none" ? "none" : "alpha";
-    else if (word === "LIMIT" && left >= 2)
-      [options.offset, options.limit] = [call.integer(++index), call.integer(++index)];
+    else if (word === "ALPHA") options.alpha = true;
     else if (word === "STORE" && left >= 1 && mayStore) options.store = ++index;
-    else if (word === "BY" && left >= 1 && !call.text(++index).includes("*")) options.order = "none";
-    else
-      fail(
-        (word === "BY" || word === "GET") && left >= 1
-          ? `ERR ${word} option of SORT denied in Cluster mode.`
-          : SYNTAX_ERROR,
-      );
+    else if ((word === "BY" || word === "GET") && left >= 1) addPattern(call, word, call.text(++index), options);
+    else if (word === "LIMIT" && left >= 2) {
+      options.offset = call.integer(++index);
+      options.limit = call.integer(++index);
+    } else fail(SYNTAX_ERROR);
   }
   return options;
 }
@@ -56,52 +80,85 @@ function open(entry: Entry): Source {
   return { size: zset.size, at: (rank) => zset.atRank(rank) };
 }
 
+/** `#` is the element; otherwise it takes the place of `*` in the name of a string, or of a hash before `->field`. */
+function lookUp(call: Call, pattern: string, element: string): string | undefined {
+  if (pattern === "#") return element;
+  const [, prefix, suffix, field] = /^([^*]*)\*(.*?)(?:->(.+))?$/s.exec(pattern) ?? [];
+  if (prefix === undefined) return undefined;
+  const entry = call.server.keyspace.read(Buffer.from(prefix + element + suffix, "latin1"));
+  if (entry.type !== (field === undefined ? ValueType.string : ValueType.hash)) return undefined;
+  if (field === undefined) return entry.bytes.toString("latin1", entry.start, entry.end);
+  const hash = new HashView().open(entry);
+  return hash.find(new Slice().hold(field)) ? hash.value.text() : undefined;
+}
+
 const compareText = (a: string, b: string): number => (a < b ? -1 : Number(a > b));
 
-function sorted(source: Source, order: "numeric" | "alpha"): string[] {
+/** Ties go by the elements themselves, so that a replica stores the same list. */
+function sorted(call: Call, source: Source, { by, alpha }: Options): string[] {
   const texts = Array.from({ length: source.size }, (_, index) => source.at(index).text());
-  if (order === "alpha") return texts.sort(compareText);
-  const numbers = Float64Array.from(texts, parseLooseDouble);
+  if (alpha && by === undefined) return texts.sort(compareText);
+  const weights = by === undefined ? texts : texts.map((text) => lookUp(call, by, text));
+  const numbers = Float64Array.from(weights, (weight) =>
+    alpha ? Number(weight !== undefined) : parseLooseDouble(weight ?? ""),
+  );
   if (numbers.includes(NaN)) fail("ERR One or more scores can't be converted into double");
+  const compare = (a: number, b: number): number =>
+    numbers[a]! - numbers[b]! ||
+    (alpha && compareText(weights[a] ?? "", weights[b] ?? "")) ||
+    compareText(texts[a]!, texts[b]!);
   return indexesBetween(0, texts.length)
-    .sort((a, b) => numbers[a]! - numbers[b]! || compareText(texts[a]!, texts[b]!))
+    .sort(compare)
     .map((index) => texts[index]!);
 }
 
-function select(source: Source, { order, descending, offset, limit }: Options): string[] {
-  const texts = order === "none" ? undefined : sorted(source, order);
+function select(call: Call, source: Source, options: Options): (string | undefined)[] {
+  const { descending, offset, limit, gets } = options;
+  const texts = options.sorts ? sorted(call, source, options) : undefined;
   const first = Math.min(Math.max(0, offset), source.size);
-  return indexesBetween(first, limit < 0 ? source.size : Math.min(source.size, first + limit)).map((position) => {
-    const index = descending ? source.size - 1 - position : position;
-    return texts ? texts[index]! : source.at(index).text();
-  });
+  const chosen = indexesBetween(first, limit < 0 ? source.size : Math.min(source.size, first + limit)).map(
+    (position) => {
+      const index = descending ? source.size - 1 - position : position;
+      return texts ? texts[index]! : source.at(index).text();
+    },
+  );
+  return gets.length === 0 ? chosen : chosen.flatMap((text) => gets.map((pattern) => lookUp(call, pattern, text)));
 }
 
 function sort(call: Call, mayStore: boolean): void {
   const options = parseOptions(call, mayStore);
   const entry = call.read(1);
   // A set has no order of its own, and a replica must store the same list.
-  if (entry.type === ValueType.set && options.order === "none" && options.store) options.order = "alpha";
-  const texts = select(open(entry), options);
-  if (!options.store) return call.reply.words(texts);
+  if (entry.type === ValueType.set && !options.sorts && options.store)
+    Object.assign(options, { sorts: true, alpha: true, by: undefined });
+  const texts = select(call, open(entry), options);
+  if (options.store) return store(call, options.store, texts);
+  call.reply.array(texts.length);
+  for (const text of texts) {
+    if (text === undefined) call.reply.null();
+    else call.reply.text(text);
+  }
+}
+
+function store(call: Call, index: number, texts: (string | undefined)[]): void {
   const draft = new Draft();
   const list = new ListView().open(draft);
   const item = new Slice();
-  for (const text of texts) list.insert(list.size, item.hold(text));
-  storeResult(call, options.store, draft, list.size, "list", "sortstore");
+  for (const text of texts) list.insert(list.size, item.hold(text ?? ""));
+  storeResult(call, index, draft, list.size, "list", "sortstore");
 }
 
 const SOURCE: KeyUse = { index: 1, flags: "RO access" };
 
 /** The last STORE counts. */
 function findKeys(frame: Frame): KeyUse[] {
-  let store = 0;
+  let stored = 0;
   for (let index = 2; index < frame.count; index++) {
     if (frame.is(index, "LIMIT")) index += 2;
     else if (frame.is(index, "BY") || frame.is(index, "GET")) index++;
-    else if (frame.is(index, "STORE") && index + 1 < frame.count) store = ++index;
+    else if (frame.is(index, "STORE") && index + 1 < frame.count) stored = ++index;
   }
-  return store ? [SOURCE, { index: store, flags: "OW update" }] : [SOURCE];
+  return stored ? [SOURCE, { index: stored, flags: "OW update" }] : [SOURCE];
 }
 
 const { command } = declare("set sortedset list dangerous");

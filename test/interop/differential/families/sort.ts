@@ -6,6 +6,10 @@ export const sort: Family = {
     list: (random) => key(random, "sortlist"),
     set: (random) => key(random, "sortset"),
     zset: (random) => key(random, "sortzset"),
+    weight: (random) => `{t}weight${random.int(-20, 20)}`,
+    weights: () => "{t}weight*",
+    record: (random) => `{t}record${random.int(-20, 20)}`,
+    fields: () => "{t}record*->field",
     numbers: () => "{t}numbers",
   },
   templates: [
@@ -17,6 +21,7 @@ export const sort: Family = {
     "*6 (SORT|SORT_RO) (<numbers>|<list>|<set>|<zset>) [LIMIT <index> <index>] [ASC|DESC] [ALPHA]",
     "*2 SORT (<numbers>|<list>|<set>|<zset>) [BY nosort] [LIMIT <index> <index>] [DESC] [ALPHA] STORE <list>",
     "*2 SORT (<list>|<zset>) BY nosort [LIMIT <index> <index>] [DESC]",
-    "(SORT|SORT_RO) <list> (BY weight_*|GET #|GET name_*|STORE <list>)",
+    "*2 (SET <weight> <integer>|HSET <record> field <integer>)",
+    "*3 (SORT|SORT_RO) (<list>|<set>|<zset>) [BY (<weights>|<fields>)] {GET (#|<weights>|<fields>|plain)} [STORE <list>]",
   ],
 };
