@@ -21,7 +21,7 @@ export async function run(options: PlanOptions): Promise<void> {
   const source = await openSource(name, { ...options, ...(namespace && { namespace }) });
   const [report, comparison] = await Promise.all([source.read(), source.compare?.(changed)]);
   const { shards, replicasPerShard } = changed.spec;
-  const preview = previewChange(report, { shards, replicasPerShard, restart: false });
+  const preview = previewChange(report, { shards, replicasPerShard });
   const plan: Plan = {
     name: report.name,
     namespace: report.namespace,

@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { quoteArgument, toByteString } from "../../../node-image/src/protocol/text.ts";
 import { OPERATOR_USER, REPLICATION_USER } from "../api/spec.ts";
+import { userKey } from "./plan/spellings.ts";
 import type { Access, Desired, Snapshot, User } from "./platform.ts";
 import { type ClusterRecord, parseRecord } from "./record.ts";
 
@@ -99,7 +100,7 @@ export function nodeConfigFile({ desired, access, record }: Pick<Snapshot, "desi
   const lines = [
     ["cluster-enabled", "yes"],
     ...Object.entries(settings).map(([name, value]) => [name, ...words(name, value)]),
-    ...[operator, ...access.users].map((user) => ["user", user.name, ...userRules(user)]),
+    ...[operator, ...provenUsers(access, remembered)].map((user) => ["user", user.name, ...userRules(user)]),
     ["user", replication.name, ...userRules(replication, ours)],
     ["masteruser", replication.name],
     ["masterauth", access.replication[0]],
@@ -113,6 +114,10 @@ export function nodeConfigFile({ desired, access, record }: Pick<Snapshot, "desi
 function provenConfig(desired: Desired, record: ClusterRecord): Desired["config"] {
   if (record.stage === "new") return desired.config;
   return Object.fromEntries(Object.entries(record.directives).filter(([name]) => Object.hasOwn(desired.config, name)));
+}
+
+function provenUsers({ users }: Access, { stage, spellings }: ClusterRecord): User[] {
+  return users.filter((user) => stage === "new" || user.name === "default" || userKey(user) in spellings);
 }
 
 function words(name: string, value: string): string[] {

@@ -4,8 +4,6 @@ import type { ClusterStatus } from "./status.ts";
 export interface Change {
   shards: number;
   replicasPerShard: number;
-  /** Whether the change is one that needs new processes. */
-  restart: boolean;
 }
 
 export interface Preview {
@@ -15,9 +13,8 @@ export interface Preview {
   /** Between shards, by index. */
   moves: Transfer[];
   add: { shard: number; ordinal: number }[];
-  /** Names of members. Those that restart are in order for each shard: replicas, then the primary. */
+  /** The names of the members to be removed. */
   remove: string[];
-  restart: string[];
 }
 
 type Shards = readonly Pick<ClusterStatus["shards"][number], "index" | "slotCount" | "nodes">[];
@@ -35,7 +32,6 @@ export function previewChange(status: { shards: Shards }, next: Change): Preview
     moves,
     add: [],
     remove: [],
-    restart: [],
   };
   for (let shard = 0; shard < length; shard++) {
     const names = shards.get(shard)?.nodes.map((node) => node.name) ?? [];
@@ -43,8 +39,6 @@ export function previewChange(status: { shards: Shards }, next: Change): Preview
     const leaving = names.toSorted((a, b) => a.localeCompare(b, "en", { numeric: true })).slice(size);
     for (let ordinal = names.length; ordinal < size; ordinal++) preview.add.push({ shard, ordinal });
     preview.remove.push(...leaving);
-    const primaryLast = [...names.slice(1), ...names.slice(0, 1)];
-    if (next.restart) preview.restart.push(...primaryLast.filter((name) => !leaving.includes(name)));
   }
   return preview;
 }

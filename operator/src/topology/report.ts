@@ -20,6 +20,7 @@ export function reportStatus(topology: Topology, plan: Plan, failures: readonly 
   const unserved = unservedSlots(topology.live.values(), (node) => topology.ownership.slotsOf(node.id).length);
   const hasFormed = plan.record.stage === "formed" || plan.record.stage === "adopting";
   const available = hasFormed ? availability(unserved) : condition(false, "NotFormed", "The cluster is being formed");
+  const isStarting = !hasFormed || (plan.record.operation === "Creating" && blockers.length === 0);
   return {
     phase: paused ? "Paused" : (activity?.phase ?? "Ready"),
     conditions: {
@@ -28,7 +29,9 @@ export function reportStatus(topology: Topology, plan: Plan, failures: readonly 
         ? condition(false, paused ? "Paused" : activity.phase, blockers[0] ?? activity.text)
         : condition(true, "Ready", "The cluster matches its spec"),
       Progressing: progressOf(plan, paused, blockers),
-      Degraded: hasFormed ? degradationOf(topology, available) : condition(false, "NotFormed", available.message),
+      Degraded: isStarting
+        ? condition(false, "NotFormed", "The cluster is being formed")
+        : degradationOf(topology, available),
     },
     shards: topology.shards
       .filter((shard) => shard.size > 0 || shard.owners.length > 0)
@@ -43,7 +46,9 @@ export function reportStatus(topology: Topology, plan: Plan, failures: readonly 
 /** Settings are put right on the way, so they name the phase only when nothing larger is going on. */
 function headline({ activities, record }: Plan): { phase: Phase; text: string } | undefined {
   const first = activities.find(({ phase }) => phase !== "Configuring") ?? activities[0];
-  return first && (record.stage === "creating" ? { ...first, phase: "Creating" } : first);
+  return (
+    first && (record.operation === "Creating" && first.phase !== "Restoring" ? { ...first, phase: "Creating" } : first)
+  );
 }
 
 export function condition(status: boolean, reason: string, message: string): Condition {

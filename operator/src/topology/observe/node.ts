@@ -17,6 +17,8 @@ export interface LiveNode extends Table {
   runId: string;
   /** Its `cluster_state` is `ok`. */
   serving: boolean;
+  /** A Slotkeeper primary that has restarted, and holds back in case a replica has more than it. */
+  awaitsReplica: boolean;
   currentEpoch: number;
   keys: number;
   memory: { used: number; data: number; limit: number };
@@ -75,6 +77,7 @@ export async function readNode(link: Link, subject: Subject, views: ViewReader):
     software: softwareOf(info),
     runId: info.get("run_id") ?? "",
     serving: cluster.get("cluster_state") === "ok",
+    awaitsReplica: cluster.get("cluster_awaiting_replica") === "1",
     currentEpoch: numberIn(cluster, "cluster_current_epoch"),
     keys: Number(/keys=(\d+)/.exec(info.get("db0") ?? "")?.[1] ?? 0),
     memory: memoryOf(info),

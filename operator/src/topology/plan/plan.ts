@@ -45,8 +45,13 @@ export class Plan {
     this.history = history;
   }
 
+  /** The phase of routine work, such as a member joining: that of the change which causes it. */
+  get routine(): Phase {
+    return this.record.operation ?? "Repairing";
+  }
+
   do(phase: Phase, step: Step, text: string, reason?: string, type: "Normal" | "Warning" = "Normal"): void {
-    this.steps.push({ step, text, event: reason === undefined ? undefined : { type, reason } });
+    this.steps.push({ step, phase, text, event: reason === undefined ? undefined : { type, reason } });
     this.activities.push({ phase, text });
   }
 

@@ -53,5 +53,14 @@ export function planPass(topology: Topology, record: ClusterRecord, history: His
   keepSpellings(plan, spellingKeys(topology.snapshot, record));
   if (!advanceStage(topology, plan)) return plan;
   for (const rule of plan.record.stage === "new" ? BEFORE_FIRST_CONTACT : RULES) rule(topology, plan);
+  plan.record.operation = operationOf(plan);
   return plan;
+}
+
+function operationOf(plan: Plan): ClusterRecord["operation"] {
+  const { activities, record } = plan;
+  if (activities.length === 0) return undefined;
+  if (record.stage !== "formed") return record.stage === "adopting" ? "Adopting" : "Creating";
+  const begun = plan.steps.find(({ step }) => ["resize", "restart", "move"].includes(step.kind))?.phase;
+  return begun === "Scaling" || begun === "Rolling" ? begun : record.operation;
 }

@@ -1,5 +1,6 @@
 import type { LiveNode } from "../observe/node.ts";
 import type { ClusterEvent, Member, SlotOwner, SlotRange, User } from "../platform.ts";
+import type { Phase } from "../status.ts";
 
 /** One thing to do. Each may be cut short or repeated without harm. */
 export type Step =
@@ -29,6 +30,7 @@ export type StepOf<Kind extends Step["kind"]> = Extract<Step, { kind: Kind }>;
 
 export interface PlannedStep {
   step: Step;
+  phase: Phase;
   /** What is done and why, for the log and the status. */
   text: string;
   /** Set if the step is worth an event. */

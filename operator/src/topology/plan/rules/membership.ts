@@ -1,7 +1,6 @@
 import { formatEndpoint } from "../../link.ts";
 import type { LiveNode } from "../../observe/node.ts";
 import type { Member } from "../../platform.ts";
-import type { Phase } from "../../status.ts";
 import type { Plan } from "../plan.ts";
 import { isHealthy, type Shard } from "../shards.ts";
 import { hasRole, sameAddress, type Topology } from "../topology.ts";
@@ -39,7 +38,7 @@ export function introduceNodes(topology: Topology, plan: Plan): void {
   for (const [node, wanted] of meetings) {
     const peers = [...wanted].filter((peer) => !node.handshakes.has(formatEndpoint(peer.address)));
     const text = `Introducing ${node.name} to ${peers.map((peer) => peer.name).join(", ")}`;
-    if (peers.length > 0) plan.do(phaseOfJoining(topology, plan, node.member), { kind: "meet", node, peers }, text);
+    if (peers.length > 0) plan.do(plan.routine, { kind: "meet", node, peers }, text);
   }
 }
 
@@ -56,7 +55,7 @@ export function forgetGhosts(topology: Topology, plan: Plan): void {
   for (const node of topology.ours.filter((candidate) => topology.isStaying(candidate))) {
     const ids = ghosts.map(([id]) => id).filter((id) => node.view.has(id));
     const text = `Forgetting ${ids.map((id) => `${id.slice(0, 8)} (${topology.places[id]?.member ?? "no member"})`).join(", ")}`;
-    if (ids.length > 0) plan.do("Repairing", { kind: "forget", node, ids }, text, "NodeForgotten");
+    if (ids.length > 0) plan.do(plan.routine, { kind: "forget", node, ids }, text, "NodeForgotten");
   }
 }
 
@@ -68,7 +67,7 @@ function hasUnknownMember(topology: Topology): boolean {
 export function awaitMembers(topology: Topology, plan: Plan): void {
   for (const shard of topology.shards) for (const member of shard.members) awaitMember(topology, plan, shard, member);
   for (const { name, shard, ordinal } of topology.snapshot.members) {
-    if (ordinal >= (topology.snapshot.sizes[shard] ?? 0)) plan.wait("Scaling", `Waiting for ${name} to stop`);
+    if (ordinal >= (topology.snapshot.sizes[shard] ?? 0)) plan.wait(plan.routine, `Waiting for ${name} to stop`);
   }
   if (plan.activities.length > 0) return;
   const agreed = [...topology.views.keys()].every(
@@ -76,13 +75,12 @@ export function awaitMembers(topology: Topology, plan: Plan): void {
       view.size === topology.live.size &&
       topology.ours.every((node) => view.get(node.id)?.slotCount === node.self.slotCount),
   );
-  if (!agreed) plan.wait("Balancing", "Waiting for the nodes to agree on the members and their slots");
+  if (!agreed) plan.wait(plan.routine, "Waiting for the nodes to agree on the members and their slots");
 }
 
 function awaitMember(topology: Topology, plan: Plan, shard: Shard, member: Member): void {
   const { name } = member;
-  const wait = (text: string, patienceMs?: number) =>
-    plan.wait(phaseOfJoining(topology, plan, member), text, patienceMs);
+  const wait = (text: string, patienceMs?: number) => plan.wait(plan.routine, text, patienceMs);
   const node = topology.nodeOf(member);
   const { kind, detail } = topology.silent.get(name) ?? {};
   if (kind === "alien") return wait(`${name} is kept out, as ${detail}; delete its volume and its pod`, 0);
@@ -92,17 +90,10 @@ function awaitMember(topology: Topology, plan: Plan, shard: Shard, member: Membe
     return wait(`${name} is not running: ${detail}`, member.problem ? PROBLEM_PATIENCE_MS : undefined);
   if (!node) return wait(`${name} does not answer: ${detail}`, PROBLEM_PATIENCE_MS);
   if (plan.record.stage === "new" || !shard.primary) return;
+  if (node.awaitsReplica) {
+    return wait(`${name} has restarted, and does not serve until its replicas show whether they have newer data`);
+  }
   if (!topology.isSettled(node)) return wait(`${name} is not yet linked to every other node on the cluster bus`);
   if (!isHealthy(topology, member, shard)) return wait(`${name} is syncing with ${shard.primary.name}`);
   if (!node.serving) wait(`${name} reports cluster_state:fail, as it has just started or cannot reach most primaries`);
-}
-
-/** What the arrival of this member is part of. */
-export function phaseOfJoining(topology: Topology, plan: Plan, member: Member | undefined): Phase {
-  const { stage } = plan.record;
-  if (stage === "adopting") return "Adopting";
-  if (stage !== "formed" || !member) return "Creating";
-  if (member.upToDate && topology.isRolling) return "Rolling";
-  const isNew = topology.idOf(member) === undefined || topology.shards[member.shard]?.owners.length === 0;
-  return isNew ? "Scaling" : "Repairing";
 }

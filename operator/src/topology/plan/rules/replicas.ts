@@ -3,7 +3,6 @@ import { canRead, describeMismatch } from "../../software.ts";
 import type { Plan } from "../plan.ts";
 import type { Shard } from "../shards.ts";
 import type { Topology } from "../topology.ts";
-import { phaseOfJoining } from "./membership.ts";
 
 /** In a failover, replicas follow the winner before it can be seen to have won. */
 const CONFIRM_MS = 500;
@@ -21,7 +20,7 @@ export function attachReplicas(topology: Topology, plan: Plan): void {
 }
 
 function attach(topology: Topology, plan: Plan, node: LiveNode, primary: LiveNode): void {
-  const phase = phaseOfJoining(topology, plan, node.member);
+  const phase = plan.routine;
   if (!node.replication.linkUp && !canRead(node.software, primary.software)) {
     const mismatch = describeMismatch(node.software, primary.software);
     return plan.block(phase, `${node.name} cannot replicate ${primary.name}: ${mismatch}`);

@@ -103,6 +103,7 @@ function removeReplicas(topology: Topology, plan: Plan, shard: Shard): void {
   else wait(`the members that stay in ${shard.name} are in sync`);
 }
 
-function phaseOf({ record: { stage } }: Plan): Phase {
+function phaseOf({ record: { stage, operation } }: Plan): Phase {
+  if (operation === "Rolling") return operation;
   return stage === "formed" ? "Scaling" : stage === "adopting" ? "Adopting" : "Creating";
 }
