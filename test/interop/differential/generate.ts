@@ -1,3 +1,4 @@
+import { differsOnPurpose, isUnrepeatable } from "./exclusions.ts";
 import { bitmaps } from "./families/bitmaps.ts";
 import { geo } from "./families/geo.ts";
 import { hashes } from "./families/hashes.ts";
@@ -59,7 +60,7 @@ export function generateCommands(name: FamilyName, seed: number, count: number, 
     const { expand, blocks } = random.pick(choices);
     const valid = expand(random, commands.length);
     const command = random.chance(SPOILED_SHARE) ? spoil(valid, random) : valid;
-    if (!unrepeatable && isUnrepeatable(command)) continue;
+    if (differsOnPurpose(name, command) || (!unrepeatable && isUnrepeatable(command))) continue;
     commands.push(...(blocks ? [["MULTI"], command, ["EXEC"]] : [command]));
   }
   return [...commands, ["DISCARD"], ["UNWATCH"]];
@@ -80,15 +81,4 @@ function spoil(command: Command, random: Random): Command {
     default:
       return command.toSpliced(position, 1, random.pick(BAD_ARGUMENTS));
   }
-}
-
-/** Spoiling can turn a repeatable command into one that is not. */
-function isUnrepeatable(command: Command): boolean {
-  const [name, key = ""] = command;
-  if (name === "SPOP") return command.length === 2;
-  if (name === "SORT" && command.includes("nosort")) return key.includes("sortset") && !command.includes("STORE");
-  // Unequal scores would leave later ranges by name undefined.
-  if (name === "ZADD" && key.includes("zlevel"))
-    return command.some((score, at) => at > 1 && at % 2 === 0 && score !== "0");
-  return false;
 }

@@ -64,6 +64,11 @@ function streamInfo(reply: Reply): Reply {
 /** Help is in our own words. */
 const help = (reply: Reply): Reply => reply[0]!;
 
+/** Redis keeps the sign of a zero score in one of its encodings only. */
+function withoutNegativeZero(reply: Reply): Reply {
+  return reply === "$-0" || reply === ",-0" ? `${reply.charAt(0)}0` : mapItems(reply, withoutNegativeZero);
+}
+
 const unordered: Rule = (reply) => sorted(reply);
 
 const RULES: Record<string, Rule> = {
@@ -93,9 +98,12 @@ const RULES: Record<string, Rule> = {
 };
 
 export function normalize(command: Command, reply: Reply): Reply {
+  // Redis lets a huge timeout overflow, and then calls it negative.
+  if (reply === "-ERR timeout is out of range") return "-ERR timeout is negative";
   if (typeof reply === "string" && reply.startsWith("-")) return reply;
   if (command[1] === "HELP") return help(reply);
-  return RULES[command[0]!]?.(reply, command) ?? reply;
+  const unsigned = command[0]!.includes("Z") ? withoutNegativeZero(reply) : reply;
+  return RULES[command[0]!]?.(unsigned, command) ?? unsigned;
 }
 
 /** Normalizes a pipeline's replies, applying each queued command's rule to its part of EXEC's reply. */
@@ -110,7 +118,21 @@ export function normalizeAll(commands: Command[], replies: Reply[]): Reply[] {
   });
 }
 
-/** The same for a command sent to replicas. */
+/** How often and in which order a command looks for its missing keys is its own business. */
+export function normalizeEvents(events: string[]): string[] {
+  const normalized: string[] = [];
+  const misses = new Set<string>();
+  for (const event of [...events, "end"]) {
+    if (event.startsWith("keymiss")) misses.add(event);
+    else {
+      normalized.push(...[...misses].sort(), event);
+      misses.clear();
+    }
+  }
+  return normalized;
+}
+
+/** A command sent to replicas, without its readings of the clock. */
 export function normalizePropagated(command: Command): Command {
   return command.map((argument, at) => {
     const previous = command[at - 1];

@@ -1,6 +1,6 @@
 import { Connection, itemsOf, type Reply, textOf } from "./connection.ts";
 import { type Data, readData } from "./data.ts";
-import { normalizeAll, normalizePropagated } from "./normalize.ts";
+import { normalizeAll, normalizeEvents, normalizePropagated } from "./normalize.ts";
 import type { Command } from "./template.ts";
 
 /** All that a sequence of commands lets anyone see. */
@@ -65,7 +65,7 @@ export class Observer {
     const events = await readUntil(this.#subscriber, ([, , channel]) => channel!.endsWith(":del"));
     const propagated = this.#replica ? await readUntil(this.#replica, ([name]) => name === "DEL") : [];
     return {
-      events: events.map(([, , channel, key]) => `${channel!.split(":")[1]} ${key}`),
+      events: normalizeEvents(events.map(([, , channel, key]) => `${channel!.split(":")[1]} ${key}`)),
       propagated: propagated.filter(([name]) => !/^(ping|select)$/i.test(name!)).map(normalizePropagated),
     };
   }

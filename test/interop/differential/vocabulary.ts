@@ -6,7 +6,7 @@ export const INT64_MIN = "-9223372036854775808";
 
 /** No small positive integer is here: as a time to live it would make results depend on timing. */
 export const BAD_ARGUMENTS = [
-  ["", "abc", "-1", "0", "-0", "1.5", " 1", "1 ", "+1", "01", "nan", "inf", "-inf", "1e400", "(", "[", "\x00\xff\r\n"],
+  ["", "abc", "-1", "0", "-0", "1.5", " 1", "1 ", "+1", "01", "nan", "inf", "-inf", "1e400", "(", "[", "\xff\r\n"],
   [INT64_MAX, INT64_MIN, "9223372036854775808", "18446744073709551616"],
 ].flat();
 

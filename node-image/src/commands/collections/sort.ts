@@ -86,6 +86,7 @@ function lookUp(call: Call, pattern: string, element: string): string | undefine
   const [, prefix, suffix, field] = /^([^*]*)\*(.*?)(?:->(.+))?$/s.exec(pattern) ?? [];
   if (prefix === undefined) return undefined;
   const entry = call.server.keyspace.read(Buffer.from(prefix + element + suffix, "latin1"));
+  if (!entry.exists) call.notify(entry, "miss", "keymiss");
   if (entry.type !== (field === undefined ? ValueType.string : ValueType.hash)) return undefined;
   if (field === undefined) return entry.bytes.toString("latin1", entry.start, entry.end);
   const hash = new HashView().open(entry);
