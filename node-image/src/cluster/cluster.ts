@@ -1,7 +1,7 @@
 import { type IncomingMessage, NodeFlag, type Publication } from "../protocol/bus-message.ts";
 import type { NodesConf } from "../protocol/nodes-conf.ts";
-import { runCommand } from "./commands/index.ts";
-import type { Caller, Reply } from "./commands/reply.ts";
+import { runCommand } from "./admin/index.ts";
+import type { Caller, Reply } from "./admin/reply.ts";
 import { runElection } from "./election.ts";
 import { type Environment, type Settings, TICK_MS } from "./environment.ts";
 import { excuseStall, spreadFailures, suspectAtOnce } from "./failure-detector.ts";
