@@ -36,8 +36,8 @@ export class Tracking {
   readonly readers = new Subscriptions<Tracker>();
   readonly prefixes = new Subscriptions<Tracker>();
   readonly #trackers = new Map<Client, Tracker>();
-  /** Changes under a tracked prefix, which go out together after the command. */
-  readonly #broadcasts = new Map<Tracker, Set<string>>();
+  /** By prefix, the changed keys that go out together after the commands at hand, each with its sole author if any. */
+  readonly #broadcasts = new Map<string, Map<string, Client | undefined>>();
   readonly #server: Server;
 
   constructor(server: Server) {
@@ -66,7 +66,6 @@ export class Tracking {
     const tracker = this.#trackers.get(client);
     if (!tracker) return;
     this.#trackers.delete(client);
-    this.#broadcasts.delete(tracker);
     this.prefixes.removeListener(tracker);
     this.readers.removeListener(tracker);
     this.active = this.#trackers.size > 0;
@@ -88,10 +87,7 @@ export class Tracking {
     const author = by && (this.#server.dispatcher.current ?? by);
     this.#invalidate(name, author);
     for (const prefix of this.prefixes.names()) {
-      if (!name.startsWith(prefix)) continue;
-      for (const tracker of this.prefixes.listenersOf(prefix)) {
-        if (!tracker.options.noLoop || tracker.client !== author) this.#queueBroadcast(tracker, name);
-      }
+      if (name.startsWith(prefix)) this.#queueBroadcast(prefix, name, author);
     }
   }
 
@@ -120,13 +116,21 @@ export class Tracking {
     }
   }
 
-  #queueBroadcast(tracker: Tracker, name: string): void {
+  #queueBroadcast(prefix: string, name: string, author: Client | undefined): void {
     if (this.#broadcasts.size === 0) queueMicrotask(() => this.#sendBroadcasts());
-    this.#broadcasts.set(tracker, (this.#broadcasts.get(tracker) ?? new Set<string>()).add(name));
+    const changes = this.#broadcasts.get(prefix) ?? new Map<string, Client | undefined>();
+    const shared = changes.has(name) && changes.get(name) !== author;
+    this.#broadcasts.set(prefix, changes.set(name, shared ? undefined : author));
   }
 
   #sendBroadcasts(): void {
-    for (const [tracker, names] of this.#broadcasts) this.#send(tracker, [...names].sort());
+    for (const [prefix, changes] of this.#broadcasts) {
+      const names = [...changes.keys()].sort();
+      for (const tracker of this.prefixes.listenersOf(prefix)) {
+        const news = tracker.options.noLoop ? names.filter((name) => changes.get(name) !== tracker.client) : names;
+        if (news.length > 0) this.#send(tracker, news);
+      }
+    }
     this.#broadcasts.clear();
   }
 

@@ -32,7 +32,7 @@ function checkModes(options: TrackingOptions, current: TrackingOptions | undefin
   if (!broadcast && options.prefixes.length > 0) fail("ERR PREFIX option requires BCAST mode to be enabled");
   if (current && current.broadcast !== broadcast) fail(switching("BCAST mode on/off"));
   if (broadcast && (optIn || optOut)) fail("ERR OPTIN and OPTOUT are not compatible with BCAST");
-  if (optIn && optOut) fail("ERR You can't use both OPTIN and OPTOUT");
+  if (optIn && optOut) fail("ERR You can't specify both OPTIN mode and OPTOUT mode");
   if ((optIn && current?.optOut) || (optOut && current?.optIn)) fail(switching("OPTIN/OPTOUT mode"));
 }
 

@@ -42,7 +42,7 @@ function describe(command: Command): Value {
     command.lastKey,
     command.keyStep,
     statuses(CATEGORIES.filter((name) => categories.has(name)).map((name) => `@${name}`)),
-    setOf(spec.tips?.split(" ") ?? []),
+    setOf(spec.tips ? spec.tips.split(" ") : []),
     setOf((spec.keys ?? []).map(describeKeySpec)),
     subcommands.length > 0 ? subcommands : setOf([]),
   ];

@@ -46,7 +46,8 @@ function set(call: Call): void {
     call.server.config.set([...changes]);
   } catch (error) {
     if (!(error instanceof ConfigRefusal)) throw error;
-    refuse(error.directive, error.message);
+    const position = [...changes.keys()].indexOf(error.directive);
+    refuse(call.text(2 + 2 * position).toLowerCase(), error.message);
   }
   call.server.log.debug({ directives: [...changes.keys()] }, "Changed the configuration");
 }
