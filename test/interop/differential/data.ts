@@ -33,16 +33,10 @@ export async function readData(port: number, { roughDeadlines = false } = {}): P
         const type = types[at]!;
         const value = normalize(reads[at]!, values[at]!);
         const deadline = roughDeadlines ? roughDeadline(deadlines[at]!) : deadlines[at]!;
-        return [key, { type, deadline, value: type === "stream" ? withoutNodeCount(value) : value }];
+        return [key, { type, deadline, value }];
       }),
     );
   } finally {
     connection.close();
   }
-}
-
-/** How a stream's entries are grouped is not part of its data. */
-function withoutNodeCount(info: Reply): Reply {
-  if (typeof info === "string") return info;
-  return ["*", ...itemsOf(info).toSpliced(info.indexOf("$radix-tree-keys") - 1, 2)];
 }

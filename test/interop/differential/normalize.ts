@@ -55,7 +55,7 @@ const pendingRows = (rows: Reply, round: (time: Reply) => Reply): Reply =>
 function streamInfo(reply: Reply): Reply {
   return mapItems(reply, (item, index) => {
     const name = index % 2 === 1 ? reply[index] : "";
-    if (name === "$radix-tree-nodes" || name === "$idle" || name === "$seen-time") return shape(item);
+    if (String(name).startsWith("$radix-tree") || name === "$idle" || name === "$seen-time") return shape(item);
     if (name === "$pending") return pendingRows(item, roughTime);
     return streamInfo(item);
   });
@@ -100,7 +100,7 @@ const RULES: Record<string, Rule> = {
 export function normalize(command: Command, reply: Reply): Reply {
   // Redis lets a huge timeout overflow, and then calls it negative.
   if (reply === "-ERR timeout is out of range") return "-ERR timeout is negative";
-  if (typeof reply === "string" && reply.startsWith("-")) return reply;
+  if (typeof reply === "string" && reply.startsWith("-")) return reply.trimEnd();
   if (command[1] === "HELP") return help(reply);
   const unsigned = command[0]!.includes("Z") ? withoutNegativeZero(reply) : reply;
   return RULES[command[0]!]?.(unsigned, command) ?? unsigned;

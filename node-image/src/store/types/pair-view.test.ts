@@ -1,0 +1,106 @@
+import { describe, expect, test } from "@jest/globals";
+import { Random } from "../../../../test/interop/differential/random.ts";
+import { HashView } from "./hash-view.ts";
+import { Draft } from "./holder.ts";
+import { SetView } from "./set-view.ts";
+import { Slice } from "./slice.ts";
+import { SortedSetView } from "./sorted-set-view.ts";
+
+const slice = (text) => new Slice().hold(String(text));
+const names = (view) => Array.from({ length: view.size }, (_, index) => view.at(index).text());
+
+describe.each([1, 2])("against a model, seed %i", (seed) => {
+  test("a hash grows over several pages, wears, and shrinks to nothing", () => {
+    const random = new Random(seed);
+    const draft = new Draft();
+    const hash = new HashView().open(draft);
+    const model = new Map();
+    const disagreements = [];
+    for (const writeShare of [0.9, 0.5, 0.1]) {
+      for (let step = 0; step < 8000; step++) {
+        const field = `f${random.int(0, 4000)}`;
+        const value = "v".repeat(random.chance(0.01) ? random.int(250, 5000) : random.int(0, 20));
+        const existed = model.has(field);
+        const writes = random.chance(writeShare);
+        if ((writes ? !hash.set(slice(field), slice(value)) : hash.delete(slice(field))) !== existed)
+          disagreements.push(field);
+        if (writes) model.set(field, value);
+        else model.delete(field);
+      }
+      const held = names(hash).map((field) => [field, hash.find(slice(field)) && hash.value.text()]);
+      expect(Object.fromEntries(held)).toEqual(Object.fromEntries(model));
+      expect(held).toHaveLength(model.size);
+    }
+    expect(disagreements).toEqual([]);
+    const memoryBefore = draft.collection.memory;
+    for (const field of model.keys()) hash.delete(slice(field));
+    expect(hash.size).toBe(0);
+    expect(draft.collection.memory).toBeLessThan(memoryBefore / 2);
+  });
+
+  test("a sorted set keeps its ranks through splits and merges of its tree", () => {
+    const random = new Random(seed);
+    const zset = new SortedSetView().open(new Draft());
+    const model = new Map();
+    const ordered = () => [...model].sort(([a, x], [b, y]) => x - y || (a < b ? -1 : 1));
+    for (const [steps, writeShare] of [
+      [16_000, 1],
+      [8000, 0.5],
+      [40_000, 0],
+    ]) {
+      for (let step = 0; step < steps; step++) {
+        const member = `m${random.int(0, 20_000)}`;
+        const score = random.pick([random.int(-3, 300), random.fraction(), 2 ** 40]);
+        const writes = random.chance(writeShare);
+        if (!writes) zset.delete(slice(member));
+        else if (zset.find(slice(member))) zset.rescore(slice(member), score);
+        else zset.add(slice(member), score);
+        if (writes) model.set(member, score);
+        else model.delete(member);
+      }
+      for (const [member] of ordered().slice(100, 600)) model.delete(member);
+      zset.deleteRanks(100, 500);
+
+      const expected = ordered();
+      expect(Array.from({ length: zset.size }, (_, rank) => `${zset.atRank(rank).text()},${zset.score}`).join()).toBe(
+        expected.join(),
+      );
+      expect(expected.filter(([member], rank) => !zset.find(slice(member)) || zset.rank !== rank)).toEqual([]);
+      expect(zset.countBelowScore(7, false)).toBe(expected.filter(([, score]) => score < 7).length);
+      expect(zset.countBelowScore(7, true)).toBe(expected.filter(([, score]) => score <= 7).length);
+    }
+  });
+});
+
+test("a small set of integers is in numeric order over all 64 bits", () => {
+  const ascending = [
+    "-9223372036854775808",
+    "-9223372036854775807",
+    "-10",
+    "-9",
+    "0",
+    "9",
+    "10",
+    "9223372036854775807",
+  ];
+  const set = new SetView().open(new Draft());
+  for (const index of [4, 7, 0, 5, 2, 6, 1, 3]) set.add(slice(ascending[index]));
+  expect(names(set)).toEqual(ascending);
+});
+
+test("a long value leaves a small hash packed, and a huge one does not", () => {
+  const hash = new HashView().open(new Draft());
+  hash.set(slice("a"), slice("x".repeat(500)));
+  expect([hash.isCompact, hash.isPacked]).toEqual([false, true]);
+  hash.set(slice("a"), slice("y".repeat(50_000)));
+  expect([hash.size, hash.isPacked]).toEqual([1, false]);
+  expect(hash.find(slice("a")) && hash.value.text()).toBe("y".repeat(50_000));
+});
+
+test("a table counts at least the bytes that it holds, and not much more", () => {
+  const draft = new Draft();
+  const hash = new HashView().open(draft);
+  for (let field = 10_000; field < 20_000; field++) hash.set(slice(field), slice("v".repeat(195)));
+  expect(draft.collection.memory).toBeGreaterThan(10_000 * 200);
+  expect(draft.collection.memory).toBeLessThan(10_000 * 260);
+});
