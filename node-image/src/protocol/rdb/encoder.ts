@@ -1,7 +1,7 @@
+import { copyBytes, writeLatin1 } from "../bytes.ts";
+
 const INITIAL_BYTES = 1024;
 const KEPT_BYTES = 1024 * 1024;
-/** Below this, a loop beats the call into native code. */
-const SHORT_COPY_BYTES = 24;
 
 /** Appends the format's primitives to `buffer[0, size)`. */
 export class Encoder {
@@ -14,15 +14,12 @@ export class Encoder {
     this.size = 0;
   }
 
-  /** Hands over what has been written, for the caller to keep. */
-  take(): Buffer {
+  /** Hands over what has been written: in `spare` if it fits there, otherwise for the caller to keep. */
+  take(spare?: Buffer): Buffer {
     const written = this.buffer.subarray(0, this.size);
-    if (this.size > KEPT_BYTES) {
-      this.clear();
-      return written;
-    }
     this.clear();
-    return Buffer.from(written);
+    if (written.length > KEPT_BYTES) return written;
+    return spare && written.length <= spare.length ? spare.subarray(0, written.copy(spare)) : Buffer.from(written);
   }
 
   /** Adds `count` bytes for the caller to fill, and returns where they begin. May replace `buffer`. */
@@ -42,18 +39,14 @@ export class Encoder {
     this.buffer[at] = value;
   }
 
-  raw(source: Uint8Array, start = 0, end = source.length): void {
-    let at = this.extend(end - start);
-    const buffer = this.buffer;
-    if (end - start > SHORT_COPY_BYTES) Buffer.prototype.copy.call(source, buffer, at, start, end);
-    else for (let from = start; from < end; from++) buffer[at++] = source[from]!;
+  raw(source: Buffer, start = 0, end = source.length): void {
+    const at = this.extend(end - start);
+    copyBytes(source, start, end, this.buffer, at);
   }
 
   rawText(latin1: string): void {
-    let at = this.extend(latin1.length);
-    const buffer = this.buffer;
-    if (latin1.length > SHORT_COPY_BYTES) buffer.write(latin1, at, "latin1");
-    else for (let from = 0; from < latin1.length; from++) buffer[at++] = latin1.charCodeAt(from);
+    const at = this.extend(latin1.length);
+    writeLatin1(latin1, this.buffer, at);
   }
 
   length(value: number): void {
@@ -75,7 +68,7 @@ export class Encoder {
     this.buffer.writeBigUInt64BE(value < 2n ** 64n ? value : 2n ** 64n - 1n, at);
   }
 
-  bytes(source: Uint8Array, start = 0, end = source.length): void {
+  bytes(source: Buffer, start = 0, end = source.length): void {
     this.length(end - start);
     this.raw(source, start, end);
   }

@@ -50,7 +50,7 @@ export interface CollectionWriter {
   /** `count` elements follow: one string each for a list or set, two for a hash, a string and a score for a zset. */
   begin(type: Exclude<CollectionType, "stream">, count: number): void;
   text(latin1: string): void;
-  bytes(source: Uint8Array, start: number, end: number): void;
+  bytes(source: Buffer, start: number, end: number): void;
   score(value: number): void;
   stream(entries: Iterable<StreamEntry>, state: StreamState): void;
 }

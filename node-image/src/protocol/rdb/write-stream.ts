@@ -7,17 +7,20 @@ import type { StreamEntry, StreamGroup, StreamId, StreamState } from "./value.ts
 const NODE_ENTRIES = 100;
 const NODE_BYTES = 4096;
 
-export function writeStream(out: Encoder, entries: Iterable<StreamEntry>, state: StreamState): void {
+/** Yields between nodes. Their count comes first, so none is written until all are encoded. */
+export function* writeStream(out: Encoder, entries: Iterable<StreamEntry>, state: StreamState): Generator<void> {
   const nodes: { base: StreamId; listpack: Buffer }[] = [];
   let length = 0;
   for (const node of splitIntoNodes(entries)) {
     nodes.push({ base: node[0]!.id, listpack: encodeNode(node) });
     length += node.length;
+    yield;
   }
   out.length(nodes.length);
   for (const { base, listpack } of nodes) {
     out.bytes(encodeRawId(base));
     out.bytes(listpack);
+    yield;
   }
   out.length(length);
   writeId(out, state.lastId);

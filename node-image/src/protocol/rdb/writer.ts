@@ -6,7 +6,10 @@ import { writeStream } from "./write-stream.ts";
 
 /** Writes values in their plain encodings, which every stock server reads and then packs in its own way. */
 export class ValueWriter extends Encoder implements CollectionWriter {
+  /** Whether `stream` leaves its work to `step`. */
+  stepwise = false;
   #typeAt = 0;
+  #stream: Iterator<unknown> | undefined;
 
   /** Starts a string. A collection that is written next corrects the type, so a key may come in between. */
   startValue(): void {
@@ -21,7 +24,31 @@ export class ValueWriter extends Encoder implements CollectionWriter {
 
   stream(entries: Iterable<StreamEntry>, state: StreamState): void {
     this.buffer[this.#typeAt] = ValueType.stream2;
-    writeStream(this, entries, state);
+    this.#stream = writeStream(this, entries, state);
+    if (!this.stepwise) while (this.step());
+  }
+
+  /** Writes a little more of the stream, and says whether there is more. */
+  step(): boolean {
+    if (this.#stream?.next().done) this.#stream = undefined;
+    return this.#stream !== undefined;
+  }
+
+  /** `deadline` is in Unix milliseconds, and negative for none. */
+  key(source: Buffer, start: number, end: number, deadline: number, idleSeconds = -1, frequency = -1): void {
+    if (deadline >= 0) {
+      this.byte(Opcode.deadline);
+      this.time(deadline);
+    }
+    if (idleSeconds >= 0) {
+      this.byte(Opcode.idle);
+      this.length(idleSeconds);
+    } else if (frequency >= 0) {
+      this.byte(Opcode.frequency);
+      this.byte(frequency);
+    }
+    this.startValue();
+    this.bytes(source, start, end);
   }
 
   library(source: string): void {
@@ -56,19 +83,9 @@ export class RdbWriter extends ValueWriter {
     this.length(keysWithDeadline);
   }
 
-  /** `deadline` is in Unix milliseconds, and negative for none. */
-  key(source: Uint8Array, start: number, end: number, deadline: number): void {
-    if (deadline >= 0) {
-      this.byte(Opcode.deadline);
-      this.time(deadline);
-    }
-    this.startValue();
-    this.bytes(source, start, end);
-  }
-
-  override take(): Buffer {
+  override take(spare?: Buffer): Buffer {
     this.#checksum.update(this.buffer, 0, this.size);
-    return super.take();
+    return super.take(spare);
   }
 
   /** Returns the rest of the file. */

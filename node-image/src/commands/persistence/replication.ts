@@ -1,0 +1,164 @@
+import { parseInteger } from "../../protocol/numbers.ts";
+import type { Replica } from "../../replication/replica.ts";
+import type { Call } from "../core/call.ts";
+import type { CommandSpec } from "../core/command.ts";
+import { fail, SYNTAX_ERROR } from "../core/errors.ts";
+import { Suspension } from "../core/suspension.ts";
+
+/** What may stand in a line of INFO or of the configuration as a host. */
+const HOST = /^[\w.:%-]{1,255}$/;
+const DEMOTED = "UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)";
+
+function sync(call: Call): void {
+  const { client, server } = call;
+  const { replication } = server;
+  if (client.kind !== "normal") return;
+  const partial = call.count > 1;
+  if (call.is(3, "FAILOVER")) fail("ERR PSYNC FAILOVER is not supported");
+  const next = partial ? call.integer(2) : 0;
+  const refusal = replication.syncRefusal();
+  if (refusal !== undefined) fail(refusal);
+  const replica = replication.downstream.of(client);
+  if (replica.functionsOnly && !replica.snapshotOnly) fail("ERR Filtered replica requires rdb-only");
+  replica.acknowledges = partial;
+  if (!replica.snapshotOnly) replication.startHistory();
+  const { history, counters } = replication;
+  const log = server.log.child({ replica: `${replica.ip}:${replica.port}` });
+  if (partial && !replica.snapshotOnly && history.canContinue(call.text(1), next)) {
+    counters.resumed++;
+    log.info({ bytes: history.offset + 1 - next }, "A replica continues from the backlog");
+    call.reply.status(replica.capabilities.has("psync2") ? `CONTINUE ${history.id}` : "CONTINUE");
+    return replication.downstream.resume(replica, next - 1);
+  }
+  counters.fullSyncs++;
+  if (partial && !call.is(1, "?")) counters.notResumed++;
+  log.info(replica.snapshotOnly ? "A client asks for a snapshot" : "A replica needs a full copy of the data");
+  replication.downstream.sendSnapshot(replica);
+}
+
+function replconf(call: Call): void {
+  const { client, server } = call;
+  const { downstream, link } = server.replication;
+  if (call.count % 2 === 0) fail(SYNTAX_ERROR);
+  for (let at = 1; at < call.count; at += 2) {
+    if (call.is(at, "GETACK")) return link?.acknowledgeSoon();
+    if (call.is(at, "ACK")) {
+      return downstream.acknowledged(client, parseInteger(call.bytes, call.start(at + 1), call.end(at + 1)) || 0);
+    }
+    configureReplica(call, at, downstream.of(client));
+  }
+  if (client.kind !== "replica") call.reply.ok();
+}
+
+function configureReplica(call: Call, at: number, replica: Replica): void {
+  const value = call.text(at + 1);
+  if (replica.state !== "handshake") return;
+  switch (call.keyword(at)) {
+    case "LISTENING-PORT":
+      replica.port = call.integer(at + 1);
+      return;
+    case "IP-ADDRESS":
+      replica.ip = HOST.test(value) ? value : fail("ERR REPLCONF ip-address is not an address or a host name");
+      return;
+    case "CAPA":
+      if (call.is(at + 1, "EOF")) replica.capabilities.add("eof");
+      if (call.is(at + 1, "PSYNC2")) replica.capabilities.add("psync2");
+      return;
+    case "RDB-ONLY":
+      replica.snapshotOnly = call.integerBetween(at + 1, 0, 1) === 1;
+      return;
+    case "RDB-FILTER-ONLY":
+      replica.functionsOnly = call.is(at + 1, "FUNCTIONS") || fail(`ERR Unsupported rdb-filter-only option: ${value}`);
+      return;
+    default:
+      fail(`ERR Unrecognized REPLCONF option: ${call.text(at)}`);
+  }
+}
+
+function replicaOf(call: Call): void {
+  const { replication, config, log } = call.server;
+  if (config.values["cluster-enabled"]) fail("ERR REPLICAOF not allowed in cluster mode.");
+  if (call.is(1, "NO") && call.is(2, "ONE")) {
+    config.set([["replicaof", "no one"]]);
+    replication.promote();
+    return call.reply.ok();
+  }
+  if (call.client.kind === "replica") fail("ERR Command is not valid when client is a replica.");
+  const host = call.text(1);
+  const port = call.integerBetween(2, 0, 65535, "ERR Invalid master port");
+  if (!HOST.test(host)) fail("ERR Invalid master host");
+  const known = replication.link?.address;
+  if (known?.host === host && known.port === port) return call.reply.status("OK Already connected to specified master");
+  config.set([["replicaof", `${host} ${port}`]]);
+  log.info({ primary: `${host}:${port}`, client: call.client.address }, "Becoming a replica");
+  // Writes made earlier in the same transaction belong to the old history.
+  call.server.propagation.commit();
+  replication.follow(host, port);
+  call.reply.ok();
+}
+
+function failover({ server }: Call): void {
+  if (server.config.values["cluster-enabled"]) fail("ERR FAILOVER not allowed in cluster mode.");
+  fail("ERR FAILOVER is not supported; use CLUSTER FAILOVER in a cluster, or REPLICAOF NO ONE on the replica");
+}
+
+function role({ server, reply }: Call): void {
+  const { link, offset, linkUp } = server.replication;
+  if (link) {
+    reply.array(5);
+    reply.text("slave");
+    reply.text(link.address.host);
+    reply.integer(link.address.port);
+    reply.text(link.state);
+    return reply.integer(linkUp ? offset : -1);
+  }
+  const online = server.replication.replicas().filter((replica) => replica.online);
+  reply.array(3);
+  reply.text("master");
+  reply.integer(offset);
+  reply.array(online.length);
+  for (const { ip, port, ackedOffset } of online) reply.words([ip, port, ackedOffset]);
+}
+
+function wait(call: Call): void {
+  const { replication } = call.server;
+  if (replication.isReplica) {
+    fail(
+      "ERR WAIT cannot be used with replica instances. Please also note that since Redis 4.0 if a replica is " +
+        "configured to be writable (which is not the default) writes to replicas are just local and are not propagated.",
+    );
+  }
+  const wanted = call.integer(1);
+  const timeoutMs = call.timeout(2, "milliseconds");
+  const count = (): number => replication.downstream.countAcknowledging(call.client.writeOffset);
+  const answer = ({ reply }: Call): void => reply.integer(count());
+  if (call.nested || count() >= wanted) return answer(call);
+  const stopListening = replication.downstream.onChange(() => {
+    if (replication.isReplica) suspension.interrupt(DEMOTED);
+    else if (count() >= wanted) suspension.finish(answer);
+  });
+  const suspension = new Suspension(call, { timeoutMs, onTimeout: answer, onEnd: stopListening });
+  replication.requestAcknowledgements();
+}
+
+const SYNC_FLAGS = "admin noscript no_async_loading no_multi";
+const REPLICAOF = { arity: 3, flags: "admin noscript stale no_async_loading", run: replicaOf };
+
+export const replicationCommands: readonly CommandSpec[] = [
+  { name: "sync", arity: 1, flags: SYNC_FLAGS, run: sync },
+  { name: "psync", arity: -3, flags: SYNC_FLAGS, run: sync },
+  { name: "replconf", arity: -1, flags: "admin noscript loading stale allow_busy", run: replconf },
+  { name: "replicaof", ...REPLICAOF },
+  { name: "slaveof", ...REPLICAOF },
+  { name: "failover", arity: -1, flags: "admin noscript stale", run: failover },
+  { name: "role", arity: 1, flags: "noscript loading stale fast", acl: "admin dangerous", run: role },
+];
+
+export const waitCommand: CommandSpec = {
+  name: "wait",
+  arity: 3,
+  flags: "noscript",
+  acl: "connection",
+  tips: "request_policy:all_shards response_policy:agg_min",
+  run: wait,
+};

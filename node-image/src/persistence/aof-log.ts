@@ -1,0 +1,140 @@
+import { encodeCommand } from "../protocol/resp-writer.ts";
+import type { Client } from "../server/client.ts";
+import { reasonOf } from "../server/config/sources.ts";
+import type { Server } from "../server/server.ts";
+import type { AofWriter } from "./aof-writer.ts";
+import { DiskReserve } from "./disk-reserve.ts";
+import { codeOf } from "./durable-file.ts";
+
+const SELECT = encodeCommand(["SELECT", 0]);
+/** A replica cannot refuse its primary's writes. Past this it stops queueing them, and rewrites when it can. */
+const MAX_UNWRITTEN_BYTES = 64 * 1024 * 1024;
+
+/** The open end of the AOF. A write is in the file before its reply leaves, whatever the fsync policy. */
+export class AofLog {
+  writer: AofWriter | undefined = undefined;
+  /** Why writes cannot be logged now. */
+  failure: string | undefined = undefined;
+  /** Whether a write came while there was no file for it. */
+  missedWrites = false;
+  private timestamp = 0;
+  private selected = false;
+  /** The clients whose writes have not reached the file, each of them owed a reply. */
+  private readonly authors: Client[] = [];
+  private readonly reserve: DiskReserve;
+  private readonly onBroken: () => void;
+  private readonly server: Server;
+
+  /** `onBroken` hears that the files can no longer be brought up to date by appending. */
+  constructor(server: Server, onBroken: () => void) {
+    this.server = server;
+    this.onBroken = onBroken;
+    this.reserve = new DiskReserve(server.config.values.dir);
+  }
+
+  /** Goes on in another file, or in none. */
+  switchTo(writer: AofWriter | undefined): void {
+    const previous = this.writer;
+    this.writer = writer;
+    this.selected = false;
+    this.timestamp = 0;
+    previous?.close().catch((error: unknown) => this.report(reasonOf(error)));
+    if (writer && !previous) this.reserve.claim();
+  }
+
+  append(bytes: Buffer, start: number, end: number): void {
+    const { writer, authors, server } = this;
+    this.missedWrites ||= !writer;
+    if (!writer) return;
+    if (server.config.values["aof-timestamp-enabled"]) this.stamp(writer);
+    if (!this.selected) writer.append(SELECT);
+    this.selected = true;
+    writer.append(bytes, start, end);
+    const author = server.dispatcher.current;
+    if (author !== undefined && author !== authors[authors.length - 1]) authors.push(author);
+  }
+
+  /** Says whether everything that was appended is in the file. */
+  flush(): boolean {
+    const { writer } = this;
+    if (!writer || writer.pendingBytes === 0) return true;
+    const written = this.write(writer) && (this.server.config.values.appendfsync !== "always" || this.sync(writer));
+    // Their writes stand in memory, so an error would be as false as an OK.
+    if (!written) for (const client of this.authors) if (!client.trusted) client.close();
+    this.authors.length = 0;
+    return written;
+  }
+
+  /** Says whether everything that was appended is on the disk. */
+  flushToDisk(): boolean {
+    return this.flush() && this.writer !== undefined && this.sync(this.writer);
+  }
+
+  /** Once a second. */
+  tick(rewriting: boolean): void {
+    const { writer } = this;
+    const { values } = this.server.config;
+    if (!writer) return;
+    if (this.failure !== undefined && this.flush() && this.reserve.claim()) this.recover();
+    if (values.appendfsync === "no" || (rewriting && values["no-appendfsync-on-rewrite"])) return;
+    writer.syncInBackground().catch((error: unknown) => this.writer === writer && this.breakOff(error));
+  }
+
+  close(): void {
+    this.flush();
+    this.switchTo(undefined);
+    this.reserve.release();
+  }
+
+  private write(writer: AofWriter, mayUseReserve = this.failure === undefined): boolean {
+    try {
+      writer.write();
+      return true;
+    } catch (error) {
+      this.report(reasonOf(error));
+      if (mayUseReserve && (codeOf(error) === "ENOSPC" || codeOf(error) === "EDQUOT")) {
+        this.reserve.release();
+        return this.write(writer, false);
+      }
+      if (this.server.replication.isReplica && writer.pendingBytes > MAX_UNWRITTEN_BYTES) this.breakOff(error);
+      return false;
+    }
+  }
+
+  private sync(writer: AofWriter): boolean {
+    try {
+      const startedAt = performance.now();
+      writer.syncNow();
+      this.server.diagnostics.noteLatency("aof-fsync-always", performance.now() - startedAt);
+      return true;
+    } catch (error) {
+      this.breakOff(error);
+      return false;
+    }
+  }
+
+  /** After a failed fsync the kernel may have dropped the pages, so a second one that succeeds proves nothing. */
+  breakOff(error: unknown): void {
+    this.report(reasonOf(error));
+    this.switchTo(undefined);
+    this.onBroken();
+  }
+
+  private stamp(writer: AofWriter): void {
+    const seconds = Math.floor(this.server.keyspace.now / 1000);
+    if (seconds > this.timestamp) writer.append(Buffer.from(`#TS:${seconds}\r\n`));
+    this.timestamp = seconds;
+  }
+
+  private report(reason: string): void {
+    if (this.failure === undefined) this.server.log.error({ reason }, "Cannot write the AOF; refusing writes");
+    this.failure = reason;
+    this.server.persistence.update();
+  }
+
+  private recover(): void {
+    this.server.log.info("The AOF can be written again");
+    this.failure = undefined;
+    this.server.persistence.update();
+  }
+}

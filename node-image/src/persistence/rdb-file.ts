@@ -1,0 +1,104 @@
+import { join } from "node:path";
+import { parsePosition, type Position } from "../replication/history.ts";
+import { reasonOf } from "../server/config/sources.ts";
+import type { Server } from "../server/server.ts";
+import { openIfPresent, replaceFile } from "./durable-file.ts";
+import { Job, wasCancelled } from "./job.ts";
+import type { LoadProgress } from "./load-progress.ts";
+import { DataLoader } from "./loader.ts";
+
+const SAVE_FAILED =
+  "MISCONF Redis is configured to save RDB snapshots, but it's currently unable to persist to disk. Commands that " +
+  "may modify the data set are disabled, because this instance is configured to report errors during writes if RDB " +
+  "snapshotting fails (stop-writes-on-bgsave-error option). Please check the Redis logs for details about the RDB error.";
+
+/** The RDB file: loading it, saving it, and the save points. */
+export class RdbFile {
+  readonly job = new Job();
+  /** Unix milliseconds. */
+  savedAt = Date.now();
+  private changesWhenSaved = 0;
+  private readonly server: Server;
+
+  constructor(server: Server) {
+    this.server = server;
+  }
+
+  get unsavedChanges(): number {
+    return this.server.stats.changes - this.changesWhenSaved;
+  }
+
+  get writeRefusal(): string | undefined {
+    const { values } = this.server.config;
+    const matters = values["stop-writes-on-bgsave-error"] && values.save.length > 0;
+    return matters && this.job.failures > 0 ? SAVE_FAILED : undefined;
+  }
+
+  /** Undefined when there is no file. */
+  async load(progress: LoadProgress): Promise<{ position: Position | undefined } | undefined> {
+    const { path } = this;
+    const file = await openIfPresent(path);
+    if (!file) return undefined;
+    try {
+      progress.total = (await file.stat()).size;
+      const loader = new DataLoader(this.server);
+      await loader.readFile(file, (bytes) => (progress.loaded += bytes));
+      loader.install();
+      return { position: parsePosition(loader.fields.get("repl-id"), loader.fields.get("repl-offset")) };
+    } catch (cause) {
+      throw new Error(`cannot load ${path}: ${reasonOf(cause)}; restore it from a backup, or move it away`, { cause });
+    } finally {
+      await file.close();
+    }
+  }
+
+  markSaved(): void {
+    this.changesWhenSaved = this.server.stats.changes;
+  }
+
+  /** Takes the place of a save in progress. */
+  async save(): Promise<void> {
+    const { log, persistence } = this.server;
+    try {
+      await this.job.run((signal) => this.write(signal));
+      log.info({ file: this.path }, "Saved the data");
+    } catch (error) {
+      if (!wasCancelled(error)) log.error({ file: this.path, reason: reasonOf(error) }, "Cannot save the data");
+      throw error;
+    } finally {
+      persistence.update();
+    }
+  }
+
+  saveInBackground(): void {
+    this.save().catch(() => {});
+  }
+
+  /** Once a second. */
+  tick(): void {
+    const elapsed = (Date.now() - this.savedAt) / 1000;
+    const { save } = this.server.config.values;
+    const due = save.some(({ seconds, changes }) => elapsed >= seconds && this.unsavedChanges >= changes);
+    // While writes are refused, no save point may ever be reached.
+    if ((due || this.writeRefusal !== undefined) && this.job.mayStart) this.saveInBackground();
+  }
+
+  private async write(signal: AbortSignal): Promise<void> {
+    const { persistence, stats } = this.server;
+    let changes = 0;
+    const begin = () => {
+      changes = stats.changes;
+      return {};
+    };
+    await replaceFile(this.path, (draft) =>
+      persistence.snapshots.take({ begin, write: (chunk) => draft.write(chunk), signal }),
+    );
+    this.changesWhenSaved = changes;
+    this.savedAt = Date.now();
+  }
+
+  private get path(): string {
+    const { dir, dbfilename } = this.server.config.values;
+    return join(dir, dbfilename);
+  }
+}

@@ -1,0 +1,85 @@
+import type { DraftFile } from "../persistence/durable-file.ts";
+import { DataLoader } from "../persistence/loader.ts";
+import { reasonOf } from "../server/config/sources.ts";
+import type { Server } from "../server/server.ts";
+import { receiveSnapshot } from "./handshake.ts";
+import type { Position } from "./history.ts";
+import type { Inbox } from "./inbox.ts";
+
+/** An RDB field of our own, which stock servers skip. */
+export const NOTE_FIELD = "slotkeeper-cluster";
+
+/**
+ * The replica's side of a full sync. The snapshot loads beside the old data, which serves reads meanwhile and is
+ * still there if the transfer fails. With the AOF on, the same bytes go to disk as its next base.
+ */
+export async function loadFromPrimary(server: Server, inbox: Inbox, position: Position, signal: AbortSignal) {
+  const { replication, persistence, log } = server;
+  const loader = new DataLoader(server);
+  const copy = new DiskCopy(server, await persistence.draftAofBase());
+  try {
+    await receiveSnapshot(inbox, async (chunk) => {
+      const used = await loader.push(chunk);
+      signal.throwIfAborted();
+      replication.counters.inputBytes += used;
+      if (isShortOfMemory(server, loader)) dropOldData(server);
+      await copy.write(chunk.subarray(0, used));
+      return { used, done: loader.done };
+    });
+    const base = await copy.finish();
+    signal.throwIfAborted();
+    loader.install();
+    replication.adopt(position, loader.fields.get(NOTE_FIELD) ?? "");
+    log.info({ keys: server.keyspace.size, offset: position.offset }, "Loaded the primary's data");
+    await persistence.dataReplaced(base);
+    signal.throwIfAborted();
+  } finally {
+    await copy.discard();
+  }
+}
+
+function isShortOfMemory({ config, keyspace }: Server, loader: DataLoader): boolean {
+  const { maxmemory } = config.values;
+  return maxmemory > 0 && keyspace.size > 0 && keyspace.usedMemory + loader.usedMemory > maxmemory;
+}
+
+/** Being killed for lack of memory would lose the old data too, and the sync with it. */
+function dropOldData(server: Server): void {
+  server.log.warn("Dropping the old data now, as it does not fit in maxmemory beside the primary's");
+  server.replication.forgetData();
+}
+
+/** A copy that is given up on when the disk fails: the sync is worth having without it. */
+class DiskCopy {
+  private failed = false;
+  private writing = Promise.resolve();
+  private readonly draft: DraftFile | undefined;
+  private readonly server: Server;
+
+  constructor(server: Server, draft: DraftFile | undefined) {
+    this.server = server;
+    this.draft = draft;
+  }
+
+  /** Waits only for the write before, so that the disk works while the next chunk loads. */
+  async write(bytes: Buffer): Promise<void> {
+    if (!this.draft) return;
+    await this.writing;
+    if (this.failed) return;
+    this.writing = this.draft.write(bytes).catch(async (error: unknown) => {
+      this.failed = true;
+      this.server.log.warn({ reason: reasonOf(error) }, "Cannot keep the primary's snapshot on disk");
+      await this.draft?.discard();
+    });
+  }
+
+  async finish(): Promise<DraftFile | undefined> {
+    await this.writing;
+    return this.failed ? undefined : this.draft;
+  }
+
+  async discard(): Promise<void> {
+    await this.writing;
+    await this.draft?.discard();
+  }
+}

@@ -1,0 +1,104 @@
+import type { Client } from "../server/client.ts";
+import type { Backlog } from "./backlog.ts";
+
+/**
+ * "waiting" is for a snapshot to be ready, and "loading" lasts from the end of a delimited one until the first ACK:
+ * a stock replica would miss the delimiter if the stream came right behind it.
+ */
+export type ReplicaState = "handshake" | "waiting" | "transfer" | "loading" | "online";
+
+/** More than this stays in the shared backlog rather than in the socket's queue. */
+const QUEUED_BYTES = 1024 * 1024;
+
+/** A connection that replicates from this node, or that only wants a snapshot. */
+export class Replica {
+  readonly client: Client;
+  state: ReplicaState = "handshake";
+  ip: string;
+  port = 0;
+  readonly capabilities = new Set<"eof" | "psync2">();
+  /** It came with PSYNC rather than SYNC, so it hears of IDs and acknowledges. */
+  acknowledges = false;
+  snapshotOnly = false;
+  functionsOnly = false;
+  /** The stream position that is to go out next, once it has one. */
+  position: number | undefined = undefined;
+  ackedOffset = 0;
+  /** On the monotonic clock: its last ACK or, during a transfer, the last time that it took bytes. */
+  progressAt = performance.now();
+  private overSoftLimitSince = 0;
+  private readonly afterWrite = (): void => {
+    const { replication, outbox } = this.client.server;
+    if (this.position !== replication.offset) outbox.request();
+  };
+
+  constructor(client: Client) {
+    this.client = client;
+    this.ip = client.socket?.remoteAddress ?? "";
+  }
+
+  get online(): boolean {
+    return this.state === "online";
+  }
+
+  get lagSeconds(): number {
+    return this.online ? Math.floor((performance.now() - this.progressAt) / 1000) : 0;
+  }
+
+  /** The earliest position that the backlog must keep for it. */
+  get retained(): number {
+    return this.position === undefined ? Infinity : this.position - (this.client.socket?.writableLength ?? 0);
+  }
+
+  enter(state: ReplicaState): void {
+    this.state = state;
+    this.progressAt = performance.now();
+  }
+
+  /** Resolves when the system has taken the bytes, or the connection has closed. */
+  write(bytes: Buffer | string): Promise<void> {
+    const { promise, resolve } = Promise.withResolvers<void>();
+    this.send(bytes, () => {
+      this.progressAt = performance.now();
+      resolve();
+    });
+    return promise;
+  }
+
+  sendStream(backlog: Backlog): void {
+    const { socket } = this.client;
+    if (!this.online || this.position === undefined || !socket?.writable) return;
+    while (this.position < backlog.end && socket.writableLength < QUEUED_BYTES) {
+      const bytes = backlog.read(this.position);
+      this.position += bytes.length;
+      this.send(bytes, this.afterWrite);
+    }
+  }
+
+  /** Applies `client-output-buffer-limit`, which is never tighter than the backlog that is kept anyway. */
+  enforceLimit(end: number): void {
+    const { config, stats, keyspace } = this.client.server;
+    const { hard, soft, softSeconds } = config.values["client-output-buffer-limit"].replica;
+    const unsent = end - this.retained;
+    const exceeds = (limit: number) => limit > 0 && unsent > Math.max(limit, config.values["repl-backlog-size"]);
+    this.overSoftLimitSince = exceeds(soft) ? this.overSoftLimitSince || keyspace.now : 0;
+    const tooLong = this.overSoftLimitSince > 0 && keyspace.now - this.overSoftLimitSince > softSeconds * 1000;
+    if (!tooLong && !exceeds(hard)) return;
+    stats.outputLimitDisconnections++;
+    this.drop(`${unsent} unsent bytes are past client-output-buffer-limit`);
+  }
+
+  drop(reason: string): void {
+    if (this.client.closed) return;
+    this.client.server.log.warn({ replica: `${this.ip}:${this.port}`, reason }, "Closed the link to a replica");
+    this.client.close();
+  }
+
+  private send(bytes: Buffer | string, done: () => void): void {
+    const { client } = this;
+    if (client.reply.length > 0) client.output.flush();
+    if (client.closed || !client.socket?.writable) return done();
+    client.server.replication.counters.outputBytes += bytes.length;
+    client.socket.write(bytes, done);
+  }
+}
