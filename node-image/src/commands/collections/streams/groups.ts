@@ -6,6 +6,7 @@ import type { Call } from "../../core/call.ts";
 import type { CommandSpec } from "../../core/command.ts";
 import { fail } from "../../core/errors.ts";
 import { keyAt } from "../../core/key-specs.ts";
+import { helpFor } from "../../core/table.ts";
 import { declare, GROW, WRITE } from "../declare.ts";
 import {
   badSubcommand,
@@ -90,22 +91,24 @@ function deleteConsumer(call: Call): void {
 
 const { command } = declare("stream");
 
+const subcommands = [
+  command("create", -5, GROW, [keyAt(2, "RW insert")], create, "Creates a group"),
+  command("setid", -5, WRITE, [keyAt(2, "RW update")], setId, "Sets the last ID that a group was given"),
+  command("destroy", 4, WRITE, [keyAt(2, "RW delete")], destroy, "Removes a group"),
+  command("createconsumer", 5, GROW, [keyAt(2, "RW insert")], createConsumer, "Adds a consumer to a group"),
+  command(
+    "delconsumer",
+    5,
+    WRITE,
+    [keyAt(2, "RW delete")],
+    deleteConsumer,
+    "Removes a consumer and its pending entries",
+  ),
+];
+
 export const xgroup: CommandSpec = {
   name: "xgroup",
   arity: -2,
   summary: "Manages consumer groups",
-  subcommands: [
-    command("create", -5, GROW, [keyAt(2, "RW insert")], create, "Creates a group"),
-    command("setid", -5, WRITE, [keyAt(2, "RW update")], setId, "Sets the last ID that a group was given"),
-    command("destroy", 4, WRITE, [keyAt(2, "RW delete")], destroy, "Removes a group"),
-    command("createconsumer", 5, GROW, [keyAt(2, "RW insert")], createConsumer, "Adds a consumer to a group"),
-    command(
-      "delconsumer",
-      5,
-      WRITE,
-      [keyAt(2, "RW delete")],
-      deleteConsumer,
-      "Removes a consumer and its pending entries",
-    ),
-  ],
+  subcommands: [...subcommands, helpFor("xgroup", subcommands, "stream")],
 };

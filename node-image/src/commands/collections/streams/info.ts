@@ -9,6 +9,7 @@ import type { Call } from "../../core/call.ts";
 import type { CommandSpec } from "../../core/command.ts";
 import { fail, NO_SUCH_KEY } from "../../core/errors.ts";
 import { keyAt } from "../../core/key-specs.ts";
+import { helpFor } from "../../core/table.ts";
 import { declare, READ } from "../declare.ts";
 import { badSubcommand, requireGroupOfKey, streamOf } from "./arguments.ts";
 import { replyEach, replyEntries, replyEntry } from "./replies.ts";
@@ -132,13 +133,15 @@ function describeStream(call: Call): void {
 const { command, random } = declare("stream");
 const KEY = [keyAt(2, "RO access")];
 
+const subcommands = [
+  command("stream", -3, READ, KEY, describeStream, "Describes a stream"),
+  command("groups", 3, READ, KEY, groups, "Lists a stream's groups"),
+  random("consumers", 4, READ, KEY, consumers, "Lists a group's consumers"),
+];
+
 export const xinfo: CommandSpec = {
   name: "xinfo",
   arity: -2,
   summary: "Describes streams, groups and consumers",
-  subcommands: [
-    command("stream", -3, READ, KEY, describeStream, "Describes a stream"),
-    command("groups", 3, READ, KEY, groups, "Lists a stream's groups"),
-    random("consumers", 4, READ, KEY, consumers, "Lists a group's consumers"),
-  ],
+  subcommands: [...subcommands, helpFor("xinfo", subcommands, "stream")],
 };
