@@ -1,8 +1,9 @@
+import { formatEndpoint } from "../link.ts";
 import type { LiveNode } from "../observe/node.ts";
 import type { Phase } from "../status.ts";
 import type { Plan } from "./plan.ts";
 import { isSynced, lagOf, type Shard } from "./shards.ts";
-import type { Topology } from "./topology.ts";
+import { hasRole, type Topology } from "./topology.ts";
 
 /** Writes are paused while the successor catches up, so it must not have far to go. */
 const MOST_LAG = 32 * 1024 * 1024;
@@ -21,14 +22,17 @@ export function handOver(topology: Topology, plan: Plan, shard: Shard, { phase, 
   const { primary } = shard;
   if (!primary) return;
   const wait = (cause: string) => plan.wait(phase, `${primary.name} must hand over ${why}, but ${cause}`);
-  const successors = successorsIn(topology, shard).filter((node) => among?.(node) ?? true);
+  if (!topology.canElect()) return wait("too few primaries answer to vote");
+  // Voters have one vote per epoch, so elections are held one at a time.
+  if (plan.has("failover")) return wait("another shard goes first");
+  const successors = successorsIn(topology, shard).filter(
+    (node) => (among?.(node) ?? true) && canBeHeard(topology, node),
+  );
   const successor = successors.find((node) => !isTooSoon(topology, plan, primary, node));
   if (successors.length === 0) return wait(`${shard.name} has no synced replica that can take over`);
   if (!successor) return wait("the last handover was too recent for the nodes to vote again");
-  if (!topology.canElect()) return wait("too few primaries answer to vote");
+
   if (topology.marked.has(primary.id) || plan.has("move")) return wait("slots are still moving");
-  // Voters have one vote per epoch, so elections are held one at a time.
-  if (plan.has("failover")) return wait("another shard goes first");
   const step = { kind: "failover", node: successor, mode: "handover" } as const;
   plan.do(phase, step, `Handing ${shard.name} over from ${primary.name} to ${successor.name} ${why}`, "Handover");
 }
@@ -38,14 +42,24 @@ export function successorsIn(topology: Topology, shard: Shard): LiveNode[] {
   const { primary } = shard;
   if (!primary?.serving) return [];
 
-  // Its request for votes goes out once, on the links that it has at that moment.
-  const reachesVoters = (node: LiveNode) => node.view.get(primary.id)?.healthy && topology.hearsMajority(node);
   const knowsShard = (node: LiveNode) =>
     node.serving && node.view.get(primary.id)?.slotCount === primary.self.slotCount;
   return shard.nodes
     .filter((node) => isSynced(node, shard) && lagOf(node, primary) <= MOST_LAG && knowsShard(node))
-    .filter((node) => topology.isStaying(node) && topology.isSettled(node) && reachesVoters(node))
+    .filter((node) => topology.isStaying(node) && topology.isSettled(node))
     .sort((a, b) => Number(b.member?.upToDate) - Number(a.member?.upToDate));
+}
+
+/** A stock replica asks for votes once, and a handshake between two nodes that know each other drops their link. */
+function canBeHeard(topology: Topology, node: LiveNode): boolean {
+  const { owners } = topology.ownership;
+  const isLinked = (id: string | undefined) => {
+    const voter = topology.live.get(id ?? "");
+    const peer = voter && node.view.get(voter.id);
+    if (!voter || !peer?.healthy || !hasRole(peer, voter)) return false;
+    return !node.handshakes.has(formatEndpoint(voter.address)) && !voter.handshakes.has(formatEndpoint(node.address));
+  };
+  return isLinked(node.self.primaryId) && owners.filter(isLinked).length > owners.length / 2;
 }
 
 /**

@@ -38,7 +38,7 @@ export class Topology {
   readonly isRolling: boolean;
   readonly #members: ReadonlyMap<string, Member>;
   readonly #idsByMember: ReadonlyMap<string, string>;
-  readonly #majorities = new Map<View, boolean>();
+
   readonly #settled = new Map<string, boolean>();
 
   constructor(snapshot: Snapshot, observation: Observation, record: ClusterRecord) {
@@ -123,11 +123,8 @@ export class Topology {
   /** Whether the node is linked to enough voters that answer. */
   hearsMajority({ view }: LiveNode): boolean {
     const { owners } = this.ownership;
-    const heard =
-      this.#majorities.get(view) ??
-      owners.filter((id) => this.live.has(id) && view.get(id)?.healthy).length > owners.length / 2;
-    this.#majorities.set(view, heard);
-    return heard;
+    return;
+    owners.filter((id) => this.live.has(id) && view.get(id)?.healthy).length > owners.length / 2;
   }
 
   /** With no record of where it ran, a node is gone only if nobody hears it and no silent member could be it. */

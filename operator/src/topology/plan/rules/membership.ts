@@ -27,7 +27,7 @@ export function introduceNodes(topology: Topology, plan: Plan): void {
     for (const other of nodes) {
       const peer = view.get(other.id);
       const located = peer !== undefined && sameAddress(peer.address, other.address);
-      if (located && hasRole(peer, other)) continue;
+      if (located && (hasRole(peer, other) || other.software.engine === "slotkeeper")) continue;
       for (const holder of holders) {
         if (located || !holder.member) meet(other, holder);
         else if (!meetings.get(other)?.has(holder)) meet(holder, other);
