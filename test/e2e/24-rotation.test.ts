@@ -2,7 +2,7 @@ import { expect } from "@jest/globals";
 import { X509Certificate } from "node:crypto";
 import { once } from "node:events";
 import { connect } from "node:tls";
-import { certificateAuthority } from "./support/certificates.ts";
+import { certificateAuthority } from "../support/certificate-authority.ts";
 import { redisCli } from "./support/client-pod.ts";
 import { CLIENT_PORT, lives } from "./support/cluster.ts";
 import { eventually } from "./support/kubernetes.ts";

@@ -28,7 +28,8 @@ export class TestCluster {
 
   async create(spec: object) {
     const metadata = { name: this.name, namespace: this.namespace };
-    await apply({ apiVersion: "slotkeeper.dev/v1", kind: "RedisCluster", metadata, spec });
+    const engine = process.env.E2E_ENGINE;
+    await apply({ apiVersion: "slotkeeper.dev/v1", kind: "RedisCluster", metadata, spec: { engine, ...spec } });
     return this.ready();
   }
 
