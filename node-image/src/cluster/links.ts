@@ -48,9 +48,9 @@ export function bindInbound(state: State, link: Link, peer: Peer): void {
 /** The node may be fine and only this connection broken, which a new one finds out before the timeout. */
 export function isLinkStuck(state: State, peer: Peer, link: Link): boolean {
   const { now, settings } = state;
-  if (!peer.isPingPending || now - link.openedAt <= settings.nodeTimeout) return false;
-  return (
-    now - peer.pingSentAt > settings.nodeTimeout / 2 &&
-    (link.received === 0 || now - peer.heardAt > settings.nodeTimeout / 2)
-  );
+  const timeout = settings.nodeTimeout;
+  if (now - link.openedAt <= timeout || now - peer.pingSentAt <= timeout / 2) return false;
+  // While it still speaks to us on the other link, our ping may only be queued behind published messages.
+  const isSpeaking = link.received > 0 && now - peer.heardAt <= timeout / 2;
+  return !isSpeaking || now - peer.pingSentAt > 2 * timeout;
 }

@@ -1,3 +1,35 @@
-import type { CommandFamily } from "../core/command.ts";
+import type { CommandFamily, CommandSpec } from "../core/command.ts";
+import { clusterCommand, memberOf } from "./cluster.ts";
 
-export const clusterFamilies: readonly CommandFamily[] = [];
+function connectionSwitch(
+  name: string,
+  flags: string,
+  summary: string,
+  field: "asking" | "readsFromReplica",
+  on: boolean,
+) {
+  const run: CommandSpec["run"] = (call) => {
+    memberOf(call);
+    call.client[field] = on;
+    call.reply.ok();
+  };
+  return { name, arity: 1, flags, acl: "connection", summary, run };
+}
+
+export const clusterFamilies: readonly CommandFamily[] = [
+  {
+    group: "cluster",
+    commands: [
+      clusterCommand,
+      connectionSwitch("asking", "fast", "Lets the next command use a slot that is being imported.", "asking", true),
+      connectionSwitch(
+        "readonly",
+        "loading stale fast",
+        "Lets this connection read from a replica.",
+        "readsFromReplica",
+        true,
+      ),
+      connectionSwitch("readwrite", "loading stale fast", "Undoes READONLY.", "readsFromReplica", false),
+    ],
+  },
+];

@@ -1,25 +1,67 @@
-import type { Routing } from "../../commands/core/routing.ts";
+import { resolve } from "node:path";
 import type { Server } from "../server.ts";
+import { ClusterMember } from "./member.ts";
+import { NodesFile } from "./nodes-file.ts";
+import type { RoutingView } from "./routing-view.ts";
 
-/** Runs the cluster state machine on this node's sockets, clock and disk. */
+/** What the rest of the node sees of the cluster. With cluster mode off, all of it does nothing. */
 export class ClusterService {
-  /** Undefined when cluster mode is off. */
-  readonly routing: Routing | undefined = undefined;
-  readonly server: Server;
+  /** Both are undefined when cluster mode is off. */
+  member: ClusterMember | undefined = undefined;
+  routing: RoutingView | undefined = undefined;
+  private readonly server: Server;
 
   constructor(server: Server) {
     this.server = server;
   }
 
+  get myId(): string {
+    return this.member?.cluster.state.myself.id ?? "";
+  }
+
+  /** Whether this node has a place in a cluster, and is not waiting to be replaced there. */
+  get isJoined(): boolean {
+    if (!this.member) return true;
+    const { myself, byId, awaitingReplica } = this.member.cluster.state;
+    return (myself.isVoter || byId.size > 1) && !awaitingReplica;
+  }
+
+  /** The bytes that wait to be sent on the bus. */
+  get linkMemory(): number {
+    return this.member?.bus.unsentBytes ?? 0;
+  }
+
+  /** The fields of CLUSTER INFO. */
+  info(): Record<string, string | number> {
+    return this.member?.info() ?? {};
+  }
+
   /** Locks and reads nodes.conf, before anything listens or loads. */
-  async open(): Promise<void> {}
+  async open(): Promise<void> {
+    const { values } = this.server.config;
+    if (!values["cluster-enabled"]) return;
+    const file = await NodesFile.lock(resolve(values.dir, values["cluster-config-file"]));
+    this.member = new ClusterMember(this.server, file);
+    this.routing = this.member.routing;
+  }
 
   /** Joins in, once the data is loaded. */
-  async start(): Promise<void> {}
+  async start(): Promise<void> {
+    await this.member?.start();
+  }
 
-  /** Hands over before a shutdown. */
-  async stop(): Promise<void> {}
+  /** Hands over before a shutdown, within five seconds. The node stays on the bus. */
+  async stop(): Promise<void> {
+    await this.member?.handOver();
+  }
+
+  /** Sends a message to the other nodes. The bytes need only be valid during the call. */
+  publish(channel: Buffer, message: Buffer, sharded: boolean): void {
+    this.member?.publish(channel, message, sharded);
+  }
 
   /** Runs before any reply leaves. */
-  beforeReplies(): void {}
+  beforeReplies(): void {
+    this.member?.flush();
+  }
 }
