@@ -57,7 +57,16 @@ function clientFields({ clients, config, tracking, pause }: Server): Fields {
   };
 }
 
-function memoryFields({ memory, keyspace, scripting, clients, replication, persistence, config }: Server): Fields {
+function memoryFields({
+  memory,
+  keyspace,
+  scripting,
+  clients,
+  replication,
+  persistence,
+  cluster,
+  config,
+}: Server): Fields {
   const { used } = memory;
   const peak = Math.max(memory.peak, used);
   const resident = process.memoryUsage.rss();
@@ -67,6 +76,8 @@ function memoryFields({ memory, keyspace, scripting, clients, replication, persi
     ...sized("used_memory_peak", peak),
     used_memory_peak_perc: percent(used, peak),
     used_memory_overhead: used - keyspace.usedMemory,
+    // The runtime is not part of used_memory, so nothing of it is there from the start.
+    used_memory_startup: 0,
     used_memory_dataset: keyspace.usedMemory,
     used_memory_dataset_perc: percent(keyspace.usedMemory, used),
     ...sized("total_system_memory", os().totalmem()),
@@ -81,12 +92,13 @@ function memoryFields({ memory, keyspace, scripting, clients, replication, persi
     mem_not_counted_for_evict: memory.notCounted,
     mem_total_replication_buffers: replication.memory,
     mem_clients_normal: clients.memory,
+    mem_cluster_links: cluster.linkMemory,
     mem_aof_buffer: persistence.memory,
     mem_allocator: "slotkeeper",
   };
 }
 
-function statsFields({ stats, diagnostics, pubsub, tracking, access }: Server): Fields {
+function statsFields({ stats, diagnostics, pubsub, tracking, access, replication, persistence }: Server): Fields {
   const { rates } = diagnostics;
   const denied = access.log.totals;
   return {
@@ -98,6 +110,7 @@ function statsFields({ stats, diagnostics, pubsub, tracking, access }: Server): 
     instantaneous_input_kbps: (rates.perSecond("netInputBytes") / 1024).toFixed(2),
     instantaneous_output_kbps: (rates.perSecond("netOutputBytes") / 1024).toFixed(2),
     rejected_connections: stats.rejectedConnections,
+    ...replication.stats(),
     expired_keys: stats.expiredKeys,
     evicted_keys: stats.evictedKeys,
     evicted_clients: stats.evictedClients,
@@ -106,6 +119,7 @@ function statsFields({ stats, diagnostics, pubsub, tracking, access }: Server): 
     pubsub_channels: pubsub.subscriptions.channel.size,
     pubsub_patterns: pubsub.subscriptions.pattern.size,
     pubsubshard_channels: pubsub.subscriptions.shard.size,
+    migrate_cached_sockets: persistence.migrationLinks.size,
     tracking_total_keys: tracking.readers.size,
     tracking_total_items: tracking.readers.pairs,
     tracking_total_prefixes: tracking.prefixes.size,
@@ -163,9 +177,9 @@ const SECTIONS: Readonly<Record<string, (server: Server) => Fields>> = {
   Server: serverFields,
   Clients: clientFields,
   Memory: memoryFields,
-  Persistence: ({ persistence }) => ({ loading: Number(persistence.loading) }),
+  Persistence: ({ persistence }) => persistence.info(),
   Stats: statsFields,
-  Replication: ({ replication }) => ({ role: replication.isReplica ? "slave" : "master" }),
+  Replication: ({ replication }) => replication.info(),
   CPU: cpuFields,
   Modules: () => ({}),
   Commandstats: commandFields,

@@ -1,8 +1,10 @@
+import { reasonOf } from "../../server/config/sources.ts";
+import { ValueType } from "../../store/record.ts";
 import type { Call } from "../core/call.ts";
 import type { CommandSpec } from "../core/command.ts";
 import { fail } from "../core/errors.ts";
+import { Suspension } from "../core/suspension.ts";
 import { acknowledging, ADMIN, failSubcommand, writeValue } from "./replies.ts";
-import { ValueType } from "../../store/record.ts";
 
 interface Subcommand {
   /** The arguments after the subcommand's name, the optional ones in brackets. */
@@ -36,6 +38,15 @@ function populate(call: Call): void {
   }
 }
 
+function reload(call: Call): void {
+  if (call.nested) fail("ERR DEBUG RELOAD is not allowed inside a transaction");
+  const suspension = new Suspension(call);
+  call.server.persistence.reload().then(
+    () => suspension.finish(({ reply }) => reply.ok()),
+    (error: unknown) => suspension.finish(() => fail(`ERR ${reasonOf(error)}`)),
+  );
+}
+
 function help({ reply }: Call): void {
   const lines = [...SUBCOMMANDS].flatMap(([name, { usage, summary }]) => [`${name} ${usage}`.trim(), `    ${summary}`]);
   const heading = "DEBUG <subcommand> [<argument> ...], where the subcommand is one of:";
@@ -57,6 +68,12 @@ const SUBCOMMANDS: ReadonlyMap<string, Subcommand> = new Map(
       usage: "0|1",
       summary: "With 0, keys expire only when they are looked up.",
       run: acknowledging((call) => (call.server.housekeeping.activeExpiry = call.integer(2) !== 0)),
+    },
+    RELOAD: { usage: "", summary: "Saves the data and loads it again.", run: reload },
+    "CHANGE-REPL-ID": {
+      usage: "",
+      summary: "Makes every replica's next sync a full one.",
+      run: acknowledging(({ server }) => server.replication.changeId()),
     },
     LOG: {
       usage: "message",

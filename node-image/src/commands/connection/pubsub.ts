@@ -32,11 +32,11 @@ function subscriptionCommands(kind: SubscriptionKind): CommandSpec[] {
 
 /** In a cluster the bus carries a message to the other nodes; otherwise the replication stream does. */
 function publish(call: Call, sharded: boolean): void {
-  const { pubsub, config } = call.server;
+  const { pubsub, config, cluster, replication } = call.server;
   const [channel, message] = [call.text(1), call.text(2)];
   call.reply.integer(pubsub.deliver(channel, message, sharded));
-  if (config.values["cluster-enabled"]) return;
-  call.propagate(call.text(0), channel, message);
+  if (config.values["cluster-enabled"]) cluster.publish(call.buffer(1), call.buffer(2), sharded);
+  else if (replication.wantsWrites) call.propagate(call.text(0), channel, message);
 }
 
 function channelsCommand(name: string, kind: "channel" | "shard"): CommandSpec {

@@ -84,12 +84,10 @@ export class Config {
       }
     });
     const before = changes.map(([name]) => [name, this.#values[name]] as const);
-    try {
-      this.#assign(parsed);
-    } catch (refusal) {
-      this.#assign(before);
-      throw refusal;
-    }
+    const refusal = this.#assign(parsed);
+    if (!refusal) return;
+    this.#assign(before);
+    throw refusal;
   }
 
   /** Applies one statement of the file or the command line. */
@@ -123,20 +121,19 @@ export class Config {
     return name === "dir" ? existingDirectory(resolve(this.values.dir, String(value))) : value;
   }
 
-  #assign(changes: readonly (readonly [DirectiveName, unknown])[]): void {
+  /** Tells every listener once, and gives the first refusal. */
+  #assign(changes: readonly (readonly [DirectiveName, unknown])[]): ConfigRefusal | undefined {
     for (const [name, value] of changes) this.#values[name] = value;
-    const called = new Set<() => void>();
-    for (const [name] of changes) {
-      for (const listener of this.#listeners.get(name) ?? []) {
-        if (called.has(listener)) continue;
-        called.add(listener);
-        try {
-          listener();
-        } catch (cause) {
-          throw new ConfigRefusal(name, cause);
-        }
+    const listeners = changes.flatMap(([name]) => (this.#listeners.get(name) ?? []).map((one) => [one, name] as const));
+    let refusal: ConfigRefusal | undefined;
+    for (const [listener, name] of new Map(listeners)) {
+      try {
+        listener();
+      } catch (cause) {
+        refusal ??= new ConfigRefusal(name, cause);
       }
     }
+    return refusal;
   }
 }
 

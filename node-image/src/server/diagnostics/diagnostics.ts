@@ -62,8 +62,9 @@ export class Diagnostics {
 
   /** CONFIG RESETSTAT. */
   reset(): void {
-    const { stats, commands } = this.#server;
+    const { stats, commands, replication } = this.#server;
     stats.reset();
+    replication.resetStats();
     for (const command of commands.all) {
       command.calls = command.microseconds = command.rejectedCalls = command.failedCalls = 0;
     }

@@ -1,6 +1,6 @@
 import { createServer } from "node:http";
 import type { Socket } from "node:net";
-import { renderInfo } from "../info.ts";
+import { formatFields, renderInfo } from "../info.ts";
 import type { Server } from "../server.ts";
 import { formatSamples, type Sample, samplesOf } from "./exposition.ts";
 
@@ -8,9 +8,11 @@ const IDLE_TIMEOUT_MS = 10_000;
 const MAX_CONNECTIONS = 256;
 
 /** Why clients should not be sent to this node, if so. */
-function whyNotReady({ lifecycle, persistence }: Server): string | undefined {
+function whyNotReady({ lifecycle, persistence, cluster, replication }: Server): string | undefined {
   if (!lifecycle.started || persistence.loading) return "loading the data";
   if (lifecycle.stopping) return "shutting down";
+  if (!cluster.isJoined) return "not yet a working member of a cluster";
+  if (replication.isReplica && (!replication.linkUp || replication.diverged)) return "not in sync with its primary";
   return undefined;
 }
 
@@ -22,7 +24,8 @@ function metricsOf(server: Server): string {
   ];
   if (certificateExpiry)
     own.push({ name: "slotkeeper_tls_certificate_expiry_timestamp_seconds", value: certificateExpiry });
-  return formatSamples([...samplesOf(renderInfo(server, ["default", "commandstats"])), ...own]);
+  const info = renderInfo(server, ["default", "commandstats"]) + formatFields(server.cluster.info());
+  return formatSamples([...samplesOf(info), ...own]);
 }
 
 function answer(server: Server, path: string | undefined): [status: number, body: string] {
