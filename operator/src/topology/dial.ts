@@ -4,7 +4,7 @@ import { type Command, type Dial, type Link, Refusal, type Reply } from "./link.
 
 const CONNECT_TIMEOUT_MS = 2000;
 
-export const dialRedis: Dial = async ({ host, port }, tls) => {
+export const dialRedis: Dial = async ({ host, port }, tls, connectTimeout = CONNECT_TIMEOUT_MS) => {
   const redis = new Redis({
     host,
     port,
@@ -16,7 +16,7 @@ export const dialRedis: Dial = async ({ host, port }, tls) => {
     autoResendUnfulfilledCommands: false,
     maxRetriesPerRequest: 0,
     retryStrategy: () => null,
-    connectTimeout: CONNECT_TIMEOUT_MS,
+    connectTimeout,
     disconnectTimeout: 0,
     enableReadyCheck: false,
     disableClientInfo: true,

@@ -35,7 +35,7 @@ function statusOf({ nodes, silent }: Observation): ClusterStatus {
   const beliefs = [...new Set(nodes.map((node) => node.view))].flatMap((view) => [...view.values()]);
   const ownership = new Ownership(live, new Set(beliefs));
   const peers = new Map([...beliefs, ...nodes.map((node) => node.self)].map((peer) => [peer.id, peer]));
-  const empty = nodes.filter((node) => node.self.isPrimary && ownership.slotsOf(node.id).length === 0);
+  const empty = nodes.filter((node) => node.self.isPrimary && ownership.countOf(node.id) === 0);
   const primaries = [...ownership.owners, ...empty.map((node) => node.id)];
   const shards = primaries.map((id, index) => shardOf(index, id, ownership.slotsOf(id), live, peers));
 
@@ -43,7 +43,7 @@ function statusOf({ nodes, silent }: Observation): ClusterStatus {
   const open = rangesOf(new Set(marked.sort((a, b) => a - b)));
   const blockers = [...silent].map(([name, { detail }]) => `${name} does not answer: ${detail}`);
   if (open.length > 0) blockers.push(`Slots ${describeRanges(open)} are open`);
-  const available = availability(unservedSlots(nodes, (node) => ownership.slotsOf(node.id).length));
+  const available = availability(unservedSlots(nodes, (node) => ownership.countOf(node.id)));
   const unfit = shards.flatMap((shard) => shard.nodes).find((node) => node.health !== "ok");
   const fault = available.status ? unfit && `${unfit.name} is ${unfit.health}` : available.message;
   const trouble = fault ?? blockers[0];

@@ -19,7 +19,7 @@ export interface Link {
 }
 
 /** With `tls`, the node's certificate must chain to its CA; there is no second attempt in plain text. */
-export type Dial = (address: Endpoint, tls: ConnectionOptions | undefined) => Promise<Link>;
+export type Dial = (address: Endpoint, tls: ConnectionOptions | undefined, timeoutMs?: number) => Promise<Link>;
 
 /** Sends one pipeline, and throws the first error reply. */
 export async function run(link: Link, commands: readonly Command[], timeoutMs: number): Promise<Reply[]> {

@@ -52,7 +52,8 @@ export class Reconciler {
 
   /** One pass: observe, plan, act, report. Passes must not overlap. */
   async reconcile(): Promise<PassResult> {
-    const snapshot = await this.#platform.snapshot();
+    const told = await this.#platform.snapshot();
+    const snapshot = { ...told, members: await this.#observer.confirmStates(told.members, told.access) };
     const record = parseRecord(snapshot.record);
     const topology = new Topology(snapshot, await this.#observe(snapshot, record), record);
     // Closing makes every node look silent, and nothing may be concluded from that.

@@ -5,7 +5,7 @@ import { hasOpenSlots } from "./plan/rules/resharding.ts";
 import { isHealthy, lagOf, type Shard } from "./plan/shards.ts";
 import type { Topology } from "./plan/topology.ts";
 import type { Member } from "./platform.ts";
-import { rangesOf } from "./slot-ranges.ts";
+import { countSlots } from "./slot-ranges.ts";
 import { describeSoftware } from "./software.ts";
 import type { ClusterStatus, Condition, NodeStatus, Phase, ShardStatus } from "./status.ts";
 
@@ -17,7 +17,7 @@ export function reportStatus(topology: Topology, plan: Plan, failures: readonly 
   const blockers = [...new Set([...plan.blockers, ...failures])];
   const activity = headline(plan);
   const { paused } = topology.desired;
-  const unserved = unservedSlots(topology.live.values(), (node) => topology.ownership.slotsOf(node.id).length);
+  const unserved = unservedSlots(topology.live.values(), (node) => topology.ownership.countOf(node.id));
   const hasFormed = plan.record.stage === "formed" || plan.record.stage === "adopting";
   const available = hasFormed ? availability(unserved) : condition(false, "NotFormed", "The cluster is being formed");
   const isStarting = !hasFormed || (plan.record.operation === "Creating" && blockers.length === 0);
@@ -92,15 +92,15 @@ function degradationOf(topology: Topology, available: Condition): Condition {
 }
 
 function shardStatus(topology: Topology, shard: Shard): ShardStatus {
-  const slots = shard.owners.flatMap((id) => topology.ownership.slotsOf(id)).sort((a, b) => a - b);
+  const slots = shard.owners.flatMap((id) => topology.ownership.rangesOf(id)).sort(([a], [b]) => a - b);
   const nodes = shard.members.map((member) => memberStatus(topology, shard, member));
   if (shard.primary && !shard.primary.member) nodes.push(nodeStatus(shard.primary, shard.primary));
   const leads = (node: NodeStatus) => Number(node.id !== undefined && node.id === shard.primaryId);
   return {
     index: shard.index,
     primary: shard.primary?.name,
-    slots: rangesOf(slots),
-    slotCount: slots.length,
+    slots,
+    slotCount: countSlots(slots),
     nodes: nodes.sort((a, b) => leads(b) - leads(a)),
   };
 }

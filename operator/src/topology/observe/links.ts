@@ -12,6 +12,7 @@ export interface Target {
   tls: ConnectionOptions | undefined;
   /** What a member must call itself; undefined for a node that is no member. */
   identity: string | undefined;
+  connectTimeoutMs?: number;
 }
 
 /** The open connections to one cluster's nodes, each logged in and checked to be with the node that was meant. */
@@ -50,9 +51,9 @@ export class Links {
     for (const link of this.#open.values()) link.close();
   }
 
-  async #connect({ address, logins, tls, identity }: Target): Promise<Link> {
+  async #connect({ address, logins, tls, identity, connectTimeoutMs }: Target): Promise<Link> {
     if (this.#closed) throw new Error("the reconciler has been closed");
-    const link = await this.#dial(address, tls);
+    const link = await this.#dial(address, tls, connectTimeoutMs);
     try {
       await logIn(link, logins);
       if (identity !== undefined) await checkIdentity(link, identity);

@@ -4,11 +4,12 @@ import { type Command, type Dial, formatEndpoint, messageOf, run } from "../link
 import { OPERATOR_USER } from "../node-config.ts";
 import type { Access, Address, Endpoint, Login, Member } from "../platform.ts";
 import { slotsIn } from "../slot-ranges.ts";
-import { Links } from "./links.ts";
+import { Links, type Target } from "./links.ts";
 import { type LiveNode, readNode, StillLoading } from "./node.ts";
 import { ViewReader } from "./views.ts";
 
 const SEARCH_TIMEOUT_MS = 10_000;
+const LAST_CALL_MS = 200;
 
 /** Why a node gave no answer that can be used. */
 export interface Silence {
@@ -40,18 +41,27 @@ export class Observer {
     this.#links = new Links(dial);
   }
 
-  /** Starts a pass. */
-  async members(members: readonly Member[], access: Access, directives: readonly string[]): Promise<Observation> {
+  /** Starts a pass. The platform's news may be old, so a member that is said to be gone is tried once to be sure. */
+  async confirmStates(members: readonly Member[], access: Access): Promise<Member[]> {
     this.#links.closeUnused();
     this.#views = new ViewReader();
-    const logins = access.operator.map((password) => ({ username: OPERATOR_USER, password }));
+    const confirmed = members.map(async (member): Promise<Member> => {
+      if (member.state !== "gone" || !member.address) return member;
+      const target = { ...targetOf(member, member.address, access), connectTimeoutMs: LAST_CALL_MS };
+      const link = await this.#links.to(target).catch(() => undefined);
+      return link ? { ...member, state: "running", problem: undefined } : member;
+    });
+    return Promise.all(confirmed);
+  }
+
+  async members(members: readonly Member[], access: Access, directives: readonly string[]): Promise<Observation> {
     const results = members.map(async (member): Promise<Result> => {
-      const { name, address, identity } = member;
+      const { name, address } = member;
       if (member.state === "gone" || !address) {
         return [name, { kind: "down", detail: member.problem ?? "it has not started" }];
       }
       return attempt(name, async () => {
-        const link = await this.#links.to({ address, logins, tls: access.tls, identity });
+        const link = await this.#links.to(targetOf(member, address, access));
         return readNode(link, { name, member, address, directives }, this.#views);
       });
     });
@@ -110,6 +120,10 @@ export class Observer {
       return node;
     });
   }
+}
+
+function targetOf({ identity }: Member, address: Address, { operator, tls }: Access): Target {
+  return { address, identity, tls, logins: operator.map((password) => ({ username: OPERATOR_USER, password })) };
 }
 
 type Result = LiveNode | [name: string, Silence];

@@ -29,7 +29,7 @@ export function shardsOf(topology: Topology, record: ClusterRecord): Shard[] {
   const count = Math.max(snapshot.desired.shards, snapshot.sizes.length, anchors.length);
   const shards = Array.from({ length: count }, (_, index): Shard => {
     const size = snapshot.sizes[index] ?? 0;
-    const own = (owners.get(index) ?? []).sort((a, b) => ownership.slotsOf(b).length - ownership.slotsOf(a).length);
+    const own = (owners.get(index) ?? []).sort((a, b) => ownership.countOf(b) - ownership.countOf(a));
     return {
       index,
       name: `shard ${index}`,

@@ -123,8 +123,7 @@ export class Topology {
   /** Whether the node is linked to enough voters that answer. */
   hearsMajority({ view }: LiveNode): boolean {
     const { owners } = this.ownership;
-    return;
-    owners.filter((id) => this.live.has(id) && view.get(id)?.healthy).length > owners.length / 2;
+    return owners.filter((id) => this.live.has(id) && view.get(id)?.healthy).length > owners.length / 2;
   }
 
   /** With no record of where it ran, a node is gone only if nobody hears it and no silent member could be it. */

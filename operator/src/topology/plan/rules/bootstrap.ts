@@ -35,7 +35,7 @@ export function assignFirstSlots(topology: Topology, plan: Plan): void {
   if (shards.some((shard) => !shard.primary) || topology.snapshot.members.some((m) => topology.mayHideData(m))) {
     return plan.wait("Creating", "Waiting for every shard to have a running node");
   }
-  const counts = shards.map((shard) => ownership.slotsOf(shard.primaryId).length);
+  const counts = shards.map((shard) => ownership.countOf(shard.primaryId));
   const free = [...ownership.unclaimed];
   surpluses(counts, shards.length).forEach((surplus, index) => {
     const node = shards[index]!.primary!;

@@ -65,7 +65,7 @@ function promote(topology: Topology, plan: Plan, heir: LiveNode, id: string): vo
   if (!knowsWhatItInherits(topology, heir, id)) {
     return plan.wait("Repairing", `${heir.name} must hear from the other nodes before it takes over, as ${cause}`);
   }
-  const hasSlots = topology.ownership.slotsOf(id).length > 0;
+  const hasSlots = topology.ownership.countOf(id) > 0;
   const mayTakeOver = topology.desired.takeover === "Fenced" || !hasSlots;
   const electable = hasSlots && topology.canElect();
   if (!electable && !mayTakeOver) {

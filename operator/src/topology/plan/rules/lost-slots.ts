@@ -34,7 +34,7 @@ export function claimUnclaimedSlots(topology: Topology, plan: Plan): void {
   const unplaced = ownership.owners.filter((id) => !placed.has(id));
   const lost = unplaced.filter((id) => !topology.live.has(id) && topology.fateOf(id) === "lost");
   for (const id of unplaced.filter((owner) => !lost.includes(owner))) {
-    const ranges = describeRanges(rangesOf(ownership.slotsOf(id)));
+    const ranges = describeRanges(ownership.rangesOf(id));
     plan.wait("Repairing", `Slots ${ranges} belong to ${topology.nameOf(id)}, which is not a running member`);
   }
   const slots = [...ownership.unclaimed, ...lost.flatMap((id) => ownership.slotsOf(id))].sort((a, b) => a - b);
@@ -72,7 +72,7 @@ function recreateAnywhere(topology: Topology, plan: Plan, slots: number[]): void
   if (heirless) return plan.wait("Repairing", `${heirless.name} may have a copy of slots that no node serves`);
   if (!mayRecreate(topology, plan, `Every copy of slots ${describeRanges(rangesOf(slots))} is lost`)) return;
   const shards = topology.shards.slice(0, topology.desired.shards);
-  const counts = shards.map((shard) => topology.ownership.slotsOf(shard.primaryId).length);
+  const counts = shards.map((shard) => topology.ownership.countOf(shard.primaryId));
   surpluses(counts, shards.length).forEach((surplus, index) => {
     const share = slots.splice(0, Math.max(0, -surplus));
     const { primary, name } = shards[index]!;

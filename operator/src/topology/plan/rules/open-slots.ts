@@ -84,7 +84,7 @@ export function mayMoveBetween(topology: Topology, source: LiveNode, target: Liv
   const { epoch } = source.self;
   const collides = topology.ours.some((node) => node !== source && node.self.isPrimary && node.self.epoch === epoch);
   const isReady = (node: LiveNode) => node.serving && topology.isSettled(node);
-  const claimsOnlyItsOwn = (node: LiveNode) => topology.ownership.slotsOf(node.id).length === node.self.slotCount;
+  const claimsOnlyItsOwn = (node: LiveNode) => topology.ownership.countOf(node.id) === node.self.slotCount;
   return (
     !collides &&
     target.view.get(source.id)?.epoch === epoch &&

@@ -35,7 +35,7 @@ function attach(topology: Topology, plan: Plan, node: LiveNode, primary: LiveNod
 function mayDropItsRole(topology: Topology, plan: Plan, node: LiveNode, intent: string): boolean {
   const { isPrimary, slotCount, primaryId = "" } = node.self;
   if (isPrimary) return slotCount === 0 && node.keys === 0 && !topology.marked.has(node.id);
-  const isHeir = !topology.live.has(primaryId) && topology.ownership.slotsOf(primaryId).length > 0;
+  const isHeir = !topology.live.has(primaryId) && topology.ownership.countOf(primaryId) > 0;
   return !(isHeir && node.keys > 0) && plan.hasLasted(intent, CONFIRM_MS);
 }
 

@@ -27,7 +27,7 @@ interface Move {
 export function rebalanceSlots(topology: Topology, plan: Plan): void {
   if (plan.record.stage !== "formed" || topology.ownership.unclaimed.length > 0) return;
   const parties = partiesIn(topology);
-  const counts = parties.map((party) => topology.ownership.slotsOf(party.id).length);
+  const counts = parties.map((party) => topology.ownership.countOf(party.id));
   const surplus = surpluses(counts, topology.desired.shards);
   const left = surplus.reduce((sum, slots) => sum + Math.max(0, slots), 0);
   if (left === 0) return finishMove(topology, plan);
@@ -111,8 +111,7 @@ function shortageOfMemory(topology: Topology, moves: readonly Move[]): string | 
   const incoming = moves.filter(({ from }) => !from.stays && from.node !== undefined && from.node.keys > 0);
   for (const [{ node, shard }, own] of Map.groupBy(incoming, (move) => move.to)) {
     if (!node || node.memory.limit === 0) continue;
-    const bytesOf = ({ from, slots }: Move) =>
-      (from.node!.memory.data * slots) / topology.ownership.slotsOf(from.id).length;
+    const bytesOf = ({ from, slots }: Move) => (from.node!.memory.data * slots) / topology.ownership.countOf(from.id);
     const needed = own.reduce((sum, move) => sum + bytesOf(move), node.memory.used);
     if (needed <= node.memory.limit) continue;
     // The need is left out because it changes with every write, and the status would too.
