@@ -1,4 +1,3 @@
-import { createServer } from "node:http";
 import type { Socket } from "node:net";
 import { formatFields, renderInfo } from "../info.ts";
 import type { Server } from "../server.ts";
@@ -20,11 +19,12 @@ function metricsOf(server: Server): string {
   const { certificateExpiry } = server.transport;
   const own: Sample[] = [
     { name: "redis_slowlog_length", value: server.diagnostics.slowLog.entries.length },
+    { name: "redis_start_time_seconds", value: Math.floor(performance.timeOrigin / 1000) },
     { name: "slotkeeper_node_ready", value: whyNotReady(server) ? 0 : 1 },
   ];
   if (certificateExpiry)
     own.push({ name: "slotkeeper_tls_certificate_expiry_timestamp_seconds", value: certificateExpiry });
-  const info = renderInfo(server, ["default", "commandstats"]) + formatFields(server.cluster.info());
+  const info = renderInfo(server, ["all"]) + formatFields(server.cluster.info());
   return formatSamples([...samplesOf(info), ...own]);
 }
 
@@ -38,10 +38,14 @@ function answer(server: Server, path: string | undefined): [status: number, body
 
 /** A connection listener that serves /metrics, /healthz and /readyz. */
 export function metricsAcceptor(server: Server): (socket: Socket) => void {
-  const http = createServer((request, response) => {
-    const [status, body] = answer(server, request.url?.split("?")[0]);
-    response.writeHead(status, { "content-type": "text/plain; version=0.0.4; charset=utf-8" }).end(body, "latin1");
-  }).setTimeout(IDLE_TIMEOUT_MS);
+  // An import would also load Node's whole HTTP client, through the module's lazy exports.
+  const http = process
+    .getBuiltinModule("node:http")
+    .createServer((request, response) => {
+      const [status, body] = answer(server, request.url?.split("?")[0]);
+      response.writeHead(status, { "content-type": "text/plain; version=0.0.4; charset=utf-8" }).end(body, "latin1");
+    })
+    .setTimeout(IDLE_TIMEOUT_MS);
   const open = new Set<Socket>();
   return (socket) => {
     // The oldest makes room, so that connections held open cannot keep a probe out.

@@ -15,7 +15,7 @@ const SAME_NAME = new Set(
   pubsub_channels pubsub_patterns pubsubshard_channels tracking_total_keys tracking_total_items tracking_total_prefixes
   rdb_changes_since_last_save rdb_bgsave_in_progress rdb_last_bgsave_status aof_enabled aof_rewrite_in_progress
   aof_rewrite_scheduled aof_last_bgrewrite_status aof_last_write_status connected_slaves master_repl_offset
-  second_repl_offset repl_backlog_first_byte_offset cluster_enabled cluster_state cluster_slots_assigned cluster_slots_ok
+  total_error_replies second_repl_offset repl_backlog_first_byte_offset cluster_enabled cluster_state cluster_slots_assigned cluster_slots_ok
   cluster_slots_pfail cluster_slots_fail cluster_known_nodes cluster_size cluster_current_epoch cluster_my_epoch`.split(
     /\s+/,
   ),
@@ -24,6 +24,9 @@ const SAME_NAME = new Set(
 const RENAMED = new Map(
   Object.entries({
     maxclients: "config_maxclients",
+    client_recent_max_input_buffer: "client_recent_max_input_buffer_bytes",
+    client_recent_max_output_buffer: "client_recent_max_output_buffer_bytes",
+    mem_not_counted_for_evict: "mem_not_counted_for_eviction_bytes",
     used_memory: "memory_used_bytes",
     used_memory_rss: "memory_used_rss_bytes",
     used_memory_peak: "memory_used_peak_bytes",
@@ -89,9 +92,19 @@ function compoundSamples(field: string, text: string): Sample[] {
       sample("commands_failed_calls_total", parts.failed_calls, { cmd: subject }),
     ];
   }
+  if (field.startsWith("latency_percentiles_usec_")) {
+    const cmd = field.slice("latency_percentiles_usec_".length);
+    return Object.entries(parts).map(([at, value]) =>
+      sample("latency_percentiles_usec", value, { cmd, quantile: at.slice(1) }),
+    );
+  }
   if (field.startsWith("errorstat_")) return [sample("errors_total", parts.count, { err: subject })];
   if (/^db\d+$/.test(field)) {
-    return [sample("db_keys", parts.keys, { db: field }), sample("db_keys_expiring", parts.expires, { db: field })];
+    return [
+      sample("db_keys", parts.keys, { db: field }),
+      sample("db_keys_expiring", parts.expires, { db: field }),
+      sample("db_avg_ttl_seconds", parts.avg_ttl, { db: field }, 1000),
+    ];
   }
   if (!/^slave\d+$/.test(field)) return [];
   const replica = { slave_ip: parts.ip, slave_port: parts.port, slave_state: parts.state };
@@ -104,7 +117,7 @@ function compoundSamples(field: string, text: string): Sample[] {
 /** `info` is `field:value` lines. */
 export function samplesOf(info: string): Sample[] {
   // INFO leaves an empty database out, but a graph should show its zero.
-  const fields = new Map([["db0", "keys=0,expires=0"]]);
+  const fields = new Map([["db0", "keys=0,expires=0,avg_ttl=0"]]);
   for (const [, field = "", text = ""] of info.matchAll(/^([^#:\r\n]+):(.*)$/gm)) fields.set(field, text);
   const pick = (...names: string[]): Labels => Object.fromEntries(names.map((name) => [name, fields.get(name)]));
   const identity = pick("role", "redis_version", "redis_mode", "os", "maxmemory_policy", "tcp_port", "run_id");
@@ -113,6 +126,7 @@ export function samplesOf(info: string): Sample[] {
     if (ofLink) return [sample(ofLink, text, pick("master_host", "master_port"))];
     return plain ? [sample(plain, text)] : compoundSamples(field, text);
   });
+  samples.push(sample("config_maxmemory", fields.get("maxmemory")));
   return [sample("up", "1"), sample("instance_info", "1", identity), ...samples];
 }
 
@@ -122,10 +136,15 @@ function formatLabels(labels: Labels = {}): string {
   return pairs.length > 0 ? `{${pairs.join(",")}}` : "";
 }
 
+function typeOf(name: string): string {
+  if (name.includes("_percentiles_")) return "summary";
+  return name.endsWith("_total") ? "counter" : "gauge";
+}
+
 export function formatSamples(samples: readonly Sample[]): string {
   const families = Map.groupBy(samples, ({ name }) => name);
   const lines = [...families].flatMap(([name, members]) => [
-    `# TYPE ${name} ${name.endsWith("_total") ? "counter" : "gauge"}`,
+    `# TYPE ${name} ${typeOf(name)}`,
     ...members.map(({ labels, value }) => `${name}${formatLabels(labels)} ${value}`),
   ]);
   return `${lines.join("\n")}\n`;
