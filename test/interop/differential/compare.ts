@@ -25,7 +25,20 @@ interface Difference {
   stock: string;
 }
 
-function firstDifference(ours: Observation, stock: Observation): Difference | undefined {
+/** We tell replicas more about consumer groups than Redis 7.0 does. All that it sends must still be there, in order. */
+function withoutExtras(ours: Command[], stock: Command[]): Command[] {
+  const isAboutGroups = ([name]: Command) => name === "XGROUP" || name === "XCLAIM";
+  if (!ours.some(isAboutGroups)) return ours;
+  let matched = 0;
+  return ours.filter((command) => {
+    const isShared = command.join() === stock[matched]?.join();
+    if (isShared) matched++;
+    return isShared || !(isAboutGroups(command) || command[0] === "MULTI" || command[0] === "EXEC");
+  });
+}
+
+function firstDifference(all: Observation, stock: Observation): Difference | undefined {
+  const ours = { ...all, propagated: withoutExtras(all.propagated, stock.propagated) };
   for (const aspect of ["replies", "data", "events", "propagated"] as const) {
     const [left, right] = [ours, stock].map((seen) =>
       (aspect === "data" ? Object.entries(seen.data) : seen[aspect]).map((item) => JSON.stringify(item)),

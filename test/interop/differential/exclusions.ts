@@ -5,8 +5,10 @@ import { INT64_MAX } from "./vocabulary.ts";
 export function isUnrepeatable(command: Command): boolean {
   const [name = "", key = ""] = command;
   if (name === "SPOP") return command.length === 2;
-  if (name.startsWith("SORT") && key.includes("sortset")) return isUnsorted(command) && !command.includes("STORE");
-  // Unequal scores would leave later ranges by name undefined.
+  if (name.startsWith("SORT") && !/sortlist|sortzset|numbers/.test(key))
+    return isUnsorted(command) && !command.includes("STORE");
+  // Ranges by name are undefined where scores are unequal.
+  if (command.some((word) => word.includes("LEX"))) return !command.some((word) => word.includes("zlevel"));
   const isScore = (at: number) => at > 1 && at % 2 === 0;
   return name === "ZADD" && key.includes("zlevel") && command.some((word, at) => isScore(at) && word !== "0");
 }
@@ -16,8 +18,10 @@ const isUnsorted = (command: Command) => command.some((word, at) => command[at -
 /** Each of these is in docs/compatibility.md. */
 export function differsOnPurpose(family: string, command: Command): boolean {
   if (process.env.SKIP && new RegExp(process.env.SKIP).test(command.join(" "))) return true;
-  // After one number out of range, Redis's SORT refuses good ones too.
-  if (family === "sort") return command.includes("1e400");
+  // Redis takes this for a negative timeout; and after meeting it, its SORT refuses good numbers too.
+  if (command.includes("1e400") && (family === "sort" || /^B[LRZ]/.test(command[0]!))) return true;
+  // Redis compares text up to its first zero byte.
+  if (family === "sort" && command.includes("\0")) return true;
   return command.some(
     (word, at) => word === INT64_MAX && /^(ENTRIESREAD|ENTRIESADDED|RETRYCOUNT)$/.test(command[at - 1]!),
   );

@@ -65,14 +65,15 @@ function addMembers(call: Call, implied = 0): void {
   let first = 2;
   for (let option = optionAt(call, first); option !== 0; option = optionAt(call, ++first)) options |= option;
   checkOptions(options, call.count - first);
-  for (let index = first; index < call.count; index += 2) call.double(index);
+  const firstScore = call.double(first);
+  for (let index = first + 2; index < call.count; index += 2) call.double(index);
 
   const entry = writeSortedSet(call);
   let added = 0;
   let updated = 0;
   let isRefused = false;
   for (let index = first; index < call.count; index += 2) {
-    const outcome = addMember(argument(call, index + 1), call.double(index), options);
+    const outcome = addMember(argument(call, index + 1), index === first ? firstScore : call.double(index), options);
     if (outcome === "added") added++;
     else if (outcome === "updated") updated++;
     isRefused = outcome === "refused";

@@ -25,6 +25,8 @@ const moved = new Pair();
 export class PairTable implements Collection {
   size = 0;
   private readonly pages: PairPage[] = [];
+  /** Each page's cells again: a lookup is a chain of cache misses, and this takes one link out. */
+  private readonly cells: Int32Array[] = [];
   private pageMemory = 0;
 
   get memory(): number {
@@ -41,7 +43,14 @@ export class PairTable implements Collection {
 
   /** The row that has this name, read into `into`, or `NO_ROW`. */
   find(name: Slice, into: Pair): number {
-    return this.size === 0 ? NO_ROW : this.findHashed(name, hashOf(name), into);
+    if (this.size === 0) return NO_ROW;
+    const hash = hashOf(name);
+    for (let row = this.cell(this.bucketOf(hash), HEAD); row !== NO_ROW; row = this.cell(row, NEXT)) {
+      if (this.cell(row, HASH) !== hash) continue;
+      this.read(row, into);
+      if (into.name.equals(name)) return row;
+    }
+    return NO_ROW;
   }
 
   /** Adds a pair whose name is not in the table. */
@@ -50,6 +59,7 @@ export class PairTable implements Collection {
     const page = this.pages[row >> PAGE_BITS] ?? this.addPage();
     const before = page.memory;
     page.push(name, value);
+    this.cells[row >> PAGE_BITS] = page.cells;
     this.pageMemory += page.memory - before;
     this.write(row, HEAD, NO_ROW);
     if (row > 0) this.redistribute(parentBucket(row));
@@ -86,21 +96,12 @@ export class PairTable implements Collection {
     return copy;
   }
 
-  private findHashed(name: Slice, hash: number, into: Pair): number {
-    for (let row = this.cell(this.bucketOf(hash), HEAD); row !== NO_ROW; row = this.cell(row, NEXT)) {
-      if (this.cell(row, HASH) !== hash) continue;
-      this.read(row, into);
-      if (into.name.equals(name)) return row;
-    }
-    return NO_ROW;
-  }
-
   private cell(row: number, column: number): number {
-    return this.pages[row >> PAGE_BITS]!.cells[(row & (PAGE_ROWS - 1)) * ROW_WIDTH + column]!;
+    return this.cells[row >> PAGE_BITS]![(row & (PAGE_ROWS - 1)) * ROW_WIDTH + column]!;
   }
 
   private write(row: number, column: number, value: number): void {
-    this.pages[row >> PAGE_BITS]!.cells[(row & (PAGE_ROWS - 1)) * ROW_WIDTH + column] = value;
+    this.cells[row >> PAGE_BITS]![(row & (PAGE_ROWS - 1)) * ROW_WIDTH + column] = value;
   }
 
   private bucketOf(hash: number): number {
@@ -160,7 +161,9 @@ export class PairTable implements Collection {
     const before = page.memory;
     page.pop();
     this.pageMemory += page.memory - before;
-    if (this.pages.length > index + 1) this.pageMemory -= this.pages.pop()!.memory;
+    if (this.pages.length === index + 1) return;
+    this.pageMemory -= this.pages.pop()!.memory;
+    this.cells.pop();
   }
 }
 

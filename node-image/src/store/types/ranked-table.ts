@@ -3,12 +3,14 @@ import { ARRAY_OVERHEAD, OBJECT_OVERHEAD, Pair, unpackScore } from "./packing.ts
 import { PairTable } from "./pair-table.ts";
 import type { Slice } from "./slice.ts";
 
-const LEAF_ENTRIES = 192;
+const LEAF_ENTRIES = 128;
 const LEAF_MEMORY = OBJECT_OVERHEAD + ARRAY_OVERHEAD + LEAF_ENTRIES * 16;
 
 class Leaf extends Chunk {
   /** Score, row, score, row... ascending by score and then by name. */
   readonly entries = new Float64Array(LEAF_ENTRIES * 2);
+  /** A copy of the first score, which spares a search two cache misses for each leaf that it passes. */
+  lowest = -Infinity;
 }
 
 const compared = new Pair();
@@ -102,7 +104,7 @@ export class RankedTable extends PairTable {
   }
 
   private static startsAtOrBefore(this: void, leaf: Leaf, table: RankedTable): boolean {
-    return table.compareWithTarget(leaf, 0) <= 0;
+    return leaf.lowest === table.targetScore ? table.compareWithTarget(leaf, 0) <= 0 : leaf.lowest < table.targetScore;
   }
 
   private compareWithTarget(leaf: Leaf, index: number): number {
@@ -120,7 +122,7 @@ export class RankedTable extends PairTable {
     if (index < leaf.count) leaf.entries.copyWithin(index * 2 + 2, index * 2, leaf.count * 2);
     leaf.entries[index * 2] = score;
     leaf.entries[index * 2 + 1] = row;
-    this.tree.adjust(leaf, 1);
+    this.adjust(leaf, 1);
   }
 
   /** Splits in the middle, except at the very end, so that ascending scores leave full leaves behind them. */
@@ -138,7 +140,7 @@ export class RankedTable extends PairTable {
   private removeEntry(): void {
     const { leaf, index } = this;
     leaf.entries.copyWithin(index * 2, index * 2 + 2, leaf.count * 2);
-    this.tree.adjust(leaf, -1);
+    this.adjust(leaf, -1);
     const { previous, next } = leaf;
     if (previous && (leaf.count === 0 || previous.count + leaf.count <= LEAF_ENTRIES / 2)) this.merge(previous, leaf);
     else if (next && (leaf.count === 0 || leaf.count + next.count <= LEAF_ENTRIES / 2)) this.merge(leaf, next);
@@ -153,7 +155,12 @@ export class RankedTable extends PairTable {
   private moveEntries(source: Leaf, index: number, target: Leaf): void {
     const count = source.count - index;
     target.entries.set(source.entries.subarray(index * 2, source.count * 2), target.count * 2);
-    this.tree.adjust(source, -count);
-    this.tree.adjust(target, count);
+    this.adjust(source, -count);
+    this.adjust(target, count);
+  }
+
+  private adjust(leaf: Leaf, change: number): void {
+    leaf.lowest = leaf.entries[0]!;
+    this.tree.adjust(leaf, change);
   }
 }

@@ -9,16 +9,40 @@ export const makeId = (milliseconds: bigint, sequence: bigint): StreamId => (mil
 export const millisecondsOf = (id: StreamId): bigint => id >> 64n;
 export const sequenceOf = (id: StreamId): bigint => id & LARGEST_PART;
 
-/** Neighbouring IDs mostly share their milliseconds, and printing a BigInt is slow. */
-let printedMilliseconds = 0n;
-let printedPrefix = "0-";
+/** The largest sequence number that `IdParts` gives as a number. */
+const SMALL = 2 ** 30 - 1;
+
+/** An ID in plain numbers. Arithmetic on a BigInt allocates, and neighbouring IDs mostly share their milliseconds. */
+class IdParts {
+  /** Either is NaN when it is too large. */
+  milliseconds = 0;
+  sequence = 0;
+  /** The milliseconds and the dash. */
+  prefix = "0-";
+  private id: StreamId = 0n;
+  private base: StreamId = 0n;
+
+  of(id: StreamId): this {
+    if (id === this.id) return this;
+    this.id = id;
+    this.sequence = Number(id - this.base);
+    if (this.sequence >= 0 && this.sequence <= SMALL) return this;
+    const milliseconds = millisecondsOf(id);
+    const sequence = Number(sequenceOf(id));
+    this.base = makeId(milliseconds, 0n);
+    this.milliseconds = Number.isSafeInteger(Number(milliseconds)) ? Number(milliseconds) : NaN;
+    this.sequence = sequence <= SMALL ? sequence : NaN;
+    this.prefix = `${this.milliseconds || milliseconds}-`;
+    return this;
+  }
+}
+
+const parts = new IdParts();
+
+/** Valid until the next call. */
+export const partsOf = (id: StreamId): IdParts => parts.of(id);
 
 export function formatId(id: StreamId): string {
-  const milliseconds = millisecondsOf(id);
-  if (milliseconds !== printedMilliseconds) {
-    printedMilliseconds = milliseconds;
-    printedPrefix = `${milliseconds}-`;
-  }
-  const sequence = sequenceOf(id);
-  return printedPrefix + (sequence < 0x4000_0000n ? Number(sequence) : sequence);
+  const { prefix, sequence } = partsOf(id);
+  return prefix + (Number.isNaN(sequence) ? sequenceOf(id) : sequence);
 }

@@ -12,7 +12,7 @@ import {
   writeString,
 } from "./packing.ts";
 import { Slice } from "./slice.ts";
-import { makeId, millisecondsOf, sequenceOf, type StreamId } from "./stream-id.ts";
+import { makeId, millisecondsOf, partsOf, sequenceOf, type StreamId } from "./stream-id.ts";
 
 /** The fields and values of a new entry, alternating. */
 export interface EntryItems {
@@ -25,7 +25,7 @@ export interface EntryItems {
 const OWN_NAMES = 1;
 const WIDE_ID = 2;
 
-const NARROW_LIMIT = 1n << 30n;
+const NARROW_LIMIT = 2 ** 30;
 
 /**
  * Consecutive entries of a stream. The buffer starts with the field names of the first entry ever added.
@@ -40,13 +40,14 @@ export class StreamNode extends Chunk {
   bytes: Buffer;
   readonly entriesStart: number;
   end: number;
-  private readonly baseMilliseconds: bigint;
+  /** NaN when too large for a number. */
+  private readonly baseMilliseconds: number;
   private readonly nameCount: number;
 
   private constructor(baseId: StreamId, bytes: Buffer, nameCount: number, entriesStart: number) {
     super();
     this.baseId = this.lastId = baseId;
-    this.baseMilliseconds = millisecondsOf(baseId);
+    this.baseMilliseconds = partsOf(baseId).milliseconds;
     this.bytes = bytes;
     this.nameCount = nameCount;
     this.entriesStart = this.end = entriesStart;
@@ -72,12 +73,12 @@ export class StreamNode extends Chunk {
   }
 
   append(id: StreamId, items: EntryItems): void {
-    const elapsed = millisecondsOf(id) - this.baseMilliseconds;
-    const sequence = sequenceOf(id);
-    const isWide = elapsed >= NARROW_LIMIT || sequence >= NARROW_LIMIT;
+    const { milliseconds, sequence } = partsOf(id);
+    const elapsed = milliseconds - this.baseMilliseconds;
+    const isWide = !(elapsed < NARROW_LIMIT && sequence < NARROW_LIMIT);
     const sharesNames = this.hasNamesOf(items);
     const first = sharesNames ? 1 : 0;
-    const idSize = isWide ? 16 : numberSize(Number(elapsed)) + numberSize(Number(sequence));
+    const idSize = isWide ? 16 : numberSize(elapsed) + numberSize(sequence);
     const length = 1 + idSize + sizeOfItems(items, first, first + 1);
     const needed = this.end + stringSize(length);
     if (needed > this.bytes.length) this.resize(needed + Math.min(needed >> 1, 1 << 16));
@@ -85,8 +86,8 @@ export class StreamNode extends Chunk {
     const { bytes } = this;
     let offset = writeNumber(bytes, this.end, length);
     bytes[offset++] = (sharesNames ? 0 : OWN_NAMES) | (isWide ? WIDE_ID : 0);
-    if (isWide) offset = bytes.writeBigUInt64LE(sequence, bytes.writeBigUInt64LE(elapsed, offset));
-    else offset = writeNumber(bytes, writeNumber(bytes, offset, Number(elapsed)), Number(sequence));
+    if (isWide) offset = bytes.writeBigUInt64LE(sequenceOf(id), bytes.writeBigUInt64LE(millisecondsOf(id), offset));
+    else offset = writeNumber(bytes, writeNumber(bytes, offset, elapsed), sequence);
     for (let index = first; index < items.count; index += first + 1)
       offset = writeString(bytes, offset, items.at(index));
     this.end = offset;
@@ -113,12 +114,12 @@ export class StreamNode extends Chunk {
     const end = at + length;
     const flags = bytes[at++]!;
     if (flags & WIDE_ID) {
-      into.id = makeId(this.baseMilliseconds + bytes.readBigUInt64LE(at), bytes.readBigUInt64LE(at + 8));
+      into.id = makeId(bytes.readBigUInt64LE(at), bytes.readBigUInt64LE(at + 8));
       at += 16;
     } else {
       const elapsed = readNumber(bytes, at);
       const sequence = readNumber(bytes, at + numberSize(elapsed));
-      into.id = makeId(this.baseMilliseconds + BigInt(elapsed), BigInt(sequence));
+      into.id = makeId(BigInt(this.baseMilliseconds + elapsed), BigInt(sequence));
       at += numberSize(elapsed) + numberSize(sequence);
     }
     into.locate(bytes, at, end, flags & OWN_NAMES ? 0 : this.nameCount);

@@ -2,7 +2,7 @@
 import type { RespWriter } from "../../../protocol/resp-writer.ts";
 import { ValueType } from "../../../store/record.ts";
 import type { Slice } from "../../../store/types/slice.ts";
-import { formatId, LARGEST_ID, makeId, millisecondsOf, type StreamId } from "../../../store/types/stream-id.ts";
+import { LARGEST_ID, makeId, millisecondsOf, type StreamId } from "../../../store/types/stream-id.ts";
 import type { EntryItems } from "../../../store/types/stream-node.ts";
 import type { Stream, Trim } from "../../../store/types/stream.ts";
 import type { Call } from "../../core/call.ts";
@@ -13,9 +13,11 @@ import { declare, GROW_FAST, READ, READ_FAST, WRITE, WRITE_FAST } from "../decla
 import { argument, indexesBetween, replySlice } from "../elements.ts";
 import { boundAt, counter, createStream, idAt, INVALID_ID, parseId, streamOf } from "./arguments.ts";
 import { noteChange } from "./deliveries.ts";
-import { replyEntries } from "./replies.ts";
+import { replyEntries, replyId } from "./replies.ts";
 
 const NOT_ABOVE_TOP = "ERR The ID specified in XADD is equal or smaller than the target stream top item";
+
+const STAR = 0x2a;
 
 /** The options that XADD and XTRIM share. */
 interface Options {
@@ -127,9 +129,8 @@ function xadd(call: Call): void {
   const trimmed = options.trim ? stream.trim(options.trim) : 0;
   call.changed(entry, "stream", "xadd");
   if (trimmed > 0) call.notify(entry, "stream", "xtrim");
-  const idText = formatId(id);
-  call.reply.text(idText);
-  writeExactForm(call.rewrite(), call, stream, options, idText);
+  replyId(call.reply, id);
+  if (wanted.exact === undefined || options.trim?.approximate) writeExactForm(call.rewrite(), call, stream, options);
 }
 
 function xtrim(call: Call): void {
@@ -140,26 +141,20 @@ function xtrim(call: Call): void {
   call.reply.integer(trimmed);
   if (!stream || trimmed === 0) return;
   call.changed(entry, "stream", "xtrim", trimmed);
-  writeExactForm(call.rewrite(), call, stream, options, "");
+  writeExactForm(call.rewrite(), call, stream, options);
 }
 
 /** The command with nothing left for a replica to choose: the ID that was given out, and the threshold reached. */
-function writeExactForm(
-  writer: RespWriter | undefined,
-  call: Call,
-  stream: Stream,
-  { trim, end }: Options,
-  id: string,
-): void {
+function writeExactForm(writer: RespWriter | undefined, call: Call, stream: Stream, { trim, end }: Options): void {
   if (!writer) return;
   const thresholdIndex = trim?.approximate ? trim.thresholdIndex : -1;
   writer.array(call.count);
   for (let index = 0; index < call.count; index++) {
-    if (index === end) writer.text(id);
+    if (index === end && call.bytes[call.end(end) - 1] === STAR) replyId(writer, stream.lastId);
     else if (index === thresholdIndex - 1) writer.text("=");
     else if (index !== thresholdIndex) replySlice(writer, argument(call, index));
     else if (typeof trim?.threshold === "number") writer.integerText(stream.size);
-    else writer.text(formatId(stream.size > 0 ? stream.firstId : LARGEST_ID));
+    else replyId(writer, stream.size > 0 ? stream.firstId : LARGEST_ID);
   }
 }
 

@@ -1,9 +1,17 @@
+import { writeLatin1 } from "../../../protocol/bytes.ts";
+import { integerLength, writeInteger } from "../../../protocol/numbers.ts";
 import type { RespWriter } from "../../../protocol/resp-writer.ts";
-import { formatId, type StreamId } from "../../../store/types/stream-id.ts";
+import { formatId, partsOf, type StreamId } from "../../../store/types/stream-id.ts";
 import type { StreamEntryView } from "../../../store/types/stream-node.ts";
 import { replySlice } from "../elements.ts";
 
-export const replyId = (reply: RespWriter, id: StreamId): void => reply.text(formatId(id));
+export function replyId(reply: RespWriter, id: StreamId): void {
+  const { prefix, sequence } = partsOf(id);
+  if (Number.isNaN(sequence)) return reply.text(formatId(id));
+  const at = reply.openBulk(prefix.length + integerLength(sequence));
+  writeLatin1(prefix, reply.bytes, at);
+  writeInteger(sequence, reply.bytes, at + prefix.length);
+}
 
 export function replyEntry(reply: RespWriter, entry: StreamEntryView): void {
   reply.array(2);
