@@ -18,7 +18,7 @@ function withoutPrefix(line: string): string {
   try {
     return String((JSON.parse(line) as { msg?: unknown }).msg);
   } catch {
-    return line.replace(/^\d+:[A-Z] \d+ \w+ \d+ [\d:.]+ . /, "");
+    return line.replace(/^(slotkeeper:|\d+:[A-Z] \d+ \w+ \d+ [\d:.]+ .) /, "");
   }
 }
 
