@@ -35,6 +35,11 @@ export function createLogger(config: Config): Logger {
   config.onChange("loglevel", () => {
     log.level = LEVELS[config.values.loglevel];
   });
-  if (config.inert.length > 0) log.warn(`These directives have no effect here: ${config.inert.join(", ")}`);
+  if (config.inert.length > 0) {
+    const notice = `These directives have no effect here: ${config.inert.join(", ")}`;
+    log.warn(notice);
+    // Whoever counted on `daemonize` is watching the terminal, not the file.
+    if (config.values.logfile !== "") process.stderr.write(`slotkeeper: ${notice}\n`);
+  }
   return log;
 }

@@ -7,9 +7,6 @@ import { type Catalog, READ, type Request, WRITE } from "./selector.ts";
 export const CATEGORIES = `keyspace read write set sortedset list hash string bitmap hyperloglog geo stream pubsub admin
   fast slow blocking dangerous connection transaction scripting`.split(/\s+/);
 
-/** Longer than any first argument that a rule would name. */
-const MAX_FIRST_ARGUMENT = 256;
-
 /** Rules use a command's own name, whatever `rename-command` made of it. */
 export function catalogOf({ all }: CommandTable): Catalog {
   return {
@@ -21,8 +18,15 @@ export function catalogOf({ all }: CommandTable): Catalog {
   };
 }
 
+const needsByFlags = new Map<string, number>();
+
 function needsOf(keyFlags: string): number {
-  return (keyFlags.includes("access") ? READ : 0) | (/insert|update|delete/.test(keyFlags) ? WRITE : 0);
+  let needs = needsByFlags.get(keyFlags);
+  if (needs === undefined) {
+    needs = (keyFlags.includes("access") ? READ : 0) | (/insert|update|delete/.test(keyFlags) ? WRITE : 0);
+    needsByFlags.set(keyFlags, needs);
+  }
+  return needs;
 }
 
 /** Unsubscribing is always allowed. */
@@ -36,7 +40,7 @@ export function requestOf(frame: Frame, command: Command): Request {
   const keys = command.routesByChannel ? [] : command.keysOf(frame);
   return {
     command,
-    firstArgument: frame.count > 1 && frame.size(1) <= MAX_FIRST_ARGUMENT ? frame.text(1) : undefined,
+    firstArgument: () => (frame.count > 1 ? frame.text(1) : undefined),
     keys: keys.map(({ index, flags }) => ({ name: frame.text(index), needs: needsOf(flags) })),
     channels: channelsOf(frame, command),
     channelsArePatterns: command.name === "psubscribe",

@@ -19,7 +19,7 @@ export const WRITE = 2;
 /** Everything that one command asks for. */
 export interface Request {
   readonly command: RuledCommand;
-  readonly firstArgument: string | undefined;
+  readonly firstArgument: () => string | undefined;
   /** `needs` is a mask of READ and WRITE; with neither, any pattern that covers the key will do. */
   readonly keys: readonly { readonly name: string; readonly needs: number }[];
   readonly channels: readonly string[];
@@ -141,7 +141,7 @@ export class Selector {
   #allowsCommand({ command, firstArgument }: Request): boolean {
     let verdict = this.#verdicts.get(command);
     if (!verdict) this.#verdicts.set(command, (verdict = this.#judge(command)));
-    return verdict === true || (firstArgument !== undefined && verdict.includes(firstArgument.toLowerCase()));
+    return verdict === true || verdict.includes(firstArgument()?.toLowerCase() ?? "");
   }
 
   #judge(command: RuledCommand): true | readonly string[] {

@@ -28,7 +28,7 @@ function userWith(rules) {
   return user;
 }
 
-const request = (name, more = {}) => ({ command: named(name), keys: [], channels: [], ...more });
+const request = (name, more = {}) => ({ command: named(name), keys: [], channels: [], firstArgument() {}, ...more });
 const onKey = (command, name, needs) => request(command, { keys: [{ name, needs }] });
 const allowed = (user) => commands.map(({ name }) => name).filter((name) => !user.check(request(name)));
 
@@ -45,7 +45,8 @@ test.each([
 });
 
 test("a first argument is allowed until the command is denied again", () => {
-  const select = (rules, firstArgument) => userWith(rules).check(request("select", { firstArgument }))?.reason;
+  const select = (rules, firstArgument) =>
+    userWith(rules).check(request("select", { firstArgument: () => firstArgument }))?.reason;
   expect([select("+select|0", "0"), select("+select|0", "1"), select("+select|0 -select", "0")]).toEqual([
     undefined,
     "command",

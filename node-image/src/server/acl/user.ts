@@ -147,11 +147,11 @@ export class User {
   }
 
   check(request: Request): Denial | undefined {
-    let furthest: Denial | undefined;
-    for (const selector of this.selectors) {
+    let furthest = this.#permissions.root.check(request);
+    for (const selector of this.#permissions.selectors) {
+      if (!furthest) break;
       const denial = selector.check(request);
-      if (!denial) return undefined;
-      if (!furthest || denial.progress > furthest.progress) furthest = denial;
+      if (!denial || denial.progress > furthest.progress) furthest = denial;
     }
     return furthest;
   }

@@ -57,7 +57,6 @@ test.each([
   ["port 1 #mine", 'port "1" "#mine": a comment needs a line of its own'],
   ["maxmemory 1.5gb", 'maxmemory "1.5gb": argument must be a memory value'],
   ["dbfilename ../x", `dbfilename "../x": dbfilename can't be a path, just a filename`],
-  ["dir /no/such/place", 'dir "/no/such/place": No such file or directory'],
   ["loadmodule x.so", "loadmodule: modules are not supported; remove the line"],
   ['requirepass "hunter2', "unbalanced quotes; close the quote and put a space after it"],
   ["requirepass hunter 2", "requirepass: takes one value; quote it if it has spaces"],
@@ -82,6 +81,14 @@ describe("flags", () => {
   test("cannot smuggle in a second directive", () => {
     expect(loadConfig(["--masterauth", 'x"\nport 1']).values).toMatchObject({ masterauth: 'x"\nport 1', port: 6379 });
   });
+});
+
+test("only the last dir has to exist", () => {
+  const file = saved("dir /no/such/place");
+  expect(() => loadConfig([file])).toThrow('line 1: dir "/no/such/place": No such file or directory');
+  const config = loadConfig([file, "--dir", folder]);
+  expect(() => config.set([["dir", file]])).toThrow("Not a directory");
+  expect(config.values.dir).toBe(folder);
 });
 
 test("save lines add up, and an empty one clears them", () => {

@@ -46,6 +46,7 @@ export class Config {
 
   constructor(file?: string) {
     this.file = file;
+    this.onChange("dir", () => checkDirectory(this.values.dir));
   }
 
   /** The directives given at start that have no effect in this server. */
@@ -118,7 +119,7 @@ export class Config {
     const directive = directives[name];
     if (!directive.variadic && words.length !== 1) throw new Error(whyNotOneValue(words));
     const value = directive.parse(words, this.#values[name]);
-    return name === "dir" ? existingDirectory(resolve(this.values.dir, String(value))) : value;
+    return name === "dir" ? resolve(this.values.dir, String(value)) : value;
   }
 
   /** Tells every listener once, and gives the first refusal. */
@@ -137,10 +138,9 @@ export class Config {
   }
 }
 
-function existingDirectory(path: string): string {
+function checkDirectory(path: string): void {
   const stats = statSync(path, { throwIfNoEntry: false });
   if (!stats?.isDirectory()) throw new Error(stats ? "Not a directory" : "No such file or directory");
-  return path;
 }
 
 function whyNotOneValue(words: readonly string[]): string {
@@ -169,6 +169,16 @@ export function loadConfig(argv: readonly string[]): Config {
     ...(stdin ? parseLines(readLines(0), "standard input") : []),
     ...flags,
   ];
-  for (const statement of expandIncludes(statements, () => config.values.dir)) config.load(statement);
+  let dirOrigin = "working directory";
+  for (const statement of expandIncludes(statements, () => config.values.dir)) {
+    config.load(statement);
+    if (statement.name === "dir") dirOrigin = statement.origin;
+  }
+  try {
+    // Only the last one counts, so that a flag can override a file from another machine.
+    checkDirectory(config.values.dir);
+  } catch (cause) {
+    throw new Error(`${dirOrigin}: dir ${JSON.stringify(config.values.dir)}: ${reasonOf(cause)}`, { cause });
+  }
   return config;
 }

@@ -22,7 +22,7 @@ export const memoryDirectives = {
 
   "hash-max-listpack-entries": integer(512, { alias: "hash-max-ziplist-entries" }),
   "hash-max-listpack-value": memory(64, { alias: "hash-max-ziplist-value" }),
-  "list-max-listpack-size": integer(-2, { min: -(2 ** 31), max: INT_MAX, alias: "list-max-ziplist-size" }),
+  "list-max-listpack-size": integer(-2, { min: -(2 ** 31), max: INT_MAX, alias: "list-max-ziplist-size", ...inert }),
   "set-max-intset-entries": integer(512),
   "zset-max-listpack-entries": integer(128, { alias: "zset-max-ziplist-entries" }),
   "zset-max-listpack-value": memory(64, { alias: "zset-max-ziplist-value" }),

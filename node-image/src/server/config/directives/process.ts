@@ -22,7 +22,7 @@ export const processDirectives = {
   loglevel: choice("notice", ["debug", "verbose", "notice", "warning"]),
   logfile: text("", { immutable: true }),
   pidfile: text("", { immutable: true }),
-  databases: integer(16, { min: 1, max: INT_MAX, immutable: true }),
+  databases: integer(16, { min: 1, max: INT_MAX, ...unused }),
   "shutdown-timeout": integer(10, { max: INT_MAX }),
   "shutdown-on-sigint": shutdownFlags,
   "shutdown-on-sigterm": shutdownFlags,
@@ -36,7 +36,8 @@ export const processDirectives = {
   "set-proc-title": flag(true, unused),
   "proc-title-template": text("{title} {listen-addr} {server-mode}", { inert: true }),
   "syslog-enabled": flag(false, unused),
-  "syslog-ident": text("redis", unused),
+  /** Nothing is sent to syslog, but CONFIG GET shows this label, and the operator knows its nodes by it. */
+  "syslog-ident": text("redis", { immutable: true }),
   "syslog-facility": choice("local0", SYSLOG_FACILITIES, unused),
   "crash-log-enabled": flag(true, { inert: true }),
   "crash-memcheck-enabled": flag(true, { inert: true }),
