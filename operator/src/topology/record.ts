@@ -10,6 +10,8 @@ const placeSchema = z.object({
 const recordSchema = z.object({
   /** `formed` is never left, which is what stops a second bootstrap. */
   stage: z.enum(["new", "creating", "restoring", "adopting", "formed"]).default("new"),
+  /** The cluster began with no members, so no volume can hold an earlier cluster. */
+  fresh: z.boolean().default(false),
   /** The change that is under way, which names the phase until the cluster is ready again. */
   operation: z.enum(["Creating", "Adopting", "Scaling", "Rolling"]).optional(),
   /** By node ID, the member that last answered with it: all that is known of a node that does not answer. */

@@ -7,7 +7,7 @@ import { digest, directiveKey, userKey } from "../plan/spellings.ts";
 import type { PlannedStep, Step, StepOf } from "../plan/steps.ts";
 import type { Access, Platform } from "../platform.ts";
 import { hasSlot, rangesOf, slotsIn } from "../slot-ranges.ts";
-import { failOver } from "./failover.ts";
+import { confirmPrimary, failOver } from "./failover.ts";
 import { moveSlots } from "./migrate.ts";
 
 const COMMAND_TIMEOUT_MS = 10_000;
@@ -48,8 +48,10 @@ export class Actor {
   async #take(step: Step, access: Access): Promise<unknown> {
     switch (step.kind) {
       case "resize":
+        await confirmPrimary(step.witness);
         return this.#platform.resize(step.shard, step.size);
       case "restart":
+        await confirmPrimary(step.witness);
         return this.#platform.restart(step.member);
       case "restore":
         return this.#startRestore(step);

@@ -31,6 +31,12 @@ export async function failOver({ node, mode }: StepOf<"failover">, clock: Clock,
   if (!succeeded) throw new Error(`it was not elected within ${patienceMs / 1000} s`);
 }
 
+/** An observation is as old as its slowest answer took, which is too old to stop a replica on. */
+export async function confirmPrimary(node: LiveNode | undefined): Promise<void> {
+  if (node && (await replicationOf(node)).get("role") !== "master")
+    throw new Error(`${node.name} is no longer a primary`);
+}
+
 async function becomesPrimary(node: LiveNode, clock: Clock, deadline: number): Promise<boolean> {
   for (let pause = 5; ; pause = Math.min(2 * pause, 100)) {
     if ((await replicationOf(node)).get("role") === "master") return true;

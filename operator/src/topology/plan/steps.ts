@@ -4,8 +4,9 @@ import type { Phase } from "../status.ts";
 
 /** One thing to do. Each may be cut short or repeated without harm. */
 export type Step =
-  | { kind: "resize"; shard: number; size: number }
-  | { kind: "restart"; member: Member }
+  /** A `witness` is the primary whose data makes the step safe. It is asked once more just before. */
+  | { kind: "resize"; shard: number; size: number; witness?: LiveNode | undefined }
+  | { kind: "restart"; member: Member; witness?: LiveNode | undefined }
   | { kind: "restore"; primaries: SlotOwner[] }
   | { kind: "meet"; node: LiveNode; peers: LiveNode[] }
   | { kind: "forget"; node: LiveNode; ids: string[] }

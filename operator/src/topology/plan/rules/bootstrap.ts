@@ -12,6 +12,7 @@ export function advanceStage(topology: Topology, plan: Plan): boolean {
   const { desired, ownership } = topology;
   const { record } = plan;
   if (record.stage === "new") {
+    record.fresh ||= topology.shards.every((shard) => shard.size === 0);
     const holdsCluster = topology.ours.some((node) => [...node.view.values()].some((peer) => peer.slotCount > 0));
     const everyoneAnswers =
       topology.silent.size === 0 && topology.shards.slice(0, desired.shards).every((shard) => shard.size > 0);

@@ -1,3 +1,5 @@
+import { nearestName } from "../../../../../node-image/src/protocol/text.ts";
+import { DEFAULT_DIRECTIVES } from "../../default-directives.ts";
 import type { LiveNode } from "../../observe/node.ts";
 import type { Plan } from "../plan.ts";
 import { directiveKey, isSpellingOf } from "../spellings.ts";
@@ -32,8 +34,12 @@ function hasDirective(plan: Plan, node: LiveNode, name: string, value: string): 
 
 function setDirective(plan: Plan, node: LiveNode, name: string, value: string): void {
   const refusal = plan.history.refusals.get(`${node.runId} ${directiveKey(name, value)}`);
-  const unknown = node.config.has(name) ? undefined : `${node.software.engine} has no such directive`;
-  const cause = unknown ?? refusal;
+  const cause = node.config.has(name) ? refusal : describeUnknown(node, name);
   if (cause) return plan.block("Configuring", `spec.config.${name} is not applied: ${cause}; correct or remove it`);
   plan.do("Configuring", { kind: "set-directive", node, name, value }, `Setting ${name} on ${node.name}`);
+}
+
+function describeUnknown({ software }: LiveNode, name: string): string {
+  const nearest = nearestName(name, DEFAULT_DIRECTIVES.keys());
+  return `${software.engine} has no such directive${nearest && nearest !== name ? ` (did you mean ${nearest}?)` : ""}`;
 }

@@ -2,6 +2,7 @@ import type { Member } from "../../platform.ts";
 import { handOver } from "../handover.ts";
 import type { Plan } from "../plan.ts";
 import { isExpendable, isHealthy, type Shard } from "../shards.ts";
+import type { Step } from "../steps.ts";
 import { needsTrial, refusalOfRoll, targetSoftware } from "../target-software.ts";
 import type { Topology } from "../topology.ts";
 import { holdOnChange } from "./bootstrap.ts";
@@ -13,7 +14,7 @@ export function replaceBrokenMembers(topology: Topology, plan: Plan): void {
   if (!topology.isRolling || refusalOfRoll(topology)) return;
   for (const shard of topology.shards) {
     for (const member of shard.members.filter(isOutdated)) {
-      if (isBroken(topology, plan, shard, member)) restart(plan, member, "it is outdated and not in service");
+      if (isBroken(topology, plan, shard, member)) restart(plan, shard, member, "it is outdated and not in service");
     }
   }
 }
@@ -54,7 +55,7 @@ export function roll(topology: Topology, plan: Plan): void {
   for (const shard of topology.shards) if (!busy.has(shard.index)) rollShard(topology, plan, shard);
 }
 
-function shardChangedBy(step: Plan["steps"][number]["step"]): number | undefined {
+function shardChangedBy(step: Step): number | undefined {
   if (step.kind === "restart") return step.member.shard;
   return step.kind === "failover" ? step.node.member?.shard : undefined;
 }
@@ -68,13 +69,13 @@ function rollShard(topology: Topology, plan: Plan, shard: Shard): void {
   if (!primary.serving) return plan.wait("Rolling", `The roll of ${shard.name} waits for its primary to serve`);
 
   const replica = outdated.find((member) => member !== primary.member);
-  if (replica) return restart(plan, replica, "it is an outdated replica");
+  if (replica) return restart(plan, shard, replica, "it is an outdated replica");
   if (shard.owners.length === 0 && primary.keys === 0 && !topology.marked.has(primary.id)) {
-    return restart(plan, outdated[0]!, "it is outdated and has no slots");
+    return restart(plan, shard, outdated[0]!, "it is outdated and has no slots");
   }
   handOver(topology, plan, shard, { phase: "Rolling", why: "before it restarts" });
 }
 
-function restart(plan: Plan, member: Member, why: string): void {
-  plan.do("Rolling", { kind: "restart", member }, `Restarting ${member.name}, as ${why}`, "Restarting");
+function restart(plan: Plan, { primary: witness }: Shard, member: Member, why: string): void {
+  plan.do("Rolling", { kind: "restart", member, witness }, `Restarting ${member.name}, as ${why}`, "Restarting");
 }

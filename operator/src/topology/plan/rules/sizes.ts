@@ -65,7 +65,7 @@ function removeShard(topology: Topology, plan: Plan, shard: Shard): void {
 /** Whether these members can be ruled out as the owners of slots that no shard is known to have. */
 function isAccountedFor(topology: Topology, plan: Plan, members: readonly Member[]): boolean {
   if (plan.record.stage === "new") {
-    return members.every((member) => !topology.silent.has(member.name) || !member.persistent || member.problem);
+    return plan.record.fresh || members.every((member) => !topology.silent.has(member.name));
   }
   const { unclaimed, owners } = topology.ownership;
   const isPlaced = (id: string) => topology.live.has(id) || topology.shardIndexOf(id) !== undefined;
@@ -79,12 +79,18 @@ function removeReplicas(topology: Topology, plan: Plan, shard: Shard): void {
   const nodes = leaving.flatMap((member) => topology.nodeOf(member) ?? []);
   const names = leaving.map((member) => member.name).join(", ");
   const remove = () =>
-    plan.do(phaseOf(plan), { kind: "resize", shard: shard.index, size }, `Removing ${names}`, "Scaling");
+    plan.do(
+      phaseOf(plan),
+      { kind: "resize", shard: shard.index, size, witness: shard.primary },
+      `Removing ${names}`,
+      "Scaling",
+    );
   const wait = (until: string) => plan.wait("Scaling", `${names} can be removed once ${until}`);
 
   const neverUsed = leaving.every((member) => topology.idOf(member) === undefined) || plan.record.stage === "new";
-  if (neverUsed && isAccountedFor(topology, plan, leaving)) return remove();
   const { primary } = shard;
+  if (!isAccountedFor(topology, plan, leaving)) return wait("it is known where every slot is");
+  if (neverUsed && (primary || shard.primaryId === undefined)) return remove();
   if (!primary) return wait(`${shard.name} has a primary`);
   if (shard.owners.length === 0 && shard.nodes.every((node) => node.keys === 0 && !topology.marked.has(node.id))) {
     return remove();
