@@ -119,7 +119,7 @@ export class Credentials {
   async #generatedSecret({ cluster, before }: Reading): Promise<string> {
     const name = names.authSecret(cluster);
     const existing = this.#store.get(Kinds.secret, { namespace: cluster.namespace, name });
-    if (existing || cluster.spec.paused) return name;
+    if (existing) return name;
     const password = before.passwords.default?.[0]?.value ?? newPassword();
     const secret = this.#objects.stamped({ metadata: { name }, data: encodeData({ password }) });
     await this.#store.write(Kinds.secret, (api) => api.create(Kinds.secret, secret));
@@ -145,7 +145,8 @@ export class Credentials {
 
   /** Never an apply: a stale view must fail here, not replace the passwords that the nodes have. */
   async #save(cluster: Cluster, stored: Secret | undefined, data: SecretData): Promise<void> {
-    if (!cluster.spec.paused && digest(decodeData(stored)) !== digest(data)) {
+    // While paused the nodes are given nothing, so no overlap starts to run.
+    if (!stored || (!cluster.spec.paused && digest(decodeData(stored)) !== digest(data))) {
       const metadata = stored?.metadata ?? { name: names.systemSecret(cluster) };
       const secret = this.#objects.stamped({ metadata, data: encodeData(data) });
       await this.#store.write(Kinds.secret, (api) => api[stored ? "replace" : "create"](Kinds.secret, secret));

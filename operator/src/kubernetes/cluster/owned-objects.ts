@@ -35,15 +35,16 @@ export class OwnedObjects {
   /** The cluster's objects of a kind, without those that are being deleted or that an earlier namesake left. */
   list<T extends KubeObject>(kind: Kind<T>): T[] {
     const labelled = this.#store.ofCluster(kind, keyOf(this.#owner));
-    return labelled.filter((object) => !object.metadata.deletionTimestamp && this.isOurs(object));
+    return labelled.filter((object) => !object.metadata.deletionTimestamp && this.#isOurs(object));
   }
 
   find<T extends KubeObject>(kind: Kind<T>, name: string): T | undefined {
-    return this.list(kind).find(({ metadata }) => metadata.name === name);
+    const object = this.#store.get(kind, { namespace: this.#owner.namespace, name });
+    return object && !object.metadata.deletionTimestamp && this.#isOurs(object) ? object : undefined;
   }
 
   /** An object with our label and no owner is ours too: a retained volume, or one restored from a backup. */
-  isOurs({ metadata }: KubeObject): boolean {
+  #isOurs({ metadata }: KubeObject): boolean {
     const owner = metadata.ownerReferences?.find(({ kind }) => kind === Kinds.cluster.kind);
     return owner ? owner.uid === this.#owner.uid : metadata.labels?.[LABELS.cluster] === this.#owner.name;
   }
@@ -79,7 +80,7 @@ export class OwnedObjects {
   }
 
   refuseStranger({ kind }: Kind, live: KubeObject): void {
-    if (this.isOurs(live)) return;
+    if (this.#isOurs(live)) return;
     const fix = "delete it, or give the RedisCluster another name";
     throw new Blocked(`the ${kind} ${live.metadata.name} exists and is not this cluster's; ${fix}`);
   }

@@ -1,7 +1,9 @@
 import type { Member } from "../../topology/platform.ts";
 import { keyOf, Kinds, type Claim, type KubeObject, type Pod } from "../client/kinds.ts";
+import { ApiError } from "../client/transport.ts";
 import { ANNOTATIONS, names, ordinalOf, shardOf, type Cluster } from "../manifests/names.ts";
 import { disruptionBudget, statefulSet } from "../manifests/shard.ts";
+import { Blocked } from "../secrets.ts";
 import type { Store } from "../store.ts";
 import { memberAt } from "./members.ts";
 import type { OwnedObjects } from "./owned-objects.ts";
@@ -11,6 +13,10 @@ function isMember(cluster: Cluster, object: KubeObject): boolean {
   const pod = names.pod(cluster, shardOf(object), ordinalOf(object));
   return object.metadata.name === pod || object.metadata.name === names.claim(pod);
 }
+
+/** An unknown field in an apply has no status code of its own. */
+const isRefusalOfContent = (error: unknown): error is ApiError =>
+  error instanceof ApiError && (error.code === 422 || error.message.includes("typed patch object"));
 
 /** The StatefulSets of one cluster, with their pods, claims and disruption budgets. */
 export class Shards {
@@ -71,7 +77,12 @@ export class Shards {
 
   async apply(shard: number, size: number): Promise<void> {
     const existing = this.#objects.find(Kinds.statefulSet, names.shard(this.#cluster, shard));
-    await this.#objects.apply(Kinds.statefulSet, statefulSet(this.#cluster, shard, size, existing));
+    await this.#objects
+      .apply(Kinds.statefulSet, statefulSet(this.#cluster, shard, size, existing))
+      .catch((error: unknown) => {
+        if (!isRefusalOfContent(error)) throw error;
+        throw new Blocked(`Kubernetes refuses the pods; correct spec.podTemplate or spec.resources: ${error.message}`);
+      });
     await this.#objects.apply(Kinds.disruptionBudget, disruptionBudget(this.#cluster, shard));
   }
 

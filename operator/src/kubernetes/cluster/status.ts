@@ -1,4 +1,5 @@
 import type { Condition, MemberStatus, RedisClusterStatus, ShardStatus } from "../../api/index.ts";
+import { formatEndpoint } from "../../topology/link.ts";
 import type * as observed from "../../topology/status.ts";
 import type { StoredCluster } from "../client/kinds.ts";
 import { digest } from "../manifests/digest.ts";
@@ -41,8 +42,7 @@ function verdicts({ observed, obstacles, unreadyPods }: Findings): Verdicts {
 }
 
 function member({ name, id, address, zone }: observed.NodeStatus): MemberStatus {
-  const host = address?.host.includes(":") ? `[${address.host}]` : address?.host;
-  return { name, id, address: address && `${host}:${address.port}`, zone };
+  return { name, id, address: address && formatEndpoint(address), zone };
 }
 
 function shard({ index, primary, nodes, slots, slotCount }: observed.ShardStatus): ShardStatus {
