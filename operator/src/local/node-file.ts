@@ -22,6 +22,8 @@ export function localNodeFile(cluster: Pick<Snapshot, "desired" | "access" | "re
   const { identity, port, dataFolder, persistent, tlsFiles } = placement;
   const directives = {
     bind: LOOPBACK,
+    // A node that has never met another would not know its address, and would give clients an empty one.
+    "cluster-announce-ip": LOOPBACK,
     dir: dataFolder,
     [IDENTITY_DIRECTIVE]: identity,
     save: "",
