@@ -44,8 +44,9 @@ function rename(call: Call, overwrite: boolean): boolean {
   if (namesOneKey(call) || (target.exists && !overwrite)) return false;
   target.delete();
   source.moveTo(target);
+  call.server.keyChanged(target, call.client);
   call.changed(source, "generic", "rename_from");
-  call.changed(target, "generic", "rename_to", 0);
+  call.notify(target, "generic", "rename_to");
   return true;
 }
 

@@ -3,7 +3,7 @@ import { addLongDoubles, LONG_DOUBLE_ZERO, parseLongDouble } from "../protocol/l
 import { fitsInt64, INT64_MIN, integerLength, parseInt64, parseInteger, writeInteger } from "../protocol/numbers.ts";
 import type { Entry } from "../store/entry.ts";
 import { NEVER, ValueType } from "../store/record.ts";
-import { type Call, ofType } from "./core/call.ts";
+import type { Call } from "./core/call.ts";
 import type { CommandFamily, CommandSpec } from "./core/command.ts";
 import { fail, NOT_A_FLOAT, NOT_AN_INTEGER, SYNTAX_ERROR, wrongArity } from "./core/errors.ts";
 import { keyAt, keysFrom } from "./core/key-specs.ts";
@@ -72,15 +72,20 @@ function store(call: Call, entry: Entry, index: number, deadline: number | undef
   else writer.text(String(BigInt(deadline)));
 }
 
+function get(call: Call): void {
+  replyString(call, call.read(1, STRING));
+}
+
 function set(call: Call): void {
   const options = readOptions(call, 3, ~Option.PERSIST);
   const deadline = deadlineOf(call, options);
+  if (options & Option.GET) get(call);
   const entry = call.write(1);
   const applies = !(options & (entry.exists ? Option.NX : Option.XX));
-  if (options & Option.GET) replyString(call, ofType(entry, STRING));
-  else if (applies) call.reply.ok();
-  else call.reply.null();
   if (applies) store(call, entry, 2, options & Option.KEEPTTL ? undefined : deadline);
+  if (options & Option.GET) return;
+  if (applies) call.reply.ok();
+  else call.reply.null();
 }
 
 function setWithLifetime(name: string, unit: TimeUnit): CommandSpec {
@@ -99,9 +104,8 @@ function setIfAbsent(call: Call): void {
 }
 
 function getAndSet(call: Call): void {
-  const entry = call.write(1, STRING);
-  replyString(call, entry);
-  store(call, entry, 2, NEVER);
+  get(call);
+  store(call, call.write(1), 2, NEVER);
   call.rewrite()?.words(["SET", call.buffer(1), call.buffer(2)]);
 }
 
@@ -226,7 +230,7 @@ const commands: CommandSpec[] = [
     arity: 2,
     flags: "readonly fast",
     keys: READS,
-    run: (call) => replyString(call, call.read(1, STRING)),
+    run: get,
   },
   {
     name: "set",

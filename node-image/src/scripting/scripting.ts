@@ -1,24 +1,36 @@
 import type { Server } from "../server/server.ts";
+import { Functions } from "./functions.ts";
+import { ScriptCache } from "./script-cache.ts";
 
-/** Scripts and functions. */
+/** Scripts and functions. Each kind has a Lua state of its own, made when it is first needed. */
 export class Scripting {
-  memory = 0;
-  cachedScripts = 0;
-  functionCount = 0;
-  private sources: readonly string[] = [];
-  readonly server: Server;
+  readonly scripts: ScriptCache;
+  readonly functions: Functions;
 
   constructor(server: Server) {
-    this.server = server;
+    this.scripts = new ScriptCache(server);
+    this.functions = new Functions(server);
+  }
+
+  get memory(): number {
+    return this.scripts.memory + this.functions.memory;
+  }
+
+  get cachedScripts(): number {
+    return this.scripts.size;
+  }
+
+  get functionCount(): number {
+    return this.functions.size;
   }
 
   /** The sources of all function libraries, for an RDB. */
   libraries(): readonly string[] {
-    return this.sources;
+    return this.functions.sources;
   }
 
   /** Takes the libraries of a loaded RDB in place of all others. Throws, and changes nothing, if one does not load. */
   replaceLibraries(sources: readonly string[]): void {
-    this.sources = sources;
+    this.functions.install(sources, "FLUSH", false);
   }
 }

@@ -42,6 +42,15 @@ export class Housekeeping {
     });
   }
 
+  /** Takes the next step in returning freed memory to the system. */
+  reclaim(): void {
+    const { keyspace } = this.server;
+    this.compaction.consider();
+    keyspace.forgetEntries();
+    this.buffersReleased += trimBuffers();
+    this.reclaimer.observe(keyspace.releasedMemory + this.buffersReleased);
+  }
+
   private tick(): void {
     const { server } = this;
     this.work();
@@ -49,10 +58,7 @@ export class Housekeeping {
     server.memory.peak = Math.max(server.memory.peak, server.memory.used);
     if (++this.ticks % TICKS_PER_SECOND !== 0) return;
     server.clients.tend(server.keyspace.now);
-    this.compaction.consider();
-    server.keyspace.forgetEntries();
-    this.buffersReleased += trimBuffers();
-    this.reclaimer.observe(server.keyspace.releasedMemory + this.buffersReleased);
+    this.reclaim();
   }
 
   private work(): void {

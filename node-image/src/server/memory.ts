@@ -7,6 +7,8 @@ export class Memory {
   peak = 0;
   /** Eviction ran out of time with work left, which goes on between commands. */
   behind = false;
+  /** What `makeRoom` last found: the limit is passed and nothing can be evicted. */
+  refusing = false;
   private readonly picker: VictimPicker;
   private readonly server: Server;
 
@@ -42,12 +44,13 @@ export class Memory {
 
   /** Evicts as the policy says, and tells whether commands that take memory may run. Call it between commands. */
   makeRoom(): boolean {
-    this.behind = false;
+    this.behind = this.refusing = false;
     if (!this.overLimit) return true;
     const { config, replication, pause, persistence } = this.server;
     if (replication.isReplica && config.values["replica-ignore-maxmemory"]) return true;
     if (pause.writesPaused || persistence.loading) return true;
-    return this.evict();
+    this.refusing = !this.evict();
+    return !this.refusing;
   }
 
   private get counted(): number {

@@ -4,6 +4,7 @@ import { Database } from "./database.ts";
 import { Entry } from "./entry.ts";
 import { Batch, HASH_END, HASH_MASK } from "./key-index.ts";
 import { Snapshot, type SnapshotSink } from "./snapshot.ts";
+import { closeSharedViews } from "./types/shared-views.ts";
 
 /** A command that names a key twice gets the same entry, as long as it holds no more than this many. */
 const REUSED_ENTRIES = 16;
@@ -54,6 +55,11 @@ export class Keyspace {
   /** Bytes taken by keys, values and the index. */
   get usedMemory(): number {
     return this.data.usedMemory;
+  }
+
+  /** Bytes that are resident but free. */
+  get wastedMemory(): number {
+    return this.data.arena.wasted;
   }
 
   /** Bytes let go of so far, which the system gets back at the next garbage collection. */
@@ -153,7 +159,7 @@ export class Keyspace {
 
   /** Drops every key at once, and takes over those of `source` if given, which must not be used again. */
   replace(source?: Keyspace): void {
-    this.dropped = this.releasedMemory + this.usedMemory + this.data.arena.wasted;
+    this.dropped = this.releasedMemory + this.usedMemory + this.wastedMemory;
     this.data = source?.data ?? new Database(this.clock);
     this.data.clock = this.clock;
     this.forgetEntries();
@@ -163,6 +169,7 @@ export class Keyspace {
   forgetEntries(): void {
     this.entriesInUse = 0;
     for (const entry of [...this.entries, this.walker]) entry.forget(this.data);
+    closeSharedViews();
   }
 
   private visitBatch(slot: number, from: number, want: number, visit: (entry: Entry) => void): number {

@@ -3,6 +3,8 @@ import { type Command, Flag } from "./command.ts";
 import { OUT_OF_MEMORY, READ_ONLY_REPLICA } from "./errors.ts";
 import { redirect } from "./routing.ts";
 
+export const STALE_REPLICA = "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'.";
+
 /** Why a client's command may not run now, if so. The order of the checks decides which error wins, as in Redis. */
 export function refusal(call: Call, command: Command, flags: number): string | undefined {
   const { server, client } = call;
@@ -40,7 +42,7 @@ function stateRefusal({ server, client }: Call, command: Command, flags: number)
     return `ERR Can't execute '${command.name}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context`;
   }
   if (server.replication.refusesStaleReads && !(flags & Flag.stale)) {
-    return "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'.";
+    return STALE_REPLICA;
   }
   if (server.persistence.loading && !(flags & Flag.loading)) return "LOADING Redis is loading the dataset in memory";
   if (client.kind === "replica" && flags & (Flag.write | Flag.readonly | Flag.may_replicate)) {

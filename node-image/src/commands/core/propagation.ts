@@ -6,11 +6,16 @@ import type { Entry } from "../../store/entry.ts";
 const MULTI = encodeCommand(["MULTI"]);
 const EXEC = encodeCommand(["EXEC"]);
 
+/** Who gets a write, as the bits of `redis.set_repl`. */
+export const Target = { none: 0, aof: 1, replicas: 2, all: 3 } as const;
+
 /** Gathers the writes of one unit for the replicas and the AOF. Two or more go out as a transaction. */
 export class Propagation {
   private readonly pending = new RespWriter();
   private count = 0;
   private sent = false;
+  /** Where in `pending` a script changed the targets, and to what. */
+  private readonly restrictions: { from: number; targets: number }[] = [];
   private readonly server: Server;
 
   constructor(server: Server) {
@@ -31,6 +36,12 @@ export class Propagation {
     else this.next()?.raw(frame.bytes, frame.from, frame.to);
   }
 
+  /** Sends the unit's further commands to these targets only. */
+  restrict(targets: number): void {
+    const { restrictions, pending } = this;
+    if (targets !== (restrictions.at(-1)?.targets ?? Target.all)) restrictions.push({ from: pending.length, targets });
+  }
+
   delete(entry: Entry): void {
     const writer = this.next();
     writer?.array(2);
@@ -41,6 +52,7 @@ export class Propagation {
   /** Ends the unit, and says whether it wrote anything. */
   commit(): boolean {
     if (this.count > 0) this.sendPending();
+    if (this.restrictions.length > 0) this.restrictions.length = 0;
     const { sent } = this;
     this.sent = false;
     return sent;
@@ -51,18 +63,22 @@ export class Propagation {
   }
 
   private sendPending(): void {
-    const { pending, count } = this;
+    const { pending, count, restrictions } = this;
     this.count = 0;
     if (count > 1) this.send(MULTI, 0, MULTI.length);
-    this.send(pending.bytes, 0, pending.length);
+    this.send(pending.bytes, 0, restrictions[0]?.from ?? pending.length);
+    for (const [at, { from, targets }] of restrictions.entries()) {
+      this.send(pending.bytes, from, restrictions[at + 1]?.from ?? pending.length, targets);
+    }
     if (count > 1) this.send(EXEC, 0, EXEC.length);
     pending.release();
   }
 
-  private send(bytes: Buffer, start: number, end: number): void {
+  private send(bytes: Buffer, start: number, end: number, targets: number = Target.all): void {
+    if (start === end) return;
     const { replication, persistence, outbox } = this.server;
-    if (replication.wantsWrites) replication.feed(bytes, start, end);
-    if (persistence.wantsWrites) persistence.feed(bytes, start, end);
+    if (replication.wantsWrites && targets & Target.replicas) replication.feed(bytes, start, end);
+    if (persistence.wantsWrites && targets & Target.aof) persistence.feed(bytes, start, end);
     this.sent = true;
     outbox.request();
   }

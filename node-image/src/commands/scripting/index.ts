@@ -1,3 +1,14 @@
-import type { CommandFamily } from "../core/command.ts";
+import type { CommandFamily, CommandSpec } from "../core/command.ts";
+import { helpFor } from "../core/table.ts";
+import { evalCommands } from "./eval.ts";
+import { functionCommands } from "./function.ts";
 
-export const scriptingFamilies: readonly CommandFamily[] = [];
+function categorised(spec: CommandSpec): CommandSpec {
+  const { name, subcommands } = spec;
+  if (!subcommands) return { ...spec, acl: "scripting" };
+  return { ...spec, subcommands: [...subcommands, helpFor(name, subcommands)].map(categorised) };
+}
+
+export const scriptingFamilies: readonly CommandFamily[] = [
+  { group: "scripting", commands: [...evalCommands, ...functionCommands].map(categorised) },
+];

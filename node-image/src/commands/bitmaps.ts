@@ -1,0 +1,160 @@
+import { parseInteger } from "../protocol/numbers.ts";
+import type { Entry } from "../store/entry.ts";
+import { NEVER, ValueType } from "../store/record.ts";
+import { bitAt, readBitOffset, setBitAt } from "./bits.ts";
+import { bitfieldCommands } from "./bitfield.ts";
+import type { Call } from "./core/call.ts";
+import type { CommandFamily, CommandSpec } from "./core/command.ts";
+import { fail, SYNTAX_ERROR } from "./core/errors.ts";
+import { keyAt, keysFrom } from "./core/key-specs.ts";
+import { clampRange, EDITED_IN_PLACE, padString } from "./string-value.ts";
+
+const ONES = Uint8Array.from({ length: 256 }, (_, byte) => byte.toString(2).replaceAll("0", "").length);
+
+function setBit(call: Call): void {
+  const offset = readBitOffset(call, 2);
+  const bit = parseInteger(call.bytes, call.start(3), call.end(3));
+  if (bit !== 0 && bit !== 1) fail("ERR bit is not an integer or out of range");
+  const entry = call.write(1, ValueType.string);
+  const grew = padString(entry, Math.floor(offset / 8) + 1);
+  const before = bitAt(entry, offset);
+  setBitAt(entry, offset, bit);
+  if (grew || before !== bit) call.changed(entry, "string", "setbit");
+  call.reply.integer(before);
+}
+
+function getBit(call: Call): void {
+  const offset = readBitOffset(call, 2);
+  call.reply.integer(bitAt(call.read(1, ValueType.string), offset));
+}
+
+/** How many bits one step of a range is: the argument says BIT or BYTE, and bytes are the default. */
+function readUnit(call: Call, index: number): 1 | 8 {
+  if (index >= call.count || call.is(index, "BYTE")) return 8;
+  return call.is(index, "BIT") ? 1 : fail(SYNTAX_ERROR);
+}
+
+function bitRange(entry: Entry, first: number, last: number, unit: 1 | 8): [number, number] {
+  const [start, end] = clampRange(first, last, (entry.length * 8) / unit);
+  return [start * unit, end * unit];
+}
+
+function countOnes(entry: Entry, from: number, to: number): number {
+  let ones = 0;
+  while (from < to && from % 8 !== 0) ones += bitAt(entry, from++);
+  while (from < to && to % 8 !== 0) ones += bitAt(entry, --to);
+  if (from === to) return ones;
+  const { bytes } = entry;
+  for (let at = (entry.start + from / 8) | 0, end = (entry.start + to / 8) | 0; at < end; at++)
+    ones += ONES[bytes[at]!]!;
+  return ones;
+}
+
+function countBits(call: Call): void {
+  const entry = call.read(1, ValueType.string);
+  if (!entry.exists) return call.reply.integer(0);
+  if (call.count === 3 || call.count > 5) fail(SYNTAX_ERROR);
+  const [first, last] = call.count > 2 ? [call.integer(2), call.integer(3)] : [0, -1];
+  if (first < 0 && last < 0 && first > last) return call.reply.integer(0);
+  call.reply.integer(countOnes(entry, ...bitRange(entry, first, last, readUnit(call, 4))));
+}
+
+/** The position of the first such bit, or `to`. */
+function firstBit(entry: Entry, bit: number, from: number, to: number): number {
+  const { bytes, start } = entry;
+  const without = bit === 1 ? 0 : 0xff;
+  for (let offset = from; offset < to; offset++) {
+    if (offset % 8 === 0) {
+      let at = (start + offset / 8) | 0;
+      while (at < entry.end && bytes[at] === without) at++;
+      offset = (at - start) * 8;
+    }
+    if (offset < to && bitAt(entry, offset) === bit) return offset;
+  }
+  return to;
+}
+
+function findBit(call: Call): void {
+  const bit = call.integer(2);
+  if (bit !== 0 && bit !== 1) fail("ERR The bit argument must be 1 or 0.");
+  const entry = call.read(1, ValueType.string);
+  if (!entry.exists) return call.reply.integer(bit === 1 ? -1 : 0);
+  if (call.count > 6) fail(SYNTAX_ERROR);
+  const first = call.count > 3 ? call.integer(3) : 0;
+  const unit = readUnit(call, 5);
+  const bounded = call.count > 4;
+  const [from, to] = bitRange(entry, first, bounded ? call.integer(4) : -1, unit);
+  const found = firstBit(entry, bit, from, to);
+  // Without an end, a string counts as followed by zeros.
+  call.reply.integer(found < to || (from < to && bit === 0 && !bounded) ? found : -1);
+}
+
+const OPERATIONS: Record<string, (result: Int32Array, operand: Int32Array) => void> = {
+  AND(result, operand) {
+    for (let i = 0; i < result.length; i++) result[i]! &= operand[i]!;
+  },
+  OR(result, operand) {
+    for (let i = 0; i < result.length; i++) result[i]! |= operand[i]!;
+  },
+  XOR(result, operand) {
+    for (let i = 0; i < result.length; i++) result[i]! ^= operand[i]!;
+  },
+};
+
+function combine(operation: string, sources: Buffer[], length: number): Buffer {
+  const words = Math.ceil(length / 4);
+  const result = new Int32Array(words).fill(operation === "AND" || operation === "NOT" ? -1 : 0);
+  const operand = new Int32Array(words);
+  const operandBytes = Buffer.from(operand.buffer);
+  for (const source of sources) {
+    operandBytes.fill(0, source.copy(operandBytes));
+    OPERATIONS[operation === "NOT" ? "XOR" : operation]!(result, operand);
+  }
+  return Buffer.from(result.buffer, 0, length);
+}
+
+function combineBits(call: Call): void {
+  const operation = call.keyword(1);
+  if (operation !== "NOT" && !Object.hasOwn(OPERATIONS, operation)) fail(SYNTAX_ERROR);
+  if (operation === "NOT" && call.count !== 4) fail("ERR BITOP NOT must be called with a single source key.");
+  const sources: Buffer[] = [];
+  for (let index = 3; index < call.count; index++) {
+    const { bytes, start, end } = call.read(index, ValueType.string);
+    sources.push(bytes.subarray(start, end));
+  }
+  const length = sources.reduce((longest, source) => Math.max(longest, source.length), 0);
+  const result = combine(operation, sources, length);
+  const target = call.write(2);
+  if (length > 0) {
+    target.setBytes(ValueType.string, result);
+    target.tag = EDITED_IN_PLACE;
+    target.deadline = NEVER;
+    call.changed(target, "string", "set");
+  } else if (target.exists) {
+    target.delete();
+    call.changed(target, "generic", "del");
+  }
+  call.reply.integer(length);
+}
+
+const READS = [keyAt(1, "RO access")];
+
+const commands: CommandSpec[] = [
+  { name: "setbit", arity: 4, flags: "write denyoom", keys: [keyAt(1, "RW access update")], run: setBit },
+  { name: "getbit", arity: 3, flags: "readonly fast", keys: READS, run: getBit },
+  { name: "bitcount", arity: -2, flags: "readonly", keys: READS, run: countBits },
+  { name: "bitpos", arity: -3, flags: "readonly", keys: READS, run: findBit },
+  {
+    name: "bitop",
+    arity: -4,
+    flags: "write denyoom",
+    keys: [keyAt(2, "OW update"), keysFrom(3, "RO access")],
+    run: combineBits,
+  },
+  ...bitfieldCommands,
+];
+
+export const bitmapCommands: CommandFamily = {
+  group: "bitmap",
+  commands: commands.map((spec) => ({ acl: "bitmap", ...spec })),
+};

@@ -1,0 +1,71 @@
+import { type Cell, cellAt, edgesOf, FINEST_LEVEL, neighbour, type Point } from "./geohash.ts";
+
+/** In metres. */
+export type Shape = { readonly radius: number } | { readonly width: number; readonly height: number };
+
+const EARTH_RADIUS = 6372797.560856;
+const HALF_EQUATOR = 20037726.37;
+const DEGREE = Math.PI / 180;
+
+/** East and north steps, in the order that gives unsorted results the order that they have in Redis. */
+// prettier-ignore
+const AROUND = [[0, 0], [0, 1], [0, -1], [1, 0], [-1, 0], [1, 1], [-1, 1], [1, -1], [-1, -1]] as const;
+
+/** By the haversine formula. */
+export function metresBetween(a: Point, b: Point): number {
+  const [from, to] = [a.latitude * DEGREE, b.latitude * DEGREE];
+  const across = Math.sin((b.longitude * DEGREE - a.longitude * DEGREE) / 2);
+  if (across === 0) return EARTH_RADIUS * Math.abs(to - from);
+  const along = Math.sin((to - from) / 2);
+  return 2 * EARTH_RADIUS * Math.asin(Math.sqrt(along * along + Math.cos(from) * Math.cos(to) * across * across));
+}
+
+/** The distance from the centre, for a point within the shape. */
+export function distanceWithin(centre: Point, shape: Shape, point: Point): number | undefined {
+  const distance = metresBetween(centre, point);
+  if ("radius" in shape) return distance > shape.radius ? undefined : distance;
+  const corner = { longitude: centre.longitude, latitude: point.latitude };
+  return metresBetween(centre, corner) > shape.height / 2 || metresBetween(point, corner) > shape.width / 2
+    ? undefined
+    : distance;
+}
+
+function boundsOf({ longitude, latitude }: Point, shape: Shape): ReturnType<typeof edgesOf> {
+  const [halfWidth, halfHeight] =
+    "radius" in shape ? [shape.radius, shape.radius] : [shape.width / 2, shape.height / 2];
+  const tall = halfHeight / EARTH_RADIUS / DEGREE;
+  // Degrees of longitude are shortest on the side that faces the pole.
+  const wide =
+    halfWidth / EARTH_RADIUS / Math.cos((latitude < 0 ? latitude - tall : latitude + tall) * DEGREE) / DEGREE;
+  return { west: longitude - wide, east: longitude + wide, south: latitude - tall, north: latitude + tall };
+}
+
+function levelFor({ latitude }: Point, shape: Shape): number {
+  const reach = "radius" in shape ? shape.radius : Math.hypot(shape.width / 2, shape.height / 2);
+  if (reach === 0) return FINEST_LEVEL;
+  let level = -1 - Number(Math.abs(latitude) > 66) - Number(Math.abs(latitude) > 80);
+  for (let span = reach; span < HALF_EQUATOR; span *= 2) level++;
+  return Math.max(1, Math.min(FINEST_LEVEL, level));
+}
+
+/** Up to nine cells that together cover the shape. */
+export function cellsCovering(centre: Point, shape: Shape): Cell[] {
+  const bounds = boundsOf(centre, shape);
+  let middle = cellAt(centre, levelFor(centre, shape));
+  const low = edgesOf(neighbour(middle, -1, -1));
+  const high = edgesOf(neighbour(middle, 1, 1));
+  const tooSmall =
+    high.north < bounds.north || low.south > bounds.south || high.east < bounds.east || low.west > bounds.west;
+  if (tooSmall && middle.level > 1) middle = cellAt(centre, middle.level - 1);
+
+  const own = edgesOf(middle);
+  const needless = (east: number, north: number): boolean =>
+    (north < 0 && own.south < bounds.south) ||
+    (north > 0 && own.north > bounds.north) ||
+    (east < 0 && own.west < bounds.west) ||
+    (east > 0 && own.east > bounds.east);
+  const cells = AROUND.filter(([east, north]) => middle.level < 2 || !needless(east, north)).map(([east, north]) =>
+    east === 0 && north === 0 ? middle : neighbour(middle, east, north),
+  );
+  return [...new Map(cells.map((cell) => [`${cell.column},${cell.row}`, cell])).values()];
+}

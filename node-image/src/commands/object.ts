@@ -1,0 +1,53 @@
+import type { Entry } from "../store/entry.ts";
+import { ValueType } from "../store/record.ts";
+import { collectionEncoding } from "../store/types/encoding.ts";
+import type { Call } from "./core/call.ts";
+import type { CommandFamily, CommandSpec } from "./core/command.ts";
+import { fail } from "./core/errors.ts";
+import { keyAt } from "./core/key-specs.ts";
+import { helpFor } from "./core/table.ts";
+import { stringEncoding } from "./string-value.ts";
+
+const SWITCHING =
+  "Please note that when switching between policies at runtime LRU and LFU data will take some time to adjust.";
+
+function inspection(name: string, summary: string, answer: (call: Call, entry: Entry) => void): CommandSpec {
+  function run(call: Call): void {
+    const entry = call.peek(2);
+    if (entry.exists) answer(call, entry);
+    else call.reply.null();
+  }
+  return {
+    name,
+    arity: 3,
+    flags: "readonly",
+    acl: "keyspace",
+    keys: [keyAt(2, "RO")],
+    tips: "nondeterministic_output",
+    summary,
+    run,
+  };
+}
+
+const subcommands = [
+  inspection("encoding", "Names the form in which the value is held.", ({ reply }, entry) =>
+    reply.text(entry.type === ValueType.string ? stringEncoding(entry) : collectionEncoding(entry)),
+  ),
+  inspection("refcount", "Always 1: values are never shared.", ({ reply }) => reply.integer(1)),
+  inspection("idletime", "Gives the seconds since the key was last used.", ({ server, reply }, entry) => {
+    const { clock } = server.keyspace;
+    if (clock.countsUses) fail(`ERR An LFU maxmemory policy is selected, idle time not tracked. ${SWITCHING}`);
+    reply.integer(clock.idleSeconds(entry.accessStamp));
+  }),
+  inspection("freq", "Gives the logarithmic count of the key's recent uses.", ({ server, reply }, entry) => {
+    const { clock } = server.keyspace;
+    if (!clock.countsUses)
+      fail(`ERR An LFU maxmemory policy is not selected, access frequency not tracked. ${SWITCHING}`);
+    reply.integer(clock.frequency(entry.accessStamp));
+  }),
+];
+
+export const objectCommands: CommandFamily = {
+  group: "generic",
+  commands: [{ name: "object", arity: -2, subcommands: [...subcommands, helpFor("object", subcommands, "keyspace")] }],
+};

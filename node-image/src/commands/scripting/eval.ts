@@ -1,0 +1,78 @@
+import { parseScript, type ScriptFlags } from "../../scripting/flags.ts";
+import type { Call } from "../core/call.ts";
+import type { CommandSpec } from "../core/command.ts";
+import { CommandError, fail } from "../core/errors.ts";
+import { checkFlushMode, invocation, kill, readKeyCount } from "./invocation.ts";
+
+const NO_SCRIPT = "NOSCRIPT No matching script. Please use EVAL.";
+const ALL_NODES = "request_policy:all_nodes response_policy:all_succeeded";
+
+function evaluate(call: Call): void {
+  const { scripts } = call.server.scripting;
+  const keyCount = readKeyCount(call);
+  scripts.run(call, scripts.add(call.text(1)), keyCount);
+}
+
+function evaluateCached(call: Call): void {
+  const { scripts } = call.server.scripting;
+  if (call.size(1) !== 40) fail(NO_SCRIPT);
+  const keyCount = readKeyCount(call);
+  scripts.run(call, scripts.find(call.text(1)) ?? fail(NO_SCRIPT), keyCount);
+}
+
+/** A bad first line is reported when the script is run. */
+function declaredFlags(call: Call): ScriptFlags {
+  try {
+    return call.bytes[call.start(1)] === 0x23 ? parseScript(call.text(1)).flags : undefined;
+  } catch (error) {
+    if (error instanceof CommandError) return undefined;
+    throw error;
+  }
+}
+
+function exists(call: Call): void {
+  call.reply.array(call.count - 2);
+  for (const digest of call.texts(2)) call.reply.integer(call.server.scripting.scripts.find(digest) ? 1 : 0);
+}
+
+function flush(call: Call): void {
+  checkFlushMode(call, "ERR SCRIPT FLUSH only support SYNC|ASYNC option");
+  call.server.scripting.scripts.flush();
+  call.reply.ok();
+}
+
+function debug(call: Call): void {
+  if (call.is(2, "YES") || call.is(2, "SYNC")) fail("ERR the Lua debugger is not supported");
+  if (!call.is(2, "NO")) fail("ERR Use SCRIPT DEBUG YES/SYNC/NO");
+  call.reply.ok();
+}
+
+export const evalCommands: CommandSpec[] = [
+  ...invocation("eval", declaredFlags, evaluate),
+  ...invocation("evalsha", (call) => call.server.scripting.scripts.find(call.text(1))?.flags, evaluateCached),
+  {
+    name: "script",
+    arity: -2,
+    subcommands: [
+      {
+        name: "load",
+        arity: 3,
+        flags: "noscript stale",
+        tips: ALL_NODES,
+        summary: "Caches a script and returns its digest.",
+        run: (call) => call.reply.text(call.server.scripting.scripts.add(call.text(2)).name),
+      },
+      {
+        name: "exists",
+        arity: -3,
+        flags: "noscript",
+        tips: "request_policy:all_shards response_policy:agg_logical_and",
+        summary: "Says which digests are cached.",
+        run: exists,
+      },
+      { name: "flush", arity: -2, flags: "noscript", tips: ALL_NODES, summary: "Empties the cache.", run: flush },
+      { name: "debug", arity: 3, flags: "noscript", summary: "Accepts only NO: there is no debugger.", run: debug },
+      kill,
+    ],
+  },
+];

@@ -1,0 +1,42 @@
+import { admissionFlags, type ScriptFlags } from "../../scripting/flags.ts";
+import type { Call } from "../core/call.ts";
+import type { CommandSpec } from "../core/command.ts";
+import { fail } from "../core/errors.ts";
+import { countedKeys } from "../core/key-specs.ts";
+
+export const ALL_SHARDS = "request_policy:all_shards response_policy:all_succeeded";
+
+export function readKeyCount(call: Call, message?: string): number {
+  const count = call.integer(2, message);
+  if (count > call.count - 3) fail("ERR Number of keys can't be greater than number of args");
+  return count < 0 ? fail("ERR Number of keys can't be negative") : count;
+}
+
+/** A command that runs Lua code, and its read-only twin. */
+export function invocation(
+  name: string,
+  flagsOf: (call: Call) => ScriptFlags,
+  run: (call: Call) => void,
+): CommandSpec[] {
+  const flags = "noscript stale skip_monitor no_mandatory_keys";
+  const shared = { arity: -3, run, effectiveFlags: (call: Call) => admissionFlags(call.command!.flags, flagsOf(call)) };
+  const anyUse = { ...countedKeys(2, "RW access update"), notes: "The code may do anything with its keys" };
+  return [
+    { ...shared, name, flags: `${flags} may_replicate`, keys: [anyUse] },
+    { ...shared, name: `${name}_ro`, flags: `${flags} readonly`, keys: [countedKeys(2, "RO access")] },
+  ];
+}
+
+export function checkFlushMode(call: Call, message: string): void {
+  if (call.count > 3 || (call.count === 3 && !call.is(2, "SYNC") && !call.is(2, "ASYNC"))) fail(message);
+}
+
+/** No client is heard while a script runs, and one that runs too long is stopped by the node itself. */
+export const kill: CommandSpec = {
+  name: "kill",
+  arity: 2,
+  flags: "noscript allow_busy",
+  tips: "request_policy:all_shards response_policy:one_succeeded",
+  summary: "Has nothing to stop: the node itself stops code that runs too long.",
+  run: () => fail("NOTBUSY No scripts in execution right now."),
+};

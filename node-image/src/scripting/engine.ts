@@ -1,0 +1,173 @@
+import { performance } from "node:perf_hooks";
+import { Call } from "../commands/core/call.ts";
+import { CommandError, fail } from "../commands/core/errors.ts";
+import { Target } from "../commands/core/propagation.ts";
+import type { Server } from "../server/server.ts";
+import type { ScriptFlags } from "./flags.ts";
+import { type HostFunction, type Lua, LuaType, OutOfTime, REGISTRY } from "./lua/lua.ts";
+import { commonApi, raiseReply, redisApi, releaseCommandBuffer } from "./redis-api.ts";
+import { ResultWriter } from "./replies.ts";
+import { createSandbox, type Sandbox } from "./sandbox.ts";
+import { ScriptRun } from "./script-run.ts";
+
+const LOAD_TIME_LIMIT_MS = 500;
+/** WebAssembly memory never shrinks, so a state that one script blew up is replaced. */
+const BLOATED_BYTES = 64 * 1024 * 1024;
+const GC_COLLECT = 2;
+
+export interface Runnable {
+  /** For error messages: the script's digest or the function's name. */
+  readonly name: string;
+  readonly flags: ScriptFlags;
+  /** Its place in the engine's registry. */
+  readonly reference: number;
+  /** Whether it takes keys and arguments as parameters rather than as KEYS and ARGV. */
+  readonly isFunction: boolean;
+}
+
+/** Runs Lua code under a time limit. Once `spent`, it is to be replaced and its code compiled again. */
+export class Engine {
+  spent = false;
+  memory = 0;
+  private readonly sandbox: Sandbox;
+  private readonly inner: Call;
+  private running: ScriptRun | undefined;
+  private register: HostFunction | undefined;
+  private readonly server: Server;
+
+  constructor(server: Server) {
+    this.server = server;
+    this.inner = new Call(server.clients.internal(false), true);
+    const current = (lua: Lua): ScriptRun =>
+      this.running ?? raiseReply(lua, "ERR this can only be called inside a script invocation");
+    const register: HostFunction = (lua) =>
+      this.register?.(lua) ??
+      raiseReply(lua, "ERR redis.register_function can only be called on FUNCTION LOAD command");
+    this.sandbox = createSandbox(redisApi(server.log, current), {
+      ...commonApi(server.log),
+      register_function: register,
+    });
+  }
+
+  /** Returns a reference to the compiled script. */
+  compile(body: string): number {
+    return this.guard(Infinity, "", (lua) => {
+      if (!lua.compile(body, "@user_script")) fail(`ERR Error compiling script (new function): ${lua.text(-1)}`);
+      return lua.keep();
+    });
+  }
+
+  /** Runs a library's code, which calls `register` for each of its functions. */
+  loadLibrary(body: string, register: HostFunction, hurried: boolean): void {
+    const limit = hurried ? LOAD_TIME_LIMIT_MS : Infinity;
+    this.guard(limit, "ERR Error registering functions: ERR FUNCTION LOAD timeout", (lua) => {
+      lua.getElement(REGISTRY, this.sandbox.locate);
+      if (!lua.compile(body, "@user_function")) fail(`ERR Error compiling function: ${lua.text(-1)}`);
+      this.setLoading(register);
+      const loaded = lua.protectedCall(0, 0, 1);
+      this.setLoading(undefined);
+      if (!loaded) fail(`ERR Error registering functions: ${describeError(lua).message}`);
+    });
+  }
+
+  drop(reference: number): void {
+    if (!this.spent) this.sandbox.lua.drop(reference);
+  }
+
+  /** Runs code for an EVAL or FCALL with `keyCount` keys, and replies with its result. */
+  run(call: Call, code: Runnable, keyCount: number): void {
+    const limit = call.client.trusted ? Infinity : timeLimitMs(this.server);
+    const stopped = `ERR The script ran for more than ${limit} ms and was stopped; the writes that it had made stay. script: ${code.name}`;
+    this.server.diagnostics.monitors.show(call);
+    this.running = new ScriptRun(call, this.inner, code.flags);
+    try {
+      this.guard(limit, stopped, (lua) => this.invoke(lua, call, code, keyCount));
+    } finally {
+      this.running = undefined;
+      this.server.propagation.restrict(Target.all);
+      this.inner.reply.release();
+      this.inner.shrink();
+      releaseCommandBuffer();
+    }
+  }
+
+  private invoke(lua: Lua, call: Call, code: Runnable, keyCount: number): void {
+    lua.getElement(REGISTRY, this.sandbox.locate);
+    lua.getElement(REGISTRY, code.reference);
+    if (!code.isFunction) lua.getElement(REGISTRY, this.sandbox.globals);
+    pushArguments(lua, call, 3, 3 + keyCount);
+    if (!code.isFunction) lua.setField(-2, "KEYS");
+    pushArguments(lua, call, 3 + keyCount, call.count);
+    if (!code.isFunction) {
+      lua.setField(-2, "ARGV");
+      lua.pop();
+    }
+    if (!lua.protectedCall(code.isFunction ? 2 : 0, 1, 1)) {
+      const { message, place } = describeError(lua);
+      fail(place ? `${message} script: ${code.name}, on ${place}.` : message);
+    }
+    const result = new ResultWriter(lua, call.reply, this.inner.reply.protocol);
+    result.write();
+    if (result.error !== undefined) fail(result.error);
+  }
+
+  private setLoading(register: HostFunction | undefined): void {
+    const { lua, setLoading } = this.sandbox;
+    this.register = register;
+    lua.getElement(REGISTRY, setLoading);
+    lua.pushBoolean(register !== undefined);
+    lua.protectedCall(1, 0);
+  }
+
+  /** Anything but a CommandError has unwound Lua's C frames without its knowledge, so the state is lost. */
+  private guard<Result>(limitMs: number, onTimeout: string, work: (lua: Lua) => Result): Result {
+    const { lua } = this.sandbox;
+    lua.deadline = performance.now() + limitMs;
+    try {
+      return work(lua);
+    } catch (error) {
+      if (error instanceof CommandError) throw error;
+      this.spent = true;
+      this.server.log.warn(error instanceof OutOfTime ? { limitMs } : { err: error }, "Stopped a script");
+      return fail(error instanceof OutOfTime ? onTimeout : "ERR The script was stopped: it ran out of stack or memory");
+    } finally {
+      this.tidy(lua);
+    }
+  }
+
+  private tidy(lua: Lua): void {
+    if (!this.spent) {
+      lua.top = 0;
+      const bloated = lua.bytes.length > BLOATED_BYTES && lua.bytes.length > 4 * this.memory;
+      if (bloated) lua.c.lua_gc(lua.state, GC_COLLECT, 0);
+      this.memory = lua.memory;
+      this.spent = bloated && lua.bytes.length > 4 * this.memory;
+    }
+    if (this.spent) this.memory = 0;
+  }
+}
+
+/** Nothing else runs while a script does, so it must end well before peers could take this node for dead. */
+function timeLimitMs({ config, cluster }: Server): number {
+  const configured = config.values["busy-reply-threshold"] || Infinity;
+  return cluster.routing ? Math.min(configured, Math.ceil(config.values["cluster-node-timeout"] / 3)) : configured;
+}
+
+function pushArguments(lua: Lua, call: Call, first: number, end: number): void {
+  lua.pushTable(end - first);
+  for (let index = first; index < end; index++) {
+    lua.pushBytes(call.bytes, call.start(index), call.end(index));
+    lua.setElement(-2, index - first + 1);
+  }
+}
+
+/** Reads what a failed call left on top: the handler's table, or a bare message when memory ran out. */
+function describeError(lua: Lua): { message: string; place?: string } {
+  if (lua.type(-1) !== LuaType.table) return { message: `ERR ${lua.text(-1)}` };
+  const table = lua.top;
+  const [message, source, line] = ["err", "source", "line"].map((field) => {
+    lua.getField(table, field);
+    return lua.text(-1);
+  });
+  return { message: message || "ERR unknown error", ...(source ? { place: `${source}:${line}` } : {}) };
+}

@@ -1,0 +1,333 @@
+import { performance } from "node:perf_hooks";
+import { copyBytes, EMPTY, writeLatin1 } from "../../protocol/bytes.ts";
+import { instantiate, type LuaExports } from "./wasm.ts";
+
+export const LuaType = {
+  none: -1,
+  nil: 0,
+  boolean: 1,
+  pointer: 2,
+  number: 3,
+  string: 4,
+  table: 5,
+  function: 6,
+} as const;
+const TYPE_NAMES = ["nil", "boolean", "userdata", "number", "string", "table", "function", "userdata", "thread"];
+
+export const REGISTRY = -10000;
+export const GLOBALS = -10002;
+const FIRST_UPVALUE = -10003;
+const HOOK_ON_COUNT = 8;
+const INSTRUCTIONS_PER_CHECK = 100_000;
+const GC_COUNT = 3;
+const SCRATCH_BYTES = 16 * 1024;
+
+/** The most memory that one Lua state can take. Past it a script fails with "not enough memory". */
+export const MAX_LUA_BYTES = 1024 * 1024 * 1024;
+
+/** Takes its arguments from the stack, pushes its results and returns their number. */
+export type HostFunction = (lua: Lua) => number;
+
+/** Thrown by a host function to raise an ordinary Lua error; with `argument`, about that argument. */
+export class LuaError extends Error {
+  readonly argument: number | undefined;
+
+  constructor(message: string, argument?: number) {
+    super(message);
+    this.argument = argument;
+  }
+}
+
+/** Ends a script past all of its `pcall`s. The state cannot be used afterwards. */
+export class OutOfTime extends Error {}
+
+/** One Lua state and its stack. Strings hold one byte per character. */
+export class Lua {
+  readonly c: LuaExports;
+  /** The coroutine that is running. */
+  state: number;
+  /** On the monotonic clock. */
+  deadline = Infinity;
+  /** The length of the string that `stringAt` found. */
+  stringLength = 0;
+  private heap = EMPTY;
+  private steps = 0;
+  private readonly scratch: number;
+  private readonly callPointer: number;
+  private readonly functions: HostFunction[] = [];
+
+  constructor() {
+    const callbacks = {
+      call: (state: number) => this.enter(state),
+      hook: () => this.checkTime(),
+      maxBytes: MAX_LUA_BYTES,
+    };
+    const { c, callPointer, hookPointer } = instantiate(callbacks);
+    this.c = c;
+    this.callPointer = callPointer;
+    this.scratch = c.malloc(SCRATCH_BYTES);
+    this.state = c.luaL_newstate();
+    c.lua_sethook(this.state, hookPointer, HOOK_ON_COUNT, INSTRUCTIONS_PER_CHECK);
+  }
+
+  /** All of its memory. The view changes when the heap grows, so take it anew after any call. */
+  get bytes(): Buffer {
+    return this.heap.length > 0 ? this.heap : (this.heap = Buffer.from(this.c.memory.buffer));
+  }
+
+  get memory(): number {
+    return this.c.lua_gc(this.state, GC_COUNT, 0) * 1024;
+  }
+
+  get top(): number {
+    return this.c.lua_gettop(this.state);
+  }
+
+  set top(index: number) {
+    this.c.lua_settop(this.state, index);
+  }
+
+  checkTime(): void {
+    if (performance.now() > this.deadline) throw new OutOfTime();
+  }
+
+  /** For loops of our own over a script's data, which the instruction count does not see. */
+  step(): void {
+    if ((++this.steps & 1023) === 0) this.checkTime();
+  }
+
+  pop(count = 1): void {
+    this.top = -count - 1;
+  }
+
+  reserve(slots: number): void {
+    if (this.c.lua_checkstack(this.state, slots) === 0) throw new LuaError("stack overflow");
+  }
+
+  type(index: number): number {
+    return this.c.lua_type(this.state, index);
+  }
+
+  typeName(index: number): string {
+    return TYPE_NAMES[this.type(index)] ?? "no value";
+  }
+
+  isAbsent(index: number): boolean {
+    return this.type(index) <= LuaType.nil;
+  }
+
+  /** A string or a number. */
+  isText(index: number): boolean {
+    return this.type(index) === LuaType.string || this.type(index) === LuaType.number;
+  }
+
+  isNumeric(index: number): boolean {
+    return this.c.lua_isnumber(this.state, index) !== 0;
+  }
+
+  number(index: number): number {
+    return this.c.lua_tonumber(this.state, index);
+  }
+
+  boolean(index: number): boolean {
+    return this.c.lua_toboolean(this.state, index) !== 0;
+  }
+
+  /** The length of a string or a sequence. */
+  length(index: number): number {
+    return this.c.lua_objlen(this.state, index);
+  }
+
+  /** Where in `bytes` a string starts. A number is turned into a string in its place on the stack. */
+  stringAt(index: number): number {
+    const start = this.c.lua_tolstring(this.state, index, 0);
+    this.stringLength = start === 0 ? 0 : this.length(index);
+    return start;
+  }
+
+  text(index: number): string {
+    const start = this.stringAt(index);
+    return this.bytes.toString("latin1", start, start + this.stringLength);
+  }
+
+  numberArgument(index: number): number {
+    return this.c.luaL_checknumber(this.state, index);
+  }
+
+  textArgument(index: number): string {
+    this.c.luaL_checklstring(this.state, index, 0);
+    return this.text(index);
+  }
+
+  pushNil(): void {
+    this.c.lua_pushnil(this.state);
+  }
+
+  pushNumber(value: number): void {
+    this.c.lua_pushnumber(this.state, value);
+  }
+
+  pushBoolean(value: boolean): void {
+    this.c.lua_pushboolean(this.state, Number(value));
+  }
+
+  pushCopy(index: number): void {
+    this.c.lua_pushvalue(this.state, index);
+  }
+
+  pushText(text: string): void {
+    const at = this.borrow(text.length);
+    writeLatin1(text, this.bytes, at);
+    this.pushBorrowed(at, text.length);
+  }
+
+  pushBytes(source: Buffer, start: number, end: number): void {
+    const at = this.borrow(end - start);
+    copyBytes(source, start, end, this.bytes, at);
+    this.pushBorrowed(at, end - start);
+  }
+
+  pushTable(elements = 0, fields = 0): void {
+    this.c.lua_createtable(this.state, elements, fields);
+  }
+
+  pushFunction(fn: HostFunction): void {
+    if (!this.functions.includes(fn)) this.functions.push(fn);
+    this.pushNumber(this.functions.indexOf(fn));
+    this.c.lua_pushcclosure(this.state, this.callPointer, 1);
+  }
+
+  /** Pushes a table of functions and constants. */
+  pushLibrary(members: Record<string, HostFunction | string | number>): void {
+    this.pushTable();
+    for (const [name, member] of Object.entries(members)) {
+      if (typeof member === "function") this.pushFunction(member);
+      else if (typeof member === "string") this.pushText(member);
+      else this.pushNumber(member);
+      this.setField(-2, name);
+    }
+  }
+
+  /** Pushes a field of a table and returns its type. Like the other table methods it ignores metatables. */
+  getField(table: number, name: string): number {
+    this.pushText(name);
+    this.c.lua_rawget(this.state, below(table));
+    return this.type(-1);
+  }
+
+  /** Pops a value into a field. */
+  setField(table: number, name: string): void {
+    this.pushText(name);
+    this.c.lua_insert(this.state, -2);
+    this.setPair(below(table));
+  }
+
+  /** Pops a value and then its key into a table. */
+  setPair(table: number): void {
+    this.c.lua_rawset(this.state, table);
+  }
+
+  getElement(table: number, position: number): number {
+    this.c.lua_rawgeti(this.state, table, position);
+    return this.type(-1);
+  }
+
+  setElement(table: number, position: number): void {
+    this.c.lua_rawseti(this.state, table, position);
+  }
+
+  /** Calls `visit` with each key of the table on top at -2, and its value at -1. */
+  eachPair(visit: () => void): void {
+    this.reserve(4);
+    const table = this.top;
+    for (this.pushNil(); this.c.lua_next(this.state, table) !== 0; this.top = table + 1) {
+      this.step();
+      visit();
+    }
+  }
+
+  /** Pops a value and keeps it under the returned number, for `getElement(REGISTRY, ...)`. */
+  keep(): number {
+    return this.c.luaL_ref(this.state, REGISTRY);
+  }
+
+  drop(reference: number): void {
+    this.c.luaL_unref(this.state, REGISTRY, reference);
+  }
+
+  /** Pushes the source as a function and returns true, or pushes the error. Bytecode, which nothing checks, is refused. */
+  compile(source: string, name: string): boolean {
+    if (source.startsWith("\x1b")) {
+      this.pushText("binary chunks are not accepted");
+      return false;
+    }
+    this.pushText(source);
+    this.pushText(name);
+    const status = this.c.luaL_loadbuffer(this.state, this.stringAt(-2), source.length, this.stringAt(-1));
+    this.c.lua_replace(this.state, -3);
+    this.pop();
+    return status === 0;
+  }
+
+  /** Calls the function below its arguments, and says whether it returned rather than failed. */
+  protectedCall(argumentCount: number, results: number, handler = 0): boolean {
+    const { state } = this;
+    const status = this.c.lua_pcall(state, argumentCount, results, handler);
+    this.state = state;
+    return status === 0;
+  }
+
+  /** Raises the value on top as an error. */
+  raise(): never {
+    this.c.lua_error(this.state);
+    throw new Error("lua_error returned");
+  }
+
+  /** A C function of Lua's own libraries, to be run on the arguments of a host function that stands in for it. */
+  builtin(library: string | undefined, name: string): HostFunction {
+    const { top } = this;
+    if (library === undefined) this.pushCopy(GLOBALS);
+    else this.getField(GLOBALS, library);
+    this.getField(-1, name);
+    const run = this.c.__indirect_function_table.get(this.c.lua_tocfunction(this.state, -1));
+    this.top = top;
+    return (lua) => run(lua.state);
+  }
+
+  private enter(state: number): number {
+    const outer = this.state;
+    this.state = state;
+    try {
+      return this.functions[this.number(FIRST_UPVALUE)]!(this);
+    } catch (error) {
+      if (!(error instanceof LuaError)) throw error;
+      this.top = 0;
+      if (error.argument === undefined) this.c.luaL_where(state, 1);
+      this.pushText(error.message);
+      if (error.argument !== undefined) return this.c.luaL_argerror(state, error.argument, this.stringAt(-1));
+      this.c.lua_concat(state, 2);
+      return this.raise();
+    } finally {
+      this.state = outer;
+    }
+  }
+
+  private borrow(size: number): number {
+    const at = size <= SCRATCH_BYTES ? this.scratch : size < MAX_LUA_BYTES / 2 ? this.c.malloc(size) : 0;
+    if (at === 0) throw new LuaError("not enough memory");
+    return at;
+  }
+
+  private pushBorrowed(at: number, size: number): void {
+    try {
+      this.c.lua_pushlstring(this.state, at, size);
+    } finally {
+      if (at !== this.scratch) this.c.free(at);
+    }
+  }
+}
+
+/** A stack index after one more value was pushed. */
+function below(index: number): number {
+  return index < 0 && index > REGISTRY ? index - 1 : index;
+}

@@ -1,0 +1,98 @@
+import { STALE_REPLICA, writeRefusal } from "../commands/core/admission.ts";
+import type { Call } from "../commands/core/call.ts";
+import { type Command, Flag } from "../commands/core/command.ts";
+import { fail, OUT_OF_MEMORY } from "../commands/core/errors.ts";
+import { keyNames, redirect } from "../commands/core/routing.ts";
+import type { ScriptFlags } from "./flags.ts";
+
+/** One run of a script or function: the rules for the commands that it calls. */
+export class ScriptRun {
+  /** The EVAL or FCALL. */
+  readonly caller: Call;
+  /** Holds each command that the script calls, and its reply. */
+  readonly inner: Call;
+  private readonly flags: ScriptFlags;
+  private readonly readOnly: boolean;
+  private readonly outOfMemory: boolean;
+  private wrote = false;
+  private slot: number;
+
+  constructor(caller: Call, inner: Call, flags: ScriptFlags) {
+    const { server, client } = caller;
+    const readOnlyCommand = (caller.command!.flags & Flag.readonly) !== 0;
+    if (flags?.has("no-cluster") && server.cluster.routing)
+      fail("ERR Can not run script on cluster, 'no-cluster' flag is set.");
+    if (flags && readOnlyCommand && !flags.has("no-writes"))
+      fail("ERR Can not execute a script with write flag using *_ro command.");
+    if (!flags && server.replication.refusesStaleReads && !client.trusted) fail(STALE_REPLICA);
+    this.caller = caller;
+    this.inner = inner;
+    this.flags = flags;
+    this.readOnly = readOnlyCommand || (flags?.has("no-writes") ?? false);
+    // A script with flags was judged as a whole when it was admitted.
+    this.outOfMemory = !flags && server.memory.refusing;
+    this.slot = caller.slot;
+    inner.reply.protocol = 2;
+    inner.client.asking = client.asking;
+    inner.client.readsFromReplica = client.readsFromReplica;
+  }
+
+  /** Runs the command in `inner`, which then holds its reply. */
+  execute(): void {
+    const { inner } = this;
+    const command = (inner.command = inner.server.commands.find(inner));
+    inner.slot = -1;
+    inner.reply.length = 0;
+    const refusal = command ? this.refusal(command) : "ERR Unknown Redis command called from script";
+    if (command && refusal === undefined) {
+      this.wrote ||= (command.flags & Flag.write) !== 0;
+      return inner.server.dispatcher.execute(inner, command);
+    }
+    if (command) command.rejectedCalls++;
+    inner.replyError(refusal!);
+  }
+
+  private refusal(command: Command): string | undefined {
+    const { inner, caller } = this;
+    if (!command.run || !command.accepts(inner.count))
+      return "ERR Wrong number of args calling Redis command from script";
+    if (command.flags & Flag.noscript) return "ERR This Redis command is not allowed from script";
+    if (caller.client.trusted) return undefined;
+    if (inner.server.replication.refusesStaleReads && !(command.flags & Flag.stale)) {
+      return "ERR Can not execute the command on a stale replica";
+    }
+    return (
+      inner.server.access.check(inner, command, "lua", caller.client) ??
+      this.writeRefusal(command) ??
+      this.slotRefusal(command)
+    );
+  }
+
+  private writeRefusal(command: Command): string | undefined {
+    const { inner } = this;
+    const { pause } = inner.server;
+    if (!(command.flags & (Flag.write | Flag.may_replicate))) return undefined;
+    if (this.readOnly) return "ERR Write commands are not allowed from read-only scripts.";
+    if (pause.active && keyNames(inner, command).some((name) => pause.isLocked(name))) {
+      return "TRYAGAIN The script uses a key that it did not declare, and that key is being migrated";
+    }
+    // Once it has written, stopping it would leave half of its work.
+    if (this.wrote || !(command.flags & Flag.write)) return undefined;
+    return writeRefusal(inner) ?? (this.outOfMemory && command.flags & Flag.denyoom ? OUT_OF_MEMORY : undefined);
+  }
+
+  private slotRefusal(command: Command): string | undefined {
+    const { inner, flags } = this;
+    const { routing } = inner.server.cluster;
+    const error = routing && redirect(inner, command, command.flags, routing);
+    if (error?.endsWith("read commands"))
+      return "ERR Script attempted to execute a write command while the cluster is down and readonly";
+    if (error?.endsWith("is down")) return "ERR Script attempted to access a key while the cluster is down";
+    if (error) return "ERR Script attempted to access a non local key in a cluster node";
+    if (inner.slot < 0 || !flags || flags.has("allow-cross-slot-keys")) return undefined;
+    if (this.slot < 0) this.slot = inner.slot;
+    return inner.slot === this.slot
+      ? undefined
+      : "ERR Script attempted to access keys that do not hash to the same slot";
+  }
+}
