@@ -36,13 +36,23 @@ function answer(server: Server, path: string | undefined): [status: number, body
   return reason ? [503, `${reason}\n`] : [200, "ok\n"];
 }
 
+/** A failed scrape must not take the data down with it. */
+function answerSafely(server: Server, path: string | undefined): [status: number, body: string] {
+  try {
+    return answer(server, path);
+  } catch (error) {
+    server.log.error({ err: error }, "Could not answer on the metrics port");
+    return [500, "internal error; see the node's log\n"];
+  }
+}
+
 /** A connection listener that serves /metrics, /healthz and /readyz. */
 export function metricsAcceptor(server: Server): (socket: Socket) => void {
   // An import would also load Node's whole HTTP client, through the module's lazy exports.
   const http = process
     .getBuiltinModule("node:http")
     .createServer((request, response) => {
-      const [status, body] = answer(server, request.url?.split("?")[0]);
+      const [status, body] = answerSafely(server, request.url?.split("?")[0]);
       response.writeHead(status, { "content-type": "text/plain; version=0.0.4; charset=utf-8" }).end(body, "latin1");
     })
     .setTimeout(IDLE_TIMEOUT_MS);

@@ -9,6 +9,7 @@ function unlink<Key, Value>(index: Map<Key, Set<Value>>, key: Key, value: Value)
   if (values?.delete(value) && values.size === 0) index.delete(key);
 }
 
+const ITERATOR_PATIENCE = 4096;
 const NONE: ReadonlySet<never> = new Set();
 
 /** Who listens to which name, indexed both ways. A name with no listener takes no room. */
@@ -16,6 +17,7 @@ export class Subscriptions<Listener> {
   readonly #byName = new Map<string, Set<Listener>>();
   readonly #byListener = new Map<Listener, Set<string>>();
   #ageing: Iterator<string, undefined> | undefined;
+  #addsSinceAgeing = 0;
 
   /** How many names have a listener. */
   get size(): number {
@@ -29,6 +31,7 @@ export class Subscriptions<Listener> {
 
   /** The name that has been listened to for longest, which the caller then removes. There must be one. */
   oldestName(): string {
+    this.#addsSinceAgeing = 0;
     // A new iterator would walk over all the holes that earlier removals left at the front.
     return (this.#ageing ??= this.#byName.keys()).next().value!;
   }
@@ -46,6 +49,8 @@ export class Subscriptions<Listener> {
   }
 
   add(listener: Listener, name: string): void {
+    // An iterator that stands still keeps alive every table that the map has outgrown since.
+    if (++this.#addsSinceAgeing === ITERATOR_PATIENCE) this.#ageing = undefined;
     link(this.#byName, name, listener);
     link(this.#byListener, listener, name);
   }
