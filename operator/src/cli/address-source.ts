@@ -10,6 +10,7 @@ export function addressSource(options: AddressOptions): StatusSource {
   const address = addresses[0]!;
   const login = password === undefined ? undefined : { username, password };
   return {
+    nameOf: (shard, ordinal) => `${ordinal === 0 ? "a primary" : "a replica"} for shard ${shard}`,
     async read() {
       try {
         return reportOf(formatEndpoint(address), await inspectCluster({ address, login, tls }));

@@ -29,7 +29,7 @@ export async function run(options: PlanOptions): Promise<void> {
     slots: preview.slots,
     keys: report.shards.some(({ nodes }) => nodes[0]?.keys !== undefined) ? preview.keys : undefined,
     moves: preview.moves,
-    add: preview.add.map(({ shard, ordinal }) => `${name}-${shard}-${ordinal}`),
+    add: preview.add.map(({ shard, ordinal }) => source.nameOf(shard, ordinal)),
     remove: preview.remove,
     restart: comparison?.restart.filter((pod) => !preview.remove.includes(pod)) ?? [],
     notes: [

@@ -2,6 +2,7 @@ import type { RedisCluster } from "../api/index.ts";
 import { Connections } from "../backup/connections.ts";
 import { messageOf } from "../topology/link.ts";
 import { connectKubernetes } from "../kubernetes/inspect.ts";
+import { names } from "../kubernetes/manifests/names.ts";
 import { UsageError } from "./errors.ts";
 import type { KubernetesOptions } from "./options.ts";
 import { reportOfResource } from "./resource-report.ts";
@@ -54,6 +55,10 @@ export class ResourceSource implements StatusSource {
     if (failure && live.size === 0)
       report.notes.push(`Keys and memory are unknown, as no pod could be asked: ${messageOf(failure)}`);
     return report;
+  }
+
+  nameOf(shard: number, ordinal: number): string {
+    return names.pod({ name: this.#name }, shard, ordinal);
   }
 
   async compare(changed: RedisCluster): Promise<{ current: RedisCluster; restart: string[] }> {

@@ -5,6 +5,8 @@ import type { StatusReport } from "./status-view.ts";
 /** A cluster that can be looked at again and again, and never changed. */
 export interface StatusSource {
   read(): Promise<StatusReport>;
+  /** What to call a member that does not exist yet. */
+  nameOf(shard: number, ordinal: number): string;
   /** On Kubernetes: the resource as it is, and the pods that `changed` would restart. */
   compare?(changed: RedisCluster): Promise<{ current: RedisCluster; restart: string[] }>;
 }
