@@ -59,6 +59,16 @@ test("a permission lost between MULTI and EXEC is enforced, and logged", async (
   ]);
 });
 
+test("a script has its caller's permissions, whatever keys it declares", async () => {
+  const node = await startStandalone({ config: { user: ["app", "on", ">p", "+@all", "~app:*"] } });
+  const app = await loggedIn(node, "app", "p");
+  const write = (key) => app.call("EVAL", "return redis.call('SET', ARGV[1], 'v')", 0, key);
+  expect(await write("app:1")).toBe("OK");
+  await expect(write("other")).rejects.toThrow("can't access at least one of the keys");
+  expect(await node.call("KEYS", "*")).toEqual(["app:1"]);
+  expect((await node.call("ACL", "LOG"))[0]).toEqual(expect.arrayContaining(["lua", "other", "app"]));
+});
+
 test("deleting a user closes its connections, blocked ones too", async () => {
   const node = await startStandalone({ config: { user: ["app", "on", ">p", "+@all", "~*"] } });
   const app = await loggedIn(node, "app", "p");

@@ -76,6 +76,14 @@ test("MONITOR shows commands as text that cannot break a line", async () => {
   expect(await monitor.next()).toMatch(/^\d+\.\d{6} \[0 127\.0\.0\.1:\d+\] "ECHO" "a\\r\\n\\"\\xff"$/);
 });
 
+test("MONITOR shows a script before the commands that it runs", async () => {
+  const monitor = await node.connect();
+  await monitor.call("MONITOR");
+  await node.call("EVAL", "return redis.call('GET', 'k')", 0);
+  expect(await monitor.next()).toMatch(/:\d+\] "EVAL" /);
+  expect(await monitor.next()).toMatch(/ \[0 lua\] "GET" "k"$/);
+});
+
 test("a slow command is in SLOWLOG, LATENCY and the percentiles", async () => {
   await node.call("CONFIG", "SET", "latency-monitor-threshold", 20);
   await node.call("DEBUG", "SLEEP", 0.03);

@@ -38,6 +38,11 @@ export const conversations = {
   COMMAND: `
     command info get nope config|get ; command list filterby pattern psub* ; command list filterby module x ; command list x
     command getkeys mset a 1 b 2 ; command getkeysandflags rename a b ; command getkeysandflags set a 1 get
+    command getkeys eval s 2 a b c ; command getkeys eval s 0 ; command getkeys eval s 3 a ; command getkeys zunion x a
+    command getkeysandflags sort a by w* store b ; command getkeysandflags zunionstore d 2 a b ; command getkeysandflags set a 1
+    command getkeysandflags xread count 1 streams a b 0 0 ; command getkeys migrate h 1 "" 0 1 auth keys keys a b
+    command getkeysandflags bitfield a get u8 0 ; command getkeysandflags bitfield a set u8 0 1 ; command getkeys object encoding a
+    command getkeysandflags georadius a 0 0 1 m store b ; command getkeysandflags lmove a b left left
     command getkeys nope a ; command getkeys ping a ; command getkeys get a b ; command getkeys spublish a b ; command docs nope`,
 
   "SLOWLOG and LATENCY": `
@@ -67,6 +72,19 @@ export const conversations = {
     acl setuser u off
     b: get a ; auth u p
     acl deluser u`,
+
+  "ACL checks in scripts": `
+    acl setuser u on >p +@all -del ~a* &news.*
+    b: auth u p ; eval "return redis.call('set','a',1)" 0 ; eval "return 1" 1 z ; eval "return redis.call('del','a')" 0
+    b: eval "return redis.call('get','z')" 0 ; eval "return redis.pcall('publish','z','x')" 0
+    b: eval "return {redis.acl_check_cmd('get','a'), redis.acl_check_cmd('del','a') or 0}" 0
+    b: sort alist by w* ; sort alist get w* ; eval "return redis.call('sort','alist','get','w*')" 0
+    b: eval "return redis.call('acl','setuser','u','allkeys')" 0 ; eval "return redis.call('auth','default','x')" 0`,
+
+  "tracking in scripts": `
+    b: client tracking on noloop ; eval "return redis.call('get','k')" 1 k ; eval_ro "return redis.call('get','l')" 1 l
+    set k 1
+    b: eval "return redis.call('set','l',1)" 0`,
 
   requirepass: `
     config set requirepass secret ; get k
