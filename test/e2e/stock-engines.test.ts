@@ -3,21 +3,23 @@ import { lives } from "./support/cluster.ts";
 import { eventually } from "./support/kubernetes.ts";
 import { scenario } from "./support/scenario.ts";
 
-scenario(
-  "a cluster rolls from Redis to Slotkeeper, back, and on to Valkey, but not from there to Redis 7.0",
-  async (stage) => {
-    const { cluster, workload } = await stage.running({ engine: "redis" });
+scenario("a cluster rolls from Redis 7.0 to Valkey through Slotkeeper, and back only that way", async (stage) => {
+  const { cluster, workload } = await stage.running({ engine: "redis" });
+  async function rollTo(engine: string) {
+    const members = await stage.timed(`to ${engine}`, () => cluster.patch({ engine }).then(() => cluster.settled()));
+    for (const { pod } of members) expect(pod.spec.containers[0].image).toContain(engine);
+    return members;
+  }
 
-    for (const engine of ["slotkeeper", "redis", "valkey"]) {
-      const after = await stage.timed(`to ${engine}`, () => cluster.patch({ engine }).then(() => cluster.settled()));
-      for (const { pod } of after) expect(pod.spec.containers[0].image).toContain(engine);
-    }
+  await rollTo("slotkeeper");
+  const onValkey = await rollTo("valkey");
 
-    const before = await cluster.settled();
-    await cluster.patch({ engine: "redis" });
-    await eventually(async () => expect(String((await cluster.resource()).status.blockers)).toMatch(/RDB/));
-    await cluster.patch({ engine: "valkey" });
-    expect(lives(await cluster.settled())).toEqual(lives(before));
-    await workload.expectNothingLost();
-  },
-);
+  await cluster.patch({ engine: "redis" });
+  await eventually(async () => expect(String((await cluster.resource()).status.blockers)).toMatch(/RDB/));
+  await cluster.patch({ engine: "valkey" });
+  expect(lives(await cluster.settled())).toEqual(lives(onValkey));
+
+  await rollTo("slotkeeper");
+  await rollTo("redis");
+  await workload.expectNothingLost();
+});
