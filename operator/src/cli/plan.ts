@@ -1,6 +1,6 @@
 import { readManifest } from "../api/manifest.ts";
 import { previewChange } from "../topology/index.ts";
-import { UsageError } from "./errors.ts";
+import { ExitCode, exitOn, UsageError } from "./errors.ts";
 import type { AddressOptions, KubernetesOptions, OutputOptions } from "./options.ts";
 import { changedFields, renderPlan, type Plan } from "./plan-view.ts";
 import { openSource } from "./status-source.ts";
@@ -10,7 +10,8 @@ interface PlanOptions extends AddressOptions, KubernetesOptions, OutputOptions {
   file: string;
 }
 
-export async function run(options: PlanOptions): Promise<void> {
+export async function run(options: PlanOptions, signal: AbortSignal): Promise<void> {
+  exitOn(signal, ExitCode.interrupted);
   const changed = await readManifest(options.file);
   const { name, namespace = options.namespace } = changed.metadata;
   if (options.namespace !== undefined && namespace !== options.namespace) {

@@ -22,16 +22,22 @@ interface Subcommand<Options> {
 export async function runProgram(argv: string[]): Promise<void> {
   const stop = new AbortController();
   process.stdout.on("error", () => stop.abort());
+  process.stderr.on("error", () => undefined);
   try {
     await createProgram(stop).parseAsync(argv, { from: "user" });
   } catch (error) {
     process.exitCode = report(error, stop.signal);
   }
+  // Idle connections in a library's pool must not keep a finished command alive.
+  process.stdout.write("", () => process.exit());
 }
 
 function report(error: unknown, stopped: AbortSignal): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : ExitCode.usage;
-  if (stopped.aborted) return ExitCode.interrupted;
+  if (stopped.aborted) {
+    printError("interrupted before it had finished");
+    return ExitCode.interrupted;
+  }
   printError(error instanceof Error ? error.message : String(error));
   return error instanceof UsageError ? ExitCode.usage : ExitCode.failure;
 }
