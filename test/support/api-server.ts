@@ -140,7 +140,9 @@ export class MockApiServer extends EventEmitter {
     const start = Number(request.query.get("continue"));
     const end = start + Number(request.query.get("limit"));
     const metadata = { resourceVersion: String(this.#version), continue: end < items.length ? String(end) : "" };
-    return { metadata, items: items.slice(start, end).map((object) => this.#shown(request, object)) };
+    const page = items.slice(start, end).map((object) => this.#shown(request, object));
+    // As the real server does, for an empty list of metadata.
+    return { metadata, items: page.length === 0 && request.headers.accept.includes("Partial") ? null : page };
   }
 
   #write(request) {

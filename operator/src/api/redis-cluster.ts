@@ -4,8 +4,8 @@ import { specSchema } from "./spec.ts";
 import { statusSchema } from "./status.ts";
 
 /** Leaves room in a 63-character label for the shard, the ordinal and a StatefulSet's revision hash. */
-export const LONGEST_CLUSTER_NAME = 40;
-export const CLUSTER_NAME = /^[a-z]([-a-z0-9]*[a-z0-9])?$/;
+const LONGEST_CLUSTER_NAME = 40;
+const CLUSTER_NAME = /^[a-z]([-a-z0-9]*[a-z0-9])?$/;
 
 export const clusterName = () =>
   textLike(

@@ -206,6 +206,4 @@ export const specSchema = fields.meta(cel(chosenOnce("storage"), chosenOnce("tls
 
 /** A spec with its defaults filled in. */
 export type RedisClusterSpec = z.output<typeof specSchema>;
-/** A spec as people write it. */
-export type RedisClusterSpecInput = z.input<typeof specSchema>;
 export type Engine = RedisClusterSpec["engine"];

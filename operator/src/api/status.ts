@@ -61,5 +61,3 @@ export type RedisClusterStatus = z.output<typeof statusSchema>;
 export type Condition = z.output<typeof condition>;
 export type ShardStatus = z.output<typeof shard>;
 export type MemberStatus = z.output<typeof member>;
-export type ReplicaStatus = z.output<typeof replica>;
-export type Progress = z.output<typeof progress>;

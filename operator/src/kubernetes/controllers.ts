@@ -37,6 +37,11 @@ export class Controllers {
     shared.metrics.reportClusters(store, () => this.#clusterQueue.depth);
   }
 
+  /** Whether every watched namespace could be read. */
+  get listed(): boolean {
+    return this.#context.store.listed;
+  }
+
   /** Resolves after `stop`, when nothing more will be sent to a node. */
   async run(stop: AbortSignal): Promise<void> {
     if (stop.aborted) return;

@@ -11,7 +11,7 @@ export interface HealthOptions {
 async function answer(path: string, { registry, isReady }: HealthOptions): Promise<[status: number, body: string]> {
   if (path === "/metrics") return [200, await registry.metrics()];
   if (path === "/healthz") return [200, "ok\n"];
-  if (path === "/readyz") return isReady() ? [200, "ok\n"] : [503, "the leader lease cannot be read\n"];
+  if (path === "/readyz") return isReady() ? [200, "ok\n"] : [503, "the Kubernetes API cannot be read; see the log\n"];
   return [404, "not found; try /metrics, /healthz or /readyz\n"];
 }
 

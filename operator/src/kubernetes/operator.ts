@@ -83,13 +83,15 @@ export async function runOperator(options: OperatorOptions): Promise<void> {
     if (!election.leading) throw new LeaseLostError();
   });
   metrics.reportLeader(() => election.leading);
-  const health = { port, registry: metrics.registry, isReady: () => election.reachable };
-  const server = port === 0 ? undefined : await startHealthServer(health);
+  let controllers: Controllers | undefined;
+  const isReady = () => election.reachable && (controllers?.listed ?? true);
+  const server = port === 0 ? undefined : await startHealthServer({ port, registry: metrics.registry, isReady });
   try {
     log.info({ version, lease, namespaces }, "started; waiting for the leader lease");
     if (!(await election.acquire(signal))) return;
     log.info("leading");
-    await lead(election, new Controllers(api, namespaces, { log, metrics, ...settingsOf(options) }), signal);
+    controllers = new Controllers(api, namespaces, { log, metrics, ...settingsOf(options) });
+    await lead(election, controllers, signal);
     log.info("stopped");
   } finally {
     server?.close();

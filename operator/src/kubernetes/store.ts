@@ -79,8 +79,11 @@ export class Store {
   }
 
   async run(stop: AbortSignal): Promise<void> {
-    const informers = [...this.#informers.values()].flatMap((byNamespace) => [...byNamespace.values()]);
-    await Promise.all(informers.map((informer) => informer.run(stop)));
+    await Promise.all(this.#everyInformer().map((informer) => informer.run(stop)));
+  }
+
+  get listed(): boolean {
+    return this.#everyInformer().every((informer) => informer.listed);
   }
 
   /** Whether every kind has been listed there. A namespace that cannot be read holds up no other. */
@@ -130,6 +133,10 @@ export class Store {
     if (object.metadata.deletionTimestamp) return;
     await this.api.delete(kind, object);
     this.#informer(kind, object.metadata.namespace).noteDeletion(object);
+  }
+
+  #everyInformer(): Informer<KubeObject>[] {
+    return [...this.#informers.values()].flatMap((byNamespace) => [...byNamespace.values()]);
   }
 
   #informer<T extends KubeObject>(kind: Kind<T>, namespace = ""): Informer<T> {

@@ -53,11 +53,11 @@ export class KubeApi {
   }
 
   async list<T extends KubeObject>(kind: Kind<T>, selection: Selection) {
-    type Page = { items: T[]; metadata: { resourceVersion: string; continue?: string } };
+    type Page = { items: T[] | null; metadata: { resourceVersion: string; continue?: string } };
     const items: T[] = [];
     for (let next = ""; ;) {
       const page = await this.#call<Page>(selecting(kind, selection, { limit: String(PAGE_SIZE), continue: next }));
-      items.push(...page.items.map(withoutManagedFields));
+      items.push(...(page.items ?? []).map(withoutManagedFields));
       if (!page.metadata.continue) return { items, resourceVersion: page.metadata.resourceVersion };
       next = page.metadata.continue;
     }
