@@ -3,9 +3,12 @@ import { loadConfig } from "./server/config/config.ts";
 import { reasonOf } from "./server/config/sources.ts";
 import { createLogger } from "./server/log.ts";
 import { Server } from "./server/server.ts";
+import { usageAnswer } from "./server/usage.ts";
 
 /** Runs a node in this process, with redis-server's arguments. Whatever stops the start is told in one line. */
 export async function runNode(argv: readonly string[]): Promise<void> {
+  const answer = usageAnswer(argv);
+  if (answer) return void process.stdout.write(answer);
   try {
     const config = loadConfig(argv);
     await new Server(config, createLogger(config)).lifecycle.start();

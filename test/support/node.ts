@@ -18,6 +18,8 @@ export class TestNode {
   dir = mkdtempSync(join(tmpdir(), "slotkeeper-test-"));
   server;
   config;
+  /** A configuration file to start from. */
+  file;
   /** All that it has printed, over all its runs. */
   output = "";
   process;
@@ -53,7 +55,10 @@ export class TestNode {
     Object.assign(this.config, config);
     const flags = Object.entries(this.config).flatMap(([name, value]) => [`--${name}`, ...[value].flat().map(String)]);
     const [program, ...args] = this.server === "slotkeeper" ? [process.execPath, NODE_MAIN] : [this.server];
-    this.process = spawn(program, [...args, ...flags], { cwd: this.dir, stdio: ["ignore", "pipe", "pipe"] });
+    this.process = spawn(program, [...args, ...(this.file ? [this.file] : []), ...flags], {
+      cwd: this.dir,
+      stdio: ["ignore", "pipe", "pipe"],
+    });
     for (const stream of [this.process.stdout, this.process.stderr]) stream.on("data", (text) => (this.output += text));
     this.exited = new Promise((resolve) => this.process.once("close", (code, signal) => resolve(code ?? signal)));
   }

@@ -105,10 +105,11 @@ function bitfield(call: Call, readOnly: boolean): void {
   if (readOnly && writes.length > 0) fail("ERR BITFIELD_RO only supports the GET subcommand");
   const entry = writes.length > 0 ? call.write(1, ValueType.string) : call.read(1, ValueType.string);
   const needed = writes.reduce((longest, field) => Math.max(longest, spanOf(field).end), 0);
-  let changes = Number(needed > 0 && padString(entry, needed));
+  const grew = needed > 0 && padString(entry, needed);
+  let changes = 0;
   call.reply.array(operations.length);
   for (const field of operations) changes += Number(apply(call, entry, field));
-  if (changes > 0) call.changed(entry, "string", "setbit", changes);
+  if (changes > 0 || grew) call.changed(entry, "string", "setbit", Math.max(1, changes));
 }
 
 function findKeys(frame: Frame): KeyUse[] {

@@ -8,7 +8,6 @@ import { keyAt, keysFrom } from "./core/key-specs.ts";
 import { matcherFor, readCursor, readScanOptions, type ScanOptions } from "./scan-options.ts";
 
 const SAME_OBJECT = "ERR source and destination objects are the same";
-const NO_SUCH_DATABASE = "ERR DB index is out of range";
 const SUM_OF_SHARDS = "request_policy:multi_shard response_policy:agg_sum";
 
 /** Replies with the number of keys for which `test` holds. */
@@ -52,15 +51,11 @@ function rename(call: Call, overwrite: boolean): boolean {
 
 function copy(call: Call): void {
   let replace = false;
-  let database = 0;
-  const clustered = call.server.cluster.routing !== undefined;
   for (let index = 3; index < call.count; index++) {
     if (call.is(index, "REPLACE")) replace = true;
-    else if (call.is(index, "DB") && index + 1 < call.count) database = readDatabase(call, ++index);
+    else if (call.is(index, "DB") && index + 1 < call.count) checkDatabase(call, ++index);
     else fail(SYNTAX_ERROR);
   }
-  if (database !== 0)
-    fail(clustered ? "ERR Copying to another database is not allowed in cluster mode" : NO_SUCH_DATABASE);
   if (namesOneKey(call)) fail(SAME_OBJECT);
   const source = call.read(1);
   const target = call.write(2);
@@ -72,8 +67,11 @@ function copy(call: Call): void {
 }
 
 /** There is only database 0, as in any Redis Cluster. */
-function readDatabase(call: Call, index: number): number {
-  return call.integerBetween(index, -(2 ** 31), 2 ** 31 - 1) === 0 ? 0 : fail(NO_SUCH_DATABASE);
+function checkDatabase(call: Call, index: number): void {
+  const database = call.integerBetween(index, -(2 ** 31), 2 ** 31 - 1);
+  if (database === 0) return;
+  const clustered = call.server.cluster.routing !== undefined;
+  fail(clustered ? "ERR Copying to another database is not allowed in cluster mode" : "ERR DB index is out of range");
 }
 
 function refuseInCluster(call: Call, name: string): void {
@@ -82,14 +80,14 @@ function refuseInCluster(call: Call, name: string): void {
 
 function move(call: Call): void {
   refuseInCluster(call, "MOVE");
-  readDatabase(call, 2);
+  checkDatabase(call, 2);
   fail(SAME_OBJECT);
 }
 
 function swapDatabases(call: Call): void {
   refuseInCluster(call, "SWAPDB");
-  readDatabase(call, 1);
-  readDatabase(call, 2);
+  checkDatabase(call, 1);
+  checkDatabase(call, 2);
   call.reply.ok();
 }
 

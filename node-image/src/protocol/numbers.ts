@@ -2,6 +2,7 @@ export const INT64_MAX = 2n ** 63n - 1n;
 export const INT64_MIN = -(2n ** 63n);
 
 const MINUS = 0x2d;
+const POINT = 0x2e;
 const ZERO = 0x30;
 
 /**
@@ -68,8 +69,26 @@ const INFINITE = /^[+-]?inf(?:inity)?$/i;
 
 /** A floating-point number as C spells them. NaN stands for bad syntax, "nan", overflow and underflow to zero. */
 export function parseDouble(bytes: Buffer, start: number, end: number): number {
-  const integer = end - start <= 15 ? parseInteger(bytes, start, end) : NaN;
-  return Number.isNaN(integer) ? parseDoubleText(bytes.toString("latin1", start, end)) : integer;
+  const short = end - start <= 15 ? parseShortDecimal(bytes, start, end) : NaN;
+  return Number.isNaN(short) ? parseDoubleText(bytes.toString("latin1", start, end)) : short;
+}
+
+/** Plain digits with at most one point. With 15 or fewer, both sides of the division are exact, so its result is too. */
+function parseShortDecimal(bytes: Buffer, start: number, end: number): number {
+  const negative = bytes[start] === MINUS;
+  let value = 0;
+  let digits = 0;
+  let scale = 0;
+  for (let at = negative ? start + 1 : start; at < end; at++) {
+    const digit = bytes[at]! - ZERO;
+    if (digit >= 0 && digit <= 9) {
+      value = value * 10 + digit;
+      scale *= 10;
+      digits++;
+    } else if (bytes[at] === POINT && scale === 0) scale = 1;
+    else return NaN;
+  }
+  return digits === 0 ? NaN : (negative ? -value : value) / (scale || 1);
 }
 
 export function parseDoubleText(text: string): number {

@@ -2,7 +2,7 @@ import { STALE_REPLICA, writeRefusal } from "../commands/core/admission.ts";
 import type { Call } from "../commands/core/call.ts";
 import { type Command, Flag } from "../commands/core/command.ts";
 import { fail, OUT_OF_MEMORY } from "../commands/core/errors.ts";
-import { keyNames, redirect } from "../commands/core/routing.ts";
+import { redirect } from "../commands/core/routing.ts";
 import type { ScriptFlags } from "./flags.ts";
 
 /** One run of a script or function: the rules for the commands that it calls. */
@@ -70,12 +70,8 @@ export class ScriptRun {
 
   private writeRefusal(command: Command): string | undefined {
     const { inner } = this;
-    const { pause } = inner.server;
     if (!(command.flags & (Flag.write | Flag.may_replicate))) return undefined;
     if (this.readOnly) return "ERR Write commands are not allowed from read-only scripts.";
-    if (pause.active && keyNames(inner, command).some((name) => pause.isLocked(name))) {
-      return "TRYAGAIN The script uses a key that it did not declare, and that key is being migrated";
-    }
     // Once it has written, stopping it would leave half of its work.
     if (this.wrote || !(command.flags & Flag.write)) return undefined;
     return writeRefusal(inner) ?? (this.outOfMemory && command.flags & Flag.denyoom ? OUT_OF_MEMORY : undefined);

@@ -39,7 +39,7 @@ export class Outbox {
   flush(): void {
     const { cluster, persistence, replication } = this.server;
     cluster.beforeReplies();
-    if (!persistence.beforeReplies()) return;
+    persistence.beforeReplies();
     replication.beforeReplies();
     const { waiting } = this;
     this.waiting = [];

@@ -28,7 +28,8 @@ interface Waiter {
   readonly slot: number;
 }
 
-const ROLE_CHANGED = "UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)";
+export const ROLE_CHANGED =
+  "UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)";
 
 /** Clients that wait for keys, served in the order in which they came. */
 export class Blocking {

@@ -76,8 +76,10 @@ export class Pause {
     for (const { mode } of this.reasons.values()) if (mode === "all") return true;
     if (!(flags & (Flag.write | Flag.may_replicate))) return false;
     if (this.writesPaused) return true;
+    const commands = call.client.transaction?.queued.map((queued) => queued.command) ?? [];
+    // A script may write keys that it did not declare, and a write that names no key, such as a flush, any key.
+    if ([command, ...commands].some(({ group }) => group === "scripting")) return true;
     const names = keyNames(call, command);
-    // A write that names no key, such as a flush, could touch any.
     return names.length === 0 ? !(flags & Flag.pubsub) : names.some((name) => this.lockedKeys.has(name));
   }
 

@@ -14,7 +14,7 @@ export class Transaction {
   private allFlags = -1;
 
   queue(call: Call, command: Command, flags: number): void {
-    if (this.doomed) return;
+    if (this.doomed || call.server.watches.sawChange(call.client)) return;
     this.queued.push({ command, frame: call.copy() });
     this.slot = joinSlots(this.slot, call.slot);
     this.bytes += call.to - call.from;

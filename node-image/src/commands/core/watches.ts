@@ -40,6 +40,10 @@ export class Watches {
     }
   }
 
+  sawChange(client: Client): boolean {
+    return this.byClient.get(client)?.broken ?? false;
+  }
+
   /** Whether a key that the client watches has changed or expired since. */
   isBroken(client: Client): boolean {
     const watcher = this.byClient.get(client);

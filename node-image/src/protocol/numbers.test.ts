@@ -1,0 +1,64 @@
+import { expect, test } from "@jest/globals";
+import { addLongDoubles, parseLongDouble } from "./long-double.ts";
+import { formatDouble, parseDouble, parseInt64, writeInteger } from "./numbers.ts";
+
+const through = (parse, text) => parse(Buffer.from(`x${text}1`), 1, text.length + 1);
+
+test.each(["0", "-1", "9223372036854775807", "-9223372036854775808", "9007199254740993"])(
+  "%s is an exact integer",
+  (text) => {
+    expect(through(parseInt64, text)).toBe(BigInt(text));
+  },
+);
+
+test.each(["", "-", "-0", "01", "+1", " 1", "1.0", "9223372036854775808"])("%j is no integer", (text) => {
+  expect(through(parseInt64, text)).toBeUndefined();
+});
+
+test.each([0, 9, -10, 2 ** 31, -(2 ** 53) + 1])("%d is written in decimal", (value) => {
+  const bytes = Buffer.alloc(24);
+  expect(bytes.toString("latin1", 1, writeInteger(value, bytes, 1))).toBe(String(value));
+});
+
+test.each([
+  ["0.1", 0.1],
+  ["-0", -0],
+  ["007.", 7],
+  [".5", 0.5],
+  ["1E3", 1000],
+  ["0x1.8p1", 3],
+  ["-INF", -Infinity],
+  ["", NaN],
+  [".", NaN],
+  ["nan", NaN],
+  ["1e999", NaN],
+  ["1e-999", NaN],
+  [" 1", NaN],
+  ["1.2.3", NaN],
+])("%j reads as the double %d", (text, value) => {
+  expect(through(parseDouble, text)).toBe(value);
+});
+
+test.each([
+  [0.1, "0.10000000000000001"],
+  [1e17, "1e+17"],
+  [1e16, "10000000000000000"],
+  [0.00001, "1.0000000000000001e-05"],
+  [-0, "-0"],
+  [-1.5, "-1.5"],
+  [1 + 2 ** -17, "1.0000076293945312"],
+  [Infinity, "inf"],
+])("%d prints as %s", (value, text) => {
+  expect(formatDouble(value)).toBe(text);
+});
+
+test.each([
+  ["0.1", "0.2", "0.3"],
+  ["10.5", "-10.5", "0"],
+  ["5.0e3", "2.0e2", "5200"],
+  ["1000", "0.1", "1000.09999999999999998"],
+  ["1", "inf", undefined],
+  ["1e4932", "1e4932", undefined],
+])("%s + %s is %s in long doubles", (a, b, sum) => {
+  expect(addLongDoubles(parseLongDouble(a), parseLongDouble(b))).toBe(sum);
+});
