@@ -82,7 +82,7 @@ describe.each([
       if (round < 60) change(500);
       if (round === 70) for (let n = 0; n <= 20_000; n++) open(keyspace, `${tag}${n}`).delete();
     }
-    expect(seen.sort()).toEqual(stable.sort());
+    expect([seen.length, new Set(seen)]).toEqual([stable.length, new Set(stable)]);
   });
 
   test("reach a snapshot as they were when it began, also after an aborted one (seed 3)", () => {

@@ -1,0 +1,56 @@
+import { SERVERS } from "./servers.ts";
+
+const ratioOf = ({ figures }) => figures.slotkeeper / figures["redis-server"];
+const shown = (figure) => (figure === undefined ? "" : String(Number(figure.toPrecision(3))));
+
+function verdict(row) {
+  const { target, limit, better, figures } = row;
+  if (target === undefined && limit === undefined) return "";
+  const higher = better === "higher";
+  const met =
+    limit === undefined ? (higher ? ratioOf(row) >= target : ratioOf(row) <= target) : figures.slotkeeper < limit;
+  const goal = limit === undefined ? `${higher ? "≥" : "≤"} ${shown(target)}×` : `< ${limit}`;
+  return met ? `${goal}, met` : `${goal}, **missed**`;
+}
+
+/** A Markdown table. The ratio is bold where Redis does better. */
+export function table(rows) {
+  const line = (cells) => `| ${cells.join(" | ")} |`;
+  const body = rows.map((row) => {
+    const ratio = ratioOf(row);
+    const mark = (row.better === "higher" ? ratio < 0.995 : ratio > 1.005) ? "**" : "";
+    return [
+      row.work,
+      row.unit,
+      ...SERVERS.map((server) => shown(row.figures[server])),
+      `${mark}${ratio.toFixed(2)}×${mark}`,
+      verdict(row),
+    ];
+  });
+  const head = ["Work", "Unit", "Slotkeeper", "Redis", "Valkey", "Ours ÷ Redis", "Target"];
+  return [head, ["---", "---", "--:", "--:", "--:", "--:", "---"], ...body].map(line).join("\n");
+}
+
+/** Bars of how many times better than Redis each row is, growing left where it is worse. */
+export function chart(rows) {
+  const [width, top, step, middle, perDoubling] = [760, 44, 20, 480, 110];
+  const height = top + rows.length * step + 12;
+  const bars = rows.flatMap((row, at) => {
+    const gain = row.better === "higher" ? ratioOf(row) : 1 / ratioOf(row);
+    const length = Math.max(-1.2, Math.min(2, Math.log2(gain))) * perDoubling;
+    const y = top + at * step;
+    return [
+      `<text x="12" y="${y + 12}">${row.work}</text>`,
+      `<rect x="${(middle + Math.min(0, length)).toFixed(1)}" y="${y + 2}" width="${Math.abs(length).toFixed(1)}" height="13" fill="${gain < 1 ? "#c2410c" : "#0f766e"}"/>`,
+      `<text x="${(middle + Math.max(0, length) + 6).toFixed(1)}" y="${y + 12}">${gain.toFixed(2)}×</text>`,
+    ];
+  });
+  return [
+    `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${width} ${height}" width="${width}" font-family="sans-serif" font-size="12" fill="#1f2937">`,
+    `<rect width="${width}" height="${height}" fill="#fff"/>`,
+    `<text x="12" y="24" font-size="14" font-weight="bold">Slotkeeper against Redis 7.0.15: right of the line is better (logarithmic)</text>`,
+    ...bars,
+    `<path d="M${middle} ${top - 4}V${height - 8}" stroke="#1f2937"/>`,
+    "</svg>\n",
+  ].join("\n");
+}

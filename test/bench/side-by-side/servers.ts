@@ -1,0 +1,114 @@
+import { execFile } from "node:child_process";
+import { once } from "node:events";
+import { connect } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
+import { promisify } from "node:util";
+import { encodeCommand } from "../../../node-image/src/protocol/resp-writer.ts";
+import { startMember } from "../../support/cluster.ts";
+import { stopNodes } from "../../support/node.ts";
+import { waitFor } from "../../support/wait.ts";
+import { median } from "../local-cluster.ts";
+
+export const SERVERS = ["slotkeeper", "redis-server", "valkey-server"];
+
+const LOAD_BATCH = 500;
+const LONG_WAIT_MS = 600_000;
+
+export const waitLong = (what, probe) => waitFor(what, probe, LONG_WAIT_MS);
+
+/** A cluster of one node that has every slot. */
+export async function startPrimary(server, config = {}) {
+  const node = await startMember(server, config);
+  await node.call("CLUSTER", "ADDSLOTSRANGE", 0, 16383);
+  await waitFor("a healthy cluster", async () => (await node.client.info("CLUSTER", "INFO")).cluster_state === "ok");
+  return node;
+}
+
+/**
+ * Runs `measure(server)` for each server in turn, `rounds` times. It returns figures by name, and the result has
+ * their medians by name and server.
+ */
+export async function interleave(rounds, measure) {
+  const figures = {};
+  for (let round = 0; round < rounds; round++) {
+    for (const server of SERVERS) {
+      for (const [name, figure] of Object.entries(await measure(server).finally(stopNodes))) {
+        ((figures[name] ??= {})[server] ??= []).push(figure);
+      }
+    }
+  }
+  const medians = (byServer) => Object.fromEntries(SERVERS.map((server) => [server, median(byServer[server])]));
+  return Object.fromEntries(Object.entries(figures).map(([name, byServer]) => [name, medians(byServer)]));
+}
+
+/** Thousands of requests a second and the 99th percentile in milliseconds, by redis-benchmark. */
+export async function hammer(node, { requests, pipeline = 16, clients = 50, keys = 1_000_000 }, ...command) {
+  const flags = [
+    "-h",
+    node.host,
+    "-p",
+    node.port,
+    "-n",
+    Math.ceil(requests),
+    "-c",
+    clients,
+    "-P",
+    pipeline,
+    "-r",
+    keys,
+  ];
+  const { stdout } = await promisify(execFile)("redis-benchmark", [...flags, "--csv", ...command].map(String));
+  const [, perSecond, , , , , p99] = JSON.parse(`[${stdout.trim().split("\n").at(-1)}]`).map(Number);
+  return { thousands: perSecond / 1000, p99 };
+}
+
+/**
+ * Sends a command `count` times, with each `############` in it counting up from zero as redis-benchmark writes
+ * `__rand_int__`. Every reply must be `replyBytes` long, which is all that is checked.
+ */
+export async function fill(node, count, words, replyBytes = "+OK\r\n".length) {
+  const frame = encodeCommand(words);
+  const places = [...frame.toString("latin1").matchAll(/#{12}/g)].map(({ index }) => index);
+  const socket = connect({ host: node.host, port: node.port, noDelay: true });
+  let received = 0;
+  socket.on("data", (chunk) => (received += chunk.length));
+  for (let sent = 0; sent < count;) {
+    const batch = Buffer.alloc(frame.length * Math.min(LOAD_BATCH, count - sent), frame);
+    for (let at = 0; at < batch.length; at += frame.length, sent++) {
+      for (const place of places) batch.write(String(sent).padStart(12, "0"), at + place, "latin1");
+    }
+    socket.write(batch);
+    while (received < (sent === count ? sent : sent - LOAD_BATCH) * replyBytes) await once(socket, "data");
+  }
+  socket.destroy();
+  if (received !== count * replyBytes) throw new Error(`${node.server} did not accept ${words[0]}`);
+}
+
+/** Keys of 16 bytes with values of 64. */
+export function fillStrings(node, count, { prefix = "key:", options = [] } = {}) {
+  return fill(node, count, ["SET", `${prefix}############`, "v".repeat(64), ...options]);
+}
+
+/** After three idle seconds, in which any of the servers may finish a rehash or hand memory back. */
+export async function residentBytes(node) {
+  await sleep(3000);
+  return Number((await node.client.info("memory")).used_memory_rss);
+}
+
+/** The longest that a PING waits, in milliseconds, while `work` runs. */
+export async function longestStall(node, work) {
+  const client = await node.connect();
+  let working = true;
+  let longest = 0;
+  const probing = (async () => {
+    while (working) {
+      const sent = performance.now();
+      await client.attempt("PING");
+      longest = Math.max(longest, performance.now() - sent);
+      await sleep(1);
+    }
+  })();
+  await work().finally(() => (working = false));
+  await probing;
+  return longest;
+}
