@@ -137,6 +137,7 @@ export function normalizePropagated(command: Command): Command {
   return command.map((argument, at) => {
     const previous = command[at - 1];
     if (previous === "PXAT" || (command[0] === "PEXPIREAT" && at === 2)) return String(roughDeadline(Number(argument)));
+    if (command[0] === "XCLAIM" && at === 5) return argument.replace(/^[ +0]*(?=\d)|-0$/g, "");
     return command[0] === "XCLAIM" && previous === "TIME" ? String(roughTime(`:${argument}`)) : argument;
   });
 }

@@ -1,8 +1,11 @@
-import type { ValueType } from "../record.ts";
+import { ValueType } from "../record.ts";
 import { COUNT_BYTES, Draft, type Holder, packedCount, splicePacked } from "./holder.ts";
-import { isStringAt, type Pair, pairSize, skipPair, writePair } from "./packing.ts";
+import { codeFor, isNameAt, nameSize, NO_CODE, readName, skipName, writeName } from "./packed-names.ts";
+import { type Pair, readString, skipString, stringSize, writeString } from "./packing.ts";
 import { NO_ROW } from "./pair-table.ts";
 import type { Slice } from "./slice.ts";
+
+const skipPair = (bytes: Buffer, offset: number): number => skipString(bytes, skipName(bytes, offset));
 
 /** A small hash, set or sorted set: its pairs one after another in the key's own record. */
 export class PackedPairs {
@@ -24,7 +27,8 @@ export class PackedPairs {
   }
 
   read(index: number, into: Pair): void {
-    into.read(this.holder.bytes, this.holder.start + this.offsetOf(index));
+    const { bytes, start } = this.holder;
+    readString(bytes, readName(bytes, start + this.offsetOf(index), into.name), into.value);
   }
 
   find(name: Slice, into: Pair): number {
@@ -32,38 +36,39 @@ export class PackedPairs {
     const { offsets, size } = this;
     let position = start + COUNT_BYTES;
     let index = 0;
-    while (index < size && !isStringAt(bytes, position, name)) {
+    while (index < size && !isNameAt(bytes, position, name)) {
       position = skipPair(bytes, position);
       offsets[++index] = position - start;
     }
     this.known = index;
     if (index === size) return NO_ROW;
-    into.read(bytes, position);
+    this.read(index, into);
     return index;
   }
 
-  /** Puts a pair at `index`, in place of `replaced` pairs. */
-  write(index: number, replaced: 0 | 1, name: Slice, value: Slice): void {
-    const position = this.splice(index, replaced, 1, pairSize(name, value));
-    writePair(this.holder.bytes, position, name, value);
+  insert(index: number, name: Slice, value: Slice): void {
+    const code = this.type === ValueType.hash ? codeFor(name) : NO_CODE;
+    const offset = this.offsetOf(index);
+    const position = this.splice(index, offset, offset, nameSize(name, code) + stringSize(value.length), 1);
+    const { bytes } = this.holder;
+    writeString(bytes, writeName(bytes, position, name, code), value);
+  }
+
+  update(index: number, value: Slice): void {
+    const { bytes, start } = this.holder;
+    const offset = skipName(bytes, start + this.offsetOf(index)) - start;
+    const position = this.splice(index, offset, this.offsetOf(index + 1), stringSize(value.length), 0);
+    writeString(this.holder.bytes, position, value);
   }
 
   remove(index: number, count = 1): void {
-    this.splice(index, count, 0, 0);
+    this.splice(index, this.offsetOf(index), this.offsetOf(index + count), 0, -count);
   }
 
-  private splice(index: number, removed: number, added: number, addedBytes: number): number {
-    const end = this.offsetOf(index + removed);
-    const offset = this.offsets[index]!;
-    const position = splicePacked(
-      this.holder,
-      this.type,
-      offset,
-      end - offset,
-      addedBytes,
-      this.size + added - removed,
-    );
-    this.size += added - removed;
+  /** Replaces bytes from within the pair at `index` on, which changes the number of pairs by `change`. */
+  private splice(index: number, offset: number, end: number, added: number, change: number): number {
+    const position = splicePacked(this.holder, this.type, offset, end - offset, added, this.size + change);
+    this.size += change;
     this.known = index;
     return position;
   }

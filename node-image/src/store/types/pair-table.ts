@@ -167,7 +167,7 @@ export class PairTable implements Collection {
   }
 }
 
-const hashOf = (name: Slice): number => hasher.hash(name.bytes, name.start, name.end) | 0;
+export const hashOf = (name: Slice): number => hasher.hash(name.bytes, name.start, name.end) | 0;
 
 /** The bucket that splits to make this one: its number without the top bit. */
 const parentBucket = (bucket: number): number => bucket ^ (1 << (31 - Math.clz32(bucket)));

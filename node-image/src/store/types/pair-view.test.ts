@@ -97,6 +97,24 @@ test("a long value leaves a small hash packed, and a huge one does not", () => {
   expect(hash.find(slice("a")) && hash.value.text()).toBe("y".repeat(50_000));
 });
 
+test("field names that many hashes share take a byte or two, and read back like any other", () => {
+  const fields = [
+    ...Array.from({ length: 110 }, (_, index) => `a shared field ${index}`),
+    "x".repeat(130),
+    "y".repeat(300),
+  ];
+  const drafts = Array.from({ length: 210 }, () => new Draft());
+  const hash = new HashView();
+  for (const field of fields) for (const draft of drafts) hash.open(draft).set(slice(field), slice(field.at(-1)));
+  expect(drafts.at(-1).length).toBeLessThan(110 * 4 + 450);
+  expect(drafts[0].length).toBeGreaterThan(110 * 16);
+  for (const draft of [drafts[0], drafts.at(-1)]) {
+    expect(names(hash.open(draft))).toEqual(fields);
+    expect(fields.filter((field) => !hash.find(slice(field)) || hash.value.text() !== field.at(-1))).toEqual([]);
+    expect(hash.find(slice("a shared field"))).toBe(false);
+  }
+});
+
 test("a table counts at least the bytes that it holds, and not much more", () => {
   const draft = new Draft();
   const hash = new HashView().open(draft);

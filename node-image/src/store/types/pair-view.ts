@@ -110,7 +110,8 @@ export abstract class PairView<Table extends PairTable = PairTable> {
       ? count <= MOST_PACKED && bytes <= MOST_PACKED_BYTES
       : count <= MOST_IRREGULAR_PAIRS && bytes <= MOST_IRREGULAR_BYTES;
     if (fits && count <= this.mostPacked()) {
-      this.packed.write(replaced ? this.found : this.placeOf(name, value, isCompact), replaced, name, value);
+      if (replaced) this.packed.update(this.found, value);
+      else this.packed.insert(this.placeOf(name, value, isCompact), name, value);
       if (!isCompact) this.holder.tag = IRREGULAR;
       return;
     }

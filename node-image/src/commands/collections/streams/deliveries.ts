@@ -29,17 +29,12 @@ export function visitConsumer(call: Call, { entry, group }: Target, name: string
 }
 
 /** On a replica, the same command drops the delivery if its entry has been deleted. */
-export function propagateDelivery(
-  call: Call,
-  { entry, group }: Target,
-  consumer: string,
-  { id, time, count }: Delivery,
-): void {
+export function propagateDelivery(call: Call, { entry, group }: Target, { id, consumer, time, count }: Delivery): void {
   noteChange(call, entry);
   call
     .rewrite()
     ?.words([
-      ...["XCLAIM", entry.name, group.name, consumer, 0, formatId(id)],
+      ...["XCLAIM", entry.name, group.name, consumer.name, 0, formatId(id)],
       ...["TIME", time, "RETRYCOUNT", count, "FORCE", "JUSTID", "LASTID", formatId(group.lastDelivered)],
     ]);
 }

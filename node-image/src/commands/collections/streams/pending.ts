@@ -95,13 +95,13 @@ function claimEntry(call: Call, target: Target, id: StreamId, claim: Claim): "cl
   const entry = stream.get(id);
   if (earlier && !entry) {
     group.acknowledge(earlier);
-    propagateDelivery(call, target, call.text(3), earlier);
+    propagateDelivery(call, target, earlier);
     return "dropped";
   }
   if (!entry || (earlier ? idleTime(call, earlier) < claim.minIdle : !claim.force)) return "skipped";
   const consumer = visitConsumer(call, target, call.text(3));
   const count = claim.count >= 0 ? claim.count : (earlier?.count ?? 1) + Number(!claim.justId);
-  propagateDelivery(call, target, consumer.name, group.assign(id, consumer, claim.time, count));
+  propagateDelivery(call, target, group.assign(id, consumer, claim.time, count));
   if (claim.justId) replyId(call.reply, id);
   else replyEntry(call.reply, entry);
   return "claimed";

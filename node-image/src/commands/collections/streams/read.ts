@@ -88,7 +88,7 @@ function deliverNew(call: Call, target: Target, { reader, count, acknowledges }:
     replyEntry(call.reply, entry);
     stream.advance(group, entry.id);
     if (!acknowledges) return;
-    propagateDelivery(call, target, consumer.name, group.assign(entry.id, consumer, call.server.keyspace.now, 1));
+    propagateDelivery(call, target, group.assign(entry.id, consumer, call.server.keyspace.now, 1));
   });
   propagatePosition(call, target);
 }
@@ -102,7 +102,7 @@ function deliverAgain(call: Call, target: Target, after: StreamId, { reader, cou
       replyEntry(reply, entry);
       delivery.time = call.server.keyspace.now;
       delivery.count++;
-      propagateDelivery(call, target, consumer.name, delivery);
+      propagateDelivery(call, target, delivery);
     } else {
       reply.array(2);
       replyId(reply, delivery.id);

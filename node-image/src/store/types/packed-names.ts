@@ -1,0 +1,99 @@
+/**
+ * Names in packed pairs. A million hashes that describe users have the same few fields, so a field name that keeps
+ * coming back gets a code, for the life of the process, and is stored as that. Codes never leave the store.
+ *
+ *   first byte 0-127      the length, then the name
+ *              128-223    a code
+ *              224-254    with the next byte, a later code
+ *              255        four bytes of length, then the name
+ */
+import { isStringAt, Pair, readString, stringSize, writeString } from "./packing.ts";
+import { hashOf, NO_ROW, PairTable } from "./pair-table.ts";
+import { Slice } from "./slice.ts";
+
+export const NO_CODE = NO_ROW;
+
+const FIRST_SHORT = 128;
+const FIRST_LONG = 224;
+const LONG_NAME = 255;
+const SHORT_CODES = FIRST_LONG - FIRST_SHORT;
+const MOST_CODES = SHORT_CODES + (LONG_NAME - FIRST_LONG) * 256;
+const LONGEST_CODED = 40;
+
+/** A name earns a code by being added this often without another taking its counter, which one-off names never are. */
+const USES_FOR_A_CODE = 200;
+const COUNTERS = 4096;
+
+/** From name to code, which is the row; and from code to name. */
+const codes = new PairTable();
+const names = Buffer.alloc(MOST_CODES * stringSize(LONGEST_CODED));
+const nameOffsets = new Int32Array(MOST_CODES + 1);
+
+const counterHashes = new Int32Array(COUNTERS);
+const counters = new Uint8Array(COUNTERS);
+const found = new Pair();
+
+/** The code for a field that is being added to a hash, or `NO_CODE`. */
+export function codeFor(name: Slice): number {
+  if (name.length < 2 || name.length > LONGEST_CODED) return NO_CODE;
+  const code = codes.find(name, found);
+  if (code !== NO_ROW || codes.size === MOST_CODES || !isCommon(name)) return code;
+  nameOffsets[codes.size + 1] = writeString(names, nameOffsets[codes.size]!, name);
+  codes.append(name, new Slice());
+  return codes.size - 1;
+}
+
+function isCommon(name: Slice): boolean {
+  const hash = hashOf(name);
+  const counter = hash & (COUNTERS - 1);
+  if (counterHashes[counter] !== hash) {
+    counterHashes[counter] = hash;
+    counters[counter] = 0;
+  }
+  return ++counters[counter]! >= USES_FOR_A_CODE;
+}
+
+export function nameSize(name: Slice, code: number): number {
+  if (code !== NO_CODE) return code < SHORT_CODES ? 1 : 2;
+  return name.length + (name.length < FIRST_SHORT ? 1 : 5);
+}
+
+/** Like the functions below, returns the offset after the name. */
+export function writeName(bytes: Buffer, offset: number, name: Slice, code: number): number {
+  if (code >= SHORT_CODES) return bytes.writeUInt16BE((FIRST_LONG << 8) + code - SHORT_CODES, offset);
+  if (code !== NO_CODE) return bytes.writeUInt8(FIRST_SHORT + code, offset);
+  if (name.length < FIRST_SHORT) return writeString(bytes, offset, name);
+  bytes[offset] = LONG_NAME;
+  return name.copyTo(bytes, bytes.writeUInt32LE(name.length, offset + 1));
+}
+
+export function skipName(bytes: Buffer, offset: number): number {
+  const first = bytes[offset]!;
+  if (first < FIRST_SHORT) return offset + 1 + first;
+  if (first === LONG_NAME) return offset + 5 + bytes.readUInt32LE(offset + 1);
+  return offset + (first < FIRST_LONG ? 1 : 2);
+}
+
+export function readName(bytes: Buffer, offset: number, into: Slice): number {
+  const first = bytes[offset]!;
+  const end = skipName(bytes, offset);
+  if (first < FIRST_SHORT) into.point(bytes, offset + 1, end);
+  else if (first === LONG_NAME) into.point(bytes, offset + 5, end);
+  else readString(names, codedAt(bytes, offset), into);
+  return end;
+}
+
+export function isNameAt(bytes: Buffer, offset: number, name: Slice): boolean {
+  const first = bytes[offset]!;
+  if (first < FIRST_SHORT) return first === name.length && name.isAt(bytes, offset + 1);
+  if (first === LONG_NAME) return bytes.readUInt32LE(offset + 1) === name.length && name.isAt(bytes, offset + 5);
+  return isStringAt(names, codedAt(bytes, offset), name);
+}
+
+/** Where in `names` the name is whose code stands at `offset`. */
+function codedAt(bytes: Buffer, offset: number): number {
+  const first = bytes[offset]!;
+  return nameOffsets[
+    first < FIRST_LONG ? first - FIRST_SHORT : SHORT_CODES + ((first - FIRST_LONG) << 8) + bytes[offset + 1]!
+  ]!;
+}
