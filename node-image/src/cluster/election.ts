@@ -1,6 +1,6 @@
 import { type Header, MessageFlag } from "../protocol/bus-message.ts";
 import { NEVER } from "./environment.ts";
-import { declareFailed, isFailureHeld } from "./failure-detector.ts";
+import { declareFailed } from "./failure-detector.ts";
 import { advertisedOffset, header, holdsShardKeys, ping } from "./heartbeat.ts";
 import type { Peer } from "./peer.ts";
 import { replacePrimary } from "./roles.ts";
@@ -13,6 +13,8 @@ const BASE_DELAY_MS = 500;
 const RANK_DELAY_MS = 1000;
 /** The time that one shard's election is given before the next shard's starts. */
 const TURN_MS = 100;
+/** How long we wait for each shard ahead of ours that does not start. */
+const PATIENCE_MS = 400;
 const FIRST_RETRY_MS = 500;
 const LONGEST_RETRY_MS = 4000;
 const QUICK_RETRIES = 4;
@@ -90,13 +92,14 @@ function ourTurn(state: State, primary: Peer, readyAt: number): number {
   let ahead = 0;
   for (const voter of state.slots.voters) {
     if (voter === primary || !(voter.isFailing || voter.accused)) continue;
-    if (!voter.replicas.some((replica) => replica.isCandidate)) continue;
+    if (!voter.replicas.some((replica) => replica.isCandidate && replica.offset > 0)) continue;
     others++;
     if (voter.id < primary.id) ahead++;
   }
   const { rival } = state;
   const rivalEndsAt = rival ? rival.at + (rival.candidate.isPrimary ? 0 : TURN_MS) : NEVER;
-  return Math.max(readyAt + (others > 0 ? TURN_MS : 0), rivalEndsAt) + ahead * TURN_MS;
+  const patienceEndsAt = readyAt + (others > 0 ? TURN_MS : 0) + ahead * PATIENCE_MS;
+  return Math.max(patienceEndsAt, rivalEndsAt + Math.min(ahead * TURN_MS, PATIENCE_MS));
 }
 
 function requestVotes(state: State, candidacy: Candidacy, primary: Peer): void {
@@ -109,13 +112,21 @@ function requestVotes(state: State, candidacy: Candidacy, primary: Peer): void {
   state.saveFirst();
   state.hasReached(candidacy.retryAt);
   // A voter refuses until it has heard of the failure, so that goes first on the same links.
-  if (!manual && isFailureHeld(state, primary)) declareFailed(state, primary, state.slots.voters);
+  if (!manual && canVouchForFailure(state, primary)) declareFailed(state, primary, state.slots.voters);
   state.sendTo(state.peers, { type: "vote-request", header: header(state, manual ? MessageFlag.forceVote : 0) });
   const why = manual ? "a manual failover" : `primary ${primary.name} has failed`;
   state.info(
     "election",
     `Asking for votes in epoch ${epoch} (rank ${candidacy.rank}, offset ${state.data.offset()}): ${why}`,
   );
+}
+
+/** A FAIL may be old news that waited in a buffer. Passing that on could depose a healthy primary. */
+function canVouchForFailure({ now, settings, abdicatedAt }: State, primary: Peer): boolean {
+  const timeout = settings.nodeTimeout;
+  if (now - primary.failedAt > 2 * timeout) return false;
+  const isSilent = primary.isPingPending && now - primary.pingSentAt > timeout / 4 && now - primary.heardAt > timeout;
+  return isSilent || primary.refusing || abdicatedAt >= primary.failedAt;
 }
 
 function ballotLifetime(state: State): number {

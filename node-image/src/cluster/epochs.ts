@@ -1,5 +1,6 @@
 import { NEVER } from "./environment.ts";
 import { wasLatelyInMinority } from "./health.ts";
+import { announceTo } from "./heartbeat.ts";
 import type { Peer } from "./peer.ts";
 import type { State } from "./state.ts";
 
@@ -36,7 +37,8 @@ export function raiseConfigEpoch(state: State, peer: Peer, epoch: number): void 
  */
 export function resolveCollision(state: State, other: Peer): void {
   const { myself } = state;
-  if (!myself.isPrimary || myself.configEpoch !== other.configEpoch || myself.id > other.id) return;
+  if (!myself.isPrimary || myself.configEpoch !== other.configEpoch) return;
+  if (myself.id > other.id) return myself.isVoter ? announceTo(state, [other]) : undefined;
   if (state.inDoubtSince !== NEVER || state.awaitingReplica || wasLatelyInMinority(state)) return;
   myself.configEpoch = ++state.currentEpoch;
   state.saveFirst();

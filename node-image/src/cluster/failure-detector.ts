@@ -76,7 +76,6 @@ function checkQuorum(state: State, peer: Peer): void {
   const ownVote = state.myself.isVoter ? 1 : 0;
   if ((peer.reports?.size ?? 0) + ownVote < quorum || countReports(state, peer) + ownVote < quorum) return;
   markFailed(state, peer, `${quorum} of ${voters.size} primaries suspect it`);
-  if (ownVote) declareFailed(state, peer, peer.replicas);
   // All voters get here together. The first broadcast calls off the others, which would be n² messages.
   const spread = peer === state.myself.primary ? 0 : voters.size * BROADCAST_SPREAD_MS_PER_VOTER;
   state.unannouncedFailures.set(peer, state.now + state.randomBelow(spread));
@@ -84,8 +83,7 @@ function checkQuorum(state: State, peer: Peer): void {
 
 export function onFailMessage(state: State, sender: Peer, failed: Peer | undefined): void {
   if (!failed || failed === state.myself) return;
-  // What a voter sends to the failed node's replicas is no broadcast, so they still owe theirs.
-  if (failed !== state.myself.primary) state.unannouncedFailures.delete(failed);
+  state.unannouncedFailures.delete(failed);
   if (!failed.isFailed) markFailed(state, failed, sender === failed ? "it steps down" : `${sender.name} says so`);
   if (sender !== failed) return;
   failed.failedAt = state.now;
@@ -122,7 +120,7 @@ export function onPong(state: State, peer: Peer): void {
 }
 
 /** A primary that returns stays failed for a while, so that an election already under way can finish. */
-export function isFailureHeld(state: State, peer: Peer): boolean {
+function isFailureHeld(state: State, peer: Peer): boolean {
   const { nodeTimeout, fastFailover } = state.settings;
   const held = state.now - peer.failedAt;
   if (!fastFailover) return peer.isVoter && held <= 2 * nodeTimeout;
@@ -149,6 +147,6 @@ export function spreadFailures(state: State): void {
 export function excuseStall(state: State, stall: number): void {
   for (const peer of state.peers) {
     if (peer.isPingPending) peer.pingSentAt = Math.min(state.now, peer.pingSentAt + stall);
-    peer.accused = false;
+    peer.accused = peer.refusing = false;
   }
 }

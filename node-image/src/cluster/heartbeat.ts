@@ -43,10 +43,12 @@ export function holdsShardKeys(state: State): boolean {
   return false;
 }
 
-/** Every heartbeat also tells of all the nodes that we suspect. */
+/** Every heartbeat also tells of all the nodes that we suspect, and of failures that are not yet common knowledge. */
 export function heartbeat(state: State, type: Heartbeat["type"], about: readonly Peer[], to?: Peer): Heartbeat {
   const gossip = about.map((peer) => gossipEntry(state, peer));
   for (const suspect of state.suspects) gossip.push(gossipEntry(state, suspect));
+  for (const failed of state.unannouncedFailures.keys())
+    if (!about.includes(failed)) gossip.push(gossipEntry(state, failed));
   return { type, header: header(state, MessageFlag.extensions), gossip, extensions: extensions(state, to) };
 }
 

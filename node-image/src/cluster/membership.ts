@@ -55,12 +55,13 @@ export function endHandshake(state: State, peer: Peer, { sender, primaryId, ...p
   state.handshakes.delete(peer);
   state.byId.set(sender, peer);
   state.newcomers.set(peer, state.now);
-  const ban = state.bans.get(sender);
-  if (ban) ban.lifted = true;
+  // Other nodes will go on spreading the ban until theirs ends, and must not be listened to.
+  if (state.bans.has(sender)) state.bans.set(sender, { until: state.now + BAN_MS, lifted: true });
   peer.id = sender;
   peer.flags = primaryId ? NodeFlag.replica : NodeFlag.primary;
   peer.moveTo({ ...ports, ip: ports.ip || peer.ip });
-  peer.knowsUs = expectedId !== undefined;
+  peer.wasSentMeet = expectedId === undefined;
+  peer.knowsUs = !peer.wasSentMeet;
   peer.greetedAt = state.now;
   state.saveFirst();
   state.info("membership", `Met ${peer.name}`);
@@ -73,6 +74,16 @@ export function introduce(state: State, newcomer: Peer): void {
   announceTo(state, others, [newcomer]);
 }
 
+/** A newcomer may bring a whole cluster along, which those that we knew before it have not heard of. */
+export function introduceItsPeers(state: State, sender: Peer, added: readonly Peer[]): void {
+  const metAt = state.newcomers.get(sender);
+  if (metAt === undefined) return;
+  const unaware = state.peers.filter(
+    (peer) => peer !== sender && (peer.greetedAt < metAt || state.newcomers.has(peer)),
+  );
+  announceTo(state, unaware, added);
+}
+
 /**
  * A node answers pings from strangers too, so only its own dial shows that it has added us. The MEET goes
  * on a link where it has just answered under its ID: another cluster's node at its address never gets one.
@@ -80,6 +91,7 @@ export function introduce(state: State, newcomer: Peer): void {
 export function meetAgainIfUnknownTo(state: State, peer: Peer, link: Link): void {
   if (peer.knowsUs || peer.inbound || state.now - peer.greetedAt < MEET_AGAIN_MS) return;
   peer.greetedAt = state.now;
+  peer.wasSentMeet = true;
   state.send(link, heartbeat(state, "meet", [], peer));
 }
 

@@ -76,6 +76,7 @@ export class Peer implements Address {
   refusing = false;
   /** It has shown that we are in its table. */
   knowsUs = false;
+  wasSentMeet = false;
   /** Redis 7.0 logs a warning for each extension other than the hostname. */
   readsExtensions = false;
 

@@ -34,8 +34,9 @@ export function receive(state: State, link: Link, message: IncomingMessage): voi
     sender.offset = message.header.offset;
     notePausedOffset(state, sender, message.header);
   }
-  // The first ping on its link may only be its half of a handshake; any later message comes from a member.
-  if (!link.outbound && !isFirst) sender.knowsUs = true;
+  // It dials only nodes that it knows, except to shake hands, which takes one message.
+  const mayBeHandshake = isFirst && (sender.wasSentMeet || message.type === "meet");
+  if (!link.outbound && !mayBeHandshake) sender.knowsUs = true;
   dispatch(state, link, sender, message);
   if (isFirst && link.outbound && state.newcomers.has(sender)) {
     ping(state, sender);

@@ -63,7 +63,7 @@ export class State {
   /** When a handshake ended, for a short while afterwards. */
   readonly newcomers = new Map<Peer, number>();
   /** Forgotten IDs and when their ban ends. `lifted` ones were met again on purpose. */
-  readonly bans = new Map<string, { readonly until: number; lifted: boolean }>();
+  readonly bans = new Map<string, { readonly until: number; readonly lifted: boolean }>();
   isOwnIpConfirmed = false;
 
   currentEpoch = 0;

@@ -42,6 +42,7 @@ function findObjection(state: State, candidate: Peer, request: Header): string |
   const hasSteppedDown = primary === state.myself && state.now - state.abdicatedAt <= 2 * state.settings.nodeTimeout;
   if (!primary.isFailed && !hasSteppedDown) return "its primary has not failed";
   const last = state.votes.get(primary);
-  const backsSibling = last && last.candidate !== candidate && state.now - last.at < SIBLING_GAP_MS;
+  const isUndecided = last && last.candidate.changedAt <= last.at && state.now - last.at < SIBLING_GAP_MS;
+  const backsSibling = isUndecided && last.candidate !== candidate;
   return backsSibling ? `this node has just voted for its sibling ${last.candidate.name}` : undefined;
 }

@@ -1,0 +1,122 @@
+import { describe, expect, test } from "@jest/globals";
+import { cluster, names, others, outage, TIMEOUT, watch } from "./story.ts";
+
+const SEEDS = [1, 2, 3, 4, 5];
+
+/** The election epochs that each candidate asked for. */
+function candidacies(requests) {
+  return [...new Set(requests.map(({ from, message }) => `${from.name} ${message.header.currentEpoch}`))];
+}
+
+describe("several primaries that fail together do not split the vote", () => {
+  test.each(
+    SEEDS.flatMap((seed) => [
+      ["kill", seed],
+      ["powerOff", seed],
+    ]),
+  )("%s, seed %i", (how, seed) => {
+    const { world, shards, log } = cluster(7, 1, { seed });
+    const requests = watch(world, "vote-request");
+    const victims = shards.slice(0, 3);
+    for (const { primary } of victims) primary[how]();
+    const took = world.runUntil("all three are replaced", () => victims.every(({ replica }) => replica.isPrimary));
+    expect(took).toBeLessThan(how === "kill" ? 500 : TIMEOUT + 700);
+    expect(candidacies(requests)).toHaveLength(3);
+    expect(log.filter((line) => line.includes("Refused"))).toEqual([]);
+  });
+
+  test("manual failovers that collide all finish at once", () => {
+    const { world, shards } = cluster(3, 1);
+    for (const { replica } of shards) replica.commandNow("FAILOVER");
+    expect(
+      world.runUntil("all three are promoted", () => shards.every(({ replica }) => replica.isPrimary)),
+    ).toBeLessThan(400);
+  });
+});
+
+test.each(SEEDS)("of siblings with equal offsets, only the smaller ID stands (seed %i)", (seed) => {
+  const { world, shards } = cluster(3, 3, { seed });
+  const [{ primary, replicas }] = shards;
+  const requests = watch(world, "vote-request");
+  primary.kill();
+  world.run(5000);
+  const [smallest] = replicas.toSorted((a, b) => a.id.localeCompare(b.id));
+  expect(candidacies(requests)).toEqual([`${smallest.name} ${smallest.state.myself.configEpoch}`]);
+});
+
+test("the best replica stands without a fixed delay, and is judged by fresh offsets", () => {
+  const { world, shards } = cluster(3, 2);
+  const [{ primary, replicas, slot }] = shards;
+  const [behind, ahead] = replicas.toSorted((a, b) => a.id.localeCompare(b.id));
+  world.network.partition([primary], [behind]);
+  const key = world.write(slot);
+  world.run(5);
+  primary.kill();
+  expect(outage(world, slot)).toBeLessThan(100);
+  expect(ahead.isPrimary && ahead.data.keys.get(slot).has(key)).toBe(true);
+});
+
+test("the timers of one failover do not block the next", () => {
+  const { world, shards } = cluster(3, 2);
+  const [{ primary, replicas, slot }] = shards;
+  const members = [primary, ...replicas];
+  for (const next of [replicas[0], primary, replicas[0], primary]) {
+    next.command("FAILOVER");
+    expect(world.runUntil("it is promoted", () => next.isPrimary)).toBeLessThan(100);
+    world.run(200);
+  }
+  for (let failure = 0; failure < 2; failure++) {
+    members.find((node) => node.serves(slot)).kill();
+    expect(outage(world, slot)).toBeLessThan(100);
+    world.run(200);
+  }
+});
+
+test("a replica that missed its primary's last epoch is told of it, and wins", () => {
+  const { world, shards, log } = cluster(3, 1);
+  const [{ primary, replica, slot }] = shards;
+  world.network.cut(primary, replica);
+  primary.command("BUMPEPOCH");
+  world.run(50);
+  primary.powerOff();
+  world.network.loses = (message, _from, to) =>
+    to === replica && message.type === "update" && !replica.state.candidacy?.attempts;
+  expect(outage(world, slot)).toBeLessThan(TIMEOUT + 1000);
+  expect(log.some((line) => line.includes("has its slots under a newer epoch"))).toBe(true);
+});
+
+describe("a failure takes a quorum of voters, and no more", () => {
+  test("primaries without slots do not count", () => {
+    const { world, shards } = cluster(3, 0);
+    const [{ primary: suspect }, { primary: accuser }] = shards;
+    const slotless = [world.addNode(), world.addNode()];
+    for (const node of slotless) node.meet(accuser);
+    world.settle();
+    world.network.partition([suspect], [accuser, ...slotless]);
+    world.run(4 * TIMEOUT);
+    expect(accuser.viewOf(suspect).isFailing).toBe(true);
+    expect(names(world.nodes.filter((node) => node.viewOf(suspect).isFailed))).toEqual([]);
+  });
+
+  test("a lone voter declares one by itself", () => {
+    const { world, shards } = cluster(1, 1);
+    const [{ primary, replica }] = shards;
+    replica.powerOff();
+    expect(world.runUntil("the failure", () => primary.viewOf(replica).isFailed)).toBeLessThan(1.5 * TIMEOUT + 300);
+  });
+});
+
+test("old news of a failure does not depose a primary that has recovered", () => {
+  const { world, shards } = cluster(3, 1);
+  const [{ primary, replica, slot }] = shards;
+  replica.freeze();
+  primary.kill();
+  world.run(500);
+  primary.start({ data: primary.data.save("log") });
+  world.settle(others(world, replica));
+  const key = world.write(slot);
+  replica.thaw();
+  world.run(100);
+  world.settle();
+  expect(primary.isPrimary && primary.data.keys.get(slot).has(key)).toBe(true);
+});

@@ -1,0 +1,63 @@
+import { Random } from "../../interop/differential/random.ts";
+import { checkNoWriteLost } from "./checkers/no-write-lost.ts";
+import { Nemesis } from "./nemesis.ts";
+import { World } from "./world.ts";
+
+const WRITE_EVERY_MS = 10;
+
+/**
+ * One run: a cluster of a random shape, a storm of faults under writes, healing, and agreement.
+ * Throws when a checker fails. `trace` gets the faults and the nodes' logs. Returns what happened, in numbers.
+ */
+export function runSeed(seed, { trace, plant } = {}) {
+  const random = new Random(seed ^ 0x5bd1e995);
+  const world = new World({ seed, plant, ...randomConditions(random) });
+  const report = (text) => trace?.(`${String(world.now).padStart(7)} ${text}`);
+  const tally = { faults: 0, promotions: 0 };
+  world.observe({
+    onStart: (node) => report(`${node.name} is ${node.id.slice(0, 8)} at ${node.ip}`),
+    onAction(node, { kind, text }) {
+      if (kind === "log") report(`  ${node.name}: ${text}`);
+      if (kind === "promote") tally.promotions++;
+    },
+  });
+  report(JSON.stringify(world.options));
+
+  const shards = world.createCluster(random.pick([1, 2, 3, 3, 3, 4, 5]), random.pick([1, 1, 2]));
+  const slots = shards.flatMap(({ slot }) => [slot, slot + 100]);
+  const isPlanned = random.chance(0.2);
+  const nemesis = new Nemesis(world, { slots, isPlanned, report });
+  for (let left = random.int(3, 14); left > 0; left--, tally.faults++) {
+    nemesis.strike();
+    const calm = random.int(0, random.pick([20, 500, 2 * world.options.settings.nodeTimeout]));
+    for (let passed = 0; passed < calm; passed += WRITE_EVERY_MS) {
+      world.write(random.pick(slots));
+      world.run(Math.min(WRITE_EVERY_MS, calm - passed));
+    }
+  }
+
+  report("healing");
+  nemesis.heal();
+  world.settle(world.nodes);
+  world.runUntil("every shard takes writes", () => slots.every((slot) => world.write(slot)), { step: 100 });
+  if (isPlanned) checkNoWriteLost(world);
+  return { ...tally, virtualMs: world.now };
+}
+
+function randomConditions(random) {
+  const nodeTimeout = random.pick([500, 1000, 2000, 3000]);
+  return {
+    encodes: random.chance(0.05),
+    latency: random.pick([1, 3, 20]),
+    slowShare: random.pick([0, 0.01, 0.05]),
+    slowLatency: Math.floor(nodeTimeout / 4),
+    fsyncTime: random.pick([1, 5, 30]),
+    settings: {
+      nodeTimeout,
+      fastFailover: random.chance(0.8),
+      allowReplicaMigration: random.chance(0.5),
+      requireFullCoverage: random.chance(0.5),
+      replicaValidityFactor: random.pick([0, 10]),
+    },
+  };
+}

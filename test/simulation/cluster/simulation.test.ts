@@ -1,0 +1,102 @@
+import { spawnSync } from "node:child_process";
+import { fileURLToPath } from "node:url";
+import { describe, expect, test } from "@jest/globals";
+import { findDisagreement } from "./checkers/index.ts";
+import { checkNoWriteLost } from "./checkers/no-write-lost.ts";
+import { noReplicaChains } from "./checkers/no-replica-chains.ts";
+import { oneOwnerPerSlot } from "./checkers/one-owner-per-slot.ts";
+import { PLANTED } from "./planted.ts";
+import { runSeed } from "./seed.ts";
+import { World } from "./world.ts";
+
+const RUN = fileURLToPath(new URL("run.ts", import.meta.url));
+
+describe("random faults", () => {
+  // In a process of their own, where the code runs several times faster than inside jest.
+  test.each([1, 101, 201])(
+    "100 seeds from %i keep every invariant",
+    (from) => {
+      const { stdout, stderr } = spawnSync(process.execPath, [RUN, "--from", `${from}`, "--seeds", "100"], {
+        encoding: "utf8",
+      });
+      expect(stdout + stderr).toMatch(/^100 of 100 seeds passed/);
+    },
+    600_000,
+  );
+
+  test("a seed replays line for line", () => {
+    const traceOf = (seed) => {
+      const lines = [];
+      runSeed(seed, { trace: (line) => lines.push(line) });
+      return lines;
+    };
+    expect(traceOf(7)).toEqual(traceOf(7));
+    expect(traceOf(8)).not.toEqual(traceOf(7));
+  });
+});
+
+describe("the checkers can fail", () => {
+  const hunt = (plant) => () => {
+    for (let seed = 1; seed <= 200; seed++) runSeed(seed, { plant });
+  };
+
+  /** Two replicas of different shards that cannot hear each other ask for votes in the same epoch. */
+  function raceTwoElections(plant, cutOff = () => {}) {
+    const world = new World({ plant });
+    const shards = world.createCluster(3, 1);
+    const [a, b] = shards.map(({ replicas }) => replicas[0]);
+    world.network.partition([a], [b]);
+    cutOff(
+      world.network,
+      a,
+      b,
+      shards.map(({ primary }) => primary),
+    );
+    for (const replica of [a, b]) replica.commandNow("FAILOVER", "FORCE");
+    world.run(1000);
+  }
+
+  test("a double vote", () => {
+    expect(() => raceTwoElections(undefined)).not.toThrow();
+    expect(() => raceTwoElections(PLANTED["double-vote"])).toThrow(/voted twice in epoch/);
+  });
+
+  test("two winners of one epoch", () => {
+    const countsEveryVoter = {
+      afterFlush({ cluster: { state } }) {
+        for (const { votes } of state.candidacy?.ballots ?? [])
+          for (const voter of state.slots.voters) votes.add(voter);
+      },
+    };
+    const splitVoters = (network, a, b, [first, ...rest]) => {
+      network.partition([a], rest);
+      network.partition([b], [first]);
+    };
+    expect(() => raceTwoElections(undefined, splitVoters)).not.toThrow();
+    expect(() => raceTwoElections(countsEveryVoter, splitVoters)).toThrow(/both won epoch/);
+  });
+
+  test("a send before the fsync", () => {
+    expect(hunt(PLANTED["send-before-fsync"])).toThrow(/epoch went back|voted twice/);
+  });
+
+  test("an empty primary that is copied", () => {
+    expect(hunt(PLANTED["no-restart-guard"])).toThrow(/restarted empty and wiped/);
+  });
+
+  test("views that differ, a slot without one owner, a chain and a lost write", () => {
+    const world = new World();
+    const [a, b] = world.createCluster(3, 1);
+    world.write(a.slot);
+    expect(findDisagreement(world.nodes)).toBeUndefined();
+    checkNoWriteLost(world);
+
+    a.primary.data.keys.clear();
+    expect(() => checkNoWriteLost(world)).toThrow(/write 1 to slot 0 is lost/);
+    a.primary.commandNow("SETSLOT", b.slot, "NODE", a.primary.id);
+    expect(oneOwnerPerSlot(world.nodes)).toBe(`slot ${b.slot} has two owners`);
+    expect(findDisagreement(world.nodes)).toMatch(/is wrong about .*: its slots/);
+    a.replicas[0].state.myself.attachTo(a.replicas[0].viewOf(b.replicas[0]));
+    expect(noReplicaChains(world.nodes)).toMatch(/which is a replica/);
+  });
+});
