@@ -1,4 +1,6 @@
 import { SLOT_COUNT } from "../../../node-image/src/protocol/slots.ts";
+import type { SlotRange } from "./platform.ts";
+import { slotsIn } from "./slot-ranges.ts";
 
 export interface Transfer {
   from: number;
@@ -35,4 +37,19 @@ export function transfers(surplus: readonly number[]): Transfer[] {
     }
   }
   return result;
+}
+
+/**
+ * Which slots to move, and in what order, so that ranges stay few even if the move is cut short: first outwards from the
+ * target's own ranges, then from the source's top down.
+ */
+export function slotsToGive(source: readonly SlotRange[], target: readonly SlotRange[], count: number): number[] {
+  const [starts, ends] = [new Set(target.map(([first]) => first)), new Set(target.map(([, last]) => last))];
+  const adjoins = ([first, last]: SlotRange) => Number(ends.has(first - 1) || starts.has(last + 1));
+  const slots: number[] = [];
+  for (const range of source.toReversed().sort((a, b) => adjoins(b) - adjoins(a))) {
+    if (slots.length >= count) break;
+    slots.push(...(ends.has(range[0] - 1) ? slotsIn([range]) : slotsIn([range]).reverse()));
+  }
+  return slots.slice(0, count);
 }

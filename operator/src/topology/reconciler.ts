@@ -100,6 +100,7 @@ export class Reconciler {
   #tidyUp(topology: Topology, plan: Plan, outcomes: readonly Outcome[]): void {
     const { handovers, refusals, now } = this.#history;
     this.#history.since = plan.since;
+    this.#history.servedIn = plan.servedIn;
     for (const [key, { at }] of handovers) if (now - at > HANDOVER_MEMORY_MS) handovers.delete(key);
     const runs = new Set(topology.ours.map((node) => node.runId));
     for (const key of refusals.keys()) if (!runs.has(key.split(" ")[0]!)) refusals.delete(key);

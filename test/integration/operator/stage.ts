@@ -18,7 +18,7 @@ export class Stage {
   acknowledged = [];
   #spec;
   #clients = [];
-  #writers = [];
+  #writer = Promise.resolve();
   #writing = false;
   #disposed = false;
   #nextKey = 0;
@@ -62,7 +62,7 @@ export class Stage {
   /** Says what the reconciler was doing if the condition never holds. */
   async until(isMet) {
     const late = Promise.withResolvers();
-    const story = () => this.logged.slice(-25).map(({ message, error = "" }) => `${message} ${error}`);
+    const story = () => this.logged.slice(-25).map((line) => JSON.stringify(line));
     const timer = setTimeout(() => late.reject(new Error(["Stuck after:", ...story()].join("\n"))), 200_000);
     return Promise.race([this.cluster.until(isMet), late.promise]).finally(() => clearTimeout(timer));
   }
@@ -130,14 +130,14 @@ export class Stage {
       // A write that fails was not acknowledged, so nothing is promised for it.
       while (this.#writing) await this.#write(client).catch(() => {});
     };
-    this.#writers.push(keepWriting());
+    this.#writer = keepWriting();
   }
 
   async stopWriting() {
     const before = this.acknowledged.length;
     if (this.#writing) await waitFor("writes to flow", () => this.acknowledged.length > before);
     this.#writing = false;
-    await Promise.all(this.#writers.splice(0));
+    await this.#writer;
   }
 
   /** Once the cluster is ready, every acknowledged key is there, and no key is there twice. */

@@ -62,7 +62,7 @@ export class Actor {
       case "replicate":
         return send(step.node, ["CLUSTER", "REPLICATE", step.primaryId]);
       case "detach":
-        return send(step.node, ["CLUSTER", "RESET", "SOFT"]);
+        return send(step.node, ["CLUSTER", "RESET", "HARD"]);
       case "assign":
         return assignSlots(step);
       case "claim":

@@ -1,9 +1,9 @@
-import { formatEndpoint } from "../link.ts";
 import type { LiveNode } from "../observe/node.ts";
+import { slotsIn } from "../slot-ranges.ts";
 import type { Phase } from "../status.ts";
 import type { Plan } from "./plan.ts";
 import { isSynced, lagOf, type Shard } from "./shards.ts";
-import { hasRole, type Topology } from "./topology.ts";
+import { hasRole, isGreeting, type Topology } from "./topology.ts";
 
 /** Writes are paused while the successor catches up, so it must not have far to go. */
 const MOST_LAG = 32 * 1024 * 1024;
@@ -22,7 +22,7 @@ export function handOver(topology: Topology, plan: Plan, shard: Shard, { phase, 
   const { primary } = shard;
   if (!primary) return;
   const wait = (cause: string) => plan.wait(phase, `${primary.name} must hand over ${why}, but ${cause}`);
-  if (!topology.canElect()) return wait("too few primaries answer to vote");
+  if (!topology.canElect) return wait("too few primaries answer to vote");
   // Voters have one vote per epoch, so elections are held one at a time.
   if (plan.has("failover")) return wait("another shard goes first");
   const successors = successorsIn(topology, shard).filter(
@@ -56,10 +56,9 @@ function canBeHeard(topology: Topology, node: LiveNode): boolean {
   const isLinked = (id: string | undefined) => {
     const voter = topology.live.get(id ?? "");
     const peer = voter && node.view.get(voter.id);
-    if (!voter || !peer?.healthy || !hasRole(peer, voter)) return false;
-    return !node.handshakes.has(formatEndpoint(voter.address)) && !voter.handshakes.has(formatEndpoint(node.address));
+    return voter && peer?.healthy && hasRole(peer, voter) && !isGreeting(node, voter);
   };
-  return isLinked(node.self.primaryId) && owners.filter(isLinked).length > owners.length / 2;
+  return isLinked(node.self.primaryId) === true && owners.filter(isLinked).length > owners.length / 2;
 }
 
 /**
@@ -79,4 +78,11 @@ function isTooSoon(topology: Topology, plan: Plan, primary: LiveNode, successor:
     isWithin(primary.id, stockVoters ? 2 * nodeTimeout : 0) ||
     isWithin(successor.runId, isStock(successor) ? Math.max(4 * nodeTimeout, 4000) : 0)
   );
+}
+
+/** A promoted replica claims the slots that it thinks its primary had, and their true owners would drop the keys. */
+export function knowsWhatItInherits(topology: Topology, heir: LiveNode, id: string): boolean {
+  const inherited = slotsIn(heir.view.get(id)?.slots ?? []);
+  const newestEpoch = Math.max(...(topology.beliefs.get(id) ?? []).map((peer) => peer.epoch));
+  return heir.currentEpoch >= newestEpoch && inherited.every((slot) => topology.ownership.ownerOf(slot) === id);
 }

@@ -14,12 +14,22 @@ export interface History {
   spellings: Map<string, Set<string>>;
   /** Why directives were refused, by the node's run ID and the setting's digest. */
   refusals: Map<string, string>;
+  /** By node ID, the run in which a primary without a volume was last seen serving keys. */
+  servedIn: Map<string, string>;
   restore: { state: "idle" | "done" } | { state: "running"; progress: string } | { state: "failed"; error: string };
 }
 
 export function emptyHistory(): History {
   const restore = { state: "idle" } as const;
-  return { now: 0, since: new Map(), handovers: new Map(), spellings: new Map(), refusals: new Map(), restore };
+  return {
+    now: 0,
+    since: new Map(),
+    handovers: new Map(),
+    spellings: new Map(),
+    refusals: new Map(),
+    servedIn: new Map(),
+    restore,
+  };
 }
 
 /** How long a wait may last before it is reported as a blocker. */
@@ -34,6 +44,8 @@ export class Plan {
   readonly blockers: string[] = [];
   /** The next pass's `History.since`. */
   readonly since = new Map<string, number>();
+  /** The next pass's `History.servedIn`. */
+  readonly servedIn = new Map<string, string>();
   /** To be stored before any step is taken. */
   readonly record: ClusterRecord;
   readonly events: ClusterEvent[] = [];
@@ -56,8 +68,8 @@ export class Plan {
   }
 
   /** For a milestone that is no step. */
-  announce(reason: string, message: string): void {
-    this.events.push({ type: "Normal", reason, message });
+  announce(reason: string, message: string, type: ClusterEvent["type"] = "Normal"): void {
+    this.events.push({ type, reason, message });
   }
 
   /** For what should pass by itself. */

@@ -6,7 +6,7 @@ import { advanceStage, assignFirstSlots, restoreBackup } from "./rules/bootstrap
 import { keepBusSecret } from "./rules/bus-secret.ts";
 import { keepDirectives } from "./rules/directives.ts";
 import { recoverPrimaries, relieveStoppingPrimaries } from "./rules/failover.ts";
-import { claimUnclaimedSlots } from "./rules/lost-slots.ts";
+import { claimUnclaimedSlots, reportEmptiedShards } from "./rules/lost-slots.ts";
 import { awaitMembers, forgetGhosts, introduceNodes } from "./rules/membership.ts";
 import { closeOpenSlots } from "./rules/open-slots.ts";
 import { attachReplicas } from "./rules/replicas.ts";
@@ -27,6 +27,7 @@ const BEFORE_FIRST_CONTACT: Rule[] = [growShards, shrinkShards, replaceBrokenMem
 const RULES: Rule[] = [
   recoverPrimaries,
   claimUnclaimedSlots,
+  reportEmptiedShards,
   relieveStoppingPrimaries,
   keepAccess,
   keepBusSecret,

@@ -1,8 +1,10 @@
+import { formatEndpoint } from "../link.ts";
 import type { LiveNode } from "../observe/node.ts";
 import type { Observation, Silence } from "../observe/observer.ts";
-import type { Peer, View } from "../observe/views.ts";
+import type { Peer } from "../observe/views.ts";
 import type { Address, Desired, Member, Snapshot } from "../platform.ts";
 import type { ClusterRecord, Place } from "../record.ts";
+import { Opinions } from "./opinions.ts";
 import { Ownership } from "./ownership.ts";
 import { type Shard, shardsOf } from "./shards.ts";
 
@@ -23,8 +25,7 @@ export class Topology {
   /** The live nodes that are members. */
   readonly ours: readonly LiveNode[];
   readonly silent: ReadonlyMap<string, Silence>;
-  /** Each distinct view, with the nodes that hold it. */
-  readonly views: ReadonlyMap<View, readonly LiveNode[]>;
+  readonly opinions: Opinions;
   /** By ID, each distinct thing that is believed of a node. */
   readonly beliefs: ReadonlyMap<string, readonly Peer[]>;
   /** By ID, the live replicas that follow it. */
@@ -36,6 +37,8 @@ export class Topology {
   readonly shards: readonly Shard[];
   /** Whether any member has yet to be restarted on the newest revision. */
   readonly isRolling: boolean;
+  /** Whether enough voters answer for a replica to be elected. */
+  readonly canElect: boolean;
   readonly #members: ReadonlyMap<string, Member>;
   readonly #idsByMember: ReadonlyMap<string, string>;
 
@@ -49,13 +52,18 @@ export class Topology {
     this.live = new Map(nodes.map((node) => [node.id, node]));
     this.ours = nodes.filter((node) => node.member);
     this.silent = new Map([...observation.silent, ...aliens.map((node) => [node.name, ALIEN] as const)]);
-    this.views = Map.groupBy(nodes, (node) => node.view);
-    this.beliefs = beliefsIn(this.views.keys());
+    this.opinions = new Opinions(nodes);
+    this.beliefs = this.opinions.beliefs;
     this.followers = Map.groupBy(nodes, (node) => node.self.primaryId);
     this.marked = markedIn(nodes);
     this.ownership = new Ownership(this.live, [...this.beliefs.values()].flat());
+    const { owners } = this.ownership;
+    this.canElect = owners.filter((id) => this.live.has(id)).length > owners.length / 2;
     this.#members = new Map(snapshot.members.map((member) => [member.name, member]));
-    this.isRolling = snapshot.members.some((member) => !member.upToDate && member.instance !== undefined);
+    this.isRolling = snapshot.members.some(
+      ({ upToDate, instance, shard, ordinal }) =>
+        !upToDate && instance !== undefined && ordinal < (snapshot.sizes[shard] ?? 0),
+    );
     this.places = this.#placesAfter(record);
     const current = Object.entries(this.places).filter(([, place]) => !place.replaced);
     this.#idsByMember = new Map(current.map(([id, place]) => [place.member, id]));
@@ -98,13 +106,10 @@ export class Topology {
 
   /** Whether every node that serves is linked to this one, and knows its role. One that is cut off holds up no other. */
   isSettled(node: LiveNode): boolean {
+    const counts = (holder: LiveNode) => holder.serving && (!holder.member || this.isStaying(holder));
     const settled =
       this.#settled.get(node.id) ??
-      [...this.views].every(([view, holders]) => {
-        const peer = view.get(node.id);
-        const agrees = peer !== undefined && peer.healthy && hasRole(peer, node);
-        return agrees || !holders.some((holder) => holder.serving && (!holder.member || this.isStaying(holder)));
-      });
+      ![...this.opinions.dissenters(node.id, (peer) => peer.healthy && hasRole(peer, node))].some(counts);
     this.#settled.set(node.id, settled);
     return settled;
   }
@@ -112,12 +117,6 @@ export class Topology {
   /** Whether the node is a member that has not been told to stop. */
   isStaying({ member }: LiveNode): boolean {
     return member?.state === "running" && member.ordinal < (this.snapshot.sizes[member.shard] ?? 0);
-  }
-
-  /** Whether enough voters answer for a replica to be elected. */
-  canElect(): boolean {
-    const { owners } = this.ownership;
-    return owners.filter((id) => this.live.has(id)).length > owners.length / 2;
   }
 
   /** Whether the node is linked to enough voters that answer. */
@@ -164,12 +163,6 @@ function fateOfMember(member: Member): Fate {
   return member.persistent ? "stopped" : "lost";
 }
 
-function beliefsIn(views: Iterable<View>): Map<string, Peer[]> {
-  const distinct = new Set<Peer>();
-  for (const view of views) for (const peer of view.values()) distinct.add(peer);
-  return Map.groupBy(distinct, (peer) => peer.id);
-}
-
 /** Replicas that mirror their primary's marks add nothing. */
 function markedIn(nodes: readonly LiveNode[]): Set<string> {
   const primaries = nodes.filter((node) => node.self.isPrimary);
@@ -183,6 +176,13 @@ export function hasRole(peer: Peer, { self }: LiveNode): boolean {
     peer.primaryId === self.primaryId &&
     (peer.slotCount > 0 || self.slotCount === 0)
   );
+}
+
+/** Whether either of the two has a handshake with the other under way. */
+export function isGreeting(a: LiveNode, b: LiveNode): boolean {
+  const greets = (from: LiveNode, to: LiveNode) =>
+    from.handshakes.size > 0 && from.handshakes.has(formatEndpoint(to.address));
+  return greets(a, b) || greets(b, a);
 }
 
 export function sameAddress(a: Address, b: Address): boolean {

@@ -1,6 +1,5 @@
 import type { LiveNode } from "../../observe/node.ts";
-import { slotsIn } from "../../slot-ranges.ts";
-import { handOver } from "../handover.ts";
+import { handOver, knowsWhatItInherits } from "../handover.ts";
 import type { Plan } from "../plan.ts";
 import type { Shard } from "../shards.ts";
 import type { Topology } from "../topology.ts";
@@ -37,7 +36,7 @@ function recover(topology: Topology, plan: Plan, shard: Shard, id: string): void
   // With no slots there is nothing to lose, and an empty replica may lead.
   const successor = heir ?? (shard.owners.length === 0 ? followers[0] : undefined);
   if (successor) return promote(topology, plan, successor, id);
-  recoverLostSlots(topology, plan, shard, topology.ownership.slotsOf(id));
+  recoverLostSlots(topology, plan, shard, id);
 }
 
 /** "Unreachable" is not "gone": the primary may still be taking writes, so only an election may replace it. */
@@ -45,7 +44,7 @@ function awaitUnreachable(topology: Topology, plan: Plan, shard: Shard, name: st
   const silence = topology.silent.get(name);
   if (silence?.kind === "loading") return plan.wait("Repairing", `${name} is loading the data of ${shard.name}`);
   const text = `${name}, the primary of ${shard.name}, does not answer but may be running`;
-  if (topology.canElect()) return plan.wait("Repairing", `${text}; the nodes elect a replica if they cannot reach it`);
+  if (topology.canElect) return plan.wait("Repairing", `${text}; the nodes elect a replica if they cannot reach it`);
   const remedy = "if it is certainly down, force-delete its pod, and a replica takes over";
   plan.wait("Repairing", `${text}, and too few primaries are left for an election; ${remedy}`, 3000);
 }
@@ -67,7 +66,7 @@ function promote(topology: Topology, plan: Plan, heir: LiveNode, id: string): vo
   }
   const hasSlots = topology.ownership.countOf(id) > 0;
   const mayTakeOver = topology.desired.takeover === "Fenced" || !hasSlots;
-  const electable = hasSlots && topology.canElect();
+  const electable = hasSlots && topology.canElect;
   if (!electable && !mayTakeOver) {
     const remedy = `run CLUSTER FAILOVER TAKEOVER on ${heir.name}, or set recovery.takeover to Fenced`;
     return plan.block("Repairing", `${cause} and too few primaries are left for an election; ${remedy}`);
@@ -80,13 +79,6 @@ function promote(topology: Topology, plan: Plan, heir: LiveNode, id: string): vo
   }
   const text = `Promoting ${heir.name} by takeover, as ${cause} and no election is possible`;
   plan.do("Repairing", { kind: "failover", node: heir, mode: "takeover" }, text, "Takeover", "Warning");
-}
-
-/** A promoted replica claims the slots that it thinks its primary had, and their true owners would drop the keys. */
-function knowsWhatItInherits(topology: Topology, heir: LiveNode, id: string): boolean {
-  const inherited = slotsIn(heir.view.get(id)?.slots ?? []);
-  const newestEpoch = Math.max(...(topology.beliefs.get(id) ?? []).map((peer) => peer.epoch));
-  return heir.currentEpoch >= newestEpoch && inherited.every((slot) => topology.ownership.ownerOf(slot) === id);
 }
 
 export function relieveStoppingPrimaries(topology: Topology, plan: Plan): void {

@@ -1,6 +1,7 @@
 import { surpluses } from "../../balance.ts";
 import type { LiveNode } from "../../observe/node.ts";
 import { describeRanges, rangesOf, slotsIn } from "../../slot-ranges.ts";
+import { knowsWhatItInherits } from "../handover.ts";
 import type { Plan } from "../plan.ts";
 import type { Shard } from "../shards.ts";
 import type { Topology } from "../topology.ts";
@@ -9,7 +10,8 @@ import type { Topology } from "../topology.ts";
 const CONFIRM_MS = 1000;
 
 /** For slots whose owner is lost and has no replica with data. */
-export function recoverLostSlots(topology: Topology, plan: Plan, shard: Shard, slots: readonly number[]): void {
+export function recoverLostSlots(topology: Topology, plan: Plan, shard: Shard, ownerId: string): void {
+  const slots = topology.ownership.slotsOf(ownerId);
   if (slots.length === 0) return;
   const ranges = describeRanges(rangesOf(slots));
   // Its replica was promoted without having heard of the last slots that it took.
@@ -20,10 +22,34 @@ export function recoverLostSlots(topology: Topology, plan: Plan, shard: Shard, s
   if (!mayRecreate(topology, plan, `${shard.name} has lost every copy of slots ${ranges}`)) return;
 
   const node = shard.nodes.find((candidate) => candidate.self.isPrimary && topology.isStaying(candidate));
-  const replica = shard.nodes.find((candidate) => topology.isStaying(candidate));
-  if (node) recreate(topology, plan, node, slots);
-  else if (replica) plan.do("Repairing", { kind: "detach", node: replica }, `Making ${replica.name} a primary`);
-  else plan.wait("Repairing", `${shard.name} needs a running node before its slots can be recreated`);
+  if (node) return recreate(topology, plan, node, slots);
+  const replica = shard.nodes.find(
+    (candidate) => candidate.self.primaryId === ownerId && topology.isStaying(candidate),
+  );
+  if (!replica || !knowsWhatItInherits(topology, replica, ownerId) || plan.has("failover")) {
+    return plan.wait("Repairing", `${shard.name} needs a running node before its slots can be recreated`);
+  }
+  const step = { kind: "failover", node: replica, mode: "takeover" } as const;
+  plan.do("Repairing", step, describeRecreation(replica, slots), "ShardRecreated", "Warning");
+}
+
+/** A Slotkeeper primary that restarts with no data and no replica to ask serves its slots empty. That is not hidden. */
+export function reportEmptiedShards(topology: Topology, plan: Plan): void {
+  for (const { name, primaryId: id, primary } of topology.shards) {
+    if (id === undefined) continue;
+    const earlierRun = plan.history.servedIn.get(id);
+    if (!primary?.serving) {
+      if (earlierRun) plan.servedIn.set(id, earlierRun);
+      continue;
+    }
+    if (primary.keys > 0 && primary.member?.persistent === false) plan.servedIn.set(id, primary.runId);
+    if (earlierRun === undefined || earlierRun === primary.runId) continue;
+    plan.announce(
+      "ShardRecreated",
+      `${name} has lost its keys: ${primary.name} restarted with no copy left`,
+      "Warning",
+    );
+  }
 }
 
 /** Slots that nobody claims, and slots of a node that is in no shard. */
@@ -89,8 +115,11 @@ function mayRecreate(topology: Topology, plan: Plan, loss: string): boolean {
 }
 
 function recreate(topology: Topology, plan: Plan, node: LiveNode, slots: readonly number[]): void {
-  const text = `Recreating slots ${describeRanges(rangesOf(slots))} empty on ${node.name}: every copy of them was lost`;
-  claim(topology, plan, node, slots, text, "ShardRecreated");
+  claim(topology, plan, node, slots, describeRecreation(node, slots), "ShardRecreated");
+}
+
+function describeRecreation(node: LiveNode, slots: readonly number[]): string {
+  return `Recreating slots ${describeRanges(rangesOf(slots))} empty on ${node.name}: every copy of them was lost`;
 }
 
 function claim(

@@ -1,9 +1,9 @@
-import { formatEndpoint } from "../../link.ts";
 import type { LiveNode } from "../../observe/node.ts";
+import type { Peer } from "../../observe/views.ts";
 import type { Member } from "../../platform.ts";
 import type { Plan } from "../plan.ts";
 import { isHealthy, type Shard } from "../shards.ts";
-import { hasRole, sameAddress, type Topology } from "../topology.ts";
+import { hasRole, isGreeting, sameAddress, type Topology } from "../topology.ts";
 
 /** Meeting everyone directly is much quicker than gossip, but in a large cluster gossip must do most of the work. */
 const MEETINGS_PER_NODE = 12;
@@ -16,29 +16,27 @@ const PROBLEM_PATIENCE_MS = 10_000;
  */
 export function introduceNodes(topology: Topology, plan: Plan): void {
   if (plan.has("assign")) return;
-  const nodes = [...topology.live.values()].filter((node) => !node.member || topology.isStaying(node));
-  const meetings = new Map<LiveNode, Set<LiveNode>>();
-  const meet = (node: LiveNode, peer: LiveNode) => {
-    const peers = meetings.get(node) ?? new Set();
-    if (node.member && node !== peer && peers.size < MEETINGS_PER_NODE) meetings.set(node, peers.add(peer));
-  };
-  for (const [view, holders] of Map.groupBy(nodes, (node) => node.view)) {
-    let budget = MEETINGS_PER_NODE;
-    for (const other of nodes) {
-      const peer = view.get(other.id);
-      const located = peer !== undefined && sameAddress(peer.address, other.address);
-      if (located && (hasRole(peer, other) || other.software.engine === "slotkeeper")) continue;
-      for (const holder of holders) {
-        if (located || !holder.member) meet(other, holder);
-        else if (!meetings.get(other)?.has(holder)) meet(holder, other);
-      }
-      if (--budget === 0) break;
+  const takesPart = (node: LiveNode) => !node.member || topology.isStaying(node);
+  const meetings = new Map<LiveNode, LiveNode[]>();
+  for (const other of [...topology.live.values()].filter(takesPart)) {
+    const isLocated = (peer: Peer | undefined) => peer !== undefined && sameAddress(peer.address, other.address);
+    const isKnown = (peer: Peer) => isLocated(peer) && (hasRole(peer, other) || other.software.engine === "slotkeeper");
+    let left = MEETINGS_PER_NODE;
+    for (const holder of topology.opinions.dissenters(other.id, isKnown)) {
+      const peer = holder.view.get(other.id);
+      // Only the node that starts a handshake corrects an address, and the old nodes of an adoption are sent nothing.
+      const holderCalls = holder.member && (!other.member || (peer && !isLocated(peer)));
+      const [caller, callee] = holderCalls ? [holder, other] : [other, holder];
+      const callees = meetings.get(caller) ?? [];
+      if (!caller.member || holder === other || !takesPart(holder) || callees.length >= MEETINGS_PER_NODE) continue;
+      const isUnderWay = isGreeting(caller, callee) || (!peer && meetings.get(callee)?.includes(caller));
+      if (!isUnderWay && !callees.includes(callee)) meetings.set(caller, [...callees, callee]);
+      if (--left === 0) break;
     }
   }
-  for (const [node, wanted] of meetings) {
-    const peers = [...wanted].filter((peer) => !node.handshakes.has(formatEndpoint(peer.address)));
+  for (const [node, peers] of meetings) {
     const text = `Introducing ${node.name} to ${peers.map((peer) => peer.name).join(", ")}`;
-    if (peers.length > 0) plan.do(plan.routine, { kind: "meet", node, peers }, text);
+    plan.do(plan.routine, { kind: "meet", node, peers }, text);
   }
 }
 
@@ -70,11 +68,9 @@ export function awaitMembers(topology: Topology, plan: Plan): void {
     if (ordinal >= (topology.snapshot.sizes[shard] ?? 0)) plan.wait(plan.routine, `Waiting for ${name} to stop`);
   }
   if (plan.activities.length > 0) return;
-  const agreed = [...topology.views.keys()].every(
-    (view) =>
-      view.size === topology.live.size &&
-      topology.ours.every((node) => view.get(node.id)?.slotCount === node.self.slotCount),
-  );
+  const isAgreed = ({ id, self }: LiveNode) =>
+    topology.opinions.dissenters(id, (peer) => peer.slotCount === self.slotCount).next().done;
+  const agreed = topology.beliefs.size === topology.live.size && topology.ours.every(isAgreed);
   if (!agreed) plan.wait(plan.routine, "Waiting for the nodes to agree on the members and their slots");
 }
 

@@ -1,4 +1,4 @@
-import { surpluses, transfers } from "../../balance.ts";
+import { slotsToGive, surpluses, transfers } from "../../balance.ts";
 import type { LiveNode } from "../../observe/node.ts";
 import { describeRanges, rangesOf } from "../../slot-ranges.ts";
 import { canRead } from "../../software.ts";
@@ -7,6 +7,8 @@ import { isSynced, type Shard } from "../shards.ts";
 import type { Topology } from "../topology.ts";
 import { holdOnChange } from "./bootstrap.ts";
 import { mayMoveBetween } from "./open-slots.ts";
+
+const LOST_MS = 5000;
 
 /** A primary that owns slots, or is meant to. */
 interface Party {
@@ -25,10 +27,10 @@ interface Move {
 
 /** Moves the fewest slots that leave the wanted shards within one slot of each other. */
 export function rebalanceSlots(topology: Topology, plan: Plan): void {
-  if (plan.record.stage !== "formed" || topology.ownership.unclaimed.length > 0) return;
+  if (plan.record.stage !== "formed" || !knowsEverySlot(topology, plan)) return;
   const parties = partiesIn(topology);
   const counts = parties.map((party) => topology.ownership.countOf(party.id));
-  const surplus = surpluses(counts, topology.desired.shards);
+  const surplus = withoutLostSlots(surpluses(counts, topology.desired.shards), topology.ownership.unclaimed.length);
   const left = surplus.reduce((sum, slots) => sum + Math.max(0, slots), 0);
   if (left === 0) return finishMove(topology, plan);
 
@@ -48,6 +50,23 @@ export function rebalanceSlots(topology: Topology, plan: Plan): void {
   if (!plan.has("move")) return;
   if (plan.record.moving === 0) plan.announce("MovingSlots", `Moving ${left} slots`);
   plan.record.moving = total;
+}
+
+/** Unclaimed slots may only seem so, unless every member that could own them has long been heard. */
+function knowsEverySlot(topology: Topology, plan: Plan): boolean {
+  if (topology.ownership.unclaimed.length === 0) return true;
+  return (
+    !topology.snapshot.members.some((member) => topology.mayHideData(member)) && plan.hasLasted("lost slots", LOST_MS)
+  );
+}
+
+/** Keeps room for lost slots where they would be recreated, so that the other shards need not wait for them. */
+function withoutLostSlots(surplus: readonly number[], lost: number): number[] {
+  return surplus.map((slots) => {
+    const kept = Math.min(lost, Math.max(0, -slots));
+    lost -= kept;
+    return slots + kept;
+  });
 }
 
 /** The wanted shards' primaries come first, as `surpluses` expects. */
@@ -100,10 +119,10 @@ function startMove(topology: Topology, plan: Plan, { from, to, slots: count }: M
   if (!mayMoveBetween(topology, node, target)) {
     return plan.wait("Scaling", `Slots move once ${node.name} and ${target.name} agree on their epochs`);
   }
-  const slots = topology.ownership.slotsOf(node.id).slice(-count);
-  const text = `Moving slots ${describeRanges(rangesOf(slots))} from ${from.shard.name} to ${to.shard.name}`;
-  // From the top down, so that an interrupted move leaves both with unbroken ranges.
-  plan.do("Scaling", { kind: "move", node, target, slots: slots.toReversed() }, text);
+  const slots = slotsToGive(topology.ownership.rangesOf(node.id), topology.ownership.rangesOf(target.id), count);
+  const text = `Moving slots ${describeRanges(rangesOf(slots.toSorted((a, b) => a - b)))} from ${from.shard.name} to ${to.shard.name}`;
+
+  plan.do("Scaling", { kind: "move", node, target, slots }, text);
 }
 
 /** A scale-in that would end in evictions or refused writes does not start. */
@@ -117,7 +136,7 @@ function shortageOfMemory(topology: Topology, moves: readonly Move[]): string | 
     // The need is left out because it changes with every write, and the status would too.
     const limit = `${Math.round(node.memory.limit / 2 ** 20)} MiB`;
     const remedy = "raise the memory, delete keys, or set shards back";
-    return `The data would not fit in ${topology.desired.shards} shards: ${shard.name} would pass its maxmemory of ${limit}; ${remedy}`;
+    return `The data would not fit in the shards that stay: ${shard.name} would pass its maxmemory of ${limit}; ${remedy}`;
   }
   return undefined;
 }
