@@ -13,6 +13,8 @@ function inKubernetesUnits(value: string | number): string {
 
 /** The bytes in a size such as `512Mi`, `1gb` or `1500000`, or undefined when it is not one. */
 export function bytesOf(size: string): number | undefined {
+  // Kubernetes stores a size such as 0.1Gi in thousandths of a byte.
+  if (/^[0-9]+m$/.test(size)) return Math.ceil(Number.parseInt(size) / 1000);
   const match = BYTES.exec(size);
   if (!match) return undefined;
   const unit = match[2] ?? "";

@@ -43,6 +43,7 @@ test("a parsed spec parses to itself, so that it can be stored", () => {
 });
 
 test("sizes count as in Redis and Kubernetes", () => {
+  expect(bytesOf("107374182400m")).toBe(bytesOf("0.1Gi"));
   expect(["1Gi", "1gb", "1GB", "1G", "1.5Ki", "7", "big"].map(bytesOf)).toEqual([
     2 ** 30,
     2 ** 30,

@@ -127,11 +127,11 @@ test("volumes grow in place and never shrink", async () => {
   expect((await kube.prepare()).obstacles).toEqual([expect.stringContaining("set allowVolumeExpansion")]);
 });
 
-test("whenDeleted decides whether the cluster owns its volumes", async () => {
+test("whenDeleted decides whether the cluster owns its volumes, and Retain works even while paused", async () => {
   await using kube = await running({ storage: { ...storage, whenDeleted: "Delete" } });
   await kube.prepare();
   expect(kube.claim().metadata.ownerReferences).toMatchObject([{ uid: kube.owner.uid }]);
-  kube.edit({ storage: { whenDeleted: "Retain" } });
+  kube.edit({ paused: true, storage: { whenDeleted: "Retain" } });
   await kube.prepare();
   expect(kube.claim().metadata.ownerReferences).toEqual([]);
 });

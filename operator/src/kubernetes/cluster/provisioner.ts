@@ -45,6 +45,12 @@ export class Provisioner {
     const formed = parseRecord(this.state.read().record).stage === "formed";
     const desired = await desiredOf(store, cluster, formed);
     const prepared = { cluster, desired, access, shards: new Shards(store, this.#objects, cluster) };
+    // Someone who pauses a cluster and asks for Retain before deleting it must get to keep the volumes.
+    if (!spec.paused || spec.storage?.whenDeleted === "Retain") {
+      await obstacles.attempt("ApplyFailed", async () => {
+        for (const claim of prepared.shards.claims()) await applyRetention(store, cluster, claim);
+      });
+    }
     if (!spec.paused) {
       await obstacles.attempt("ApplyFailed", () => this.#applyNodeFiles(prepared));
       await this.#applyNetwork(prepared, obstacles);
@@ -99,9 +105,6 @@ export class Provisioner {
     });
     const { storage } = cluster.spec;
     if (!storage) return;
-    await obstacles.attempt("ApplyFailed", async () => {
-      for (const claim of shards.claims()) await applyRetention(store, cluster, claim);
-    });
     await obstacles.attempt("VolumeNotResized", async () => {
       for (const claim of shards.claims()) await grow(store, claim, storage.size);
     });
