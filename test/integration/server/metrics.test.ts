@@ -45,7 +45,7 @@ test("a cluster node is alive at once, and ready once it has joined", async () =
 });
 
 test("a replica is ready only once it has synced", async () => {
-  const primary = await observed(startStandalone, { requirepass: "secret", "repl-diskless-sync-delay": 0 });
+  const primary = await observed(startStandalone, { requirepass: "secret" });
   const { host, port } = primary.node;
   const replica = await observed(startStandalone, { replicaof: [host, port] });
   expect(await replica.get("/readyz")).toEqual({ status: 503, body: "not in sync with its primary\n" });
