@@ -1,6 +1,4 @@
-import { Reconciler, type Log } from "../topology/index.ts";
-import type { Platform } from "../topology/platform.ts";
-import type { ClusterStatus } from "../topology/status.ts";
+import type { ClusterStatus, Log, Platform, Reconciler } from "../topology/index.ts";
 
 const RETRY_MS = 1000;
 
@@ -16,7 +14,7 @@ export class ControlLoop {
   readonly #platform: Platform;
   readonly #log: Log | undefined;
   readonly #listener: LoopListener;
-  #reconciler: Reconciler | undefined;
+  #stop: AbortController | undefined;
   #running: Promise<void> = Promise.resolve();
   #due = false;
   #interrupt: (() => void) | undefined;
@@ -28,9 +26,9 @@ export class ControlLoop {
   }
 
   start(): void {
-    if (this.#reconciler) return;
-    this.#reconciler = new Reconciler(this.#platform, { log: this.#log });
-    this.#running = this.#run(this.#reconciler);
+    if (this.#stop) return;
+    this.#stop = new AbortController();
+    this.#running = this.#run(this.#stop.signal);
   }
 
   /** Asks for a pass as soon as the current one has ended. */
@@ -41,16 +39,20 @@ export class ControlLoop {
 
   /** Breaks off the pass in flight, as the death of an operator would. */
   async stop(): Promise<void> {
-    this.#reconciler?.close();
-    this.#reconciler = undefined;
+    this.#stop?.abort();
+    this.#stop = undefined;
     this.wake();
     await this.#running;
   }
 
-  async #run(reconciler: Reconciler): Promise<void> {
-    while (this.#reconciler === reconciler) {
+  async #run(stopped: AbortSignal): Promise<void> {
+    // Loaded only now, while the first nodes are starting.
+    const { Reconciler } = await import("../topology/index.ts");
+    const reconciler = new Reconciler(this.#platform, { log: this.#log });
+    stopped.addEventListener("abort", () => reconciler.close());
+    while (!stopped.aborted) {
       this.#due = false;
-      const pauseMs = await this.#pass(reconciler);
+      const pauseMs = await this.#pass(reconciler, stopped);
       await new Promise<void>((resolve) => {
         const timer = setTimeout(resolve, this.#due ? 0 : pauseMs);
         this.#interrupt = () => {
@@ -61,14 +63,14 @@ export class ControlLoop {
     }
   }
 
-  async #pass(reconciler: Reconciler): Promise<number> {
+  async #pass(reconciler: Reconciler, stopped: AbortSignal): Promise<number> {
     const pass = ++this.passesStarted;
     try {
       const { status, nextPassMs } = await reconciler.reconcile();
-      if (this.#reconciler === reconciler) this.#listener.passed(status, pass);
+      if (!stopped.aborted) this.#listener.passed(status, pass);
       return nextPassMs;
     } catch (error) {
-      if (this.#reconciler === reconciler) this.#listener.failed(error as Error);
+      if (!stopped.aborted) this.#listener.failed(error as Error);
       return RETRY_MS;
     }
   }

@@ -3,7 +3,6 @@ import { slotOf } from "../../../node-image/src/protocol/slots.ts";
 import { nearestName } from "../../../node-image/src/protocol/text.ts";
 import type { RedisClusterSpec } from "../api/index.ts";
 import { parseSpec } from "../api/validate.ts";
-import { Connections } from "../backup/connections.ts";
 import type { ClusterNode, ClusterOptions, ClusterShape, ClusterShard } from "../index.ts";
 import type { Member } from "../topology/platform.ts";
 import type { ClusterStatus, NodeStatus, ShardStatus } from "../topology/status.ts";
@@ -91,6 +90,7 @@ export class HostedCluster implements HostCalls {
       if (!address)
         throw new Error(`shard ${index} has no live replica; start with replicasPerShard: 1, or call heal()`);
       const access = { addresses: [address], ...this.#cluster.platform.operatorLogin() };
+      const { Connections } = await import("../backup/connections.ts");
       await Connections.during(access, undefined, (nodes) => nodes.call(address, "CLUSTER", "FAILOVER"));
       await this.#until("fail over", (status) => {
         const shard = shardAt(status, index);

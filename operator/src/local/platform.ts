@@ -65,12 +65,14 @@ export class LocalPlatform implements Platform {
     return this.#tlsFiles;
   }
 
-  /** Claims every port before anything starts, then starts the members that the folder already has. */
+  /** Claims every port before anything starts, then starts the members that the folder has, or a new cluster will. */
   async open(): Promise<void> {
     const { sizes } = this.workspace.state;
-    const { shards, replicasPerShard } = this.#settings.spec;
+    const { shards, replicasPerShard, paused, bootstrap } = this.#settings.spec;
     const expected = sizes.length > 0 ? sizes : Array.from({ length: shards }, () => replicasPerShard + 1);
     for (const { name } of this.#positions(expected)) await this.#ports.assign(name, "refuse");
+    // The reconciler would ask for just these sizes, but only after it has loaded.
+    if (!paused && !bootstrap) this.workspace.state.sizes = expected;
     this.update(this.#settings);
     this.#matchSizes();
   }
