@@ -1,6 +1,6 @@
 import { type GossipEntry, type Heartbeat, MessageFlag, NodeFlag } from "../protocol/bus-message.ts";
 import { noteOpinion } from "./failure-detector.ts";
-import { addFromGossip, introduceItsPeers, onForgotten, updateAddress } from "./membership.ts";
+import { addFromGossip, onForgotten, updateAddress } from "./membership.ts";
 import type { Peer } from "./peer.ts";
 import type { State } from "./state.ts";
 
@@ -8,7 +8,6 @@ const TOLERATED_CLOCK_SKEW_MS = 500;
 
 /** Takes in what a known node says about third nodes. */
 export function readGossip(state: State, sender: Peer, entries: readonly GossipEntry[]): void {
-  const knownBefore = state.peers.length;
   for (const entry of entries) {
     const peer = state.byId.get(entry.id);
     if (!peer) addFromGossip(state, entry);
@@ -19,7 +18,6 @@ export function readGossip(state: State, sender: Peer, entries: readonly GossipE
     if (!peer.isPingPending) reusePong(state, peer, entry);
     else if (hasMoved(state, peer, entry)) updateAddress(state, peer, entry);
   }
-  if (state.peers.length > knownBefore) introduceItsPeers(state, sender, state.peers.slice(knownBefore));
 }
 
 /** A pong that another node got saves us a ping, which keeps the traffic of a large cluster down. */

@@ -6,6 +6,8 @@ import { slotsIn } from "./slot-table.ts";
 import type { State } from "./state.ts";
 
 const NONE: readonly never[] = [];
+const LEAST_GOSSIP = 3;
+const LEAST_GOSSIP_WHILE_GROWING = 16;
 const MOST_BANS_PER_HEARTBEAT = 1000;
 
 export function header(state: State, messageFlags = 0): Header {
@@ -80,7 +82,8 @@ export function announceTo(state: State, peers: Iterable<Peer>, about: readonly 
 function gossipFor(state: State, receiver: Peer | undefined): readonly Peer[] {
   const { peers } = state;
   const isNewcomer = receiver !== undefined && state.newcomers.has(receiver);
-  const wanted = isNewcomer ? peers.length : Math.max(3, Math.floor((peers.length + 1) / 10));
+  const least = state.isGrowing ? LEAST_GOSSIP_WHILE_GROWING : LEAST_GOSSIP;
+  const wanted = isNewcomer ? peers.length : Math.max(least, Math.floor((peers.length + 1) / 10));
   const chosen: Peer[] = [];
   const start = state.randomBelow(peers.length);
   for (let step = 0; step < peers.length && chosen.length < wanted; step++) {

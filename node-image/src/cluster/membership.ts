@@ -28,6 +28,7 @@ export function addFromGossip(state: State, entry: GossipEntry): void {
   const ban = state.bans.get(entry.id);
   if ((ban && !ban.lifted) || entry.flags & (NodeFlag.noAddress | NodeFlag.handshake) || !entry.ip) return;
   dial(state, addPeer(state, entry.id, entry.flags & FLAGS_FROM_GOSSIP, entry));
+  state.grewAt = state.now;
   state.saveLazily();
 }
 
@@ -55,6 +56,7 @@ export function endHandshake(state: State, peer: Peer, { sender, primaryId, ...p
   state.handshakes.delete(peer);
   state.byId.set(sender, peer);
   state.newcomers.set(peer, state.now);
+  state.grewAt = state.now;
   // Other nodes will go on spreading the ban until theirs ends, and must not be listened to.
   if (state.bans.has(sender)) state.bans.set(sender, { until: state.now + BAN_MS, lifted: true });
   peer.id = sender;
@@ -72,16 +74,6 @@ export function endHandshake(state: State, peer: Peer, { sender, primaryId, ...p
 export function introduce(state: State, newcomer: Peer): void {
   const others = state.peers.filter((peer) => peer !== newcomer);
   announceTo(state, others, [newcomer]);
-}
-
-/** A newcomer may bring a whole cluster along, which those that we knew before it have not heard of. */
-export function introduceItsPeers(state: State, sender: Peer, added: readonly Peer[]): void {
-  const metAt = state.newcomers.get(sender);
-  if (metAt === undefined) return;
-  const unaware = state.peers.filter(
-    (peer) => peer !== sender && (peer.greetedAt < metAt || state.newcomers.has(peer)),
-  );
-  announceTo(state, unaware, added);
 }
 
 /**

@@ -64,6 +64,8 @@ export class State {
   readonly newcomers = new Map<Peer, number>();
   /** Forgotten IDs and when their ban ends. `lifted` ones were met again on purpose. */
   readonly bans = new Map<string, { readonly until: number; readonly lifted: boolean }>();
+  /** When we last learned of a new node. */
+  grewAt = NEVER;
   isOwnIpConfirmed = false;
 
   currentEpoch = 0;
@@ -126,6 +128,11 @@ export class State {
   /** The primary whose slots and epoch we advertise. */
   get ourPrimary(): Peer {
     return this.myself.primary ?? this.myself;
+  }
+
+  /** Where one node is new, more may be, so gossip speeds up for a second. */
+  get isGrowing(): boolean {
+    return this.now - this.grewAt < 1000;
   }
 
   get isPaused(): boolean {

@@ -25,8 +25,8 @@ export function tick(state: State, count: number): void {
   announceFirstSync(state);
   repeatPausedOffset(state);
   adoptAbandonedSlots(state);
+  if (isFullSecond || state.isGrowing) pingRandomPeer(state);
   if (isFullSecond) {
-    pingRandomPeer(state);
     expireImports(state);
     migrateToOrphan(state);
   }
