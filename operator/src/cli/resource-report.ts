@@ -53,7 +53,8 @@ function nodeOf(member: MemberStatus, role: NodeStatus["role"], synced: boolean,
     name: member.name,
     id: member.id,
     address: member.address === undefined ? undefined : parseAddress(member.address),
-    role,
+    // Status lists as a replica every member that is not the primary, even one that has not become one yet.
+    role: synced || info?.get("role") === "slave" ? role : "unknown",
     health: healthOf(info, synced, live.size > 0),
     zone: member.zone,
     host: undefined,
@@ -69,7 +70,8 @@ function nodeOf(member: MemberStatus, role: NodeStatus["role"], synced: boolean,
 function healthOf(info: ReadonlyMap<string, string> | undefined, synced: boolean, othersAnswer: boolean) {
   if (!info && othersAnswer) return "unreachable";
   if (info?.get("loading") === "1") return "loading";
-  return synced ? "ok" : "syncing";
+  if (synced) return "ok";
+  return info?.get("role") === "slave" ? "syncing" : "joining";
 }
 
 function rangesOf(slots: string): SlotRange[] {

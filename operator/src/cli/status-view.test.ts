@@ -55,7 +55,7 @@ test("shows shards, roles, zones, keys, memory, lag, the slot map, progress and 
     "0      12,288  cache-0-0  10.0.0.1:6379  primary  ok           a     75,000  9.0 MiB",
     "               cache-0-1  10.0.0.2:6379  replica  ok           b     74,990  9.0 MiB  2.0 KiB",
     "1       4,096  cache-1-0  10.0.0.3:6379  primary  ok           b          0   1000 B",
-    "               cache-1-1                 replica  unreachable",
+    "               cache-1-1                 unknown  unreachable",
     "",
     `Slots     ${"0".repeat(48)}${"1".repeat(16)}`,
     `          0${" ".repeat(58)}16383`,
