@@ -59,7 +59,8 @@ test("SPOP takes each member of a large set exactly once", async () => {
   const members = names("m", 3000);
   await node.call("SADD", "key", ...members);
   const popped = await Promise.all([1000, 1, 1500, 1000].map((count) => node.call("SPOP", "key", count)));
-  expect(popped.flat().sort()).toEqual(members.sort());
+  expect(popped.flat()).toHaveLength(members.length);
+  expect(new Set(popped.flat())).toEqual(new Set(members));
   expect(await node.call("EXISTS", "key")).toBe(0);
 });
 

@@ -1,6 +1,6 @@
 /** Commands that a bad argument has turned into something that two servers need not agree on. */
 import type { Command } from "./template.ts";
-import { INT64_MAX } from "./vocabulary.ts";
+import { INT64_MAX, INT64_MIN } from "./vocabulary.ts";
 
 export function isUnrepeatable(command: Command): boolean {
   const [name = "", key = ""] = command;
@@ -20,6 +20,8 @@ export function differsOnPurpose(family: string, command: Command): boolean {
   if (process.env.SKIP && new RegExp(process.env.SKIP).test(command.join(" "))) return true;
   // Redis takes this for a negative timeout; and after meeting it, its SORT refuses good numbers too.
   if (command.includes("1e400") && (family === "sort" || /^B[LRZ]/.test(command[0]!))) return true;
+  // Redis's check for overflow itself overflows near the lowest integer.
+  if (command[0] === "BITFIELD" && command.includes(INT64_MIN)) return true;
   // Redis compares text up to its first zero byte.
   if (family === "sort" && command.includes("\0")) return true;
   return command.some(

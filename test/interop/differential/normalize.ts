@@ -137,6 +137,8 @@ export function normalizePropagated(command: Command): Command {
   return command.map((argument, at) => {
     const previous = command[at - 1];
     if (previous === "PXAT" || (command[0] === "PEXPIREAT" && at === 2)) return String(roughDeadline(Number(argument)));
+    // Redis may name a deleted entry where we name the first that is left, to the same effect.
+    if (previous === "=" && command[at - 2] === "MINID") return "threshold";
     if (command[0] === "XCLAIM" && at === 5) return argument.replace(/^[ +0]*(?=\d)|-0$/g, "");
     return command[0] === "XCLAIM" && previous === "TIME" ? String(roughTime(`:${argument}`)) : argument;
   });

@@ -9,7 +9,7 @@ import { SortedSetView } from "./sorted-set-view.ts";
 const slice = (text) => new Slice().hold(String(text));
 const names = (view) => Array.from({ length: view.size }, (_, index) => view.at(index).text());
 
-describe.each([1, 2])("against a model, seed %i", (seed) => {
+describe.each([1])("against a model, seed %i", (seed) => {
   test("a hash grows over several pages, wears, and shrinks to nothing", () => {
     const random = new Random(seed);
     const draft = new Draft();

@@ -55,6 +55,15 @@ export class RankedTable extends PairTable {
 
   override remove(row: number): void {
     this.seekRow(row);
+    this.removeFound(row);
+  }
+
+  removeRank(rank: number): void {
+    this.removeFound(this.rowAtRank(rank));
+  }
+
+  private removeFound(row: number): void {
+    this.leafRank = -1;
     this.removeEntry();
     if (row !== this.size - 1) {
       this.seekRow(this.size - 1);
@@ -68,7 +77,8 @@ export class RankedTable extends PairTable {
       this.leaf = this.tree.locate(rank);
       this.leafRank = this.tree.locatedRank;
     }
-    return this.leaf.entries[(rank - this.leafRank) * 2 + 1]! | 0;
+    this.index = rank - this.leafRank;
+    return this.leaf.entries[this.index * 2 + 1]! | 0;
   }
 
   rankOfRow(row: number): number {

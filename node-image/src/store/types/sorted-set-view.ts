@@ -39,7 +39,7 @@ export class SortedSetView extends PairView<RankedTable> {
 
   deleteRanks(first: number, count: number): void {
     if (!this.table) return this.packed.remove(first, count);
-    for (let rank = first + count - 1; rank >= first; rank--) this.table.remove(this.table.rowAtRank(rank));
+    for (let rank = first + count - 1; rank >= first; rank--) this.table.removeRank(rank);
   }
 
   countBelowScore(score: number, orEqual: boolean): number {

@@ -36,6 +36,19 @@ test.each([1, 2])("a stream agrees with an array under additions, deletions and 
   );
 });
 
+test("a trim by ID goes on past a node whose deleted last entry was later", () => {
+  const stream = new Stream();
+  const add = (...ids) =>
+    stream.importEntries(
+      ids.map((id) => ({ id, fields: ["f", "v"] })),
+      { ...DEFAULT_LIMITS, "stream-node-max-entries": 2 },
+    );
+  add(1n, 9n);
+  stream.delete(9n);
+  add(2n, 3n);
+  expect(stream.trim({ threshold: 3n, approximate: false, limit: 0 })).toBe(2);
+});
+
 test("pending entries stay ordered and are counted in the stream's memory", () => {
   const stream = new Stream();
   const empty = stream.memory;

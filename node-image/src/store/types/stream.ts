@@ -107,11 +107,12 @@ export class Stream implements Collection {
       if (limit > 0 && removed + node.count > limit) break;
       const isWhole = byLength ? this.size - node.count >= threshold : node.lastId < threshold;
       if (!isWhole && approximate) break;
-      let count = node.count;
-      if (!isWhole) count = byLength ? Math.max(0, this.size - threshold) : countBelow(node, node.offsets(), threshold);
-      if (count > 0) this.cut(node, node.entriesStart, count);
+      const count = byLength
+        ? Math.min(node.count, this.size - threshold)
+        : countBelow(node, node.offsets(), threshold);
+      if (count <= 0) break;
+      this.cut(node, node.entriesStart, count);
       removed += count;
-      if (!isWhole) break;
     }
     return removed;
   }
