@@ -34,7 +34,10 @@ export class Journal {
       else this.#log?.info({ phase, step: step.kind }, text);
       if (event && !error) this.#platform.emit({ ...event, message: text });
     }
-    for (const event of plan.events) this.#platform.emit(event);
+    for (const event of phase === "Paused" ? [] : plan.events) {
+      this.#log?.[event.type === "Warning" ? "warn" : "info"]({ phase }, event.message);
+      this.#platform.emit(event);
+    }
     for (const message of status.blockers.filter((text) => isNews(`blocked: ${text}`))) {
       this.#log?.warn({ phase }, message);
       this.#platform.emit({ type: "Warning", reason: "Blocked", message });

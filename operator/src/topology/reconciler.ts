@@ -87,6 +87,7 @@ export class Reconciler {
       await this.#observer.outsiders(seen, outside, new Set(Object.keys(record.nodes)));
     }
     await this.#observer.findStrays(seen, record.moving > 0);
+    for (const silence of seen.silent.values()) silence.detail = withoutSecrets(silence.detail, snapshot);
     return seen;
   }
 

@@ -12,8 +12,7 @@ const recordSchema = z.object({
   stage: z.enum(["new", "creating", "restoring", "adopting", "formed"]).default("new"),
   /** The cluster began with no members, so no volume can hold an earlier cluster. */
   fresh: z.boolean().default(false),
-  /** The change that is under way, which names the phase until the cluster is ready again. */
-  operation: z.enum(["Creating", "Adopting", "Scaling", "Rolling"]).optional(),
+
   /** By node ID, the member that last answered with it: all that is known of a node that does not answer. */
   nodes: z.record(z.string(), placeSchema).default({}),
   /** For each shard of a cluster being adopted, one of its slots. */
@@ -26,6 +25,8 @@ const recordSchema = z.object({
   directives: z.record(z.string(), z.string()).default({}),
   /** By digest of a wanted setting, digests of how nodes spell it when they have it. */
   spellings: z.record(z.string(), z.array(z.string())).default({}),
+  /** The change that is under way, which names the phase until the cluster is ready again. */
+  operation: z.enum(["Creating", "Adopting", "Scaling", "Rolling"]).optional(),
 });
 
 /** The little that cannot be read from the nodes, kept by the platform across restarts of the operator. */

@@ -92,6 +92,25 @@ export function recovery(engine) {
     expect((await stage.callAll(["CLUSTER", "NODES"])).join()).not.toContain(id);
   });
 
+  story("promotes the replica when a primary without an append-only file comes back from an old snapshot", async () => {
+    await using stage = await Stage.running(engine, {
+      shards: 1,
+      storage: { size: "1Gi" },
+      config: { appendonly: "no" },
+    });
+    const primary = stage.primaryOf(0);
+    await stage.call(primary, ["SAVE"]);
+    await stage.load(100);
+    await stage.replicated();
+
+    await stage.cluster.loop.stop();
+    await stage.crash([primary]);
+    await waitFor("the primary to be back", () => stage.call(primary, ["CLUSTER", "INFO"]));
+    stage.cluster.loop.start();
+
+    await stage.expectKeys();
+  });
+
   story("waits when a shard loses every copy, until it is told to recreate it", async () => {
     await using stage = await Stage.running(engine, { shards: 2 });
     const kept = (await stage.ready()).shards[0].nodes[0].keys;

@@ -9,8 +9,9 @@ import type { Passwords } from "../platform.ts";
 const STEP_MS = 1000;
 /** The source may work through a whole pipeline before it serves anyone else, so a round is kept small. */
 const ROUND = { slots: 256, keys: 8192, bytes: 8 * 1024 * 1024 };
-const MIGRATE_TIMEOUT_MS = 20_000;
-const REPLY_TIMEOUT_MS = 30_000;
+/** Less than the default node timeout, as a stock source does nothing else while it waits. */
+const MIGRATE_TIMEOUT_MS = 10_000;
+const REPLY_TIMEOUT_MS = 20_000;
 
 /** Moves slots many at a time: each stage of the protocol is one pipeline for the whole batch. */
 export async function moveSlots(step: StepOf<"move">, passwords: Passwords, clock: Clock): Promise<void> {
@@ -60,11 +61,15 @@ class SlotMove {
   }
 
   /** Sends the given keys of each slot, and gives the keys that are left. */
-  carry(slots: readonly number[], keys: readonly Keys[]): Promise<Keys[]> {
+  async carry(slots: readonly number[], keys: readonly Keys[]): Promise<Keys[]> {
     const { host, port } = this.#target.address;
     const options = [host, port, "", 0, MIGRATE_TIMEOUT_MS, "REPLACE", "AUTH2", OPERATOR_USER, this.#password, "KEYS"];
     const commands = keys.filter((list) => list.length > 0).map((list): Command => ["MIGRATE", ...options, ...list]);
-    return commands.length > 0 ? this.#thenListKeys(commands, slots) : Promise.resolve([...keys]);
+    if (commands.length === 0) return [...keys];
+    if (this.#source.software.engine === "slotkeeper") return this.#thenListKeys(commands, slots);
+    // If the target fell silent, a stock source would stall for one timeout per command in the pipeline.
+    for (const command of commands) await run(this.#source.link, [command], REPLY_TIMEOUT_MS);
+    return this.#thenListKeys([], slots);
   }
 
   /** The target hears first, so that a slot is never without an owner. The rest learn from its new epoch. */

@@ -21,6 +21,8 @@ export interface LiveNode extends Table {
   awaitsReplica: boolean;
   currentEpoch: number;
   keys: number;
+  /** It writes an append-only file. */
+  keepsLog: boolean;
   memory: { used: number; data: number; limit: number };
   replication: Replication;
   config: ReadonlyMap<string, string>;
@@ -80,6 +82,7 @@ export async function readNode(link: Link, subject: Subject, views: ViewReader):
     awaitsReplica: cluster.get("cluster_awaiting_replica") === "1",
     currentEpoch: numberIn(cluster, "cluster_current_epoch"),
     keys: Number(/keys=(\d+)/.exec(info.get("db0") ?? "")?.[1] ?? 0),
+    keepsLog: info.get("aof_enabled") === "1",
     memory: memoryOf(info),
     replication: replicationOf(info),
     config: pairsOf(config),

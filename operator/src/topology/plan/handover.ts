@@ -51,7 +51,7 @@ export function successorsIn(topology: Topology, shard: Shard): LiveNode[] {
 }
 
 /** A stock replica asks for votes once, and a handshake between two nodes that know each other drops their link. */
-function canBeHeard(topology: Topology, node: LiveNode): boolean {
+export function canBeHeard(topology: Topology, node: LiveNode): boolean {
   const { owners } = topology.ownership;
   const isLinked = (id: string | undefined) => {
     const voter = topology.live.get(id ?? "");

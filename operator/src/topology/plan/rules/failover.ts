@@ -1,7 +1,8 @@
 import type { LiveNode } from "../../observe/node.ts";
-import { handOver, knowsWhatItInherits } from "../handover.ts";
+import { canBeHeard, handOver, knowsWhatItInherits } from "../handover.ts";
 import type { Plan } from "../plan.ts";
 import type { Shard } from "../shards.ts";
+import { replicasAheadOf } from "../stale-primary.ts";
 import type { Topology } from "../topology.ts";
 import { recoverLostSlots } from "./lost-slots.ts";
 
@@ -15,7 +16,19 @@ export function recoverPrimaries(topology: Topology, plan: Plan): void {
   for (const shard of topology.shards) {
     const primaries = shard.owners.length > 0 ? shard.owners : [shard.primaryId];
     for (const id of primaries) if (id !== undefined && !topology.live.has(id)) recover(topology, plan, shard, id);
+    if (shard.primary) deposeIfStale(topology, plan, shard.primary);
   }
+}
+
+function deposeIfStale(topology: Topology, plan: Plan, primary: LiveNode): void {
+  const [heir] = replicasAheadOf(topology, primary).sort(mostAdvancedFirst);
+  if (!heir) return;
+  const cause = `${primary.name} has restarted with less data`;
+  if (plan.has("failover") || !canBeHeard(topology, heir)) {
+    return plan.wait("Repairing", `${heir.name} is promoted once it is linked to most primaries, as ${cause}`);
+  }
+  const step = { kind: "failover", node: heir, mode: "force" } as const;
+  plan.do("Repairing", step, `Promoting ${heir.name} by election, as ${cause}`, "Failover", "Warning");
 }
 
 function recover(topology: Topology, plan: Plan, shard: Shard, id: string): void {

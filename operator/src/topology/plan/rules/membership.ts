@@ -1,6 +1,7 @@
 import type { LiveNode } from "../../observe/node.ts";
 import type { Peer } from "../../observe/views.ts";
 import type { Member } from "../../platform.ts";
+import { canRead } from "../../software.ts";
 import type { Plan } from "../plan.ts";
 import { isHealthy, type Shard } from "../shards.ts";
 import { hasRole, isGreeting, sameAddress, type Topology } from "../topology.ts";
@@ -16,7 +17,7 @@ const PROBLEM_PATIENCE_MS = 10_000;
  */
 export function introduceNodes(topology: Topology, plan: Plan): void {
   if (plan.has("assign")) return;
-  const takesPart = (node: LiveNode) => !node.member || topology.isStaying(node);
+  const takesPart = (node: LiveNode) => !node.member || (topology.isStaying(node) && !isUnfitToAdopt(topology, node));
   const meetings = new Map<LiveNode, LiveNode[]>();
   for (const other of [...topology.live.values()].filter(takesPart)) {
     const isLocated = (peer: Peer | undefined) => peer !== undefined && sameAddress(peer.address, other.address);
@@ -38,6 +39,12 @@ export function introduceNodes(topology: Topology, plan: Plan): void {
     const text = `Introducing ${node.name} to ${peers.map((peer) => peer.name).join(", ")}`;
     plan.do(plan.routine, { kind: "meet", node, peers }, text);
   }
+}
+
+/** A member whose release only now turns out to be too old stays away from the cluster that it was to adopt. */
+function isUnfitToAdopt({ shards }: Topology, node: LiveNode): boolean {
+  const primary = shards[node.member?.shard ?? -1]?.primary;
+  return primary !== undefined && !primary.member && !canRead(node.software, primary.software);
 }
 
 /** A node is forgotten once it is certain not to return, and nothing refers to it: no slot, mark or replica. */

@@ -24,8 +24,13 @@ function isOutdated(member: Member): boolean {
 }
 
 function isBroken(topology: Topology, plan: Plan, shard: Shard, member: Member): boolean {
-  if (member.state === "gone") return true;
   const id = topology.idOf(member);
+  const hasHung = () => plan.hasLasted(`broken ${member.name} ${member.instance}`, HUNG_MS);
+  if (member.state === "gone") {
+    // A container that has only crashed is given time to return, if its shard needs it or the new revision is in doubt.
+    const inDoubt = shard.members.some((other) => other.upToDate && !isHealthy(topology, other, shard));
+    return id === undefined || (shard.primary !== undefined && !inDoubt) || hasHung();
+  }
   const node = topology.nodeOf(member);
   if (plan.record.stage === "new" && node) return true;
   if (isHealthy(topology, member, shard) || (id !== undefined && shard.owners.includes(id))) return false;
@@ -33,7 +38,7 @@ function isBroken(topology: Topology, plan: Plan, shard: Shard, member: Member):
   const costsNothing = node ? isExpendable(topology, node, shard) : hasNeverServed || shard.primary?.serving === true;
   // One that is catching up is given the time, or it could be restarted just as it becomes the copy that is needed.
   const isCatchingUp = topology.silent.get(member.name)?.kind === "loading";
-  return costsNothing && !isCatchingUp && plan.hasLasted(`broken ${member.name} ${member.instance}`, HUNG_MS);
+  return costsNothing && !isCatchingUp && hasHung();
 }
 
 /** Replicas restart one at a time, then the primary hands over and restarts as a replica. No voter is ever stopped. */

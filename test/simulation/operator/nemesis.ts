@@ -1,0 +1,67 @@
+/** What people and machines do to a cluster. Each act gives a line for the trace, or nothing if it does not apply. */
+
+/** No acknowledged write may be lost to these. */
+export const PLANNED = [
+  function scale({ platform }, random) {
+    platform.edit({ shards: random.int(1, 4) });
+    return `shards: ${platform.desired.shards}`;
+  },
+  function changeReplicas({ platform }, random) {
+    platform.edit({ replicasPerShard: random.pick([0, 1, 1, 2]) });
+    return `replicasPerShard: ${platform.desired.replicasPerShard}`;
+  },
+  function roll({ platform }, random) {
+    platform.revise(random.chance(0.2) ? { problem: "ImagePullBackOff" } : {});
+    return `revision ${platform.template.revision} ${platform.template.problem ?? ""}`;
+  },
+  function changeSettings({ platform }, random) {
+    const next = (passwords) => [`password-${passwords.length}-${random.int(0, 999)}`, ...passwords];
+    platform.edit({ config: random.chance(0.7) ? { hz: String(random.int(11, 99)) } : {} });
+    platform.editAccess({ operator: next(platform.access.operator), replication: next(platform.access.replication) });
+    return "new config and passwords";
+  },
+  function evict({ pods }, random) {
+    const pod = random.pick(pods);
+    const shard = pods.filter((other) => other.shard === pod?.shard);
+    const isReady = ({ node, isTerminating }) =>
+      !isTerminating && node.isRunning && (node.isPrimary ? node.state.myself.slotCount > 0 : node.data.isLinkUp());
+    // As a disruption budget would.
+    if (shard.length < 2 || !shard.every(isReady)) return undefined;
+    pod.terminate();
+    return `evict ${pod.name}`;
+  },
+  function crashOperator({ operator }, random) {
+    operator.crashAfter(random.int(0, random.pick([3, 30, 3000])), random.pick([50, 3000]));
+    return "the operator is doomed";
+  },
+];
+
+export const FAULTS = [
+  function crash(cluster, random) {
+    const pods = some(cluster, random);
+    cluster.crash(pods);
+    return `crash ${namesOf(pods)}`;
+  },
+  function destroy(cluster, random) {
+    const pods = some(cluster, random);
+    const wipe = random.chance(0.5);
+    cluster.destroy(pods, { wipe });
+    return `destroy ${namesOf(pods)}${wipe ? " with volumes" : ""}`;
+  },
+  function darkenZone(cluster, random) {
+    const [dark] = cluster.platform.darkZones;
+    const zone = dark ?? random.pick(["a", "b", "c"]);
+    if (dark) cluster.platform.light(zone);
+    else cluster.darken(zone);
+    return `zone ${zone} ${dark ? "returns" : "goes dark"}`;
+  },
+];
+
+function some({ pods }, random) {
+  const lit = pods.filter((pod) => !pod.isDark);
+  const share = random.pick([0, 0, 0, 0.3, 1]);
+  const one = random.pick(lit);
+  return lit.filter((pod) => pod === one || random.chance(share));
+}
+
+const namesOf = (pods) => pods.map(({ name }) => name).join(", ");

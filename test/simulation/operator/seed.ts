@@ -1,0 +1,65 @@
+import { Random } from "../../interop/differential/random.ts";
+import { ManagedCluster } from "./managed-cluster.ts";
+import { FAULTS, PLANNED } from "./nemesis.ts";
+import { Simulation } from "./simulation.ts";
+
+/**
+ * One run: a cluster of a random shape, then edits, operator crashes and (in two runs of three) faults under writes,
+ * then calm. Throws unless it converges with every promised key.
+ */
+export async function runSeed(seed, { trace } = {}) {
+  const random = new Random(seed ^ 0x2545f491);
+  const [options, spec] = [randomConditions(random), randomSpec(random)];
+  const simulation = new Simulation({ seed, trace, ...options });
+  simulation.trace(JSON.stringify({ ...options, ...spec }));
+  const cluster = random.chance(0.1)
+    ? new ManagedCluster(simulation, spec)
+    : await ManagedCluster.running(spec, {}, simulation);
+
+  const acts = random.chance(1 / 3) ? PLANNED : [...PLANNED, ...FAULTS, ...FAULTS];
+  const count = random.int(2, 7);
+  for (let left = count; left > 0; left--) {
+    const story = random.pick(acts)(cluster, random);
+    if (story) simulation.trace(story);
+    await pause(cluster, random);
+  }
+
+  simulation.trace("calm");
+  const { platform, operator, ledger } = cluster;
+  for (const zone of platform.darkZones) platform.light(zone);
+  if (platform.template.problem) platform.revise();
+  platform.edit({ onShardLoss: "Recreate" });
+  await cluster.ready();
+  operator.defuse();
+  await cluster.converges();
+  operator.stop();
+  return { acts: count, keys: ledger.promised.size, passes: operator.passes, virtualMs: simulation.world.now };
+}
+
+/** Much of what matters happens within milliseconds, so half of the pauses end after some command of the operator's. */
+async function pause({ simulation, operator }, random) {
+  if (random.chance(0.5)) return simulation.run(random.int(0, random.pick([50, 1000, 6000])));
+  const [goal, end] = [operator.changes + random.int(1, random.pick([5, 50, 5000])), simulation.world.now + 2000];
+  while (operator.changes < goal && simulation.world.now < end) await simulation.run(1);
+}
+
+function randomConditions(random) {
+  return {
+    nodeTimeout: random.pick([2000, 5000]),
+    latency: random.pick([1, 3, 10]),
+    fsyncTime: random.pick([1, 5]),
+    startMs: random.pick([50, 500, 2000]),
+    lagMs: random.pick([5, 100, 1000]),
+    reusesIps: random.pick([0, 0, 0.7]),
+    losesMarks: random.chance(0.25),
+  };
+}
+
+function randomSpec(random) {
+  return {
+    shards: random.pick([1, 2, 3, 3]),
+    replicasPerShard: random.pick([0, 1, 1, 1, 2]),
+    persistent: random.chance(0.5),
+    onShardLoss: random.pick(["Wait", "Recreate"]),
+  };
+}
