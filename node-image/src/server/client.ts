@@ -43,7 +43,7 @@ export class Client {
   overUnixSocket = false;
   transaction: Transaction | undefined = undefined;
   suspension: Suspension | undefined = undefined;
-  /** The replication offset after its last write, for WAIT. */
+  /** The replication offset after its last command, for WAIT. */
   writeOffset = 0;
   /** No more of its commands are run. */
   closing = false;

@@ -40,7 +40,7 @@ export class VictimPicker {
       for (let seen = 0; seen < samples;) seen += this.sample(policy, volatileOnly, samples);
       for (let best = this.pool.pop(); best; best = this.pool.pop()) {
         keyspace.recycleEntries();
-        const entry = keyspace.peek(best.key, 0, best.key.length, best.slot);
+        const entry = keyspace.find(best.key, 0, best.key.length, best.slot);
         if (entry.exists && !(volatileOnly && entry.deadline === NEVER)) return entry;
       }
     }

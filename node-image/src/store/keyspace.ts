@@ -185,7 +185,8 @@ export class Keyspace {
     return entry;
   }
 
-  private find(key: Buffer, start: number, end: number, knownSlot: number): Entry {
+  /** Looks a key up whether it has expired or not. */
+  find(key: Buffer, start = 0, end = key.length, knownSlot = -1): Entry {
     const { data } = this;
     const slot = knownSlot < 0 ? slotOf(key, start, end) : knownSlot;
     const hash = data.hasher.hash(key, start, end) & HASH_MASK;

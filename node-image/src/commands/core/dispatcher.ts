@@ -37,7 +37,8 @@ export class Dispatcher {
     const command = (call.command = server.commands.find(call));
     const replyStart = reply.length;
     const silent = client.replyMode !== "on";
-    if (client.replyMode === "skip") client.replyMode = "on";
+    const skipping = client.replyMode === "skip";
+    if (skipping) client.replyMode = "on";
     call.slot = -1;
     call.error = undefined;
     client.lastCommand = command;
@@ -47,6 +48,7 @@ export class Dispatcher {
     this.enter(client);
     if (command?.run && command.accepts(call.count)) admitted = this.admit(call, command);
     else this.rejectUnknown(call, command);
+    if (skipping && !admitted) client.replyMode = "skip";
     // ASKING covers the next command, or a whole transaction.
     if (client.asking && admitted && !client.transaction && command?.name !== "asking") client.asking = false;
     if (client.trusted || client.replyMode === "off" || (silent && command?.name !== "client|reply")) {
@@ -165,7 +167,8 @@ export class Dispatcher {
 
   private finishUnit(client: Client): void {
     const { server } = this;
-    if (server.propagation.commit()) client.writeOffset = server.replication.offset;
+    server.propagation.commit();
+    client.writeOffset = server.replication.offset;
     if (server.tracking.active) server.tracking.afterUnit(client);
     // Between units nobody would pass a deletion on.
     server.keyspace.expired = Expired.hide;

@@ -13,7 +13,6 @@ export const Target = { none: 0, aof: 1, replicas: 2, all: 3 } as const;
 export class Propagation {
   private readonly pending = new RespWriter();
   private count = 0;
-  private sent = false;
   /** Where in `pending` a script changed the targets, and to what. */
   private readonly restrictions: { from: number; targets: number }[] = [];
   private readonly server: Server;
@@ -38,24 +37,28 @@ export class Propagation {
 
   /** Sends the unit's further commands to these targets only. */
   restrict(targets: number): void {
-    const { restrictions, pending } = this;
-    if (targets !== (restrictions.at(-1)?.targets ?? Target.all)) restrictions.push({ from: pending.length, targets });
+    if (targets !== this.targets) this.restrictions.push({ from: this.pending.length, targets });
   }
 
+  /** For a key that expired or was evicted, which no script may keep from anybody. */
   delete(entry: Entry): void {
+    const { targets } = this;
+    this.restrict(Target.all);
     const writer = this.next();
     writer?.array(2);
     writer?.text("DEL");
     writer?.bulk(entry.keyBytes, entry.keyStart, entry.keyEnd);
+    this.restrict(targets);
   }
 
-  /** Ends the unit, and says whether it wrote anything. */
-  commit(): boolean {
+  /** Ends the unit. */
+  commit(): void {
     if (this.count > 0) this.sendPending();
     if (this.restrictions.length > 0) this.restrictions.length = 0;
-    const { sent } = this;
-    this.sent = false;
-    return sent;
+  }
+
+  private get targets(): number {
+    return this.restrictions.at(-1)?.targets ?? Target.all;
   }
 
   private get wanted(): boolean {
@@ -79,7 +82,6 @@ export class Propagation {
     const { replication, persistence, outbox } = this.server;
     if (replication.wantsWrites && targets & Target.replicas) replication.feed(bytes, start, end);
     if (persistence.wantsWrites && targets & Target.aof) persistence.feed(bytes, start, end);
-    this.sent = true;
     outbox.request();
   }
 }
