@@ -4,6 +4,9 @@ import { INT64_MAX, INT64_MIN } from "./vocabulary.ts";
 
 export function isUnrepeatable(command: Command): boolean {
   const [name = "", key = ""] = command;
+  // An ID has slipped into the place of an idle time.
+  if (/^X(CLAIM|AUTOCLAIM|PENDING)$/.test(name) && /^[1-9]\d{0,5}$/.test(command[4] ?? ""))
+    return name !== "XPENDING" || command[3] === "IDLE";
   if (name === "SPOP") return command.length === 2;
   if (name.startsWith("SORT") && !/sortlist|sortzset|numbers/.test(key))
     return isUnsorted(command) && !command.includes("STORE");
@@ -17,7 +20,6 @@ const isUnsorted = (command: Command) => command.some((word, at) => command[at -
 
 /** Each of these is in docs/compatibility.md. */
 export function differsOnPurpose(family: string, command: Command): boolean {
-  if (process.env.SKIP && new RegExp(process.env.SKIP).test(command.join(" "))) return true;
   // Redis takes this for a negative timeout; and after meeting it, its SORT refuses good numbers too.
   if (command.includes("1e400") && (family === "sort" || /^B[LRZ]/.test(command[0]!))) return true;
   // Redis's check for overflow itself overflows near the lowest integer.

@@ -17,9 +17,9 @@ const LAST_KEY = "{t}end-of-run";
 export class Observer {
   readonly #port: number;
   readonly #subscriber: Connection;
-  readonly #replica: Connection | undefined;
+  readonly #replica: Connection;
 
-  private constructor(port: number, subscriber: Connection, replica: Connection | undefined) {
+  private constructor(port: number, subscriber: Connection, replica: Connection) {
     this.#port = port;
     this.#subscriber = subscriber;
     this.#replica = replica;
@@ -29,7 +29,6 @@ export class Observer {
     const subscriber = await Connection.open(port);
     await subscriber.call("CONFIG", "SET", "notify-keyspace-events", "EAnm");
     await subscriber.call("PSUBSCRIBE", "__keyevent@0__:*");
-    if (process.env.NOSYNC) return new Observer(port, subscriber, undefined);
     const replica = await Connection.open(port);
     replica.send([["SYNC"]]);
     await replica.skipSnapshot();
@@ -53,7 +52,7 @@ export class Observer {
 
   close(): void {
     this.#subscriber.close();
-    this.#replica?.close();
+    this.#replica.close();
   }
 
   /** Writes a marker, and reads events and the replication stream up to it. */
@@ -63,7 +62,7 @@ export class Observer {
       ["DEL", LAST_KEY],
     ]);
     const events = await readUntil(this.#subscriber, ([, , channel]) => channel!.endsWith(":del"));
-    const propagated = this.#replica ? await readUntil(this.#replica, ([name]) => name === "DEL") : [];
+    const propagated = await readUntil(this.#replica, ([name]) => name === "DEL");
     return {
       events: normalizeEvents(events.map(([, , channel, key]) => `${channel!.split(":")[1]} ${key}`)),
       propagated: propagated.filter(([name]) => !/^(ping|select)$/i.test(name!)).map(normalizePropagated),
