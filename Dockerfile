@@ -13,9 +13,9 @@ RUN ${INSTALL}
 COPY tsconfig.json tsconfig.build.json ./
 COPY node-image node-image
 COPY operator operator
-RUN node_modules/.bin/tsc -p tsconfig.build.json \
- && node node-image/assemble.js /out/node node-image/entrypoint.js dist/node-image \
- && node node-image/assemble.js /out/operator dist/operator/src/cli/main.js dist
+RUN node --run build \
+ && node node-image/assemble.js /out/node node-image/entrypoint.js 'dist/node-image/src/*.js' \
+ && node node-image/assemble.js /out/operator dist/operator/src/cli/main.js 'dist/**/*.js'
 
 FROM ${BASE} AS node
 COPY --from=build /out/node /

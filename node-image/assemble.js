@@ -1,18 +1,15 @@
-// Usage: node assemble.js OUT ENTRY CODE
-// Lays out an image's files under OUT: the compiled folder CODE, the packages that it needs, and ENTRY as `slotkeeper`.
-import { chmodSync, cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
+// Usage: node assemble.js OUT ENTRY GLOB
+// Lays out an image's files under OUT: the modules in GLOB, the packages that they need, and ENTRY as `slotkeeper`.
+import { chmodSync, cpSync, existsSync, globSync, mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { basename, join } from "node:path";
 
 const HOME = "/opt/slotkeeper";
 const NOT_RUN = /\.(d\.[cm]?ts|map)$/;
 const { packages } = JSON.parse(readFileSync("package-lock.json", "utf8"));
 
-/** The dependencies in package.json that some module in the folder loads. */
-function importedBy(folder) {
-  const code = readdirSync(folder, { recursive: true })
-    .filter((file) => file.endsWith(".js"))
-    .map((file) => readFileSync(join(folder, file), "utf8"))
-    .join("\n");
+/** The dependencies in package.json that one of the modules loads. */
+function importedBy(modules) {
+  const code = modules.map((file) => readFileSync(file, "utf8")).join("\n");
   const specifiers = [...code.matchAll(/(?:\bfrom |\bimport |\(\s*)"([^".][^"\s]*)"/g)].map((match) => `${match[1]}/`);
   return Object.keys(packages[""].dependencies).filter((name) => specifiers.some((it) => it.startsWith(`${name}/`)));
 }
@@ -34,8 +31,9 @@ function withDependencies(names, from = "", found = new Set()) {
   return found;
 }
 
-const [out, entry, code] = process.argv.slice(2);
-for (const path of ["package.json", entry, code, ...withDependencies(importedBy(code))]) {
+const [out, entry, glob] = process.argv.slice(2);
+const modules = globSync(glob);
+for (const path of ["package.json", entry, ...modules, ...withDependencies(importedBy(modules))]) {
   const filter = (file) => !NOT_RUN.test(file) && basename(file) !== "node_modules";
   cpSync(path, join(out, HOME, path), { recursive: true, filter });
 }

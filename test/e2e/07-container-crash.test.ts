@@ -1,5 +1,5 @@
 import { expect } from "@jest/globals";
-import { primaryOf, replicaOf } from "./support/cluster.ts";
+import { lives, primaryOf, replicaOf } from "./support/cluster.ts";
 import { crashAndRecover } from "./support/crashes.ts";
 import { scenario } from "./support/scenario.ts";
 
@@ -9,7 +9,7 @@ for (const engine of ["slotkeeper", "redis"]) {
 
     const after = await stage.timed("recovery", () => crashAndRecover(cluster, [primaryOf(before, 0)]));
 
-    expect(primaryOf(after, 0).id).toBe(replicaOf(before, 0).id);
+    expect(lives(after)).toMatchObject(lives([replicaOf(before, 0)]));
     await workload.expectReplicatedDataKept();
   });
 }

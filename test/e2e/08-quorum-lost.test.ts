@@ -1,5 +1,5 @@
 import { expect } from "@jest/globals";
-import { primaryOf, replicaOf } from "./support/cluster.ts";
+import { lives, primaryOf, replicaOf } from "./support/cluster.ts";
 import { crashAndRecover } from "./support/crashes.ts";
 import { scenario } from "./support/scenario.ts";
 
@@ -14,8 +14,7 @@ for (const { shards, dying } of [
 
     const after = await stage.timed("recovery", () => crashAndRecover(cluster, victims));
 
-    const survivors = after.map(({ id }) => id);
-    for (const shard of dying) expect(survivors).toContain(replicaOf(before, shard).id);
+    expect(lives(after)).toMatchObject(lives(dying.map((shard) => replicaOf(before, shard))));
     await workload.expectReplicatedDataKept();
   });
 }

@@ -1,25 +1,13 @@
 import { expect } from "@jest/globals";
-import { get as httpGet } from "node:http";
-import { text } from "node:stream/consumers";
 import { lives } from "./support/cluster.ts";
 import { cutFromApi } from "./support/hosts.ts";
 import { eventually, isUp } from "./support/kubernetes.ts";
+import { scrape } from "./support/metrics.ts";
 import { installOperator, operatorPods } from "./support/operator.ts";
 import { scenario } from "./support/scenario.ts";
 
-function leads(pod) {
-  return new Promise<boolean>((resolve) => {
-    const request = httpGet(`http://${pod.status.podIP}:8080/metrics`, { agent: false }, (response) => {
-      resolve(
-        text(response).then(
-          (metrics) => /^slotkeeper_operator_leader 1$/m.test(metrics),
-          () => false,
-        ),
-      );
-    });
-    request.on("error", () => resolve(false));
-  });
-}
+/** An operator that has lost its lease exits, and so may not answer. */
+const leads = async (pod) => /^slotkeeper_operator_leader 1$/m.test(await scrape(pod).catch(() => ""));
 
 /** A changed directive reaches the nodes only if an operator is at work. */
 async function expectReconciled(cluster, policy: string) {

@@ -1,16 +1,8 @@
 import { expect } from "@jest/globals";
-import { S3_CREDENTIALS, startS3Server } from "../support/s3-server.ts";
-import { apply, eventually, setting } from "./support/kubernetes.ts";
+import { bucketFor } from "./support/bucket.ts";
+import { apply, eventually } from "./support/kubernetes.ts";
 import { scenario } from "./support/scenario.ts";
 import { expectKeys } from "./support/workload.ts";
-
-async function bucketFor(stage) {
-  const server = await startS3Server({ host: setting("E2E_OWN_ADDRESS") });
-  const { accessKeyId, secretAccessKey } = S3_CREDENTIALS;
-  await stage.secret("s3", { AWS_ACCESS_KEY_ID: accessKeyId, AWS_SECRET_ACCESS_KEY: secretAccessKey });
-  const { endpoint, bucket } = server.location;
-  return { s3: { endpoint, bucket, secretName: "s3" }, [Symbol.asyncDispose]: () => server.stop() };
-}
 
 scenario("a backup taken under writes restores whole into another number of shards", async (stage) => {
   await using bucket = await bucketFor(stage);

@@ -24,7 +24,9 @@ scenario("an upgrade brings the CRD up to date", async () => {
   const older = structuredClone(spec);
   delete older.versions[0].schema.openAPIV3Schema.properties.spec.properties.paused;
   const manifest = { apiVersion, kind, metadata: { ...metadata, managedFields: undefined }, spec: older };
-  await run("kubectl", ["apply", "--server-side", "--field-manager=helm", "-f", "-"], JSON.stringify(manifest));
+  await run("kubectl", ["apply", "--server-side", "--field-manager=helm", "-f", "-"], {
+    input: JSON.stringify(manifest),
+  });
   expect((await get(...crd)).spec).not.toEqual(spec);
 
   await installOperator();

@@ -1,6 +1,6 @@
 import { expect } from "@jest/globals";
 import { redisCli } from "./support/client-pod.ts";
-import { primaryOf, replicaOf } from "./support/cluster.ts";
+import { lives, primaryOf, replicaOf } from "./support/cluster.ts";
 import { eventually } from "./support/kubernetes.ts";
 import { scenario } from "./support/scenario.ts";
 
@@ -22,8 +22,9 @@ scenario("the example cluster is created, scaled, failed over and deleted, and l
     await cluster.kubectl("delete", "pod", primaryOf(before, 0).name);
     return cluster.settled();
   });
-  expect(after.map(({ uid }) => uid)).not.toContain(primaryOf(before, 0).uid);
-  expect(primaryOf(after, 0).id).toBe(replicaOf(before, 0).id);
+  // The operator may since have handed the shard back, but only a promoted replica can have carried its keys.
+  expect(after.map(({ id }) => id)).not.toContain(primaryOf(before, 0).id);
+  expect(lives(after)).toMatchObject(lives([replicaOf(before, 0)]));
 
   await workload.expectNothingLost();
   expect(await redisCli(cluster, "--cluster", "check", "cache:6379")).toContain("All 16384 slots covered");

@@ -16,10 +16,13 @@ export function setting(name: keyof typeof PURPOSES) {
 const environment = () => ({ ...process.env, KUBECONFIG: setting("E2E_KUBECONFIG") });
 
 /** Runs a program against the test cluster, and never against an ambient one. */
-export function run(program: string, args: string[], input = "") {
+export function run(program: string, args: string[], { input = "", variables = {} } = {}) {
   return new Promise<string>((resolve, reject) => {
-    const child = execFile(program, args, { env: environment(), maxBuffer: 1 << 26 }, (error, stdout) =>
-      error ? reject(new Error(error.message + stdout)) : resolve(stdout),
+    const child = execFile(
+      program,
+      args,
+      { env: { ...environment(), ...variables }, maxBuffer: 1 << 26 },
+      (error, stdout) => (error ? reject(new Error(error.message + stdout)) : resolve(stdout)),
     );
     child.stdin.on("error", () => {}).end(input);
   });
@@ -28,7 +31,9 @@ export function run(program: string, args: string[], input = "") {
 export const kubectl = (...args: string[]) => run("kubectl", args);
 export const helm = (...args: string[]) => run("helm", args);
 export const get = async (...args: string[]) => JSON.parse(await kubectl("get", ...args, "-o", "json"));
-export const apply = (object: object) => run("kubectl", ["apply", "-f", "-"], JSON.stringify(object));
+export const apply = (object: object) => run("kubectl", ["apply", "-f", "-"], { input: JSON.stringify(object) });
+export const slotkeeper = async (args: string[], variables = {}) =>
+  JSON.parse(await run(process.execPath, ["dist/operator/src/cli/main.js", ...args, "-o", "json"], { variables }));
 export const follow = (...args: string[]) => spawn("kubectl", args, { env: environment() });
 
 export const holds = (object, type: string) =>

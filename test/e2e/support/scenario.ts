@@ -58,7 +58,7 @@ class Stage {
     const reports = await Promise.allSettled([
       here("get", "redisclusters,redisclusterbackups", "-o", 'jsonpath={range .items[*]}{.status}{"\\n"}{end}'),
       here("get", "pods", "-o", "wide"),
-      here("events", "--types=Warning"),
+      here("get", "events", "--field-selector=type=Warning,reason!=Unhealthy"),
       here("logs", "-l", "slotkeeper.dev/cluster", "--prefix", "--tail=12", "--ignore-errors"),
       operatorLog(40),
     ]);
