@@ -19,6 +19,8 @@ export async function startS3Server({ host = "127.0.0.1" } = {}) {
     ["serve", "s3", ...options, "--cache-dir", join(root, "cache"), join(root, "buckets")],
     {
       stdio: ["ignore", "ignore", "pipe"],
+      // On a busy machine, Go's threads wait for one another by yielding, which can stall a request for many seconds.
+      env: { ...process.env, GOMAXPROCS: "1", GOGC: "off", GOMEMLIMIT: "1GiB" },
     },
   );
   const exited = once(server, "exit");

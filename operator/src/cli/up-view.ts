@@ -1,4 +1,4 @@
-import type { LocalCluster } from "../local/local-cluster.ts";
+import { NODE_DIED, type LocalCluster } from "../local/local-cluster.ts";
 import { accessOf, isPersistent, type LocalSettings } from "../local/settings.ts";
 import type { ClusterEvent, ClusterStatus, Log } from "../topology/index.ts";
 import { counted, formatElapsed } from "./format.ts";
@@ -15,7 +15,7 @@ export class UpView {
   readonly #keepsFolder: boolean;
   /** When the cluster stopped being Ready; the start of the process at first. */
   #busySince: number | undefined = 0;
-  /** Passes up to this one started before the last edit, and know nothing of it. */
+  /** Passes up to this one started before the last edit or death, and know nothing of it. */
   #stalePass = 0;
   #lastProgress: { phase: string; line: string; at: number } | undefined;
   #blockers: readonly string[] = [];
@@ -35,11 +35,11 @@ export class UpView {
 
   edited(cluster: LocalCluster): void {
     print(`\n${this.#file} changed: ${shapeOf(cluster.platform.settings)}`);
-    this.#busySince = performance.now();
-    this.#stalePass = cluster.loop.passesStarted;
+    this.#unsettle(cluster);
   }
 
-  event({ type, message }: ClusterEvent): void {
+  event({ type, reason, message }: ClusterEvent, cluster: LocalCluster): void {
+    if (reason === NODE_DIED) this.#unsettle(cluster);
     say(type === "Warning" ? "yellow" : "dim", type === "Warning" ? "Warning" : "Event", message);
   }
 
@@ -54,6 +54,11 @@ export class UpView {
   stopped({ platform: { workspace } }: LocalCluster): void {
     const kept = this.#keepsFolder && workspace.state.persistent ? ` Its data is in ${workspace.path}.` : "";
     print(`${interactive ? "\n" : ""}Stopped ${this.#name}.${kept}`);
+  }
+
+  #unsettle({ loop }: LocalCluster): void {
+    this.#busySince ??= performance.now();
+    this.#stalePass = loop.passesStarted;
   }
 
   #working({ phase, move, conditions }: ClusterStatus): void {

@@ -28,8 +28,8 @@ export async function run(options: UpOptions, signal: AbortSignal): Promise<void
     port,
     dir,
     log: options.verbose ? view.log : undefined,
-    onStatus: (status) => view.status(status, cluster),
-    onEvent: (event) => view.event(event),
+    onStatus: (status, from) => view.status(status, from),
+    onEvent: (event, from) => view.event(event, from),
   }).catch((error: unknown) => {
     throw error instanceof PortError ? new Error(`${error.message}; choose another first port with --port`) : error;
   });

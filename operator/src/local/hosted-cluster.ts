@@ -13,6 +13,9 @@ import { findServerProgram } from "./server-program.ts";
 const SHAPE_OPTIONS = ["shards", "replicasPerShard"];
 const OPTIONS = [...SHAPE_OPTIONS, "config", "password", "server", "timeoutMs"];
 
+/** A replica gives a manual failover up after 5 s, which a busy machine can take. */
+const FAILOVER_RETRY_MS = 7000;
+
 const ownOptions = z.object({
   password: z.string({ error: "password: give text" }).min(1, "password: it is empty; leave it out").optional(),
   server: z.string({ error: "server: give the path of redis-server or valkey-server" }).optional(),
@@ -84,19 +87,18 @@ export class HostedCluster implements HostCalls {
     return this.#inTurn(async () => {
       const member = typeof which === "number" ? undefined : this.#memberAt(which);
       const index = member?.shard ?? (which as number);
-      const replicas = serving(shardAt(await this.#observe(), index), "replica");
+      const replicas = serving(await this.#settledShard(index), "replica");
       const successor = replicas.find(({ name }) => name === member?.name) ?? replicas[0];
       const address = successor?.address;
       if (!address)
         throw new Error(`shard ${index} has no live replica; start with replicasPerShard: 1, or call heal()`);
-      const access = { addresses: [address], ...this.#cluster.platform.operatorLogin() };
-      const { Connections } = await import("../backup/connections.ts");
-      await Connections.during(access, undefined, (nodes) => nodes.call(address, "CLUSTER", "FAILOVER"));
+      await this.#askToTakeOver(address);
+      const reminder = setInterval(() => void this.#askToTakeOver(address).catch(() => undefined), FAILOVER_RETRY_MS);
       await this.#until("fail over", (status) => {
         const shard = shardAt(status, index);
         const handedOver = shard.primary === successor.name && serving(shard, "replica").length >= replicas.length;
         return handedOver && (status.conditions.Ready.status || this.#dead().length > 0);
-      });
+      }).finally(() => clearInterval(reminder));
       return address;
     });
   }
@@ -104,7 +106,7 @@ export class HostedCluster implements HostCalls {
   kill(node: ClusterNode): Promise<void> {
     return this.#inTurn(async () => {
       const { name, shard: index } = this.#memberAt(node);
-      const others = shardAt(await this.#observe(), index).nodes.filter((other) => other.name !== name);
+      const others = (await this.#settledShard(index)).nodes.filter((other) => other.name !== name);
       await this.#cluster.platform.processOf(name).stop("SIGKILL");
       if (!others.some(({ health }) => health === "ok")) return;
       await this.#until("replace the killed node", (status) => serving(shardAt(status, index), "primary").length > 0);
@@ -140,8 +142,23 @@ export class HostedCluster implements HostCalls {
     return result;
   }
 
+  /** A node that was too busy to answer one pass is not reported as dead. */
   #observe(): Promise<ClusterStatus> {
-    return this.#until("answer", () => true);
+    return this.#until("answer", ({ shards }) =>
+      shards.every(({ nodes }) => nodes.every(({ health }) => health !== "unreachable")),
+    );
+  }
+
+  async #settledShard(index: number): Promise<ShardStatus> {
+    shardAt(await this.#observe(), index);
+    const isSettled = ({ health }: NodeStatus) => health === "ok" || health === "down";
+    return shardAt(await this.#until("settle", (status) => shardAt(status, index).nodes.every(isSettled)), index);
+  }
+
+  async #askToTakeOver(replica: ClusterNode): Promise<void> {
+    const { Connections } = await import("../backup/connections.ts");
+    const access = { addresses: [replica], ...this.#cluster.platform.operatorLogin() };
+    await Connections.during(access, undefined, (nodes) => nodes.call(replica, "CLUSTER", "FAILOVER"));
   }
 
   #untilReady(goal: string): Promise<ClusterStatus> {

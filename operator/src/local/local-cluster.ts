@@ -14,9 +14,11 @@ export interface LocalClusterOptions {
   /** Without it, a temporary folder that is removed at the end. */
   readonly dir?: string | undefined;
   readonly log?: Log | undefined;
-  readonly onStatus?: (status: ClusterStatus) => void;
-  readonly onEvent?: (event: ClusterEvent) => void;
+  readonly onStatus?: (status: ClusterStatus, cluster: LocalCluster) => void;
+  readonly onEvent?: (event: ClusterEvent, cluster: LocalCluster) => void;
 }
+
+export const NODE_DIED = "NodeDied";
 
 interface Waiter {
   readonly afterPass: number;
@@ -45,7 +47,7 @@ export class LocalCluster {
     const listener = {
       changed: () => this.loop.wake(),
       crashed: (member: string, crash: Crash) => this.#crashed(member, crash),
-      event: (event: ClusterEvent) => options.onEvent?.(event),
+      event: (event: ClusterEvent) => options.onEvent?.(event, this),
     };
     const { settings, port: firstPort } = options;
     this.platform = new LocalPlatform({ workspace, guardian, listener, settings, firstPort });
@@ -123,7 +125,7 @@ export class LocalCluster {
   #passed(status: ClusterStatus, pass: number): void {
     this.status = status;
     this.#hasBeenReady ||= status.conditions.Ready.status;
-    this.#options.onStatus?.(status);
+    this.#options.onStatus?.(status, this);
     for (const waiter of this.#waiters) {
       if (pass <= waiter.afterPass || !waiter.isMet(status)) continue;
       this.#waiters.delete(waiter);
@@ -134,7 +136,7 @@ export class LocalCluster {
   /** A node that refuses to start in a cluster that has never run will do so again, so that ends the wait. */
   #crashed(member: string, { problem, failed }: Crash): void {
     if (failed && !this.#hasBeenReady) this.#fail(new Error(`${member} ${problem}`));
-    else this.platform.emit({ type: "Warning", reason: "NodeDied", message: `${member} ${problem}; restarting it` });
+    else this.platform.emit({ type: "Warning", reason: NODE_DIED, message: `${member} ${problem}; restarting it` });
   }
 
   #fail(reason: Error): void {

@@ -6,6 +6,7 @@ import { runCli, startCli } from "../../support/cli.ts";
 import { withClient, writeKeys } from "../../support/cluster-data.ts";
 import { scratchFolder } from "../../support/scratch.ts";
 import { saveManifest } from "../../support/up.ts";
+import { waitFor } from "../../support/wait.ts";
 
 let cluster;
 let at;
@@ -17,8 +18,15 @@ beforeAll(async () => {
 });
 afterAll(() => cluster.stop());
 
+/** On a busy machine a node can miss the deadline of one look, which the command then rightly reports. */
+const whenAllAnswer = (args) =>
+  waitFor("every node to answer", async () => {
+    const result = await runCli([...args, ...at]);
+    return !/does not answer|unreachable|Repairing/.test(result.stdout + result.stderr) && result;
+  });
+
 test("status draws the cluster in plain lines", async () => {
-  const { code, stdout } = await runCli(["status", ...at]);
+  const { code, stdout } = await whenAllAnswer(["status"]);
   expect(code).toBe(0);
   expect(stdout).toContain("Ready  2 shards, 4 nodes, 1,000 keys");
   expect(stdout).toContain(`Slots     ${"0".repeat(32)}${"1".repeat(32)}`);
@@ -31,7 +39,7 @@ test("NO_COLOR wins over everything", async () => {
 });
 
 test("status -o json names every node", async () => {
-  const report = JSON.parse((await runCli(["status", ...at, "-o", "json"])).stdout);
+  const report = JSON.parse((await whenAllAnswer(["status", "-o", "json"])).stdout);
   expect(report.conditions.Available.status).toBe(true);
   expect(report.shards.map(({ slotCount }) => slotCount)).toEqual([8192, 8192]);
   expect(new Set(report.shards.flatMap(({ nodes }) => nodes.map(({ address }) => address.port)))).toEqual(
@@ -42,11 +50,11 @@ test("status -o json names every node", async () => {
 test("plan says what would move, and moves nothing", async () => {
   const before = await cluster.shards();
   const file = saveManifest(join(scratchFolder(), "next.yaml"), { shards: 4 });
-  const plan = JSON.parse((await runCli(["plan", "-f", file, ...at, "-o", "json"])).stdout);
+  const plan = JSON.parse((await whenAllAnswer(["plan", "-f", file, "-o", "json"])).stdout);
   expect(plan).toMatchObject({ slots: 8192, remove: [], restart: [] });
   expect(plan.add).toHaveLength(4);
   expect(Math.abs(plan.keys - 500)).toBeLessThanOrEqual(2);
-  expect((await runCli(["plan", "-f", saveManifest(file, { shards: 2 }), ...at])).stdout).toContain("already matches");
+  expect((await whenAllAnswer(["plan", "-f", saveManifest(file, { shards: 2 })])).stdout).toContain("already matches");
   expect(await cluster.shards()).toEqual(before);
 });
 
