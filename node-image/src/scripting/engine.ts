@@ -13,6 +13,8 @@ import { ScriptRun } from "./script-run.ts";
 const LOAD_TIME_LIMIT_MS = 500;
 /** WebAssembly memory never shrinks, so a state that one script blew up is replaced. */
 const BLOATED_BYTES = 64 * 1024 * 1024;
+/** Lua's memory counts towards `maxmemory`, so a script must not leave much garbage to push keys out. */
+const TOLERATED_GARBAGE_BYTES = 1024 * 1024;
 const GC_COLLECT = 2;
 
 export interface Runnable {
@@ -29,6 +31,8 @@ export interface Runnable {
 export class Engine {
   spent = false;
   memory = 0;
+  /** What was left after the last full collection. */
+  private liveBytes = 0;
   private readonly sandbox: Sandbox;
   private readonly inner: Call;
   private running: ScriptRun | undefined;
@@ -138,10 +142,12 @@ export class Engine {
   private tidy(lua: Lua): void {
     if (!this.spent) {
       lua.top = 0;
-      const bloated = lua.bytes.length > BLOATED_BYTES && lua.bytes.length > 4 * this.memory;
-      if (bloated) lua.c.lua_gc(lua.state, GC_COLLECT, 0);
       this.memory = lua.memory;
-      this.spent = bloated && lua.bytes.length > 4 * this.memory;
+      if (this.memory > 1.5 * this.liveBytes + TOLERATED_GARBAGE_BYTES) {
+        lua.c.lua_gc(lua.state, GC_COLLECT, 0);
+        this.memory = this.liveBytes = lua.memory;
+      }
+      this.spent = lua.bytes.length > BLOATED_BYTES && lua.bytes.length > 4 * this.memory;
     }
     if (this.spent) this.memory = 0;
   }

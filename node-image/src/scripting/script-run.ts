@@ -5,6 +5,8 @@ import { fail, OUT_OF_MEMORY } from "../commands/core/errors.ts";
 import { redirect } from "../commands/core/routing.ts";
 import type { ScriptFlags } from "./flags.ts";
 
+const NON_LOCAL_KEY = "ERR Script attempted to access a non local key in a cluster node";
+
 /** One run of a script or function: the rules for the commands that it calls. */
 export class ScriptRun {
   /** The EVAL or FCALL. */
@@ -64,7 +66,9 @@ export class ScriptRun {
     return (
       inner.server.access.check(inner, command, "lua", caller.client) ??
       this.writeRefusal(command) ??
-      this.slotRefusal(command)
+      this.slotRefusal(command) ??
+      // Only a key outside the script's own slot can be in flight, and it is about to be another node's.
+      (inner.server.pause.touchesLockedKey(inner, command, command.flags) ? NON_LOCAL_KEY : undefined)
     );
   }
 
@@ -84,7 +88,7 @@ export class ScriptRun {
     if (error?.endsWith("read commands"))
       return "ERR Script attempted to execute a write command while the cluster is down and readonly";
     if (error?.endsWith("is down")) return "ERR Script attempted to access a key while the cluster is down";
-    if (error) return "ERR Script attempted to access a non local key in a cluster node";
+    if (error) return NON_LOCAL_KEY;
     if (inner.slot < 0 || !flags || flags.has("allow-cross-slot-keys")) return undefined;
     if (this.slot < 0) this.slot = inner.slot;
     return inner.slot === this.slot

@@ -1,5 +1,7 @@
 import { afterEach, expect, test } from "@jest/globals";
+import { PayloadWriter } from "../../../node-image/src/protocol/rdb/payload.ts";
 import { startStandalone, stopNodes } from "../../support/node.ts";
+import { caughtUp, fill, infoShows, startReplica } from "../../support/replication.ts";
 import { waitFor } from "../../support/wait.ts";
 
 const MB = 1024 * 1024;
@@ -99,4 +101,82 @@ test("tracking forgets the oldest keys past its limit, and says so", async () =>
   await node.call("GET", "e");
   expect(await node.client.next()).toEqual(["invalidate", ["c"]]);
   expect((await node.client.info("stats")).tracking_total_keys).toBe("2");
+});
+
+test.each([
+  ["hard", ["1mb", 0, 0]],
+  ["soft", [0, "1mb", 1]],
+])("a replica that stops reading is closed at the %s limit, and syncs again", async (_, limits) => {
+  const config = { "client-output-buffer-limit": ["replica", ...limits], "repl-timeout": 3600 };
+  const primary = await startStandalone({ config });
+  const replica = await startReplica(primary);
+  replica.process.kill("SIGSTOP");
+  let writes = 0;
+  await waitFor("the replica to be closed", async () => {
+    await primary.call("SET", "k", String(++writes).padEnd(MB));
+    return (await primary.client.info("stats")).client_output_buffer_limit_disconnections === "1";
+  });
+  await infoShows(primary, "connected_slaves", 0);
+  replica.process.kill("SIGCONT");
+  await caughtUp(replica, primary);
+  expect(Number(await replica.call("GET", "k"))).toBe(writes);
+});
+
+/** The DUMP of an LZF string: one byte, and `runs` references that repeat it 264 times each. */
+function compressedDump(runs) {
+  const body = Buffer.concat([Buffer.from("\0x"), Buffer.alloc(3 * runs, Buffer.of(0xe0, 0xff, 0))]);
+  const length = 1 + 264 * runs;
+  const head = Buffer.from("c380000000008000000000", "hex");
+  head.writeUInt32BE(body.length, 2);
+  head.writeUInt32BE(length, 7);
+  const writer = new PayloadWriter().start();
+  const at = writer.extend(head.length + body.length);
+  Buffer.concat([head, body]).copy(writer.buffer, at);
+  return { packed: writer.seal().take(), length };
+}
+
+test("RESTORE refuses a string that would unpack to more than the limit, and keeps the old value", async () => {
+  const node = await startStandalone({ config: { "proto-max-bulk-len": "1mb" } });
+  const { packed, length } = compressedDump(4000);
+  await node.call("SET", "k", "old");
+  await expect(node.call("RESTORE", "k", 0, packed, "REPLACE")).rejects.toThrow("Bad data format");
+  expect(await node.call("GET", "k")).toBe("old");
+  await node.call("CONFIG", "SET", "proto-max-bulk-len", length);
+  await node.call("RESTORE", "k", 0, packed, "REPLACE");
+  expect(await node.call("STRLEN", "k")).toBe(length);
+});
+
+test("a script is stopped at busy-reply-threshold, and its writes stay", async () => {
+  const node = await startStandalone();
+  expect(await node.call("CONFIG", "GET", "busy-reply-threshold")).toEqual(["busy-reply-threshold", "5000"]);
+  await node.call("CONFIG", "SET", "busy-reply-threshold", 50);
+  const runaway = "redis.call('set', 'k', 'v') while true do end";
+  await expect(node.call("EVAL", runaway, 0)).rejects.toThrow("more than 50 ms");
+  expect(await node.call("GET", "k")).toBe("v");
+});
+
+test("a script cannot have 1 GB", async () => {
+  const node = await startStandalone({ config: { "busy-reply-threshold": 60_000 } });
+  const joining = (count) => `local s = ('x'):rep(2^13):rep(2^10) return #(s${"..s".repeat(count - 1)})`;
+  await expect(node.call("EVAL", joining(128), 0)).rejects.toThrow("not enough memory");
+  expect(await node.call("EVAL", joining(2), 0)).toBe(16 * MB);
+});
+
+test("what a script leaves as garbage evicts no key", async () => {
+  const config = { maxmemory: "10mb", "maxmemory-policy": "allkeys-lru", "busy-reply-threshold": 60_000 };
+  const node = await startStandalone({ config });
+  await fill(node, 100);
+  await node.call("EVAL", "local t, s = {}, ('x'):rep(100000) for i = 1, 200 do t[i] = s .. i end", 0);
+  await node.call("SET", "k", "v");
+  expect(await node.call("DBSIZE")).toBe(101);
+});
+
+test("MONITOR shows only the start of a huge command", async () => {
+  const node = await startStandalone();
+  const monitor = await node.connect();
+  await monitor.call("MONITOR");
+  await node.call("MSET", "a", "x".repeat(3 * MB), "b", "y");
+  const line = await monitor.next();
+  expect(line.length).toBeLessThan(2 * MB);
+  expect(line.slice(-100)).toMatch(/x\.\.\. \(\d+ more bytes\)" "\.\.\. \(2 more arguments\)"$/);
 });

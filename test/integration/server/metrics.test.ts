@@ -23,6 +23,8 @@ test("metrics follow the work done", async () => {
   expect(await lines()).toEqual(
     expect.arrayContaining([
       "redis_memory_max_bytes 67108864",
+      "# HELP redis_memory_max_bytes The memory limit, or 0 for none.",
+      "# HELP redis_commands_total Calls of each command.",
       "# TYPE redis_commands_total counter",
       'redis_commands_total{cmd="get"} 1',
       'redis_commands_failed_calls_total{cmd="llen"} 1',

@@ -1,7 +1,7 @@
 import { execFile } from "node:child_process";
-import { X509Certificate } from "node:crypto";
+import { createPrivateKey, X509Certificate } from "node:crypto";
 import { once } from "node:events";
-import { writeFileSync } from "node:fs";
+import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { connect } from "node:tls";
 import { promisify } from "node:util";
@@ -15,7 +15,7 @@ import { waitFor } from "../../support/wait.ts";
 afterEach(stopNodes);
 
 /** Two certificates of the trusted authority, and one of a stranger that trusts us. */
-let own, renewed, foreign;
+let own, renewed, foreign, foreignAuthority;
 
 async function issue(count) {
   const authority = await certificateAuthority(["node.test"]);
@@ -75,6 +75,7 @@ const standalone = { "cluster-enabled": "no" };
 describeWith(["openssl", "redis-server", "redis-cli"], "TLS", () => {
   beforeAll(async () => {
     [[own, renewed], [foreign]] = await Promise.all([issue(2), issue(1)]);
+    foreignAuthority = foreign["ca.crt"];
     foreign["ca.crt"] = own["ca.crt"];
   });
 
@@ -119,6 +120,65 @@ describeWith(["openssl", "redis-server", "redis-cli"], "TLS", () => {
     const replica = await startSecure("slotkeeper", { ...standalone, replicaof: [primary.host, primary.port] });
     await waitFor("the refusal", () => /certificate/.test(replica.output));
     expect((await replica.client.info("replication")).master_link_status).toBe("down");
+  });
+
+  test("an encrypted key needs its passphrase", async () => {
+    const encryption = { type: "pkcs8", format: "pem", cipher: "aes-256-cbc", passphrase: "open sesame" };
+    const files = { ...own, "tls.key": createPrivateKey(own["tls.key"]).export(encryption) };
+    const start = (passphrase) => startSecure("slotkeeper", { ...standalone, "tls-key-file-pass": passphrase }, files);
+    expect(await servedCertificate(await start("open sesame"))).toBe(serialOf(own));
+    for (const wrong of ["", "open barley"]) await expect(start(wrong)).rejects.toThrow("the key's passphrase");
+  });
+
+  test("tls-ca-cert-dir trusts each authority in it, and no other", async () => {
+    const node = await startSecure("slotkeeper", standalone);
+    mkdirSync(join(node.dir, "trusted"));
+    const admitted = () => Promise.all([own, foreign].map((identity) => succeeds(secureClient(node, identity))));
+    const useDirectory = () => node.call("CONFIG", "SET", "tls-ca-cert-dir", "trusted", "tls-ca-cert-file", "");
+    await expect(useDirectory()).rejects.toThrow("must hold a PEM certificate");
+    install(node, { "trusted/foreign.pem": foreignAuthority, "trusted/README": "not a certificate" });
+    await useDirectory();
+    expect(await admitted()).toEqual([false, true]);
+    install(node, { "trusted/own.pem": own["ca.crt"] });
+    await waitFor("both to be admitted", async () => (await admitted()).every(Boolean));
+  });
+
+  test.each(["slotkeeper", "redis-server"])("%s offers only the configured ciphers", async (server) => {
+    const node = await startSecure(server, standalone);
+    const [aes, chacha] = ["ECDHE-ECDSA-AES128-GCM-SHA256", "ECDHE-ECDSA-CHACHA20-POLY1305"];
+    const chosen = async (options) => (await secureClient(node, own, options)).socket.getCipher().name;
+    const underTls12 = (ciphers) => chosen({ maxVersion: "TLSv1.2", ciphers });
+
+    await node.call("CONFIG", "SET", "tls-ciphers", `${chacha}:${aes}`);
+    expect(await succeeds(underTls12("ECDHE-ECDSA-AES256-GCM-SHA384"))).toBe(false);
+    expect(await underTls12(`${aes}:${chacha}`)).toBe(aes);
+    await node.call("CONFIG", "SET", "tls-prefer-server-ciphers", "yes");
+    expect(await underTls12(`${aes}:${chacha}`)).toBe(chacha);
+    expect(await chosen({})).toMatch(/^TLS_/);
+
+    await node.call("CONFIG", "SET", "tls-ciphersuites", "TLS_CHACHA20_POLY1305_SHA256");
+    expect(await chosen({})).toBe("TLS_CHACHA20_POLY1305_SHA256");
+    expect(await succeeds(chosen({ minVersion: "TLSv1.3", ciphers: "TLS_AES_128_GCM_SHA256" }))).toBe(false);
+    await expect(node.call("CONFIG", "SET", "tls-ciphers", "NO-SUCH-CIPHER")).rejects.toThrow("CONFIG SET failed");
+  });
+
+  test("a replica dials with tls-client-cert-file, and serves its other certificate", async () => {
+    const primary = await startSecure("redis-server", standalone);
+    await primary.call("SET", "k", "v");
+    const replica = await startSecure("slotkeeper", standalone);
+    const encryption = { type: "pkcs8", format: "pem", cipher: "aes-256-cbc", passphrase: "dial" };
+    const dialWith = (name, files) => {
+      const key = createPrivateKey(files["tls.key"]).export(encryption);
+      install(replica, { [`${name}.crt`]: files["tls.crt"], [`${name}.key`]: key });
+      const identity = ["tls-client-cert-file", `${name}.crt`, "tls-client-key-file", `${name}.key`];
+      return replica.call("CONFIG", "SET", ...identity, "tls-client-key-file-pass", "dial");
+    };
+    await dialWith("foreign", foreign);
+    await replica.call("REPLICAOF", primary.host, primary.port);
+    await waitFor("the primary's refusal", () => primary.output.includes("certificate verify failed"));
+    await dialWith("renewed", renewed);
+    await waitFor("the sync", async () => (await replica.call("GET", "k")) === "v");
+    expect(await servedCertificate(replica)).toBe(serialOf(own));
   });
 
   test("the bus wants a certificate even where clients need none", async () => {

@@ -38,6 +38,8 @@ export class Blocking {
   /** For each key, its waiters and the argument by which they name it. */
   private readonly queues = new Map<string, Map<Waiter, number>>();
   private readonly ready = new Set<string>();
+  /** Keys with a waiter that could not be served because one of its keys is on its way to another node. */
+  private readonly deferred = new Set<string>();
   private readonly server: Server;
 
   constructor(server: Server) {
@@ -69,6 +71,11 @@ export class Blocking {
 
   allKeysChanged(): void {
     for (const name of this.queues.keys()) this.markReady(name);
+  }
+
+  retryDeferred(): void {
+    for (const name of this.deferred) this.markReady(name);
+    this.deferred.clear();
   }
 
   /** Serves the waiters of changed keys, and then those of the keys that serving changed. */
@@ -109,8 +116,13 @@ export class Blocking {
     let exists = this.server.hasKey(name);
     for (const [{ suspension, options }, keyIndex] of this.queues.get(name) ?? []) {
       if (!exists && !options.wakesOnDelete) continue;
+      const command = suspension.call.command!;
       // Only commands from the primary may change a replica's data.
-      if (this.server.replication.isReplica && suspension.call.command!.flags & Flag.write) continue;
+      if (this.server.replication.isReplica && command.flags & Flag.write) continue;
+      if (this.server.pause.touchesLockedKey(suspension.call, command, command.flags)) {
+        this.deferred.add(name);
+        continue;
+      }
       let served = true;
       this.server.dispatcher.resume(suspension.call, (call) => (served = options.serve(call, keyIndex)));
       if (!served) continue;

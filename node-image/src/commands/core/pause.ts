@@ -1,3 +1,4 @@
+import { slotOf } from "../../protocol/slots.ts";
 import type { Client } from "../../server/client.ts";
 import type { Server } from "../../server/server.ts";
 import type { Call } from "./call.ts";
@@ -18,7 +19,11 @@ export class Pause {
   /** Under any pause, keys neither expire nor are evicted, so the replication offset stands still. */
   writesPaused = false;
   private readonly reasons = new Map<string, { mode: PauseMode; timer: NodeJS.Timeout | undefined }>();
-  private readonly lockedKeys = new Set<string>();
+  /** Each key in flight, with its slot. */
+  private readonly lockedKeys = new Map<string, number>();
+  private readonly lockedSlots = new Set<number>();
+  /** Someone waits until no key is in flight, which would never come if further MIGRATEs kept overtaking. */
+  private draining = false;
   private readonly held = new Set<Client>();
   private readonly server: Server;
 
@@ -44,17 +49,28 @@ export class Pause {
   }
 
   lockKeys(names: Iterable<string>): void {
-    for (const name of names) this.lockedKeys.add(name);
+    for (const name of names) {
+      const slot = slotOf(Buffer.from(name, "latin1"));
+      this.lockedKeys.set(name, slot);
+      this.lockedSlots.add(slot);
+    }
     this.update();
   }
 
   unlockKeys(names: Iterable<string>): void {
     for (const name of names) this.lockedKeys.delete(name);
+    this.lockedSlots.clear();
+    for (const slot of this.lockedKeys.values()) this.lockedSlots.add(slot);
+    this.server.blocking.retryDeferred();
     this.release();
   }
 
-  isLocked(name: string): boolean {
-    return this.lockedKeys.has(name);
+  /** Whether the command may change a key in flight. A write that names no key, such as a flush, may change any. */
+  touchesLockedKey(call: Call, command: Command, flags: number): boolean {
+    if (this.lockedKeys.size === 0 || !(flags & (Flag.write | Flag.may_replicate)) || flags & Flag.pubsub) return false;
+    if (call.slot >= 0 && !this.lockedSlots.has(call.slot)) return false;
+    const names = keyNames(call, command);
+    return names.length === 0 || names.some((name) => this.lockedKeys.has(name));
   }
 
   isHolding(client: Client): boolean {
@@ -76,11 +92,20 @@ export class Pause {
     for (const { mode } of this.reasons.values()) if (mode === "all") return true;
     if (!(flags & (Flag.write | Flag.may_replicate))) return false;
     if (this.writesPaused) return true;
-    const commands = call.client.transaction?.queued.map((queued) => queued.command) ?? [];
-    // A script may write keys that it did not declare, and a write that names no key, such as a flush, any key.
-    if ([command, ...commands].some(({ group }) => group === "scripting")) return true;
-    const names = keyNames(call, command);
-    return names.length === 0 ? !(flags & Flag.pubsub) : names.some((name) => this.lockedKeys.has(name));
+    // Queueing changes nothing; EXEC waits for the whole transaction.
+    if (call.client.transaction && command.name !== "exec") return false;
+    if (this.draining && command.name === "migrate") return true;
+    const waits = this.conflictsWithMigration(call, command, flags);
+    this.draining ||= waits && call.slot < 0;
+    return waits;
+  }
+
+  /** A script may write keys that it did not declare: in its own slot or, without one, anywhere. */
+  private conflictsWithMigration(call: Call, command: Command, flags: number): boolean {
+    const commands = call.client.transaction?.queued.map((queued) => queued.command) ?? [command];
+    if (commands.some((one) => one.flags & Flag.write && !one.spec.keys)) return true;
+    if (commands.some(({ group }) => group === "scripting")) return call.slot < 0 || this.lockedSlots.has(call.slot);
+    return this.touchesLockedKey(call, command, flags);
   }
 
   private update(): void {
@@ -92,5 +117,6 @@ export class Pause {
     this.update();
     for (const client of this.held) this.server.outbox.resume(client);
     this.held.clear();
+    this.draining = false;
   }
 }

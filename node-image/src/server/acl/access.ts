@@ -7,7 +7,7 @@ import type { Client } from "../client.ts";
 import { replaceLines } from "../config/rewrite.ts";
 import type { Server } from "../server.ts";
 import { DenialLog, type DenialRecord } from "./denial-log.ts";
-import { catalogOf, requestOf } from "./request.ts";
+import { catalogOf, isPlainlyAllowed, requestOf } from "./request.ts";
 import type { Catalog } from "./selector.ts";
 import { declareUsers, DEFAULT_USER, readAclFile } from "./user-file.ts";
 import { type RuleContext, User } from "./user.ts";
@@ -102,6 +102,7 @@ export class Access {
     if (command.flags & Flag.no_auth) return undefined;
     if (access.mustAuthenticate) return "NOAUTH Authentication required.";
     if (access.user === undefined || access.user.unrestricted) return undefined;
+    if (isPlainlyAllowed(access.user.root, call, command)) return undefined;
     return this.#checkPermissions(call, command, context, caller, access.user);
   }
 

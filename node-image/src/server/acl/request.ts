@@ -1,7 +1,7 @@
 import { type Command, Flag } from "../../commands/core/command.ts";
 import type { CommandTable } from "../../commands/core/table.ts";
 import type { Frame } from "../../protocol/frame.ts";
-import { type Catalog, READ, type Request, WRITE } from "./selector.ts";
+import { type Catalog, READ, type Request, type Selector, WRITE } from "./selector.ts";
 
 /** In the order in which ACL CAT and COMMAND list them. */
 export const CATEGORIES = `keyspace read write set sortedset list hash string bitmap hyperloglog geo stream pubsub admin
@@ -34,6 +34,25 @@ function channelsOf(frame: Frame, { name, flags }: Command): string[] {
   if (!(flags & Flag.pubsub)) return [];
   if (/^s?publish$/.test(name)) return [frame.text(1)];
   return /^[ps]?subscribe$/.test(name) ? frame.texts(1) : [];
+}
+
+/**
+ * Decides the usual case without allocating: an allowed command whose keys lie at fixed places, under plain prefixes.
+ * False means only that the full check must decide.
+ */
+export function isPlainlyAllowed(selector: Selector, frame: Frame, command: Command): boolean {
+  if (!selector.allowsOutright(command)) return false;
+  if (command.flags & Flag.pubsub) return selector.hasAllChannels;
+  const specs = command.spec.keys;
+  if (specs === undefined || selector.hasAllKeys) return true;
+  if (command.flags & Flag.movablekeys) return false;
+  let needs = 0;
+  for (let i = 0; i < specs.length; i++) needs |= needsOf(specs[i]!.flags);
+  const last = command.lastKey < 0 ? frame.count + command.lastKey : command.lastKey;
+  for (let index = command.firstKey; index <= last; index += command.keyStep) {
+    if (!selector.allowsByPrefix(frame.bytes, frame.start(index), frame.end(index), needs)) return false;
+  }
+  return true;
 }
 
 export function requestOf(frame: Frame, command: Command): Request {

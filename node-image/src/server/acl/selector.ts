@@ -1,3 +1,4 @@
+import { equalBytes } from "../../protocol/bytes.ts";
 import { matchesGlob } from "../../protocol/glob.ts";
 
 /** What rules need to know of a command. A subcommand is named `config|get`. */
@@ -63,6 +64,8 @@ export class Selector {
   /** By command: allowed outright, or the first arguments with which it is. */
   readonly #verdicts = new Map<RuledCommand, true | readonly string[]>();
   #keys: "all" | Map<string, number> = new Map();
+  /** The key patterns that are plain text and a final star, which can be matched in place. */
+  #prefixes: readonly { readonly text: Buffer; readonly granted: number }[] | undefined;
   #channels: "all" | Set<string>;
 
   constructor(allChannels: boolean) {
@@ -71,6 +74,14 @@ export class Selector {
 
   get unrestricted(): boolean {
     return this.#allCommands && this.#commandRules.length === 0 && this.#keys === "all" && this.#channels === "all";
+  }
+
+  get hasAllKeys(): boolean {
+    return this.#keys === "all";
+  }
+
+  get hasAllChannels(): boolean {
+    return this.#channels === "all";
   }
 
   get readsEveryKey(): boolean {
@@ -90,6 +101,7 @@ export class Selector {
   apply(rule: string, catalog: Catalog): void {
     const word = rule.toLowerCase();
     this.#verdicts.clear();
+    this.#prefixes = undefined;
     if (word === "allkeys" || word === "~*") this.#keys = "all";
     else if (word === "resetkeys") this.#keys = new Map();
     else if (word === "allchannels" || word === "&*") this.#channels = "all";
@@ -110,6 +122,22 @@ export class Selector {
     const channel = channels.findIndex((name) => !this.allowsChannel(name, channelsArePatterns));
     if (channel >= 0) return { reason: "channel", object: channels[channel]!, progress: 1 + keys.length + channel };
     return undefined;
+  }
+
+  /** Whether the command is allowed whatever its first argument. */
+  allowsOutright(command: RuledCommand): boolean {
+    return this.#verdictOn(command) === true;
+  }
+
+  /** Whether a pattern such as `app:*` grants the key at `bytes[start, end)`. Another pattern still may. */
+  allowsByPrefix(bytes: Buffer, start: number, end: number, needs: number): boolean {
+    const prefixes = (this.#prefixes ??= this.#listPrefixes());
+    for (let i = 0; i < prefixes.length; i++) {
+      const { text, granted } = prefixes[i]!;
+      const fits = (granted & needs) === needs && end - start >= Math.max(1, text.length);
+      if (fits && equalBytes(text, 0, bytes, start, text.length)) return true;
+    }
+    return false;
   }
 
   /** A pattern must be granted literally, since one glob cannot be tested against another. */
@@ -139,9 +167,20 @@ export class Selector {
   }
 
   #allowsCommand({ command, firstArgument }: Request): boolean {
+    const verdict = this.#verdictOn(command);
+    return verdict === true || verdict.includes(firstArgument()?.toLowerCase() ?? "");
+  }
+
+  #verdictOn(command: RuledCommand): true | readonly string[] {
     let verdict = this.#verdicts.get(command);
     if (!verdict) this.#verdicts.set(command, (verdict = this.#judge(command)));
-    return verdict === true || verdict.includes(firstArgument()?.toLowerCase() ?? "");
+    return verdict;
+  }
+
+  #listPrefixes(): { text: Buffer; granted: number }[] {
+    return [...(this.#keys === "all" ? [] : this.#keys)]
+      .filter(([pattern]) => /^[^*?[\\]*\*$/.test(pattern))
+      .map(([pattern, granted]) => ({ text: Buffer.from(pattern.slice(0, -1), "latin1"), granted }));
   }
 
   #judge(command: RuledCommand): true | readonly string[] {

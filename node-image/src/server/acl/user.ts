@@ -108,6 +108,10 @@ export class User {
     return passwords === "nopass" ? [] : [...passwords];
   }
 
+  get root(): Selector {
+    return this.#permissions.root;
+  }
+
   /** The root selector, then the others. */
   get selectors(): [Selector, ...Selector[]] {
     return [this.#permissions.root, ...this.#permissions.selectors];

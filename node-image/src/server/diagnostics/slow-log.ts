@@ -10,14 +10,14 @@ export interface SlowEntry {
 const MAX_WORDS = 32;
 const MAX_WORD_BYTES = 128;
 
+export function shorten(word: Buffer, limit: number): string {
+  return word.toString("latin1", 0, limit) + (word.length > limit ? `... (${word.length - limit} more bytes)` : "");
+}
+
 /** A command cut down to what an entry keeps. `wordAt` is asked only for the words that are shown. */
 export function abbreviate(count: number, wordAt: (index: number) => Buffer): string[] {
   const shown = count > MAX_WORDS ? MAX_WORDS - 1 : count;
-  const words = Array.from({ length: shown }, (_, index) => {
-    const word = wordAt(index);
-    const cut = word.length - MAX_WORD_BYTES;
-    return word.toString("latin1", 0, MAX_WORD_BYTES) + (cut > 0 ? `... (${cut} more bytes)` : "");
-  });
+  const words = Array.from({ length: shown }, (_, index) => shorten(wordAt(index), MAX_WORD_BYTES));
   return shown < count ? [...words, `... (${count - shown} more arguments)`] : words;
 }
 

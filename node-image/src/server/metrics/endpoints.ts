@@ -18,12 +18,20 @@ function whyNotReady({ lifecycle, persistence, cluster, replication }: Server): 
 function metricsOf(server: Server): string {
   const { certificateExpiry } = server.transport;
   const own: Sample[] = [
-    { name: "redis_slowlog_length", value: server.diagnostics.slowLog.entries.length },
-    { name: "redis_start_time_seconds", value: Math.floor(performance.timeOrigin / 1000) },
-    { name: "slotkeeper_node_ready", value: whyNotReady(server) ? 0 : 1 },
+    { name: "redis_slowlog_length", help: "Entries in SLOWLOG.", value: server.diagnostics.slowLog.entries.length },
+    {
+      name: "redis_start_time_seconds",
+      help: "When the process started.",
+      value: Math.floor(performance.timeOrigin / 1000),
+    },
+    { name: "slotkeeper_node_ready", help: "1 while /readyz answers 200.", value: whyNotReady(server) ? 0 : 1 },
   ];
   if (certificateExpiry)
-    own.push({ name: "slotkeeper_tls_certificate_expiry_timestamp_seconds", value: certificateExpiry });
+    own.push({
+      name: "slotkeeper_tls_certificate_expiry_timestamp_seconds",
+      help: "When the certificate in use runs out.",
+      value: certificateExpiry,
+    });
   const info = renderInfo(server, ["all"]) + formatFields(server.cluster.info());
   return formatSamples([...samplesOf(info), ...own]);
 }
