@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { parseNodeLines } from "../../node-image/src/protocol/node-line.ts";
 import { SLOT_COUNT, slotOf } from "../../node-image/src/protocol/slots.ts";
 import { startNode } from "./node.ts";
@@ -97,4 +98,81 @@ export function keyIn(first, last = first) {
     const slot = slotOf(Buffer.from(`key${number}`));
     if (slot >= first && slot <= last) return `key${number}`;
   }
+}
+
+/** A manual failover gives up after five seconds, which a busy machine can need, so this asks until it has happened. */
+export async function failOverTo(replica, ...option) {
+  let askedAt = -Infinity;
+  await waitFor(`node ${replica.port} to take over`, async () => {
+    if ((await replica.call("ROLE"))[0] === "master") return true;
+    if (Date.now() - askedAt < 6000) return false;
+    await replica.call("CLUSTER", "FAILOVER", ...option);
+    askedAt = Date.now();
+    return false;
+  });
+}
+
+/**
+ * Increments one key without a pause, on whichever of the nodes takes the write. `highest` is the greatest value
+ * acknowledged, `repeats` counts values given out twice (a lost write), and `times` has each reply's moment.
+ */
+export async function startCounter(nodes, key) {
+  const clients = await Promise.all(nodes.map((node) => node.connect()));
+  const seen = new Set();
+  const counter = { highest: 0, repeats: 0, times: [], servedBy: undefined, stop };
+  const runs = clients.map(async (client, index) => {
+    while (!client.socket.destroyed) {
+      const value = await client.attempt("INCR", key).catch((error) => error);
+      if (value instanceof Error) await sleep(2);
+      else record(value, nodes[index]);
+    }
+  });
+  function record(value, node) {
+    if (seen.has(value)) counter.repeats++;
+    seen.add(value);
+    counter.highest = Math.max(counter.highest, value);
+    counter.servedBy = node;
+    counter.times.push(performance.now());
+  }
+  async function stop() {
+    for (const client of clients) client.close();
+    await Promise.all(runs);
+  }
+  await waitFor("the first write", () => counter.servedBy);
+  return counter;
+}
+
+/** Runs `change` under writes, until `successor` has taken some. Returns how many acknowledged writes it lacks. */
+export async function writesLostIn(change, { primary, key }, successor) {
+  const counter = await startCounter([primary, successor], key);
+  try {
+    await change();
+    await waitFor(`node ${successor.port} to take writes`, () => counter.servedBy === successor);
+  } finally {
+    await counter.stop();
+  }
+  const kept = Number(await waitFor("the counter", () => successor.call("GET", key)));
+  return counter.repeats + Math.max(0, counter.highest - kept);
+}
+
+/** Opens a move of the key's slot, as the first two steps of a reshard do. Returns the slot. */
+export async function openMove(key, source, target) {
+  const slot = slotOf(Buffer.from(key));
+  await target.call("CLUSTER", "SETSLOT", slot, "IMPORTING", source.id);
+  await source.call("CLUSTER", "SETSLOT", slot, "MIGRATING", target.id);
+  return slot;
+}
+
+/** Publishes on one node, and returns what a subscriber on another receives. */
+export async function relay(
+  from,
+  to,
+  { subscribe = "SUBSCRIBE", publish = "PUBLISH", channel = "news", pattern = channel, message = "hello" } = {},
+) {
+  const subscriber = await to.connect();
+  await subscriber.call(subscribe, pattern);
+  await from.call(publish, channel, message);
+  const received = await subscriber.next();
+  subscriber.close();
+  return received;
 }

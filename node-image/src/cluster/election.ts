@@ -2,11 +2,13 @@ import { type Header, MessageFlag } from "../protocol/bus-message.ts";
 import { NEVER } from "./environment.ts";
 import { declareFailed } from "./failure-detector.ts";
 import { advertisedOffset, header, holdsShardKeys, ping } from "./heartbeat.ts";
+import { CATCH_UP_POLL_MS } from "./manual-failover.ts";
 import type { Peer } from "./peer.ts";
 import { replacePrimary } from "./roles.ts";
 import type { Candidacy, State } from "./state.ts";
 
-/** The longest that we wait for a sibling's offset. */
+/** The longest that we wait for the rest of the replication stream, and for a sibling's offset. */
+const DRAIN_WAIT_MS = 2000;
 const SIBLING_WAIT_MS = 250;
 /** Redis's own delays, which apply to every replica but the best. */
 const BASE_DELAY_MS = 500;
@@ -70,6 +72,9 @@ function siblings(state: State, primary: Peer): Peer[] {
 /** The best replica waits only to hear its siblings' offsets and for its shard's turn. */
 function earliestStart(state: State, candidacy: Candidacy, primary: Peer): number {
   const { since, jitter } = candidacy;
+  // A dead primary's last writes may still wait in our socket, and the link ends only when they have been read.
+  if (primary.refusing && state.data.isLinkUp() && state.now < since + DRAIN_WAIT_MS)
+    return state.now + CATCH_UP_POLL_MS;
   const others = siblings(state, primary);
   const offset = advertisedOffset(state);
   const ahead = others.filter(

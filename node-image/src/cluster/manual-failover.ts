@@ -7,7 +7,7 @@ import { replacePrimary } from "./roles.ts";
 import type { State } from "./state.ts";
 
 export const MANUAL_FAILOVER_MS = 5000;
-/** How often an offset is looked at while writes are paused for it. */
+/** How often an offset is looked at while a failover waits for it. */
 export const CATCH_UP_POLL_MS = 4;
 
 /** The primary pauses its writes, we apply the last of them, and only then ask for votes. */

@@ -2,10 +2,10 @@ import { type GossipEntry, type Header, NodeFlag } from "../protocol/bus-message
 import { NEVER } from "./environment.ts";
 import { suspectAtOnce } from "./failure-detector.ts";
 import { announceTo, heartbeat } from "./heartbeat.ts";
-import { closeLink, dial, redial } from "./links.ts";
+import { bindInbound, closeLink, dial, redial } from "./links.ts";
 import { type Address, type Link, Peer } from "./peer.ts";
 import { clearMark } from "./slot-marks.ts";
-import type { State } from "./state.ts";
+import type { MeetRequest, State } from "./state.ts";
 
 export const BAN_MS = 60_000;
 /** For this long after a handshake, heartbeats to the new node carry our whole table. */
@@ -29,26 +29,26 @@ export function addFromGossip(state: State, entry: GossipEntry): void {
   if ((ban && !ban.lifted) || entry.flags & (NodeFlag.noAddress | NodeFlag.handshake) || !entry.ip) return;
   dial(state, addPeer(state, entry.id, entry.flags & FLAGS_FROM_GOSSIP, entry));
   state.grewAt = state.now;
-  state.saveLazily();
+  // Our dial tells it that we know it, which a crash must not undo.
+  state.saveFirst();
 }
 
-/** `expectedId` is the node that asked to meet us; without it, it is we who ask. */
-export function startHandshake(state: State, address: Address, expectedId?: string): void {
+export function startHandshake(state: State, address: Address, request?: MeetRequest): void {
   if (state.handshakes.size >= MOST_HANDSHAKES) return;
   for (const other of state.handshakes.keys()) {
     if (other.ip === address.ip && other.busPort === address.busPort) return;
   }
-  const flags = NodeFlag.handshake | (expectedId ? 0 : NodeFlag.meet);
+  const flags = NodeFlag.handshake | (request ? 0 : NodeFlag.meet);
   const peer = addPeer(state, state.environment.newNodeId(), flags, address);
-  state.handshakes.set(peer, expectedId);
+  state.handshakes.set(peer, request);
   dial(state, peer);
 }
 
 /** Returns the new member. There is none if the wrong node answered, or one that we know already. */
 export function endHandshake(state: State, peer: Peer, { sender, primaryId, ...ports }: Header): Peer | undefined {
-  const expectedId = state.handshakes.get(peer);
+  const request = state.handshakes.get(peer);
   const known = state.byId.get(sender);
-  if (known || (expectedId && expectedId !== sender)) {
+  if (known || (request && request.id !== sender)) {
     removePeer(state, peer);
     if (known && known !== state.myself) updateAddress(state, known, { ...ports, ip: ports.ip || peer.ip });
     return undefined;
@@ -62,8 +62,9 @@ export function endHandshake(state: State, peer: Peer, { sender, primaryId, ...p
   peer.id = sender;
   peer.flags = primaryId ? NodeFlag.replica : NodeFlag.primary;
   peer.moveTo({ ...ports, ip: ports.ip || peer.ip });
-  peer.wasSentMeet = expectedId === undefined;
-  peer.knowsUs = !peer.wasSentMeet;
+  peer.wasSentMeet = !request;
+  peer.knowsUs = request !== undefined && request.link.received > 1;
+  if (request && !request.link.closed) bindInbound(state, request.link, peer);
   peer.greetedAt = state.now;
   state.saveFirst();
   state.info("membership", `Met ${peer.name}`);

@@ -65,10 +65,14 @@ export function loadTable(state: State, saved: NodesConf): void {
 }
 
 function loadNode(state: State, line: NodeLine): Peer {
-  // With TLS on the bus, newer versions put the port that peers use in a field of its own.
-  const tlsPort = Number(line.fields?.get("tls-port"));
-  const port = line.port === 0 && Number.isInteger(tlsPort) && tlsPort > 0 && tlsPort <= 0xffff ? tlsPort : line.port;
-  const address = { ip: line.ip, port, secondaryPort: 0, busPort: line.busPort };
+  // Newer versions write the plain port in the address, and the TLS port in a field of its own.
+  const tlsPort = state.settings.isTls ? Number(line.fields?.get("tls-port")) & 0xffff : 0;
+  const address = {
+    ip: line.ip,
+    port: tlsPort || line.port,
+    secondaryPort: tlsPort && line.port,
+    busPort: line.busPort,
+  };
   const node = line.flags.includes("myself") ? state.myself : addPeer(state, line.id, 0, address);
   node.moveTo(address);
   node.flags = FLAG_WORDS.reduce((flags, [word, flag]) => (line.flags.includes(word) ? flags | flag : flags), 0);

@@ -20,7 +20,7 @@ export class Link {
   peer: Peer | undefined = undefined;
   connected: boolean;
   closed = false;
-  /** Messages that came from `peer` on this link. */
+  /** How many messages came on it. On a dialled link, only those from `peer` count. */
   received = 0;
   /** Dialled the moment that a working link closed. */
   followsLoss = false;

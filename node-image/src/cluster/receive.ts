@@ -1,4 +1,4 @@
-import { MessageFlag, NodeFlag } from "../protocol/bus-message.ts";
+import { NodeFlag } from "../protocol/bus-message.ts";
 import type { Header, Heartbeat, IncomingMessage, Update } from "../protocol/bus-message.ts";
 import { onRivalRequest, onVote, retrySoon } from "./election.ts";
 import { raiseCurrentEpoch, resolveCollision } from "./epochs.ts";
@@ -92,10 +92,11 @@ function isHeartbeat(message: IncomingMessage): message is Heartbeat {
 
 /** A stranger's ping is answered and nothing more. Its MEET makes us dial back to see who it is. */
 function greetStranger(state: State, link: Link, { type, header }: Heartbeat): void {
+  link.received++;
   if (type === "pong") return;
   if (type === "meet" || !state.myself.ip) learnOwnIp(state, link);
   if (type === "meet" && header.sender !== state.myself.id)
-    startHandshake(state, addressOf(link, header), header.sender);
+    startHandshake(state, addressOf(link, header), { id: header.sender, link });
   pong(state, link, undefined);
 }
 
@@ -133,8 +134,9 @@ function onHeartbeat(state: State, link: Link, sender: Peer, message: Heartbeat)
 }
 
 function answer(state: State, link: Link, sender: Peer, { type, header, gossip }: Heartbeat): void {
-  // A probe is answered in kind. Redis 7.0 sends none: a ping from it without gossip means that it knows nobody.
-  const isProbe = gossip.length === 0 && header.messageFlags & MessageFlag.extensions && !state.newcomers.has(sender);
+  // A replica's watch on us and the first ping on a link ask only for a sign of life.
+  const isProbe =
+    gossip.length === 0 && (sender.primary === state.myself || link.received === 1) && !state.newcomers.has(sender);
   pong(state, link, sender, isProbe ? [] : undefined);
   if (link.outbound) return;
   if (type === "meet" || !state.isOwnIpConfirmed) learnOwnIp(state, link);

@@ -5,6 +5,11 @@ import type { Action, Transmission } from "./output.ts";
 import { type Link, Peer } from "./peer.ts";
 import { SlotTable } from "./slot-table.ts";
 
+export interface MeetRequest {
+  readonly id: string;
+  readonly link: Link;
+}
+
 export interface Mark {
   readonly direction: SlotMark["direction"];
   readonly peer: Peer;
@@ -58,8 +63,8 @@ export class State {
   peers: Peer[] = [];
   /** Ourselves included, handshakes not. */
   readonly byId = new Map<string, Peer>();
-  /** Each handshake under way, with the ID that must answer it if we know one. */
-  readonly handshakes = new Map<Peer, string | undefined>();
+  /** Each handshake under way, with the MEET that it answers unless it is we who ask. */
+  readonly handshakes = new Map<Peer, MeetRequest | undefined>();
   /** When a handshake ended, for a short while afterwards. */
   readonly newcomers = new Map<Peer, number>();
   /** Forgotten IDs and when their ban ends. `lifted` ones were met again on purpose. */

@@ -1,7 +1,7 @@
 import { MalformedFrame } from "./bus-decoder.ts";
 import { GOSSIP, HEADER, LIGHT_HEADER_BYTES, LIGHT_TYPE_BIT, MESSAGE_TYPE, SIGNATURE } from "./bus-layout.ts";
 
-/** Room for extensions, and for a wrong length that is small enough to skip over. */
+/** Room for extensions, for a stranger's gossip, and for a wrong length that is small enough to skip over. */
 const SLACK_BYTES = 256 * 1024;
 const CARRIES_PAYLOAD: readonly number[] = [MESSAGE_TYPE.publish, MESSAGE_TYPE["publish-shard"], MESSAGE_TYPE.module];
 
@@ -47,7 +47,7 @@ export class BusFramer {
     if (length < HEADER.bytes && !(type & LIGHT_TYPE_BIT)) throw new MalformedFrame("it is shorter than a header");
     const body = CARRIES_PAYLOAD.includes(type & ~LIGHT_TYPE_BIT)
       ? maxPayload
-      : start.readUInt16BE(HEADER.gossipCount) * GOSSIP.bytes;
+      : Math.min(maxPayload, start.readUInt16BE(HEADER.gossipCount) * GOSSIP.bytes);
     if (length > HEADER.bytes + body + SLACK_BYTES)
       throw new MalformedFrame(`${length} bytes is too long for its type`);
     return length;

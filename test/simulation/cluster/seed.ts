@@ -24,6 +24,8 @@ export function runSeed(seed, { trace, plant } = {}) {
   report(JSON.stringify(world.options));
 
   const shards = world.createCluster(random.pick([1, 2, 3, 3, 3, 4, 5]), random.pick([1, 1, 2]));
+  // Two nodes that both crash before either has stored the other need another MEET, which nobody here would send.
+  world.run(4 * world.options.fsyncTime);
   const slots = shards.flatMap(({ slot }) => [slot, slot + 100]);
   const isPlanned = random.chance(0.2);
   const nemesis = new Nemesis(world, { slots, isPlanned, report });

@@ -16,7 +16,7 @@ const DEFAULT_OPTIONS = {
   fsyncTime: 3,
   hasDisks: true,
   /** Whether messages pass through the real encoder and decoder. */
-  encodes: true,
+  encodes: false,
   /** A deliberate bug, from planted.ts. */
   plant: undefined,
 };

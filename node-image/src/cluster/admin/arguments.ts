@@ -22,7 +22,3 @@ export function parseIp(text: string): string | undefined {
   if (text.includes(":")) return URL.parse(`http://[${text}]`)?.hostname.slice(1, -1);
   return text.split(".").length === 4 && URL.parse(`http://${text}`)?.hostname === text ? text : undefined;
 }
-
-export function refuseArguments(subcommand: string): never {
-  return refuse(`unknown subcommand or wrong number of arguments for '${subcommand}'. Try CLUSTER HELP.`);
-}

@@ -37,7 +37,13 @@ const SUBCOMMANDS = new Map<string, Subcommand>(
   }),
 );
 
+/** An arity can only say "at least". */
+const MOST_ARGUMENTS = new Map(Object.entries({ failover: 1, meet: 3, reset: 1 }));
+
 export function runCommand(state: State, [name = "", ...args]: readonly string[], caller: Caller): Reply {
   const run = SUBCOMMANDS.get(name.toLowerCase()) ?? refuse(`unknown subcommand '${name}'. Try CLUSTER HELP.`);
+  if (args.length > (MOST_ARGUMENTS.get(name.toLowerCase()) ?? Infinity)) {
+    refuse(`unknown subcommand or wrong number of arguments for '${name}'. Try CLUSTER HELP.`);
+  }
   return run(state, args, caller);
 }

@@ -5,11 +5,10 @@ import { forceFailover, startManualFailover, takeOver } from "../manual-failover
 import { BAN_MS, forget, removePeer, startHandshake } from "../membership.ts";
 import { becomePrimary, follow } from "../roles.ts";
 import type { State } from "../state.ts";
-import { knownNode, parseInteger, parseIp, refuseArguments } from "./arguments.ts";
+import { knownNode, parseInteger, parseIp } from "./arguments.ts";
 import { OK, refuse, type Reply } from "./reply.ts";
 
-export function meet(state: State, [host = "", portText, busPortText, ...extra]: readonly string[]): Reply {
-  if (extra.length > 0) refuseArguments("meet");
+export function meet(state: State, [host = "", portText, busPortText]: readonly string[]): Reply {
   const port = parseInteger(portText) ?? refuse(`Invalid TCP base port specified: ${portText}`);
   const busPort =
     busPortText === undefined
@@ -44,8 +43,7 @@ export function replicate(state: State, [id]: readonly string[]): Reply {
   return OK;
 }
 
-export function failover(state: State, [option, ...extra]: readonly string[]): Reply {
-  if (extra.length > 0) refuseArguments("failover");
+export function failover(state: State, [option]: readonly string[]): Reply {
   const mode = option?.toLowerCase();
   if (mode !== undefined && mode !== "force" && mode !== "takeover") refuse("syntax error");
   const primary = state.myself.primary ?? refuse("You should send CLUSTER FAILOVER to a replica");
@@ -61,8 +59,7 @@ export function failover(state: State, [option, ...extra]: readonly string[]): R
   return OK;
 }
 
-export function reset(state: State, [option, ...extra]: readonly string[]): Reply {
-  if (extra.length > 0) refuseArguments("reset");
+export function reset(state: State, [option]: readonly string[]): Reply {
   const mode = option?.toLowerCase() ?? "soft";
   if (mode !== "soft" && mode !== "hard") refuse("syntax error");
   const { myself } = state;

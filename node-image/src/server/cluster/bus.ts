@@ -15,9 +15,9 @@ const MIB = 1024 * 1024;
 /** What may wait unsent for a peer that has stopped reading, unless cluster-link-sendbuf-limit says otherwise. */
 const DEFAULT_SEND_LIMIT = 64 * MIB;
 /** An accepted link carries only our answers. */
-const ANSWER_LIMIT = MIB;
+const ANSWER_LIMIT = MIB / 4;
 /** Accepted links that no member has spoken on. Beyond this the oldest is closed. */
-const MOST_STRANGERS = 1024;
+const MOST_STRANGERS = 512;
 const COMPLAINT_INTERVAL_MS = 5000;
 
 /** Gives the state machine's links their sockets. */

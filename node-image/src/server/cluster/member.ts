@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { Cluster } from "../../cluster/cluster.ts";
 import { parseInteger } from "../../cluster/admin/arguments.ts";
 import type { Reply } from "../../cluster/admin/reply.ts";
@@ -17,6 +18,8 @@ import { callerOf, RoutingView } from "./routing-view.ts";
 import { busPortOf, settingsOf } from "./settings.ts";
 
 const PAUSE_REASON = "cluster failover";
+/** After a handover, the time in which waiting and busy clients get a redirect instead of a closed connection. */
+const REDIRECT_MS = 100;
 const SAVE_RETRY_MS = 5000;
 
 /**
@@ -94,13 +97,16 @@ export class ClusterMember {
     this.afterInput();
   }
 
-  handOver(): Promise<void> {
-    if (!this.isStarted) return Promise.resolve();
-    return new Promise((resolve) => {
+  async handOver(): Promise<void> {
+    if (!this.isStarted) return;
+    const { myself } = this.cluster.state;
+    const wasPrimary = myself.isPrimary;
+    await new Promise<void>((resolve) => {
       this.awaitingHandover.push(resolve);
       this.cluster.handOver();
       this.afterInput();
     });
+    if (wasPrimary && !myself.isPrimary) await sleep(REDIRECT_MS);
   }
 
   flush(): void {
@@ -137,6 +143,7 @@ export class ClusterMember {
   private reconfigure(): void {
     this.isReconfigured = false;
     this.cluster.configure(settingsOf(this.server.config));
+    this.routing.renew();
     this.bus.applySecret();
   }
 
@@ -190,7 +197,7 @@ export class ClusterMember {
         return dropKeys(
           this.server,
           action.slots,
-          (slot) => !replication.isReplica && this.routing.states[slot] === SlotState.elsewhere,
+          (slot) => !replication.isReplica && !(this.routing.states[slot]! & (SlotState.mine | SlotState.importing)),
         );
       case "drop-all-keys":
         return replication.discardData();

@@ -35,7 +35,7 @@ export class RoutingView implements Routing {
     return this.server.keyspace.now < this.trustedUntil ? this.cluster.state.isOk : this.cluster.isOk();
   }
 
-  /** Called on each tick. */
+  /** Called on each tick, and when the node timeout may have changed. */
   renew(): void {
     this.trustedUntil = Date.now() + this.cluster.state.settings.nodeTimeout / 2;
   }

@@ -53,6 +53,17 @@ describe("kill -9", () => {
     expect(outage(world, shards[0].slot)).toBeLessThan(100);
   });
 
+  test("the replica first reads what is left of the replication stream", () => {
+    const { world, shards } = cluster(3, 1);
+    const [{ primary, replica, slot }] = shards;
+    const drainedAt = world.now + 300;
+    replica.data.isLinkUp = () => world.now < drainedAt;
+    primary.kill();
+    const waited = outage(world, slot);
+    expect(waited).toBeGreaterThan(300);
+    expect(waited).toBeLessThan(400);
+  });
+
   test("with cluster-fast-failover off, they wait for the node timeout", () => {
     const { world, shards } = cluster(3, 1, { fastFailover: false });
     shards[0].primary.kill();

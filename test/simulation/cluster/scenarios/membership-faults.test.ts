@@ -14,6 +14,18 @@ test("a MEET that one side missed is repeated", () => {
   expect(world.settle()).toBeLessThan(2 * TIMEOUT);
 });
 
+test("a MEET whose sender crashes before it has stored the answer is repeated by the other side", () => {
+  const { world } = cluster(1, 0, {}, { fsyncTime: 50 });
+  const [member] = world.nodes;
+  const newcomer = world.addNode();
+  newcomer.meet(member);
+  world.runUntil("the answer arrives", () => newcomer.viewOf(member), { step: 1 });
+  newcomer.kill();
+  newcomer.start();
+  expect(newcomer.state.peers.length).toBe(0);
+  expect(world.settle()).toBeLessThan(2 * TIMEOUT);
+});
+
 describe("a reused IP does not merge two clusters", () => {
   function twoClusters() {
     const { world, shards } = cluster(3, 1);

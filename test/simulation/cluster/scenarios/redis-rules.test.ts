@@ -67,7 +67,7 @@ describe("membership", () => {
   });
 
   test("gossiped pongs save pings in a large cluster", () => {
-    const { world } = cluster(60, 0, {}, { encodes: false, hasDisks: false });
+    const { world } = cluster(60, 0, {}, { hasDisks: false });
     world.run(TIMEOUT);
     const pings = watch(world, "ping");
     world.run(TIMEOUT);

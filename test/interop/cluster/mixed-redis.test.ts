@@ -1,0 +1,3 @@
+import { describeMixedWith } from "./mixed.ts";
+
+describeMixedWith("redis-server");
