@@ -119,14 +119,14 @@ describe("cluster-secret", () => {
     const { nodes } = await formCluster([[OURS], [OURS]], NO_TIMEOUT);
     const [a, b] = nodes;
     const steps = [
-      [["cluster-secret", "first", "cluster-secret-required", "no"], "pong"],
-      [["cluster-secret-required", "yes"], "closed"],
-      [["cluster-secret", "second", "cluster-secret-previous", "first"], "closed"],
-      [["cluster-secret-previous", ""], "closed"],
-      [["cluster-secret-required", "no"], "pong"],
-      [["cluster-secret", ""], "pong"],
+      { change: ["cluster-secret", "first", "cluster-secret-required", "no"], answerToStranger: "pong" },
+      { change: ["cluster-secret-required", "yes"], answerToStranger: "closed" },
+      { change: ["cluster-secret", "second", "cluster-secret-previous", "first"], answerToStranger: "closed" },
+      { change: ["cluster-secret-previous", ""], answerToStranger: "closed" },
+      { change: ["cluster-secret-required", "no"], answerToStranger: "pong" },
+      { change: ["cluster-secret", ""], answerToStranger: "pong" },
     ];
-    for (const [change, answerToStranger] of steps) {
+    for (const { change, answerToStranger } of steps) {
       for (const node of nodes) {
         await node.call("CONFIG", "SET", ...change);
         expect(await answerTo(node, ping())).toBe(answerToStranger);

@@ -18,7 +18,7 @@ function readOptions() {
     return Number(values[name] ?? fallback);
   };
   if (values.plant && !Object.hasOwn(PLANTED, values.plant))
-    throw new Error(`There is no planted bug "${values.plant}"`);
+    throw new Error(`There is no planted bug "${String(values.plant)}"`);
   const common = { help: values.help, plant: PLANTED[values.plant] };
   if (values.seed !== undefined) return { ...common, first: whole("seed"), count: 1, trace: console.log };
   return { ...common, first: whole("from", "1"), count: whole("seeds", "300") };
