@@ -11,7 +11,7 @@ export async function startReplica(primary, { server = "slotkeeper", config = {}
 
 /** Waits until the replica has applied everything that the primary had written when this was called. */
 export async function caughtUp(replica, primary) {
-  const [, offset] = await primary.call("ROLE");
+  const offset = Number((await primary.client.info("replication")).master_repl_offset);
   await waitFor(`the replica on port ${replica.port} to catch up`, async () => {
     const [, , port, state, applied] = await replica.call("ROLE");
     return port === primary.port && state === "connected" && applied >= offset;

@@ -38,7 +38,10 @@ export class AofLog {
     this.writer = writer;
     this.selected = false;
     this.timestamp = 0;
-    previous?.close().catch((error: unknown) => this.report(reasonOf(error)));
+    const closing = previous
+      ?.close()
+      .catch((error: unknown) => writer && this.writer === writer && this.breakOff(error));
+    if (closing) writer?.comeAfter(closing);
     if (writer && !previous) this.reserve.claim();
   }
 
@@ -114,7 +117,7 @@ export class AofLog {
   }
 
   /** After a failed fsync the kernel may have dropped the pages, so a second one that succeeds proves nothing. */
-  breakOff(error: unknown): void {
+  private breakOff(error: unknown): void {
     this.report(reasonOf(error));
     this.switchTo(undefined);
     this.onBroken();

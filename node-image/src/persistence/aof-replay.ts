@@ -45,7 +45,7 @@ async function explaining<T>(path: string, work: () => Promise<T>): Promise<T> {
     return await work();
   } catch (cause) {
     const advice = "restore it from a backup, or repair a copy with redis-check-aof --fix";
-    throw new Error(`cannot load ${path}: ${reasonOf(cause)}; ${advice}`, { cause });
+    throw new Error(`cannot load ${path}: ${reasonOf(cause).replace(/\p{Cc}/gu, "?")}; ${advice}`, { cause });
   }
 }
 

@@ -31,6 +31,11 @@ export class AofWriter {
     return this.syncing !== undefined;
   }
 
+  /** Holds background fsyncs back until the file before is on disk: a gap between the two would not load. */
+  comeAfter(closing: Promise<unknown>): void {
+    this.syncing = closing.then(() => (this.syncing = undefined));
+  }
+
   append(bytes: Buffer, start = 0, end = bytes.length): void {
     this.pending.raw(bytes, start, end);
   }

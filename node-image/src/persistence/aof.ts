@@ -168,8 +168,6 @@ export class Aof {
   private async writeBase(draft: DraftFile, increment: Increment, signal: AbortSignal): Promise<void> {
     // Listed before it is used, so that a crash during the rewrite loses none of the writes that go to it.
     if (this.state === "current") await this.directory.addIncrement(increment.file);
-    // Leaves little for the fsync that has to happen at the moment of the switch.
-    await this.log.writer?.syncInBackground().catch((error: unknown) => this.log.breakOff(error));
     const begin = () => {
       this.continueIn(increment);
       return { "aof-base": 1 };
@@ -180,7 +178,7 @@ export class Aof {
   private continueIn({ writer }: Increment): void {
     if (this.state === "off") return;
     // A gap at the end of one file, with later writes in the next, would make the log unloadable.
-    if (this.state === "current" && !this.log.flushToDisk()) {
+    if (this.state === "current" && !this.log.flush()) {
       this.markStale();
       throw new Error(`cannot finish the current file: ${this.log.failure}`);
     }

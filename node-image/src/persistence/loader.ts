@@ -1,6 +1,6 @@
 import type { FileHandle } from "node:fs/promises";
 import { type ByteRange, DEFAULT_MAX_STRING_BYTES } from "../protocol/rdb/cursor.ts";
-import { RdbError } from "../protocol/rdb/format.ts";
+import { RdbError, WRITTEN_VERSION } from "../protocol/rdb/format.ts";
 import type { CollectionSink } from "../protocol/rdb/read-collection.ts";
 import { type KeyAttributes, type RdbHandler, RdbReader } from "../protocol/rdb/reader.ts";
 import type { CollectionType } from "../protocol/rdb/value.ts";
@@ -39,6 +39,11 @@ export class DataLoader implements RdbHandler {
 
   get done(): boolean {
     return this.reader.done;
+  }
+
+  /** Whether Redis 7.0 could read the same bytes. */
+  get isPortable(): boolean {
+    return this.reader.version <= WRITTEN_VERSION;
   }
 
   get usedMemory(): number {

@@ -109,9 +109,8 @@ export class Persistence {
   }
 
   /** Writes what was fed. No reply has to wait: a client whose write could not be logged has been closed. */
-  beforeReplies(): boolean {
+  beforeReplies(): void {
     if (this.wantsWrites) this.aof.log.flush();
-    return true;
   }
 
   update(): void {

@@ -59,7 +59,7 @@ export class Snapshots {
     const snapshot = keyspace.startSnapshot(sink);
     this.progress = sink;
     try {
-      await pump(snapshot, out, request);
+      await pump(snapshot, sink, request);
     } finally {
       snapshot.abort();
       this.progress = undefined;
@@ -78,14 +78,15 @@ export class Snapshots {
 }
 
 /** One chunk is on its way while the next is made, and the walk waits when the reader is slower than that. */
-async function pump(snapshot: Snapshot, out: RdbWriter, request: SnapshotRequest): Promise<void> {
+async function pump(snapshot: Snapshot, sink: RdbSink, request: SnapshotRequest): Promise<void> {
   const pacer = new Pacer();
   const spare = Buffer.allocUnsafeSlow(2 * CHUNK_BYTES);
   let writing = Promise.resolve();
-  while (!snapshot.step()) {
-    if (out.size >= CHUNK_BYTES) {
+  for (let walked = false; !walked || sink.hasChunk;) {
+    if (!sink.hasChunk) walked = snapshot.step();
+    else {
       await writing;
-      writing = request.write(out.take(spare));
+      writing = request.write(sink.takeChunk(spare));
       // A failure is met at the next await of it, and must not count as unhandled until then.
       writing.catch(() => {});
     }
@@ -93,13 +94,16 @@ async function pump(snapshot: Snapshot, out: RdbWriter, request: SnapshotRequest
     request.signal.throwIfAborted();
   }
   await writing;
-  await request.write(out.finish());
+  await request.write(sink.out.finish());
 }
 
 class RdbSink implements SnapshotSink {
   written = 0;
   readonly total: number;
-  private readonly out: RdbWriter;
+  readonly out: RdbWriter;
+  /** Old values pile up here while the reader is slow. In one buffer, they would be copied each time it grew. */
+  private readonly queue: Buffer[] = [];
+  private queuedBytes = 0;
   /** Keys that are preserved while a large value is half written wait here. */
   private readonly aside = new ValueWriter();
   private halfWritten = false;
@@ -112,7 +116,17 @@ class RdbSink implements SnapshotSink {
   }
 
   get memory(): number {
-    return this.out.size + this.aside.size;
+    return this.queuedBytes + this.out.size + this.aside.size;
+  }
+
+  get hasChunk(): boolean {
+    return this.queue.length > 0 || this.out.size >= CHUNK_BYTES;
+  }
+
+  takeChunk(spare: Buffer): Buffer {
+    const queued = this.queue.shift();
+    this.queuedBytes -= queued?.length ?? 0;
+    return queued ?? this.out.take(spare);
   }
 
   visit(entry: Entry): Iterator<unknown> | undefined {
@@ -131,6 +145,9 @@ class RdbSink implements SnapshotSink {
     const writer = this.halfWritten ? this.aside : this.out;
     this.writeKey(entry, writer);
     writeValue(entry, writer);
+    if (this.out.size < CHUNK_BYTES) return;
+    this.queuedBytes += this.out.size;
+    this.queue.push(this.out.take());
   }
 
   private *finishValue(steps: Iterator<unknown> | undefined): Generator<void> {

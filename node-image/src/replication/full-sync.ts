@@ -31,7 +31,7 @@ export async function loadFromPrimary(server: Server, inbox: Inbox, position: Po
     loader.install();
     replication.adopt(position, loader.fields.get(NOTE_FIELD) ?? "");
     log.info({ keys: server.keyspace.size, offset: position.offset }, "Loaded the primary's data");
-    await persistence.dataReplaced(base);
+    await persistence.dataReplaced(loader.isPortable ? base : undefined);
     signal.throwIfAborted();
   } finally {
     await copy.discard();

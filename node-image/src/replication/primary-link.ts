@@ -33,6 +33,7 @@ export class PrimaryLink {
   /** On the monotonic clock. */
   lastHeardAt = 0;
   private socket: Socket | undefined;
+  private client: Client | undefined;
   private bytesAtLastTick = 0;
   private acknowledgementDue = false;
   private retryMs = FIRST_RETRY_MS;
@@ -74,6 +75,7 @@ export class PrimaryLink {
   close(): void {
     this.enter("connect");
     this.lifetime.abort();
+    this.client?.close();
     this.socket?.destroy();
     this.retryNow();
   }
@@ -148,7 +150,7 @@ export class PrimaryLink {
 
   private applyStream(socket: Socket, early: Buffer): Promise<Error> {
     const { replication, clients } = this.server;
-    const client = clients.add(socket, "primary");
+    const client = (this.client = clients.add(socket, "primary"));
     const { promise, resolve } = Promise.withResolvers<Error>();
     const end = (reason: Error): void => {
       resolve(reason);

@@ -1,5 +1,11 @@
 import { UnsupportedRdbError } from "../../protocol/rdb/format.ts";
-import { hasValidFooter, type PayloadHandler, PayloadWriter, readPayload } from "../../protocol/rdb/payload.ts";
+import {
+  hasValidFooter,
+  isPortable,
+  type PayloadHandler,
+  PayloadWriter,
+  readPayload,
+} from "../../protocol/rdb/payload.ts";
 import type { KeyAttributes } from "../../protocol/rdb/reader.ts";
 import type { RespWriter } from "../../protocol/resp-writer.ts";
 import { applyAttributes, writeValue } from "../../persistence/values.ts";
@@ -70,7 +76,7 @@ function restore(call: Call): void {
   } else {
     applyAttributes(entry, options, keyspace.clock);
     call.changed(entry, "generic", "restore");
-    if (ttl > 0 && !options.absolute) propagateWithDeadline(call, options.deadline);
+    if ((ttl > 0 && !options.absolute) || !isPortable(call.bytes, call.end(3))) propagateRestore(call, entry, options);
   }
   call.reply.ok();
 }
@@ -94,12 +100,14 @@ function storePayload(call: Call, entry: Entry): void {
   }
 }
 
-function propagateWithDeadline(call: Call, deadline: number): void {
+/** With an absolute deadline, and in a version that a Redis 7.0 replica would not skip. */
+function propagateRestore(call: Call, entry: Entry, { deadline }: RestoreOptions): void {
   const out = call.rewrite();
   if (!out) return;
   out.array(call.count + 1);
   for (let at = 0; at < call.count; at++) {
-    if (at === 2) out.text(String(BigInt(deadline)));
+    if (at === 2) out.text(String(BigInt(Math.max(0, deadline))));
+    else if (at === 3 && !isPortable(call.bytes, call.end(3))) writePayload(entry, out);
     else out.bulk(call.bytes, call.start(at), call.end(at));
   }
   out.text("ABSTTL");

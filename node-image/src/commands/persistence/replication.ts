@@ -1,5 +1,6 @@
 import { parseInteger } from "../../protocol/numbers.ts";
 import type { Replica } from "../../replication/replica.ts";
+import { ROLE_CHANGED } from "../core/blocking.ts";
 import type { Call } from "../core/call.ts";
 import type { CommandSpec } from "../core/command.ts";
 import { fail, SYNTAX_ERROR } from "../core/errors.ts";
@@ -7,7 +8,6 @@ import { Suspension } from "../core/suspension.ts";
 
 /** What may stand in a line of INFO or of the configuration as a host. */
 const HOST = /^[\w.:%-]{1,255}$/;
-const DEMOTED = "UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)";
 
 function sync(call: Call): void {
   const { client, server } = call;
@@ -134,7 +134,7 @@ function wait(call: Call): void {
   const answer = ({ reply }: Call): void => reply.integer(count());
   if (call.nested || count() >= wanted) return answer(call);
   const stopListening = replication.downstream.onChange(() => {
-    if (replication.isReplica) suspension.interrupt(DEMOTED);
+    if (replication.isReplica) suspension.interrupt(ROLE_CHANGED);
     else if (count() >= wanted) suspension.finish(answer);
   });
   const suspension = new Suspension(call, { timeoutMs, onTimeout: answer, onEnd: stopListening });

@@ -37,6 +37,11 @@ export function hasValidFooter(bytes: Buffer, start = 0, end = bytes.length): bo
     .matches(bytes, end - 8);
 }
 
+/** Whether Redis 7.0 accepts the version of the payload that ends here. */
+export function isPortable(bytes: Buffer, end: number): boolean {
+  return bytes.readUInt16LE(end - FOOTER_BYTES) <= WRITTEN_VERSION;
+}
+
 export interface PayloadHandler {
   string(value: ByteRange): void;
   collection(type: CollectionType): CollectionSink;

@@ -37,6 +37,7 @@ export function startsLikeRdb(bytes: Buffer): boolean {
 export class RdbReader {
   /** Whether the end of the file has been read and its checksum was right. */
   done = false;
+  version = 0;
   readonly #handler: RdbHandler;
   readonly #cursor = new Cursor();
   readonly #checksum = new Crc64();
@@ -44,7 +45,6 @@ export class RdbReader {
   readonly #attributes: KeyAttributes = { deadline: -1, idleSeconds: -1, frequency: -1 };
   /** The part of the file that is being read in steps, if any: the header or a collection. */
   #parse: Parse<void> | undefined = this.#readHeader();
-  #version = 0;
   #database = 0;
   /** The bytes that have left the window, all of them counted in the checksum. */
   #discarded = 0;
@@ -116,9 +116,9 @@ export class RdbReader {
     const start = yield* cursor.whole(() => cursor.skip(MAGIC_BYTES));
     const match = /^(?:REDIS0|VALKEY)(\d{3})$/.exec(cursor.bytes.toString("latin1", start, cursor.at));
     if (!match) throw new RdbError("it is not an RDB file");
-    this.#version = Number(match[1]);
-    if (!isReadableVersion(this.#version)) {
-      throw new UnsupportedRdbError(`it has RDB version ${this.#version}, which Slotkeeper does not support`);
+    this.version = Number(match[1]);
+    if (!isReadableVersion(this.version)) {
+      throw new UnsupportedRdbError(`it has RDB version ${this.version}, which Slotkeeper does not support`);
     }
   }
 
@@ -174,7 +174,7 @@ export class RdbReader {
         this.#handler.library(cursor.text());
         return true;
       case Opcode.end:
-        if (this.#version >= FIRST_VERSION_WITH_CHECKSUM) this.#verifyChecksum(cursor);
+        if (this.version >= FIRST_VERSION_WITH_CHECKSUM) this.#verifyChecksum(cursor);
         this.done = true;
         return true;
       default:
