@@ -38,8 +38,9 @@ export class Nemesis {
     world.network.heal();
     for (const node of world.running) node.thaw();
     // A node that is handing over may take five seconds to exit.
-    world.runUntil("handovers have ended", () => world.running.every((node) => !node.state.handover), { step: 100 });
-    world.run(2 * world.options.fsyncTime + 2);
+    world.runUntil("handovers have ended", () => world.running.every((node) => !node.process.isTerminating), {
+      step: 100,
+    });
     for (const node of world.nodes) this.#restart(node);
     if (this.#movedSlots.size === 0 || this.#isPlanned) return;
     world.run(3 * world.options.settings.nodeTimeout + 5000);
@@ -80,7 +81,7 @@ export class Nemesis {
   #planned = {
     "restart politely": (node) => {
       const isWhole = this.#world.nodes.every(
-        (other) => other.isRunning && !other.state.handover && (other.isPrimary || other.data.isLinkUp()),
+        (other) => other.isRunning && !other.process.isTerminating && (other.isPrimary || other.data.isLinkUp()),
       );
       if (isWhole && !findDisagreement(this.#world.nodes)) this.#faults.terminate(node);
     },

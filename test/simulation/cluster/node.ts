@@ -102,6 +102,7 @@ export class SimulatedNode {
 
   /** As SIGTERM: it hands over, then exits. */
   terminate() {
+    this.process.isTerminating = true;
     this.process.input((cluster) => cluster.handOver());
   }
 

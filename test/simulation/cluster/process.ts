@@ -8,6 +8,7 @@ export class Process {
   isRunning = true;
   /** Stopped, as by SIGSTOP. */
   isFrozen = false;
+  isTerminating = false;
   sockets = new Set();
   #isSaving = false;
   #backlog = [];
