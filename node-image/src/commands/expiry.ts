@@ -35,7 +35,7 @@ function readConditions(call: Call): string[] {
 }
 
 /** Gives the key at argument 1 a deadline, or deletes it if that has passed. Replicas get the absolute time. */
-export function applyDeadline(call: Call, entry: Entry, deadline: number): void {
+export function applyDeadline(call: Call, entry: Entry, deadline: number, conditions: string[] = []): void {
   if (hasPassed(call, deadline)) {
     entry.delete();
     call.changed(entry, "generic", "del");
@@ -43,7 +43,7 @@ export function applyDeadline(call: Call, entry: Entry, deadline: number): void 
   } else {
     entry.deadline = deadline;
     call.changed(entry, "generic", "expire");
-    call.rewrite()?.words(["PEXPIREAT", call.buffer(1), BigInt(deadline)]);
+    call.rewrite()?.words(["PEXPIREAT", call.buffer(1), BigInt(deadline), ...conditions]);
   }
 }
 
@@ -61,7 +61,7 @@ function expire(name: string, unit: TimeUnit): CommandSpec {
     const deadline = deadlineAt(call, 2, unit, "any");
     const entry = call.write(1);
     const applies = entry.exists && conditions.every((keyword) => CONDITIONS[keyword]!(entry.deadline, deadline));
-    if (applies) applyDeadline(call, entry, deadline);
+    if (applies) applyDeadline(call, entry, deadline, conditions);
     call.reply.integer(Number(applies));
   }
   return { name, arity: -3, flags: "write fast", acl: "keyspace", keys: [keyAt(1, "RW update")], run };

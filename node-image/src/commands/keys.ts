@@ -51,11 +51,13 @@ function rename(call: Call, overwrite: boolean): boolean {
 
 function copy(call: Call): void {
   let replace = false;
+  let database = 0;
   for (let index = 3; index < call.count; index++) {
     if (call.is(index, "REPLACE")) replace = true;
-    else if (call.is(index, "DB") && index + 1 < call.count) checkDatabase(call, ++index);
+    else if (call.is(index, "DB") && index + 1 < call.count) database = databaseAt(call, ++index);
     else fail(SYNTAX_ERROR);
   }
+  checkDatabase(call, database);
   if (namesOneKey(call)) fail(SAME_OBJECT);
   const source = call.read(1);
   const target = call.write(2);
@@ -66,9 +68,10 @@ function copy(call: Call): void {
   call.reply.integer(1);
 }
 
+const databaseAt = (call: Call, index: number): number => call.integerBetween(index, -(2 ** 31), 2 ** 31 - 1);
+
 /** There is only database 0, as in any Redis Cluster. */
-function checkDatabase(call: Call, index: number): void {
-  const database = call.integerBetween(index, -(2 ** 31), 2 ** 31 - 1);
+function checkDatabase(call: Call, database: number): void {
   if (database === 0) return;
   const clustered = call.server.cluster.routing !== undefined;
   fail(clustered ? "ERR Copying to another database is not allowed in cluster mode" : "ERR DB index is out of range");
@@ -80,14 +83,14 @@ function refuseInCluster(call: Call, name: string): void {
 
 function move(call: Call): void {
   refuseInCluster(call, "MOVE");
-  checkDatabase(call, 2);
+  checkDatabase(call, databaseAt(call, 2));
   fail(SAME_OBJECT);
 }
 
 function swapDatabases(call: Call): void {
   refuseInCluster(call, "SWAPDB");
-  checkDatabase(call, 1);
-  checkDatabase(call, 2);
+  checkDatabase(call, databaseAt(call, 1));
+  checkDatabase(call, databaseAt(call, 2));
   call.reply.ok();
 }
 

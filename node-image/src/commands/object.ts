@@ -13,7 +13,8 @@ const SWITCHING =
 
 function inspection(name: string, summary: string, answer: (call: Call, entry: Entry) => void): CommandSpec {
   function run(call: Call): void {
-    const entry = call.peek(2);
+    // Not `call.peek`: looking at a missing key is no "keymiss" event.
+    const entry = call.server.keyspace.peek(call.bytes, call.start(2), call.end(2), call.slot);
     if (entry.exists) answer(call, entry);
     else call.reply.null();
   }

@@ -83,9 +83,20 @@ function set(call: Call): void {
   const entry = call.write(1);
   const applies = !(options & (entry.exists ? Option.NX : Option.XX));
   if (applies) store(call, entry, 2, options & Option.KEEPTTL ? undefined : deadline);
-  if (options & Option.GET) return;
-  if (applies) call.reply.ok();
+  if (options & Option.GET) {
+    if (applies && deadline === NEVER) propagateWithoutGet(call);
+  } else if (applies) call.reply.ok();
   else call.reply.null();
+}
+
+function propagateWithoutGet(call: Call): void {
+  const writer = call.rewrite();
+  writer?.words([
+    call.text(0),
+    call.buffer(1),
+    call.buffer(2),
+    ...call.texts(3).filter((_, at) => !call.is(at + 3, "GET")),
+  ]);
 }
 
 function setWithLifetime(name: string, unit: TimeUnit): CommandSpec {

@@ -8,6 +8,9 @@ export type Reply = string | Reply[];
 export const itemsOf = (reply: Reply): Reply[] => (typeof reply === "string" ? [] : reply.slice(1));
 export const textOf = (reply: Reply | undefined): string => String(reply).slice(1);
 
+/** Turns a hang into an error. */
+const LONGEST_SILENCE_MS = 60_000;
+
 function encode(command: Command): string {
   return `*${command.length}\r\n${command.map((argument) => `$${argument.length}\r\n${argument}\r\n`).join("")}`;
 }
@@ -80,8 +83,10 @@ export class Connection {
       const result = parse();
       if (result !== undefined) return result;
       this.#position = start;
-      if (this.#closed) throw new Error("the server closed the connection");
+      if (this.#closed) throw new Error("the server closed the connection, or stayed silent");
+      const giveUp = setTimeout(() => this.close(), LONGEST_SILENCE_MS);
       await new Promise<void>((resolve) => (this.#wake = resolve));
+      clearTimeout(giveUp);
     }
   }
 

@@ -12,7 +12,7 @@ const { values, positionals } = parseArgs({
     seeds: { type: "string", default: "100" },
     first: { type: "string", default: "1" },
     commands: { type: "string", default: "2000" },
-    /** With cluster mode off, where SORT may use patterns. */
+    /** With cluster mode off, where SORT may use patterns. Not for `keys`, since only Redis has other databases. */
     standalone: { type: "boolean", default: false },
     /** How many differences to report for a family before going on to the next. */
     reports: { type: "string", default: "3" },
