@@ -47,8 +47,7 @@ function isFitToStand(state: State, primary: Peer): boolean {
 function findObstacle(state: State, primary: Peer): string | undefined {
   const { data, settings } = state;
   if (!primary.isPrimary || (!primary.isVoter && state.marks.size === 0)) return "its primary has no slots";
-  if (settings.noFailover) return "cluster-replica-no-failover is set";
-  if (data.hasDiverged()) return "a command from its primary could not be applied here";
+  if (state.unfitness) return state.unfitness;
   const age = data.age();
   if (age === Infinity && data.offset() === 0 && !holdsShardKeys(state)) return "it has never copied this shard's data";
   const isAskedByPrimary = state.now - state.abdicatedAt <= 2 * settings.nodeTimeout;

@@ -7,6 +7,7 @@ export interface Environment {
   /** Uniform in [0, 1). */
   random(): number;
   newNodeId(): string;
+  isShuttingDown(): boolean;
   readonly data: LocalData;
 }
 

@@ -37,8 +37,7 @@ function beginAsReplica(state: State, ready: boolean): void {
 export function onFailoverStart(state: State, sender: Peer, link: Link): void {
   const { myself, data } = state;
   if (sender === myself.primary) {
-    const isFit = data.isLinkUp() && !data.hasDiverged() && !state.settings.noFailover;
-    if (isFit && !state.manualFailover) startManualFailover(state, sender);
+    if (data.isLinkUp() && !state.unfitness && !state.manualFailover) startManualFailover(state, sender);
   } else if (sender.primary === myself && myself.isPrimary) {
     state.manualFailover = { side: "primary", deadline: state.now + MANUAL_FAILOVER_MS, replica: sender };
     state.send(link, heartbeat(state, "ping", [], sender));

@@ -140,6 +140,14 @@ export class State {
     return this.now - this.grewAt < 1000;
   }
 
+  /** Why this replica would make a bad primary, whatever its offset. */
+  get unfitness(): string | undefined {
+    if (this.settings.noFailover) return "cluster-replica-no-failover is set";
+    if (this.myself.isPrimary) return undefined;
+    if (this.data.hasDiverged()) return "a command from its primary could not be applied here";
+    return this.environment.isShuttingDown() ? "it is shutting down" : undefined;
+  }
+
   get isPaused(): boolean {
     return this.myself.isPrimary && (this.manualFailover?.side === "primary" || this.handover !== undefined);
   }

@@ -17,8 +17,8 @@ const RANDOM_PING_DRAWS = 5;
 
 export function tick(state: State, count: number): void {
   const isFullSecond = count % TICKS_PER_SECOND === 0;
-  const { myself, settings } = state;
-  myself.set(NodeFlag.noFailover, settings.noFailover || (!myself.isPrimary && state.data.hasDiverged()));
+  const { myself } = state;
+  myself.set(NodeFlag.noFailover, state.unfitness !== undefined);
   expireMembership(state);
   for (const peer of state.peers) tend(state, peer, isFullSecond);
   if (myself.primary && state.now - myself.primary.heardAt > WATCH_MS) probe(state, myself.primary);

@@ -25,6 +25,7 @@ export class Process {
       wallClock: () => world.now + node.clockOffset,
       random: () => world.random.fraction(),
       newNodeId: () => world.newNodeId(),
+      isShuttingDown: () => this.isTerminating,
       data: this.data,
     };
     this.cluster = new Cluster(environment, node.settings, node.disk && parseNodesConf(formatNodesConf(node.disk)));

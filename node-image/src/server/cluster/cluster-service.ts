@@ -15,10 +15,6 @@ export class ClusterService {
     this.server = server;
   }
 
-  get myId(): string {
-    return this.member?.cluster.state.myself.id ?? "";
-  }
-
   /** Whether this node has a place in a cluster, and is not waiting to be replaced there. */
   get isJoined(): boolean {
     if (!this.member) return true;

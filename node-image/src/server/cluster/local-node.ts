@@ -5,12 +5,14 @@ import type { Server } from "../server.ts";
 const KEYS_PER_SLICE = 1000;
 
 /** This process's clocks and data, as the state machine sees them. */
-export function environmentOf({ replication, persistence, keyspace }: Server): Environment {
+export function environmentOf(server: Server): Environment {
+  const { replication, persistence, keyspace } = server;
   return {
     now: () => Math.floor(performance.now()),
     wallClock: Date.now,
     random: Math.random,
     newNodeId: () => randomBytes(20).toString("hex"),
+    isShuttingDown: () => server.lifecycle.stopping,
     data: {
       offset: () => replication.offset,
       age: () => replication.dataAge(),

@@ -25,6 +25,16 @@ describe("SIGTERM", () => {
     expect(replicas[1].isPrimary).toBe(true);
   });
 
+  test("it does not hand over to a replica that is shutting down too", () => {
+    const { world, shards } = cluster(3, 1);
+    const [{ primary, replica }] = shards;
+    replica.process.isTerminating = true;
+    primary.terminate();
+    expect(world.runUntil("it exits", () => !primary.isRunning)).toBeLessThan(600);
+    world.run(TIMEOUT);
+    expect(replica.isPrimary).toBe(false);
+  });
+
   test("a replica that ignores the invitation, as a stock one does, is elected instead", () => {
     const { world, shards } = cluster(1, 1);
     const [{ primary, slot }] = shards;
