@@ -1,5 +1,6 @@
 import { NodeFlag } from "../protocol/bus-message.ts";
 import { NEVER } from "./environment.ts";
+import { wasLatelyInMinority } from "./health.ts";
 import { announceTo, header, probe } from "./heartbeat.ts";
 import type { Peer } from "./peer.ts";
 import type { State } from "./state.ts";
@@ -70,8 +71,9 @@ export function countReports(state: State, peer: Peer): number {
   return peer.reports?.size ?? 0;
 }
 
+/** Nodes that were cut off suspect everyone, so on their return they must not add up to a quorum against the healthy. */
 function checkQuorum(state: State, peer: Peer): void {
-  if (!peer.has(NodeFlag.suspected)) return;
+  if (!peer.has(NodeFlag.suspected) || wasLatelyInMinority(state)) return;
   const { quorum, voters } = state.slots;
   const ownVote = state.myself.isVoter ? 1 : 0;
   if ((peer.reports?.size ?? 0) + ownVote < quorum || countReports(state, peer) + ownVote < quorum) return;

@@ -120,3 +120,17 @@ test("old news of a failure does not depose a primary that has recovered", () =>
   world.settle();
   expect(primary.isPrimary && primary.data.keys.get(slot).has(key)).toBe(true);
 });
+
+test.each(SEEDS)(
+  "two primaries that were each cut off do not fail the healthy ones on their return (seed %i)",
+  (seed) => {
+    const { world, shards, log } = cluster(3, 1, { seed }, { latency: 20 });
+    for (const { primary } of shards.slice(0, 2)) world.network.partition([primary], others(world, primary));
+    world.run(2 * TIMEOUT);
+    log.length = 0;
+    world.network.heal();
+    world.settle();
+    const healthy = shards[2].primary.id.slice(0, 8);
+    expect(log.filter((line) => line.includes(`: ${healthy}`) && line.includes("has failed"))).toEqual([]);
+  },
+);
