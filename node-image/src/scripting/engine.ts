@@ -1,4 +1,3 @@
-import { performance } from "node:perf_hooks";
 import { Call } from "../commands/core/call.ts";
 import { CommandError, fail } from "../commands/core/errors.ts";
 import { Target } from "../commands/core/propagation.ts";
@@ -126,7 +125,7 @@ export class Engine {
   /** Anything but a CommandError has unwound Lua's C frames without its knowledge, so the state is lost. */
   private guard<Result>(limitMs: number, onTimeout: string, work: (lua: Lua) => Result): Result {
     const { lua } = this.sandbox;
-    lua.deadline = performance.now() + limitMs;
+    lua.allow(limitMs);
     try {
       return work(lua);
     } catch (error) {

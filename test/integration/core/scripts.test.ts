@@ -43,6 +43,7 @@ test.each([
   "return (('a'):rep(5000)):gsub('a-a-a-a-a-b', '')",
   "local t = {} t[1] = t t[2] = t return t",
   "local t = {} for i = 1, 60 do t = {t, t} end return cjson.encode(t)",
+  "return #cjson.encode(('\\1'):rep(2^13):rep(2^12))",
 ])("the runaway script `%s` is stopped, and scripts go on working", async (script) => {
   const digest = await node.call("SCRIPT", "LOAD", "return 'still here'");
   expect(await withShortLimit(() => failure(script))).toMatch(/^ERR The script ran for more than 50 ms/);

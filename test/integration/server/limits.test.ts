@@ -162,6 +162,14 @@ test("a script cannot have 1 GB", async () => {
   expect(await node.call("EVAL", joining(2), 0)).toBe(16 * MB);
 });
 
+test("a script cannot get around its memory limit by naming one string many times", async () => {
+  const node = await startStandalone({ config: { "busy-reply-threshold": 60_000 } });
+  const repeated = "local s, t = ('x'):rep(2^10):rep(2^10), {} for i = 1, 600 do t[i] = s end";
+  const copying = (count) => node.call("EVAL", `${repeated} return #struct.pack(('c1'):rep(${count}), unpack(t))`, 0);
+  await expect(copying(600)).rejects.toThrow("not enough memory");
+  expect(await copying(10)).toBe(10);
+});
+
 test("what a script leaves as garbage evicts no key", async () => {
   const config = { maxmemory: "10mb", "maxmemory-policy": "allkeys-lru", "busy-reply-threshold": 60_000 };
   const node = await startStandalone({ config });

@@ -1,6 +1,6 @@
 import type { Client } from "../../server/client.ts";
 import type { Entry } from "../../store/entry.ts";
-import { Expired, type Keyspace } from "../../store/keyspace.ts";
+import type { Keyspace } from "../../store/keyspace.ts";
 
 interface Watcher {
   /** Each watched key, and whether it had already expired when the watch began. */
@@ -70,10 +70,7 @@ export class Watches {
 
   private stateOf(name: string): "absent" | "expired" | "live" {
     const { keyspace } = this;
-    const mode = keyspace.expired;
-    keyspace.expired = Expired.keep;
-    const entry = keyspace.peek(Buffer.from(name, "latin1"));
-    keyspace.expired = mode;
+    const entry = keyspace.find(Buffer.from(name, "latin1"));
     if (!entry.exists) return "absent";
     return entry.deadline < keyspace.now ? "expired" : "live";
   }

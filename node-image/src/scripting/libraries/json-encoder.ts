@@ -22,9 +22,21 @@ const ESCAPES: Record<string, string> = {
   "\t": "\\t",
 };
 
-function quote(text: string): string {
-  const escape = (found: string): string => ESCAPES[found] ?? `\\u${found.charCodeAt(0).toString(16).padStart(4, "0")}`;
-  return `"${text.replace(/["\\/]|[^ -~\x80-\xff]/g, escape)}"`;
+/** V8 gathers all matches before it replaces any, and aborts the process when they are too many. */
+const PIECE_BYTES = 64 * 1024;
+
+function escape(found: string): string {
+  return ESCAPES[found] ?? `\\u${found.charCodeAt(0).toString(16).padStart(4, "0")}`;
+}
+
+function quote(lua: Lua, index: number): string {
+  const text = lua.text(index);
+  let quoted = '"';
+  for (let at = 0; at < text.length; at += PIECE_BYTES) {
+    if (at > 0) lua.checkTime();
+    quoted += text.slice(at, at + PIECE_BYTES).replace(/["\\/]|[^ -~\x80-\xff]/g, escape);
+  }
+  return `${quoted}"`;
 }
 
 function refuse(lua: Lua, index: number, reason: string): never {
@@ -35,7 +47,7 @@ function refuse(lua: Lua, index: number, reason: string): never {
 export function encodeJson(lua: Lua, settings: EncoderSettings, depth = 0): string {
   switch (lua.type(-1)) {
     case LuaType.string:
-      return quote(lua.text(-1));
+      return quote(lua, -1);
     case LuaType.number:
       return encodeNumber(lua, -1, settings);
     case LuaType.boolean:
@@ -74,9 +86,7 @@ function encodeTable(lua: Lua, settings: EncoderSettings, depth: number): string
 
 function encodeKey(lua: Lua, settings: EncoderSettings): string {
   if (lua.type(-2) === LuaType.number) return `"${encodeNumber(lua, -2, settings)}"`;
-  return lua.type(-2) === LuaType.string
-    ? quote(lua.text(-2))
-    : refuse(lua, -2, "table key must be a number or string");
+  return lua.type(-2) === LuaType.string ? quote(lua, -2) : refuse(lua, -2, "table key must be a number or string");
 }
 
 /** Its highest index, or 0 for a table that is to be an object. */

@@ -25,6 +25,9 @@ const SCRATCH_BYTES = 16 * 1024;
 /** The most memory that one Lua state can take. Past it a script fails with "not enough memory". */
 export const MAX_LUA_BYTES = 1024 * 1024 * 1024;
 
+/** A table can name one string many times, so what a host function or a reply copies out needs a limit of its own. */
+const MAX_COPIED_BYTES = MAX_LUA_BYTES / 2;
+
 /** Takes its arguments from the stack, pushes its results and returns their number. */
 export type HostFunction = (lua: Lua) => number;
 
@@ -52,6 +55,7 @@ export class Lua {
   stringLength = 0;
   private heap = EMPTY;
   private steps = 0;
+  private copiedBytes = 0;
   private readonly scratch: number;
   private readonly callPointer: number;
   private readonly functions: HostFunction[] = [];
@@ -85,6 +89,12 @@ export class Lua {
 
   set top(index: number) {
     this.c.lua_settop(this.state, index);
+  }
+
+  /** Starts a run that may take this long. */
+  allow(milliseconds: number): void {
+    this.deadline = performance.now() + milliseconds;
+    this.copiedBytes = 0;
   }
 
   checkTime(): void {
@@ -142,6 +152,8 @@ export class Lua {
   stringAt(index: number): number {
     const start = this.c.lua_tolstring(this.state, index, 0);
     this.stringLength = start === 0 ? 0 : this.length(index);
+    if ((this.copiedBytes += this.stringLength) > MAX_COPIED_BYTES) throw new LuaError("not enough memory");
+    if (this.stringLength > SCRATCH_BYTES) this.checkTime();
     return start;
   }
 
@@ -309,6 +321,7 @@ export class Lua {
       return this.raise();
     } finally {
       this.state = outer;
+      this.copiedBytes = 0;
     }
   }
 
