@@ -10,6 +10,7 @@ const DOLLAR = 0x24;
 const ZERO = 0x30;
 
 const MAX_LINE = 64 * 1024;
+const LONGEST_KEYWORD = 256;
 const USUAL_ARGUMENTS = 32;
 
 /** What `parse` returns while the rest of a command has yet to arrive. */
@@ -71,6 +72,7 @@ export class Frame {
 
   /** An argument with its ASCII letters in upper case, to `switch` on. */
   keyword(index: number): string {
+    if (this.size(index) > LONGEST_KEYWORD) return this.text(index);
     return this.text(index).replace(/[a-z]+/g, (letters) => letters.toUpperCase());
   }
 
