@@ -35,7 +35,7 @@ const REDIS_RDB = [
 ] as const;
 
 /** The RDB version of its snapshots, full syncs and MIGRATE payloads. */
-export function rdbWritten(software: Software): number {
+function rdbWritten(software: Software): number {
   switch (software.engine) {
     case "slotkeeper":
       return 10;

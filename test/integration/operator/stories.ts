@@ -2,6 +2,7 @@ import { X509Certificate } from "node:crypto";
 import { once } from "node:events";
 import { connect } from "node:tls";
 import { expect, test } from "@jest/globals";
+import { inspectCluster } from "../../../operator/src/topology/index.ts";
 import { certificateAuthority } from "../../support/certificate-authority.ts";
 import { waitFor } from "../../support/wait.ts";
 import { slotCounts, Stage, STORY_TIMEOUT_MS } from "./stage.ts";
@@ -22,6 +23,11 @@ export function scaling(engine) {
     await stage.cluster.loop.stop();
     stage.cluster.loop.start();
     expect(slotCounts(await stage.ready())).toEqual([5461, 5461, 5462]);
+
+    const { username, password } = stage.cluster.platform.operatorLogin();
+    const seen = await inspectCluster({ address: stage.cluster.nodes[0], login: { username, password } });
+    const layoutOf = ({ shards }) => shards.map(({ index, primary, slots }) => ({ index, primary, slots }));
+    expect(layoutOf(seen)).toEqual(layoutOf(stage.cluster.status));
 
     stage.edit({ shards: 2 });
     expect(slotCounts(await stage.ready())).toEqual([8192, 8192]);

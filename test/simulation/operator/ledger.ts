@@ -49,7 +49,11 @@ export class Ledger {
       for (const pod of shard) if (pod.isTerminating) this.distrusted.add(pod.node);
       const survivors = shard.filter((pod) => !victims.includes(pod) && !pod.isTerminating);
       const heirs = survivors.filter(({ node }) => node.isRunning && isCopy(node) && !this.distrusted.has(node));
-      const volumes = keepsVolumes && this.platform.persistent ? shard.filter((pod) => victims.includes(pod)) : [];
+      // A replica that has been cut off may be elected in spite of a newer volume.
+      const hasLaggard = survivors.some(({ node }) => this.distrusted.has(node));
+      if (hasLaggard) this.distrusted.add(victim.node);
+      const volumes =
+        keepsVolumes && this.platform.persistent && !hasLaggard ? shard.filter((pod) => victims.includes(pod)) : [];
       for (const [slot, keys] of keysOf(victim)) {
         for (const key of keys) {
           const holds = (pod) => keysOf(pod).get(slot)?.has(key);

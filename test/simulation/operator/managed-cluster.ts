@@ -10,6 +10,7 @@ const QUIET_MS = 3500;
 /** A platform, its operator and a writing client: what a scenario acts on and asks about. */
 export class ManagedCluster {
   isWriting = true;
+  #wasIsolated = false;
 
   constructor(simulation, spec) {
     this.simulation = simulation;
@@ -77,13 +78,16 @@ export class ManagedCluster {
     const { world, operatorHost } = this.simulation;
     this.ledger.beforeFault([pod], { keepsVolumes: false });
     this.ledger.distrusted.add(pod.node);
+    this.#wasIsolated = true;
     world.network.partition(
       [pod.node],
       [operatorHost, ...this.pods.filter((other) => other !== pod).map(({ node }) => node)],
     );
   }
 
+  /** Nodes that were cut off suspect everyone, and their late reports can fail a sound primary over. */
   heal() {
+    if (this.#wasIsolated) for (const { node } of this.pods) this.ledger.distrusted.add(node);
     this.simulation.world.network.heal();
   }
 
@@ -94,9 +98,12 @@ export class ManagedCluster {
   /** Until a pass that starts after this call reports such a status. */
   untilStatus(what, holds) {
     const after = this.operator.passes + 1;
-    this.platform.changed();
     const describe = () => `${what}; the status is: ${this.status?.conditions.Ready.message}`;
-    return this.until(describe, () => this.operator.passes > after && holds(this.status));
+    return this.until(describe, () => {
+      if (this.operator.passes > after) return holds(this.status);
+      this.platform.changed();
+      return false;
+    });
   }
 
   ready() {

@@ -24,7 +24,9 @@ export const PLANNED = [
     const pod = random.pick(pods);
     const shard = pods.filter((other) => other.shard === pod?.shard);
     const isReady = ({ node, isTerminating }) =>
-      !isTerminating && node.isRunning && (node.isPrimary ? node.state.myself.slotCount > 0 : node.data.isLinkUp());
+      !isTerminating &&
+      node.isRunning &&
+      (node.isPrimary ? node.state.myself.slotCount > 0 : node.data.isLinkUp() && node.data.age() < 200);
     // As a disruption budget would.
     if (shard.length < 2 || !shard.every(isReady)) return undefined;
     pod.terminate();
@@ -47,6 +49,12 @@ export const FAULTS = [
     const wipe = random.chance(0.5);
     cluster.destroy(pods, { wipe });
     return `destroy ${namesOf(pods)}${wipe ? " with volumes" : ""}`;
+  },
+  function isolate(cluster, random) {
+    const pod = random.pick(cluster.pods);
+    if (!pod) return undefined;
+    cluster.isolate(pod);
+    return `cut off ${pod.name}`;
   },
   function darkenZone(cluster, random) {
     const [dark] = cluster.platform.darkZones;

@@ -116,6 +116,7 @@ export class SimulatedPlatform {
 
   emit(event) {
     this.events.push(event);
+    if (event.reason === "ShardRecreated") this.simulation.stopCheckingEpochs();
   }
 
   #matchSizes() {

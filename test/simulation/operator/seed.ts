@@ -27,6 +27,7 @@ export async function runSeed(seed, { trace } = {}) {
   simulation.trace("calm");
   const { platform, operator, ledger } = cluster;
   for (const zone of platform.darkZones) platform.light(zone);
+  cluster.heal();
   if (platform.template.problem) platform.revise();
   platform.edit({ onShardLoss: "Recreate" });
   await cluster.ready();

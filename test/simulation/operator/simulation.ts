@@ -20,6 +20,7 @@ export class Simulation {
   operatorHost = {};
   freeIps = [];
   #pods = new Map();
+  #observer = { onStart: (node) => this.#started(node), onAction: (node, action) => this.#acted(node, action) };
   #isAwake = false;
   #failure = undefined;
 
@@ -28,10 +29,12 @@ export class Simulation {
     const { seed, nodeTimeout, fsyncTime = 3, latency = 2 } = this.options;
     const settings = { nodeTimeout, allowReplicaMigration: false, requireFullCoverage: false };
     this.world = new World({ seed, settings, fsyncTime, latency, encodes: false });
-    this.world.observe({
-      onStart: (node) => this.#started(node),
-      onAction: (node, action) => this.#acted(node, action),
-    });
+    this.world.observe(this.#observer);
+  }
+
+  /** Epochs start over once every node that knew them is lost, which the protocol's own checkers would object to. */
+  stopCheckingEpochs() {
+    this.world.tell = (event, node, detail) => this.#observer[event]?.(node, detail);
   }
 
   trace(text) {

@@ -7,7 +7,7 @@ import { needsTrial, refusalOfRoll } from "../target-software.ts";
 import type { Topology } from "../topology.ts";
 
 /** The members that a shard is meant to end with. */
-export function keptMembers({ desired }: Topology, shard: Shard): Member[] {
+function keptMembers({ desired }: Topology, shard: Shard): Member[] {
   return shard.members.filter((member) => member.ordinal <= desired.replicasPerShard);
 }
 
