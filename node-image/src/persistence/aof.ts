@@ -64,9 +64,11 @@ export class Aof {
     await removeStaleDrafts(directory.path);
     const last = directory.manifest.increments.at(-1);
     if (!last) {
+      const replacesLegacy = directory.files.length === 0;
       this.markStale();
       await this.rewrite();
-      return rm(directory.legacyPath, { force: true });
+      if (replacesLegacy) await rm(directory.legacyPath, { force: true });
+      return;
     }
     const writer = await AofWriter.open(directory.pathOf(last), "append");
     const sizes = await Promise.all(directory.files.map(async (file) => (await stat(directory.pathOf(file))).size));

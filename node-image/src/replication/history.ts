@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { Backlog } from "./backlog.ts";
 
-export const NO_ID = "0".repeat(40);
+const NO_ID = "0".repeat(40);
 
 export function randomId(): string {
   return randomBytes(20).toString("hex");

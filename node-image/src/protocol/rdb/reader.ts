@@ -15,8 +15,6 @@ export interface KeyAttributes {
 /** Ranges and attributes are reused: they hold until `string` returns, or until the sink has finished. */
 export interface RdbHandler {
   auxiliary?(name: string, value: string): void;
-  /** How many keys the file expects to hold. A hint from outside: never allocate by it unchecked. */
-  sizeHint?(keys: number): void;
   library(source: string): void;
   string(key: ByteRange, value: ByteRange, attributes: Readonly<KeyAttributes>): void;
   collection(key: string, type: CollectionType, attributes: Readonly<KeyAttributes>): CollectionSink;
@@ -157,13 +155,9 @@ export class RdbReader {
       case Opcode.database:
         this.#database = cursor.length();
         return true;
-      case Opcode.sizeHint: {
-        const [keys] = [cursor.length(), cursor.length()];
-        this.#handler.sizeHint?.(keys);
-        return true;
-      }
+      case Opcode.sizeHint:
       case Opcode.slotHint:
-        for (let field = 0; field < 3; field++) cursor.length();
+        for (let left = opcode === Opcode.sizeHint ? 2 : 3; left > 0; left--) cursor.length();
         return true;
       case Opcode.auxiliary: {
         const [name, value] = [cursor.text(), cursor.text()];
