@@ -7,6 +7,7 @@ import { fail, NO_SUCH_KEY, SYNTAX_ERROR } from "./core/errors.ts";
 import { keyAt, keysFrom } from "./core/key-specs.ts";
 import { matcherFor, readCursor, readScanOptions, type ScanOptions } from "./scan-options.ts";
 
+const NO_SUCH_DATABASE = "ERR DB index is out of range";
 const SAME_OBJECT = "ERR source and destination objects are the same";
 const SUM_OF_SHARDS = "request_policy:multi_shard response_policy:agg_sum";
 
@@ -68,13 +69,16 @@ function copy(call: Call): void {
   call.reply.integer(1);
 }
 
-const databaseAt = (call: Call, index: number): number => call.integerBetween(index, -(2 ** 31), 2 ** 31 - 1);
+function databaseAt(call: Call, index: number): number {
+  const database = call.integerBetween(index, -(2 ** 31), 2 ** 31 - 1);
+  return database >= 0 && database < call.server.config.values.databases ? database : fail(NO_SUCH_DATABASE);
+}
 
 /** There is only database 0, as in any Redis Cluster. */
 function checkDatabase(call: Call, database: number): void {
   if (database === 0) return;
   const clustered = call.server.cluster.routing !== undefined;
-  fail(clustered ? "ERR Copying to another database is not allowed in cluster mode" : "ERR DB index is out of range");
+  fail(clustered ? "ERR Copying to another database is not allowed in cluster mode" : NO_SUCH_DATABASE);
 }
 
 function refuseInCluster(call: Call, name: string): void {

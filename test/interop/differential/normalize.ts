@@ -34,10 +34,10 @@ const scan =
     return mapItems(reply, (item) => (complete ? sorted(item, width) : item[0]!));
   };
 
-/** Deadlines relative to now are rounded to the step in which the generators give them. */
+/** Deadlines relative to now are rounded to the step in which the generators give them. Ours are exact up to 2^53. */
 export function roughDeadline(milliseconds: number): number {
   const isRelative = milliseconds > Date.now() && milliseconds < 4e12;
-  return isRelative ? Math.round((milliseconds - Date.now()) / 1e8) : milliseconds;
+  return isRelative ? Math.round((milliseconds - Date.now()) / 1e8) : Math.min(milliseconds, 2 ** 53);
 }
 
 const time =

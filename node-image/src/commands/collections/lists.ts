@@ -1,4 +1,3 @@
-import { INT64_MAX, INT64_MIN } from "../../protocol/numbers.ts";
 import type { RespWriter } from "../../protocol/resp-writer.ts";
 import type { Entry } from "../../store/entry.ts";
 import { ValueType } from "../../store/record.ts";
@@ -204,9 +203,8 @@ function lrem(call: Call): void {
 }
 
 function parseRank(call: Call, index: number): number {
-  const rank = call.int64(index);
-  if (rank === INT64_MIN) fail(`ERR value is out of range, value must between ${-INT64_MAX} and ${INT64_MAX}`);
-  if (rank !== 0n) return Number(rank);
+  const rank = call.integer(index);
+  if (rank !== 0) return rank;
   return fail(
     "ERR RANK can't be zero: use 1 to start from the first match, 2 from the second ... " +
       "or use negative to start from the end of the list",

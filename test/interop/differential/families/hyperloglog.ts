@@ -7,11 +7,12 @@ export const hyperLogLog: Family = {
     many: (random) => random.several(10, 900, () => random.int(0, 1e9)),
   },
   templates: [
-    "*6 PFADD <key> [<member>] ({<member>}|{<integer>}|<many>)",
+    "*8 PFADD <key> {<member>|<integer>}",
+    "PFADD <key> <many>",
     "PFADD <key>",
     "*4 PFCOUNT (<key>|{<key>})",
     "*2 PFMERGE <key> [{<key>}]",
     "*2 (GET|STRLEN) <key>",
-    "DEL <key>",
+    "(DEL|EXISTS|TYPE) <key>",
   ],
 };
