@@ -57,14 +57,15 @@ export interface Subject {
   address: Address;
   /** The directives to read from a member. */
   directives: readonly string[];
+  timeoutMs?: number;
 }
 
 /** Reads all that a pass needs from one node, in one round trip. */
 export async function readNode(link: Link, subject: Subject, views: ViewReader): Promise<LiveNode> {
-  const { name, member, address, directives } = subject;
+  const { name, member, address, directives, timeoutMs = ANSWER_TIMEOUT_MS } = subject;
   const commands: Command[] = [["INFO"], ["CLUSTER", "NODES"], ["CLUSTER", "INFO"]];
   if (member) commands.push(["CONFIG", "GET", ...directives], ["ACL", "LIST"]);
-  const [infoText, nodes, clusterText, config, users] = await link.send(commands, ANSWER_TIMEOUT_MS);
+  const [infoText, nodes, clusterText, config, users] = await link.send(commands, timeoutMs);
   const info = fieldsOf(infoText);
   if (info.get("loading") === "1") throw new StillLoading("it is loading its data");
   const table = views.read(textOf(nodes));

@@ -4,7 +4,7 @@ import { type Command, type Dial, formatEndpoint, messageOf, run } from "../link
 import { OPERATOR_USER } from "../node-config.ts";
 import type { Access, Address, Endpoint, Login, Member } from "../platform.ts";
 import { slotsIn } from "../slot-ranges.ts";
-import { Links, type Target } from "./links.ts";
+import { ANSWER_TIMEOUT_MS, Links, type Target } from "./links.ts";
 import { type LiveNode, readNode, StillLoading } from "./node.ts";
 import { ViewReader } from "./views.ts";
 
@@ -55,6 +55,8 @@ export class Observer {
   }
 
   async members(members: readonly Member[], access: Access, directives: readonly string[]): Promise<Observation> {
+    // In a large cluster, a reply waits while the others are parsed.
+    const timeoutMs = Math.max(ANSWER_TIMEOUT_MS, 10 * members.length);
     const results = members.map(async (member): Promise<Result> => {
       const { name, address } = member;
       if (member.state === "gone" || !address) {
@@ -62,7 +64,7 @@ export class Observer {
       }
       return attempt(name, async () => {
         const link = await this.#links.to(targetOf(member, address, access));
-        return readNode(link, { name, member, address, directives }, this.#views);
+        return readNode(link, { name, member, address, directives, timeoutMs }, this.#views);
       });
     });
     return collect({ nodes: [], silent: new Map() }, await Promise.all(results));
