@@ -41,7 +41,9 @@ export class BackupRun {
     const { spec } = validate(redisClusterBackupSchema, this.#backup);
     const managed = this.#managed;
     if (!managed) throw new Blocked(`there is no RedisCluster ${spec.clusterName} in ${namespace}`);
-    const s3 = this.#status?.s3 ?? spec.s3 ?? managed.cluster?.spec.backup?.s3;
+    // Only a run that was cut off is bound to its storage, where it may have been completed.
+    const interrupted = this.#status?.phase === "Running" ? this.#status.s3 : undefined;
+    const s3 = interrupted ?? spec.s3 ?? managed.cluster?.spec.backup?.s3;
     if (!managed.serving) throw new Blocked(`waiting until ${spec.clusterName} serves all of its slots`);
     if (!s3) throw new Blocked(`no storage is named; set spec.backup.s3 on ${spec.clusterName}`);
     const storage = await openStorage(this.#context.store, namespace, s3);

@@ -122,3 +122,15 @@ test("an old scheduled backup goes with its files, but not while it is being res
   expect(engine.removeBackup.mock.calls.map(([, folder]) => folder)).toEqual(["old"]);
   expect(kube.mock.all("redisclusterbackups").map(({ metadata }) => metadata.name)).toEqual(["new"]);
 });
+
+test("an old backup that cannot be removed is reported, and does not shelter newer ones", async () => {
+  await using kube = await backedUp({ keep: 1 });
+  const labels = { "slotkeeper.dev/scheduled-by": kube.owner.uid };
+  for (const [name, bucket] of Object.entries({ unreachable: "former", old: "b", new: "b" })) {
+    const status = { phase: "Completed", s3: { bucket, prefix: "", region: "r", secretName: "deleted" }, folder: name };
+    kube.mock.put("redisclusterbackups", { metadata: { name, labels }, spec: { clusterName: "cache" }, status });
+  }
+  await kube.pass();
+  expect(kube.mock.all("redisclusterbackups").map(({ metadata }) => metadata.name)).toEqual(["unreachable", "new"]);
+  expect(kube.managed.events.emit.mock.calls).toMatchObject([[{ reason: "BackupNotRemoved" }]]);
+});

@@ -1,4 +1,6 @@
+import type { S3Spec } from "../../api/index.ts";
 import { removeBackup } from "../../backup/index.ts";
+import { messageOf } from "../../topology/link.ts";
 import { keyOf, Kinds, refOf, type StoredBackup } from "../client/kinds.ts";
 import type { ClusterController } from "../cluster/controller.ts";
 import type { Context } from "../context.ts";
@@ -78,7 +80,12 @@ export class BackupController {
     const dueInMs = (nextDue(cluster, created, this.#backups(key))?.getTime() ?? Infinity) - now.getTime();
     if (dueInMs <= 0) await store.write(Kinds.backup, (api) => api.create(Kinds.backup, scheduledBackup(cluster, now)));
     for (const backup of expiredBackups(cluster, this.#backups(key))) {
-      if (!this.#isBeingRestored(backup)) await this.#remove(cluster, backup);
+      if (this.#closed || this.#isBeingRestored(backup)) continue;
+      await this.#remove(cluster, backup).catch((error: unknown) => {
+        const fix = `mend that, or delete the RedisClusterBackup ${backup.metadata.name} and its files`;
+        const message = `An old backup cannot be removed: ${messageOf(error)}; ${fix}`;
+        this.#clusters.get(key)?.events.emit({ type: "Warning", reason: "BackupNotRemoved", message });
+      });
     }
     return Math.max(dueInMs, 0);
   }
@@ -89,12 +96,20 @@ export class BackupController {
     return neighbours.some((other) => this.#clusters.get(keyOf(other.metadata))?.restoresFrom === metadata.name);
   }
 
-  async #remove({ namespace }: Cluster, backup: StoredBackup): Promise<void> {
+  async #remove({ namespace, spec }: Cluster, backup: StoredBackup): Promise<void> {
     const { store, log } = this.#context;
     const { s3, folder, phase } = backup.status ?? {};
     // A failed backup has removed its own files, as far as its storage could be reached.
-    if (s3 && folder && phase === "Completed") await removeBackup(await openStorage(store, namespace, s3), folder);
+    if (s3 && folder && phase === "Completed") {
+      await removeBackup(await openStorage(store, namespace, withCurrentSecret(s3, spec.backup?.s3)), folder);
+    }
     await store.delete(Kinds.backup, backup);
     log.info({ backup: keyOf(backup.metadata) }, "removed a scheduled backup that is no longer kept");
   }
+}
+
+/** The Secret that an old backup was taken with may have been replaced since. */
+function withCurrentSecret(then: S3Spec, now: S3Spec | undefined): S3Spec {
+  const sameBucket = now && now.endpoint === then.endpoint && now.bucket === then.bucket;
+  return sameBucket ? { ...then, secretName: now.secretName } : then;
 }

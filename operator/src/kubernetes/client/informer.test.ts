@@ -62,3 +62,11 @@ test("a watch that is behind does not undo a write or a deletion of ours", async
   expect(new Set(seen)).toEqual(new Set(["ours"]));
   expect(cached("doomed").metadata.deletionTimestamp).toBeDefined();
 });
+
+test("the late reply to a write does not bring back what has been deleted since", async () => {
+  const reply = put("first", { step: "ours" });
+  mock.delete("configmaps", "first");
+  await waitFor("the deletion", () => !cached("first"));
+  informer.noteWrite(reply);
+  expect(cached("first")).toBeUndefined();
+});

@@ -53,6 +53,8 @@ export class Informer<T extends KubeObject> {
 
   /** Takes in the reply to a write, so that a reader never sees the state from before its own write. */
   noteWrite(object: T): void {
+    // The watch has passed this write already, and may since have removed the object.
+    if (BigInt(object.metadata.resourceVersion ?? 0) <= BigInt(this.#resourceVersion ?? 0)) return;
     this.#written.add(keyOf(object.metadata));
     if (!this.#isOutdated(object)) this.#store(object);
   }
@@ -85,7 +87,9 @@ export class Informer<T extends KubeObject> {
     const { items, resourceVersion } = await this.#api.list(this.#options.kind, this.#options.selection);
     const present = new Set(items.map(({ metadata }) => keyOf(metadata)));
     for (const [key, object] of this.#objects) if (!present.has(key) && !this.#written.has(key)) this.#remove(object);
-    for (const object of items) if (!this.#written.has(keyOf(object.metadata))) this.#store(object);
+    for (const object of items) {
+      if (!this.#written.has(keyOf(object.metadata)) || !this.#isOutdated(object)) this.#store(object);
+    }
     this.#listed = true;
     return (this.#resourceVersion = resourceVersion);
   }

@@ -34,6 +34,8 @@ export function busPolicy(cluster: Cluster) {
       policyTypes: ["Ingress"],
       ingress: [
         { from: [{ podSelector: members }], ports: [{ protocol: "TCP", port: PORTS.bus }] },
+        // Named apart, for network plugins that do not know `endPort`.
+        { ports: [PORTS.client, PORTS.metrics].map((port) => ({ protocol: "TCP", port })) },
         { ports: [range("TCP", 1, PORTS.bus - 1), range("TCP", PORTS.bus + 1, 65535), range("UDP", 1, 65535)] },
       ],
     },
