@@ -48,10 +48,12 @@ export class AofDirectory {
 
   /** Without this, a lost manifest would start the node empty and then have its files overwritten. */
   async expectNoData(): Promise<void> {
-    for (const name of await readdir(this.path).catch(() => [])) {
-      const holdsWrites =
-        name.startsWith(this.stem) && name.endsWith(".aof") && (await stat(join(this.path, name))).size;
-      const laterBase = name.startsWith(this.stem) && name.endsWith(".base.rdb") && name !== `${this.stem}.1.base.rdb`;
+    const names = (await readdir(this.path).catch(() => [])).filter((name) => name.startsWith(this.stem));
+    // With no base there has never been a manifest: a crash cut the very first rewrite short.
+    if (names.every((name) => name.endsWith(".incr.aof"))) return;
+    for (const name of names) {
+      const holdsWrites = name.endsWith(".aof") && (await stat(join(this.path, name))).size;
+      const laterBase = name.endsWith(".base.rdb") && name !== `${this.stem}.1.base.rdb`;
       if (holdsWrites || laterBase) {
         throw new Error(`${this.manifestPath} is missing, but ${name} is there; restore it, or move the folder away`);
       }

@@ -73,12 +73,19 @@ export class AofLog {
     return this.flush() && this.writer !== undefined && this.sync(this.writer);
   }
 
+  /** Takes writes again, if the disk does. */
+  tryToRecover(): void {
+    if (this.failure === undefined || !this.flush() || !this.reserve.claim()) return;
+    this.server.log.info("The AOF can be written again");
+    this.failure = undefined;
+    this.server.persistence.update();
+  }
+
   /** Once a second. */
   tick(rewriting: boolean): void {
     const { writer } = this;
     const { values } = this.server.config;
     if (!writer) return;
-    if (this.failure !== undefined && this.flush() && this.reserve.claim()) this.recover();
     if (values.appendfsync === "no" || (rewriting && values["no-appendfsync-on-rewrite"])) return;
     writer.syncInBackground().catch((error: unknown) => this.writer === writer && this.breakOff(error));
   }
@@ -132,12 +139,6 @@ export class AofLog {
   private report(reason: string): void {
     if (this.failure === undefined) this.server.log.error({ reason }, "Cannot write the AOF; refusing writes");
     this.failure = reason;
-    this.server.persistence.update();
-  }
-
-  private recover(): void {
-    this.server.log.info("The AOF can be written again");
-    this.failure = undefined;
     this.server.persistence.update();
   }
 }

@@ -136,6 +136,8 @@ export class Aof {
   /** Once a second. */
   tick(): void {
     if (this.state === "off") return;
+    // A stale log's new file is in no manifest yet, so a write that was taken there would not survive a crash.
+    if (this.state === "current") this.log.tryToRecover();
     this.log.tick(this.job.running);
     if ((this.state === "stale" || this.hasOutgrownBase()) && this.job.mayStart) this.rewriteInBackground();
   }

@@ -73,7 +73,8 @@ export class MigrationLinks {
     if (host === "" || !Number.isInteger(port) || port < 1 || port > 65535)
       return { replies: [], failure: UNREACHABLE };
     const name = JSON.stringify([host, port, target.database, target.credentials]);
-    const reused = this.idle.get(name);
+    const kept = this.idle.get(name);
+    const reused = kept?.socket.destroyed ? undefined : kept;
     this.idle.delete(name);
     const connection = reused ?? new Connection(this.transport, target);
     connection.socket.setTimeout(target.timeoutMs);

@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { appendFileSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { appendFileSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterEach, describe, expect, test } from "@jest/globals";
 import { encodeCommand } from "../../../node-image/src/protocol/resp-writer.ts";
@@ -71,6 +71,15 @@ test("switching it on at a restart takes over the RDB file's data", async () => 
   await restart(node, { appendonly: "yes" });
   rmSync(join(node.dir, "dump.rdb"));
   expect(await (await restart(node)).call("DBSIZE")).toBe(10);
+});
+
+test("a crash in the very first rewrite does not stop the next start", async () => {
+  const node = await startStandalone();
+  await fill(node, 10);
+  await node.call("SAVE");
+  mkdirSync(folderOf(node));
+  writeFileSync(fileOf(node), encodeCommand(["DEL", "key:0"]));
+  expect(await (await restart(node, { appendonly: "yes" })).call("DBSIZE")).toBe(10);
 });
 
 test("a single file from before Redis 7.0 is taken over, and clients hear LOADING meanwhile", async () => {

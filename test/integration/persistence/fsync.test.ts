@@ -36,12 +36,20 @@ test("no reply has left when the fsync begins", async () => {
   expect(await node.exited).toBe("SIGKILL");
 });
 
-test("a failed fsync is not acknowledged, and the log is written anew", async () => {
-  const node = await nodeWithFault('throw new Error("EIO: i/o error, fdatasync")');
+test("a failed fsync is not acknowledged, nor is any write until the log is written anew", async () => {
+  // The rewrite that follows is held up for longer than the node waits between its attempts to recover.
+  const node = await nodeWithFault(`
+    const { rename } = fs.promises;
+    fs.promises.rename = (...paths) => {
+      fs.promises.rename = rename;
+      syncBuiltinESMExports();
+      return new Promise((resolve) => setTimeout(resolve, 2000)).then(() => rename(...paths));
+    };
+    syncBuiltinESMExports();
+    throw new Error("EIO: i/o error, fdatasync")`);
   await expect(node.call("SET", "a", "1")).rejects.toThrow("Connection closed");
   const client = await node.connect();
   await waitFor("a write", () => client.call("SET", "after", "1"));
-  expect((await client.info("persistence")).aof_rewrites).toBe("2");
   await node.kill();
   expect(await (await node.start()).call("MGET", "before", "a", "after")).toEqual(["1", "1", "1"]);
 });

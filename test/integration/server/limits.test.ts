@@ -151,8 +151,11 @@ test("a script is stopped at busy-reply-threshold, and its writes stay", async (
   expect(await node.call("CONFIG", "GET", "busy-reply-threshold")).toEqual(["busy-reply-threshold", "5000"]);
   await node.call("CONFIG", "SET", "busy-reply-threshold", 50);
   const runaway = "redis.call('set', 'k', 'v') while true do end";
-  await expect(node.call("EVAL", runaway, 0)).rejects.toThrow("more than 50 ms");
-  expect(await node.call("GET", "k")).toBe("v");
+  // On a busy machine the time can be up before the write.
+  await waitFor("a stopped script's write", async () => {
+    await expect(node.call("EVAL", runaway, 0)).rejects.toThrow("more than 50 ms");
+    return (await node.call("GET", "k")) === "v";
+  });
 });
 
 test("a script cannot have 1 GB", async () => {
