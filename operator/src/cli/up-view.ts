@@ -7,6 +7,8 @@ import { currentLook, harmless, interactive, paint, print, showTransient, type S
 
 /** Without a terminal, progress within one phase prints a line this often at most. */
 const PLAIN_PROGRESS_MS = 1000;
+/** Every start passes through this, and it should not read like a fault. */
+const NOT_LISTENING = /^(\S+) does not answer: connect ECONNREFUSED.*/;
 
 /** What `up` prints: a line for each thing that happens, and the cluster's table whenever it has settled. */
 export class UpView {
@@ -67,7 +69,10 @@ export class UpView {
     const { Progressing, Ready } = conditions;
     const doing = move
       ? renderProgress(look, { done: move.moved, total: move.total, unit: "slots" })
-      : harmless(Progressing.status ? Progressing.message : Ready.message);
+      : harmless(Progressing.status ? Progressing.message : Ready.message).replace(
+          NOT_LISTENING,
+          "Waiting for $1 to start",
+        );
     const line = labelled(look, "yellow", phase, doing);
     if (interactive) return showTransient(line);
     const last = this.#lastProgress;

@@ -5,6 +5,7 @@ import type { Member } from "../topology/platform.ts";
 import type { Guardian } from "./guardian.ts";
 import { lastWords } from "./node-log.ts";
 import type { ServerProgram } from "./server-program.ts";
+import { MEMBER_FILES } from "./workspace.ts";
 
 const FIRST_BACKOFF_MS = 100;
 const LONGEST_BACKOFF_MS = 10_000;
@@ -52,8 +53,8 @@ export class NodeProcess {
 
   constructor(folder: string, supervision: Supervision) {
     this.folder = folder;
-    this.logFile = join(folder, "node.log");
-    this.dataFolder = join(folder, "data");
+    this.logFile = join(folder, MEMBER_FILES.log);
+    this.dataFolder = join(folder, MEMBER_FILES.data);
     this.#supervision = supervision;
   }
 
@@ -96,7 +97,7 @@ export class NodeProcess {
     fs.mkdirSync(this.dataFolder, { recursive: true });
     const launch = (this.launched = this.#supervision.launch(this.dataFolder));
     if (!launch.persistent) this.#dropData(launch.program);
-    const configFile = join(this.folder, "node.conf");
+    const configFile = join(this.folder, MEMBER_FILES.config);
     fs.writeFileSync(configFile, launch.configFile, { mode: 0o600 });
     const log = fs.openSync(this.logFile, "a");
     const logStart = fs.fstatSync(log).size;

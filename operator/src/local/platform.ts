@@ -1,4 +1,3 @@
-import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { BUS_PORT_OFFSET } from "../../../node-image/src/protocol/node-line.ts";
 import { OPERATOR_USER } from "../topology/node-config.ts";
@@ -80,6 +79,11 @@ export class LocalPlatform implements Platform {
   update(settings: LocalSettings): void {
     const before = this.#settings.tls;
     if (Boolean(settings.tls) !== Boolean(before)) throw new Error("spec.tls cannot be added or removed while running");
+    if (isPersistent(this.#settings.spec) && !isPersistent(settings.spec)) {
+      throw new Error(
+        "spec.storage cannot be removed while running, as the data on disk would be dropped; put it back",
+      );
+    }
     // Nodes that have not yet taken up a new certificate must still be trusted.
     const tls = settings.tls && { ...settings.tls, ca: joinPem(settings.tls.ca, before?.ca ?? "") };
     this.#settings = { ...settings, tls };
@@ -130,7 +134,7 @@ export class LocalPlatform implements Platform {
       for (const { name } of this.#positions(sizes)) await this.#ports.assign(name, "skip");
       // A folder that an interrupted removal left behind must not come back as a new member's.
       for (const { name, ordinal, shard } of this.#positions(sizes)) {
-        if (ordinal >= (state.sizes[shard] ?? 0) && !this.#members.has(name)) this.#removeFolder(name);
+        if (ordinal >= (state.sizes[shard] ?? 0) && !this.#members.has(name)) this.workspace.removeMember(name);
       }
       state.sizes = sizes;
       this.workspace.save();
@@ -240,7 +244,7 @@ export class LocalPlatform implements Platform {
     // In line with the resizes, one of which may want this member and its port again.
     this.#resizing = this.#resizing
       .then(() => {
-        this.#removeFolder(member.name);
+        this.workspace.removeMember(member.name);
         this.#members.delete(member.name);
         if (!this.#isWanted(member)) this.#ports.release(member.name);
         if (!this.#closed) this.workspace.save();
@@ -248,10 +252,6 @@ export class LocalPlatform implements Platform {
         this.#listener.changed();
       })
       .catch((error: Error) => this.emit({ type: "Warning", reason: "RemovalFailed", message: error.message }));
-  }
-
-  #removeFolder(member: string): void {
-    rmSync(join(this.workspace.path, member), { recursive: true, force: true, maxRetries: 10 });
   }
 
   #launch(name: string, port: number, dataFolder: string): Launch {

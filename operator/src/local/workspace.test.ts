@@ -9,9 +9,9 @@ async function usedFolder(persistent) {
   const folder = scratchFolder();
   writeFileSync(join(folder, "notes.txt"), "mine");
   const workspace = await Workspace.open(folder, "cache", persistent);
-  Object.assign(workspace.state, { persistent, sizes: [1], record: "formed" });
+  Object.assign(workspace.state, { persistent, sizes: [1], portOffsets: { "cache-0-0": 0 }, record: "formed" });
   workspace.save();
-  mkdirSync(join(folder, "cache-0-0"));
+  for (const name of ["cache-0-0", "cache-2026-12"]) mkdirSync(join(folder, name, "data"), { recursive: true });
   workspace.close();
   return folder;
 }
@@ -27,6 +27,7 @@ test("a memory-only cluster starts afresh, and other files stay", async () => {
   const workspace = await Workspace.open(await usedFolder(false), "cache", false);
   expect(workspace.state.record).toBeUndefined();
   expect(existsSync(join(workspace.path, "cache-0-0"))).toBe(false);
+  expect(existsSync(join(workspace.path, "cache-2026-12/data"))).toBe(true);
   expect(readFileSync(join(workspace.path, "notes.txt"), "utf8")).toBe("mine");
   workspace.close();
 });

@@ -7,6 +7,8 @@ import { z } from "zod";
 const STATE_FILE = "slotkeeper.json";
 const LOCK_FILE = "slotkeeper.lock";
 
+export const MEMBER_FILES = { config: "node.conf", log: "node.log", data: "data" };
+
 const stateSchema = z.object({
   version: z.literal(1),
   name: z.string(),
@@ -52,8 +54,11 @@ export class Workspace {
       const earlier = readState(path);
       refuseOthersData(path, earlier, name, persistent);
       if (earlier?.persistent) return new Workspace(path, earlier, lock);
-      for (const member of memberFolders(path, name)) fs.rmSync(join(path, member), { recursive: true });
-      return new Workspace(path, newState(name), lock);
+      const workspace = new Workspace(path, newState(name), lock);
+      for (const member of Object.keys(earlier?.portOffsets ?? {})) {
+        if (earlier && isMemberOf(earlier.name, member)) workspace.removeMember(member);
+      }
+      return workspace;
     } catch (error) {
       fs.closeSync(lock);
       throw error;
@@ -71,6 +76,15 @@ export class Workspace {
     fs.writeFileSync(`${path}.new`, content, { mode: 0o600, flush: this.#lock !== undefined });
     fs.renameSync(`${path}.new`, path);
     return path;
+  }
+
+  /** Removes what a node keeps in its folder, and the folder if that was all. */
+  removeMember(member: string): void {
+    const folder = join(this.path, member);
+    for (const entry of Object.values(MEMBER_FILES)) {
+      fs.rmSync(join(folder, entry), { recursive: true, force: true, maxRetries: 10 });
+    }
+    if (fs.existsSync(folder) && fs.readdirSync(folder).length === 0) fs.rmdirSync(folder);
   }
 
   close(): void {
@@ -119,10 +133,10 @@ function refuseOthersData(path: string, earlier: LocalState | undefined, name: s
       `${path} holds data that a memory-only cluster would drop; add spec.storage, or use another folder`,
     );
   }
-  const [stranger] = earlier?.name === name ? [] : memberFolders(path, name);
+  const [stranger] = earlier?.name === name ? [] : fs.readdirSync(path).filter((entry) => isMemberOf(name, entry));
   if (stranger) throw new Error(`${join(path, stranger)} is not this cluster's; move it, or use another folder`);
 }
 
-function memberFolders(path: string, name: string): string[] {
-  return fs.readdirSync(path).filter((entry) => entry.startsWith(name) && /^-\d+-\d+$/.test(entry.slice(name.length)));
+function isMemberOf(cluster: string, name: string): boolean {
+  return name.startsWith(cluster) && /^-\d+-\d+$/.test(name.slice(cluster.length));
 }

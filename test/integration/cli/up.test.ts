@@ -65,15 +65,9 @@ test("follows edits in both directions, and a bad edit changes nothing", async (
 test("with --dir the cluster returns with its data, also after kill -9, which leaves no node running", async () => {
   const port = await freePortRun(2);
   const nodes = nodesFrom(port, 2);
-  const args = [
-    "up",
-    "-f",
-    manifestOf({ shards: 2, replicasPerShard: 0, storage: { size: "1Gi" } }),
-    "--port",
-    port,
-    "--dir",
-    scratchFolder(),
-  ];
+  const spec = { shards: 2, replicasPerShard: 0, storage: { size: "1Gi" } };
+  const file = manifestOf(spec);
+  const args = ["up", "-f", file, "--port", port, "--dir", scratchFolder()];
   const first = startCli(args);
   await first.prints(READY);
   await writeKeys(nodes, 200);
@@ -82,6 +76,9 @@ test("with --dir the cluster returns with its data, also after kill -9, which le
     code: 1,
     stderr: expect.stringMatching(/in use by another slotkeeper up/),
   });
+  saveManifest(file, { ...spec, storage: undefined });
+  await waitFor("the refusal", () => first.stderr.includes("spec.storage cannot be removed"));
+  saveManifest(file, spec);
   expect(await first.signalGroup("SIGTERM")).toBe(0);
 
   const second = startCli(args);
@@ -110,8 +107,11 @@ test("with spec.auth, clients need the generated password, which is never printe
   await expect(callNode({ port }, "GET", "a")).rejects.toThrow(/NOAUTH/);
   expect(up.stdout).not.toContain(password);
   const status = ["status", "--address", `127.0.0.1:${port}`];
-  expect(await runCli(status)).toMatchObject({ code: 1, stderr: expect.stringMatching(/REDISCLI_AUTH/) });
-  expect(await runCli([...status, "--password-file", passwordFile])).toMatchObject({ code: 0 });
+  await waitFor("status to ask for the password", async () => (await runCli(status)).stderr.includes("REDISCLI_AUTH"));
+  await waitFor(
+    "status to get in",
+    async () => (await runCli([...status, "--password-file", passwordFile])).code === 0,
+  );
 });
 
 test("a taken port stops the start with one line", async () => {

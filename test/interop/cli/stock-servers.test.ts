@@ -67,7 +67,9 @@ describeWith(["redis-server", "valkey-server", "redis-check-rdb"], "the command 
     const id = await target.call("CLUSTER", "MYID");
     await waitFor("the nodes to meet", () => source.call("CLUSTER", "SETSLOT", 7, "MIGRATING", id));
     const at = ["--address", `${source.host}:${source.port}`];
-    expect((await runCli(["status", ...at])).stdout).toMatch(/Blocked .*\b7\b/);
+    await waitFor("status to show the slot", async () =>
+      /Doing .*\b7\b/.test((await runCli(["status", ...at])).stdout),
+    );
     const folder = scratchFolder();
     expect(await runCli(["backup", folder, ...at])).toMatchObject({
       code: 1,

@@ -7,6 +7,7 @@ import { lostKeys, withClient, writeKeys } from "../../support/cluster-data.ts";
 import { scratchFolder } from "../../support/scratch.ts";
 import { describeWith } from "../../support/tools.ts";
 import { saveManifest } from "../../support/up.ts";
+import { waitFor } from "../../support/wait.ts";
 
 const secret = (name, stringData) => ({ apiVersion: "v1", kind: "Secret", metadata: { name }, stringData });
 
@@ -37,9 +38,16 @@ describeWith(["openssl", "redis-server"], "the command line with TLS and passwor
 
     const run = (...args) => runCli([...args, "--address", `127.0.0.1:${port}`], { REDISCLI_AUTH: "s3 cret" });
     const trust = ["--cacert", join(folder, "ca.crt"), "--sni", "cache.test"];
-    expect((await run("status", ...trust)).stdout).toContain("1 shard, 2 nodes, 100 keys");
-    expect((await run("status")).stderr).toContain("--tls");
-    expect((await run("status", "--tls")).stderr).toContain("--cacert");
+    // A busy node can miss the deadline of one look.
+    const statusSays = (text, ...options) =>
+      waitFor(`status to say ${text}`, async () =>
+        Object.values(await run("status", ...options))
+          .join()
+          .includes(text),
+      );
+    await statusSays("1 shard, 2 nodes, 100 keys", ...trust);
+    await statusSays("add --tls");
+    await statusSays("--cacert", "--tls");
     expect((await run("backup", folder, ...trust, "--sni", "other.test")).stderr).toContain("--sni");
 
     expect((await run("backup", folder, ...trust, "--user", "saver")).stdout).toContain("from a replica");
