@@ -24,6 +24,8 @@ export function replacePrimary(state: State): void {
   const { myself } = state;
   const former = myself.primary;
   becomePrimary(state);
+  // We inherit our primary's vote, which it may already have cast in this epoch.
+  state.lastVoteEpoch = state.currentEpoch;
   if (!former) return;
   myself.set(NodeFlag.migrateTo, true);
   state.slots.transfer(former, myself);

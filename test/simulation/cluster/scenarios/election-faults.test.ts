@@ -134,3 +134,21 @@ test.each(SEEDS)(
     expect(log.filter((line) => line.includes(`: ${healthy}`) && line.includes("has failed"))).toEqual([]);
   },
 );
+
+test("a winner does not vote in the epoch that it won, where its predecessor may have", () => {
+  const { world, shards, log } = cluster(3, 1);
+  const [first, , late] = shards;
+  const lateShard = [late.primary, late.replica];
+  world.network.partition(lateShard, others(world, ...lateShard));
+  first.replica.command("FAILOVER", "FORCE");
+  world.runUntil("the first election", () => first.replica.isPrimary);
+  // The late shard hears nothing of it, but its own request reaches the winner.
+  world.network.heal();
+  for (const from of others(world, ...lateShard)) for (const to of lateShard) world.network.cut(from, to);
+  late.replica.commandNow("FAILOVER", "FORCE");
+  world.run(100);
+  const epoch = first.replica.state.myself.configEpoch;
+  expect(log).toContainEqual(
+    expect.stringMatching(`${first.replica.name}: Refused .* in epoch ${epoch}: this node has already voted`),
+  );
+});
