@@ -98,31 +98,38 @@ function swapDatabases(call: Call): void {
   call.reply.ok();
 }
 
-/** The live keys that pass the filters, and the next cursor. */
-function findKeys(
+/** Shows `visit` the live keys that pass the filters, and returns the next cursor. */
+function eachKey(
   call: Call,
   cursor: number,
   { count, matches, type }: ScanOptions,
-): { next: number; names: string[] } {
+  visit: (entry: Entry) => void,
+): number {
   const { keyspace } = call.server;
-  const names: string[] = [];
-  const next = keyspace.scan(cursor, count, (entry: Entry) => {
+  return keyspace.scan(cursor, count, (entry) => {
     if (entry.deadline < keyspace.now || (type !== undefined && TYPE_NAMES[entry.type] !== type)) return;
-    const { name } = entry;
-    if (matches?.(name) ?? true) names.push(name);
+    if (matches?.(entry.name) ?? true) visit(entry);
   });
-  return { next, names };
 }
 
 function scan(call: Call): void {
-  const { next, names } = findKeys(call, readCursor(call, 1), readScanOptions(call, 2, true));
+  const names: string[] = [];
+  const next = eachKey(call, readCursor(call, 1), readScanOptions(call, 2, true), (entry) => names.push(entry.name));
   call.reply.array(2);
   call.reply.integerText(next);
   call.reply.words(names);
 }
 
+/** Names go straight into the reply: those of a whole keyspace might not fit on the JavaScript heap. */
 function keys(call: Call): void {
-  call.reply.words(findKeys(call, 0, { count: Infinity, matches: matcherFor(call.text(1)) }).names);
+  const { reply } = call;
+  const header = reply.length;
+  let found = 0;
+  eachKey(call, 0, { count: Infinity, matches: matcherFor(call.text(1)) }, (entry) => {
+    reply.bulk(entry.keyBytes, entry.keyStart, entry.keyEnd);
+    found++;
+  });
+  reply.insertHeader(header, "array", found);
 }
 
 function randomKey({ server, reply }: Call): void {
