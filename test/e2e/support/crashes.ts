@@ -3,14 +3,18 @@ import type { TestCluster } from "./cluster.ts";
 import { crash } from "./hosts.ts";
 import { eventually } from "./kubernetes.ts";
 
-/** Kills the members' containers together, and waits until they have restarted and the cluster is whole. */
-export async function crashAndRecover(cluster: TestCluster, victims) {
-  await Promise.all(victims.map(({ pod }) => crash(pod)));
-  for (const { name } of victims) {
+export async function restarted(cluster: TestCluster, members) {
+  for (const { name } of members) {
     await eventually(async () => {
       const { status } = await cluster.get("pod", name);
       expect(status.containerStatuses[0].restartCount).toBeGreaterThan(0);
     });
   }
+}
+
+/** Kills the members' containers together, and waits until they have restarted and the cluster is whole. */
+export async function crashAndRecover(cluster: TestCluster, victims) {
+  await Promise.all(victims.map(({ pod }) => crash(pod)));
+  await restarted(cluster, victims);
   return cluster.settled();
 }
