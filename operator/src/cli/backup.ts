@@ -1,4 +1,5 @@
 import { ClusterBusyError, pruneBackups, takeBackup, totalBytes } from "../backup/index.ts";
+import { keepHeapSmall } from "../kubernetes/small-heap.ts";
 import { storageAt } from "./backup-location.ts";
 import { accessByAddress, withAdvice } from "./cluster-access.ts";
 import { UsageError } from "./errors.ts";
@@ -12,6 +13,7 @@ interface BackupOptions extends AddressOptions, StorageOptions, OutputOptions {
 }
 
 export async function run(options: BackupOptions, signal: AbortSignal, folder = ""): Promise<void> {
+  keepHeapSmall();
   const { keep, name = new Date().toISOString().replace(/[-:]/g, "") } = options;
   if (name.includes("/")) throw new UsageError("--name cannot hold a slash; put that part in the folder");
   const say = options.output === "text" ? print : () => undefined;

@@ -1,5 +1,6 @@
 import { findBackup, newestBackup, restoreBackup, verifyBackup } from "../backup/index.ts";
 import type { BackupStorage, RestoreProgress } from "../backup/index.ts";
+import { keepHeapSmall } from "../kubernetes/small-heap.ts";
 import { storageAt } from "./backup-location.ts";
 import { accessByAddress, withAdvice } from "./cluster-access.ts";
 import { counted, formatElapsed, progressBar } from "./format.ts";
@@ -12,6 +13,7 @@ interface RestoreOptions extends AddressOptions, StorageOptions, OutputOptions {
 }
 
 export async function run(options: RestoreOptions, signal: AbortSignal, folder = ""): Promise<void> {
+  keepHeapSmall();
   const cluster = options.verifyOnly ? undefined : accessByAddress(options);
   const storage = storageAt(folder, options);
   const name = await chooseBackup(storage, signal);
