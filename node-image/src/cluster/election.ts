@@ -154,6 +154,8 @@ export function onVote(state: State, voter: Peer, { currentEpoch }: Header): voi
   const ballot = state.candidacy?.ballots.findLast(({ epoch }) => epoch <= currentEpoch);
   if (!ballot || !voter.isVoter || state.now - ballot.openedAt > ballotLifetime(state)) return;
   ballot.votes.add(voter);
+  // A primary that has been replaced since it voted would count twice for its shard, beside its successor.
+  for (const earlier of ballot.votes) if (!earlier.isVoter) ballot.votes.delete(earlier);
   const { quorum, voters } = state.slots;
   if (ballot.votes.size < quorum || ballot.epoch <= state.ourPrimary.configEpoch) return;
   state.info(

@@ -1,4 +1,5 @@
 import { describe, expect, test } from "@jest/globals";
+import { header } from "../../../../node-image/src/cluster/heartbeat.ts";
 import { cluster, names, others, outage, TIMEOUT, watch } from "./story.ts";
 
 const SEEDS = [1, 2, 3, 4, 5];
@@ -134,6 +135,23 @@ test.each(SEEDS)(
     expect(log.filter((line) => line.includes(`: ${healthy}`) && line.includes("has failed"))).toEqual([]);
   },
 );
+
+test("a shard whose primary changes during an election has one vote in it, not two", () => {
+  const { world, shards } = cluster(3, 1);
+  const [{ replica: candidate }, changing] = shards;
+  const voters = [changing.primary, changing.replica];
+  world.network.loses = ({ type }, from, to) => type === "vote" && to === candidate && !voters.includes(from);
+  candidate.command("FAILOVER", "FORCE");
+  world.run(50);
+  changing.replica.command("FAILOVER", "TAKEOVER");
+  world.run(50);
+  const [ballot] = candidate.state.candidacy.ballots;
+  const late = { ...header(changing.replica.state), currentEpoch: ballot.epoch };
+  candidate.process.input((node) =>
+    node.receive(candidate.viewOf(changing.replica).inbound, { type: "vote", header: late }),
+  );
+  expect([candidate.isPrimary, ballot.votes.size]).toEqual([false, 1]);
+});
 
 test("a winner does not vote in the epoch that it won, where its predecessor may have", () => {
   const { world, shards, log } = cluster(3, 1);
