@@ -2,6 +2,7 @@ import { realpathSync } from "node:fs";
 import { loadConfig } from "./server/config/config.ts";
 import { reasonOf } from "./server/config/sources.ts";
 import { createLogger } from "./server/log.ts";
+import { keepYoungGenerationSmall } from "./server/reclaimer.ts";
 import { Server } from "./server/server.ts";
 import { usageAnswer } from "./server/usage.ts";
 
@@ -9,6 +10,7 @@ import { usageAnswer } from "./server/usage.ts";
 export async function runNode(argv: readonly string[]): Promise<void> {
   const answer = usageAnswer(argv);
   if (answer) return void process.stdout.write(answer);
+  keepYoungGenerationSmall();
   try {
     const config = loadConfig(argv);
     await new Server(config, createLogger(config)).lifecycle.start();

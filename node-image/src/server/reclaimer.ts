@@ -1,3 +1,6 @@
+import { setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
+
 const WORTH_COLLECTING = 8 * 1024 * 1024;
 const MAX_PATIENCE = 30;
 
@@ -22,8 +25,13 @@ export class Reclaimer {
   }
 }
 
+/** Commands leave next to nothing alive on the heap, so a young generation that grew would only take up 30 MiB. */
+export function keepYoungGenerationSmall(): void {
+  setFlagsFromString("--semi-space-growth-factor=1");
+}
+
 function exposeCollector(): () => void {
-  process.getBuiltinModule("node:v8").setFlagsFromString("--expose-gc");
+  setFlagsFromString("--expose-gc");
   // The flag puts this function into each context made from now on.
-  return process.getBuiltinModule("node:vm").runInNewContext("gc") as () => void;
+  return runInNewContext("gc") as () => void;
 }
