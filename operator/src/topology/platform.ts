@@ -1,6 +1,6 @@
 /** What the reconciler needs from whatever runs the nodes: Kubernetes, local processes or the simulator. */
 export interface Platform {
-  /** Called once a pass, so it should be cheap. It may lag behind the world, but never behind the calls below. */
+  /** Called for each pass and before a member is stopped, so it should be cheap. It may lag behind the world, but never behind the calls below. */
   snapshot(): Promise<Snapshot>;
   /**
    * Makes the shard consist of the ordinals 0 to `size - 1`; 0 removes the shard. Members beyond that are stopped and

@@ -48,10 +48,10 @@ export class Actor {
   async #take(step: Step, access: Access): Promise<unknown> {
     switch (step.kind) {
       case "resize":
-        await confirmPrimary(step.witness);
+        await this.#confirm(step.witness);
         return this.#platform.resize(step.shard, step.size);
       case "restart":
-        await confirmPrimary(step.witness);
+        await this.#confirm(step.witness);
         return this.#platform.restart(step.member);
       case "restore":
         return this.#startRestore(step);
@@ -84,6 +84,15 @@ export class Actor {
       case "reload-certificate":
         return reloadCertificate(step.node);
     }
+  }
+
+  /** A primary that has just been evicted still answers, and needs its replica to hand over to. */
+  async #confirm(witness: LiveNode | undefined): Promise<void> {
+    await confirmPrimary(witness);
+    if (witness?.member?.state !== "running") return;
+    const { members } = await this.#platform.snapshot();
+    const isStopping = members.some(({ name, state }) => name === witness.name && state === "stopping");
+    if (isStopping) throw new Error(`${witness.name} has been told to stop`);
   }
 
   #startRestore({ primaries }: StepOf<"restore">): void {

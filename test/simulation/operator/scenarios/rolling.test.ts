@@ -145,3 +145,14 @@ test("26: a new operator restarts nothing and sends nothing, and the one that lo
   await cluster.converges();
   expect(platform.restarts).toEqual([]);
 });
+
+test("17: a primary that is evicted while a roll is being planned keeps its replica", async () => {
+  const cluster = await ManagedCluster.running({ shards: 1 });
+  cluster.platform.revise();
+  await cluster.simulation.run(1);
+
+  cluster.primaryOf(0).terminate();
+  await cluster.converges();
+
+  expect(cluster.ledger.promised.size).toBeGreaterThanOrEqual(200);
+});
