@@ -1,11 +1,10 @@
 /**
- * What collections cost beside stock Redis: many small hashes, and one list and one sorted set as they grow.
+ * What collections cost beside stock Redis: one list and one sorted set as they grow.
  * Usage: node test/bench/collections.ts [LARGEST]
  */
 import { execFile } from "node:child_process";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
-import { Connection } from "../interop/differential/connection.ts";
 import { startWholeCluster } from "../interop/differential/servers.ts";
 
 const run = promisify(execFile);
@@ -35,28 +34,6 @@ async function withServer<T>(server, job: (node) => Promise<T>): Promise<T> {
   } finally {
     await node.stop();
   }
-}
-
-async function smallHashes(node, count: number) {
-  const connection = await Connection.open(node.port);
-  const user = (id: number) => [
-    "HSET",
-    `user:${id}`,
-    "name",
-    `name${id}`,
-    "age",
-    `${id % 90}`,
-    "city",
-    "Lisbon",
-    "plan",
-    "free",
-    "visits",
-    `${id}`,
-  ];
-  for (let first = 0; first < count; first += 1000)
-    await connection.pipeline(Array.from({ length: 1000 }, (_, at) => user(first + at)));
-  connection.close();
-  return { "resident MiB": (await residentBytes(node)) / 2 ** 20 };
 }
 
 /** Each value's second write undoes its first, so that the size stays. */
@@ -107,7 +84,6 @@ export async function measureCollections({ largest = 10_000_000 } = {}) {
     for (const server of SERVERS)
       tables[title].push(...[await withServer(server, job)].flat().map((row) => ({ server, ...row })));
   };
-  await record(`${largest / 10} hashes of 5 short fields`, (node) => smallHashes(node, largest / 10));
   for (const [type, work] of Object.entries(GROWING)) await record(`One ${type}`, (node) => growth(node, work, sizes));
   return tables;
 }

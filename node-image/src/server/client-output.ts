@@ -2,6 +2,7 @@ import type { Socket } from "node:net";
 import { returnBuffer } from "../protocol/buffer-pool.ts";
 import type { Client } from "./client.ts";
 import type { OutputLimit } from "./config/directives/network.ts";
+import { writeAtOnce } from "./socket-internals.ts";
 
 /** From this size on, a write that has to wait keeps its pooled buffer instead of a copy. */
 const LARGE_WRITE = 32 * 1024;
@@ -61,16 +62,13 @@ export class ClientOutput {
   }
 
   private write(socket: Socket, buffer: Buffer, length: number): void {
-    const data = buffer.subarray(0, length);
     this.client.server.stats.netOutputBytes += length;
-    if (length >= LARGE_WRITE) socket.write(data, () => returnBuffer(buffer));
-    else if (socket.writableLength > 0 || this.encrypted) {
-      socket.write(Buffer.from(data));
+    if (length >= LARGE_WRITE) socket.write(buffer.subarray(0, length), () => returnBuffer(buffer));
+    else {
+      const written = this.encrypted ? 0 : writeAtOnce(socket, buffer, length);
+      if (written < length) socket.write(Buffer.from(buffer.subarray(written, length)));
       returnBuffer(buffer);
-    } else {
-      socket.write(data);
-      // With nothing queued the system has copied it. Otherwise the socket keeps the buffer.
-      if (socket.writableLength === 0) return returnBuffer(buffer);
+      if (written === length) return;
     }
     this.enforceLimit(this.client.server.keyspace.now);
   }

@@ -1,7 +1,7 @@
 import type { Socket } from "node:net";
 import { type FrameLimits, MAX_ARGUMENTS } from "../protocol/frame.ts";
 import { Client, type ClientKind } from "./client.ts";
-import { startReading } from "./read-path.ts";
+import { startReading } from "./socket-internals.ts";
 import type { Server } from "./server.ts";
 
 /** How long a closing client may take to read its last replies. */

@@ -1,3 +1,4 @@
+import { writeSync } from "node:fs";
 import { type OnReadOpts, Socket, type SocketConstructorOpts } from "node:net";
 
 export type Receiver = (bytes: Buffer, length: number) => void;
@@ -5,8 +6,7 @@ export type Receiver = (bytes: Buffer, length: number) => void;
 /** Every plain connection reads into this, so a read allocates nothing. */
 const readBuffer = Buffer.allocUnsafeSlow(256 * 1024);
 
-/** For sockets that we dial, which offer the shared buffer publicly. */
-export function sharedReads(receive: Receiver): OnReadOpts {
+function sharedReads(receive: Receiver): OnReadOpts {
   return {
     buffer: readBuffer,
     callback(length) {
@@ -35,6 +35,21 @@ export function startReading(accepted: Socket, receive: Receiver): Socket {
     onread: sharedReads(receive),
   };
   return new Socket(options).resume();
+}
+
+/**
+ * Gives a plain socket's descriptor what it takes right now, and returns how much that was. This spares the objects that
+ * `socket.write` makes for each reply. The rest is for `socket.write`, which also meets and reports any error.
+ */
+export function writeAtOnce(socket: Socket, bytes: Buffer, length: number): number {
+  const handle: { fd?: unknown } | null | undefined = Reflect.get(socket, "_handle");
+  const descriptor = handle?.fd;
+  if (typeof descriptor !== "number" || descriptor < 0 || !socket.writable || socket.writableLength > 0) return 0;
+  try {
+    return writeSync(descriptor, bytes, 0, length);
+  } catch {
+    return 0;
+  }
 }
 
 function canReuseBuffer(handle: unknown): handle is NonNullable<SocketConstructorOpts["handle"]> {
