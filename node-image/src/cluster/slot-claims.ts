@@ -5,7 +5,7 @@ import { header } from "./heartbeat.ts";
 import type { Link, Peer } from "./peer.ts";
 import { follow, seeAsPrimary } from "./roles.ts";
 import { repointMarks } from "./slot-marks.ts";
-import { countSlots } from "./slot-table.ts";
+import { countSlots, slotsIn } from "./slot-table.ts";
 import type { State } from "./state.ts";
 
 export interface Claim {
@@ -22,6 +22,9 @@ export function applyClaim(state: State, claim: Claim): void {
   const formerPrimary = seeAsPrimary(state, claimant);
   raiseConfigEpoch(state, claimant, epoch);
   if (hasNewEpoch && formerPrimary && epoch > formerPrimary.configEpoch) onPromotion(state, claimant, formerPrimary);
+  if (formerPrimary === state.myself && wouldOutrankSuccessorEmpty(state, claim)) {
+    follow(state, claimant, { newShard: false }, "it took over while this node, which came back empty, was down");
+  }
   if (state.slots.agreesWith(claimant, claim.slots)) return;
 
   const { taken, dirty } = takeSlots(state, claim);
@@ -38,6 +41,16 @@ export function applyClaim(state: State, claim: Claim): void {
     state.actions.push({ kind: "drop-keys", slots: dirty });
     state.warn("slots", `Deleting the keys of ${dirty.length} slots that now belong to ${claimant.name}`);
   }
+}
+
+/**
+ * A primary can die with an epoch that it has saved but not announced, which its successor's then does not exceed.
+ * Back without data, it must give way all the same: winning the slots would delete the successor's keys.
+ */
+function wouldOutrankSuccessorEmpty(state: State, { epoch, slots }: Claim): boolean {
+  const { myself } = state;
+  if (!state.awaitingReplica || state.data.keyCount() > 0 || epoch > myself.configEpoch) return false;
+  return [...slotsIn(slots)].some((slot) => state.slots.owner(slot) === myself);
 }
 
 /** A shard that is still importing its first slots has none to lose, so its failover shows only in the epoch. */

@@ -26,6 +26,7 @@ export const PLANNED = [
     const isReady = ({ node, isTerminating }) =>
       !isTerminating &&
       node.isRunning &&
+      !node.state.awaitingReplica &&
       (node.isPrimary ? node.state.myself.slotCount > 0 : node.data.isLinkUp() && node.data.age() < 200);
     // As a disruption budget would.
     if (shard.length < 2 || !shard.every(isReady)) return undefined;
