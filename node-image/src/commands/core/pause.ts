@@ -4,10 +4,9 @@ import type { Server } from "../../server/server.ts";
 import type { Call } from "./call.ts";
 import { type Command, Flag } from "./command.ts";
 import { keyNames } from "./routing.ts";
+import { MAX_TIMER_MS } from "./suspension.ts";
 
 export type PauseMode = "write" | "all";
-
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /**
  * Holds commands back: writes or everything for a reason (CLIENT PAUSE, a failover, a shutdown), or writes to keys that

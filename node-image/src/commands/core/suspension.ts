@@ -1,7 +1,7 @@
 import type { Call } from "./call.ts";
 
 /** The longest delay that a timer takes. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
+export const MAX_TIMER_MS = 2 ** 31 - 1;
 
 export interface SuspendOptions {
   /** Absent or 0: no limit. */
