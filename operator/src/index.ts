@@ -5,6 +5,8 @@ import { fork, type ChildProcess } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import type { HostCalls, HostReply } from "./local/host-protocol.ts";
 
+const OLDEST_NODE = { major: 22, minor: 19 };
+
 export interface ClusterShape {
   /** The number of primaries. 3 unless given. */
   shards?: number;
@@ -59,6 +61,7 @@ export interface Cluster extends AsyncDisposable {
 
 /** Starts a real Redis Cluster on free ports of 127.0.0.1. It ends with `stop()`, or with this process at the latest. */
 export async function startCluster(options: ClusterOptions = {}): Promise<Cluster> {
+  refuseOldNode();
   const host = new Host();
   try {
     await host.call("start", options);
@@ -79,6 +82,14 @@ export async function startCluster(options: ClusterOptions = {}): Promise<Cluste
     stop: () => host.stop(),
     [Symbol.asyncDispose]: () => host.stop(),
   };
+}
+
+/** The command line has a check of its own, since neither entry point can import anything. */
+function refuseOldNode(): void {
+  const [major = 0, minor = 0] = process.versions.node.split(".").map(Number);
+  if (major > OLDEST_NODE.major || (major === OLDEST_NODE.major && minor >= OLDEST_NODE.minor)) return;
+  const needed = `${OLDEST_NODE.major}.${OLDEST_NODE.minor}`;
+  throw new Error(`slotkeeper: this is Node ${process.versions.node}; install Node ${needed} or later`);
 }
 
 const HOST_ENTRY = `${import.meta.url.endsWith(".ts") ? "../../dist/operator/src" : "."}/local/host-main.js`;

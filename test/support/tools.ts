@@ -2,7 +2,7 @@ import { accessSync, constants } from "node:fs";
 import { delimiter, join } from "node:path";
 import { describe, test } from "@jest/globals";
 
-export function hasTool(name) {
+function hasTool(name) {
   return (process.env.PATH ?? "").split(delimiter).some((folder) => {
     try {
       accessSync(join(folder, name), constants.X_OK);
@@ -16,8 +16,12 @@ export function hasTool(name) {
 /** `describe` for a suite that needs programs on PATH. Without one it says so and is skipped; in CI it fails. */
 export function describeWith(tools, title, body) {
   const missing = tools.filter((name) => !hasTool(name));
-  if (missing.length === 0) return describe(title, body);
-  const reason = `${title}: needs ${missing.join(" and ")} on PATH`;
+  return missing.length === 0 ? describe(title, body) : cannotRun(title, `${missing.join(" and ")} on PATH`);
+}
+
+/** Stands in for a suite that lacks something: it says so and is skipped, or in CI fails. */
+export function cannotRun(title, need) {
+  const reason = `${title}: needs ${need}`;
   if (process.env.CI) {
     return test(title, () => {
       throw new Error(reason);

@@ -1,11 +1,12 @@
 import { expect, test } from "@jest/globals";
-import { readFileSync } from "node:fs";
+import { readFileSync, statSync } from "node:fs";
+import { join } from "node:path";
 import { reserveFreePort } from "../../../operator/src/local/ports.ts";
 import { Run, runCli } from "../../support/cli.ts";
 import { pidOf } from "../../support/cluster-data.ts";
 import { CLI_MAIN } from "../../support/up.ts";
 
-const { version } = JSON.parse(readFileSync(new URL("../../../package.json", import.meta.url), "utf8"));
+const { version, engines } = JSON.parse(readFileSync(new URL("../../../package.json", import.meta.url), "utf8"));
 const preload = (code) => ["--import", `data:text/javascript,${encodeURIComponent(code)}`];
 
 /** Makes Node print the address of every module that it loads. */
@@ -49,14 +50,18 @@ test("with no kubeconfig, status guesses no server and says what to give", async
   });
 });
 
-test("an older Node is told which version it needs", async () => {
-  const run = new Run([
-    ...preload('Object.defineProperty(process.versions, "node", { value: "22.18.0" })'),
-    CLI_MAIN,
-    "up",
-  ]);
-  expect(await run.exited).toBe(1);
-  expect(run.stderr).toBe("slotkeeper: this is Node 22.18.0; install Node 22.19 or later\n");
+test.each(["20.20.2", "22.18.0"])("Node %s is told which version it needs", async (node) => {
+  const pretend = preload(`Object.defineProperty(process.versions, "node", { value: "${node}" })`);
+  const message = `slotkeeper: this is Node ${node}; install Node ${engines.node.replace(">=", "")} or later\n`;
+  const command = new Run([...pretend, CLI_MAIN, "--version"]);
+  const script = "require(process.argv[1]).startCluster().then((c) => c.stop(), (e) => console.error(e.message))";
+  const library = new Run([...pretend, "-e", script, join(CLI_MAIN, "../../index.cjs")]);
+  expect(await Promise.all([command.exited, library.exited])).toEqual([1, 0]);
+  expect([command.stderr, library.stderr]).toEqual([message, message]);
+});
+
+test("the build leaves the command executable, as a linked checkout needs", () => {
+  expect(statSync(CLI_MAIN).mode & 0o111).toBe(0o111);
 });
 
 test("`slotkeeper node` is itself the server, and loads nothing of the operator", async () => {

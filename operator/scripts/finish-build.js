@@ -1,8 +1,11 @@
-// Gives the package's entry point a CommonJS twin, for jest without its experimental ES module support.
-import { copyFileSync, readFileSync, writeFileSync } from "node:fs";
+// What tsc leaves undone: an executable command, and a CommonJS twin of the package's entry point, for jest without
+// its experimental ES module support.
+import { chmodSync, copyFileSync, readFileSync, writeFileSync } from "node:fs";
 import { transformSync } from "@swc/core";
 
 const entry = (extension) => new URL(`../../dist/operator/src/index.${extension}`, import.meta.url);
+
+chmodSync(new URL("../../dist/operator/src/cli/main.js", import.meta.url), 0o755);
 
 const { code } = transformSync(readFileSync(entry("js"), "utf8"), {
   swcrc: false,
