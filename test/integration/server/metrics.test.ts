@@ -46,6 +46,14 @@ test("a cluster node is alive at once, and ready once it has joined", async () =
   expect(await lines()).toContain("redis_cluster_slots_assigned 16384");
 });
 
+test("a blank primary is not ready for having met another node", async () => {
+  const [{ node, get }, other] = await Promise.all([observed(startNode), startNode()]);
+  await node.call("CLUSTER", "MEET", other.host, other.port);
+  const otherId = await other.call("CLUSTER", "MYID");
+  await waitFor("the handshake", async () => (await node.call("CLUSTER", "NODES")).includes(otherId));
+  expect((await get("/readyz")).status).toBe(503);
+});
+
 test("a replica is ready only once it has synced", async () => {
   const primary = await observed(startStandalone, { requirepass: "secret" });
   const { host, port } = primary.node;

@@ -15,11 +15,11 @@ export class ClusterService {
     this.server = server;
   }
 
-  /** Whether this node has a place in a cluster, and is not waiting to be replaced there. */
+  /** Whether this node is a copy of some shard. A blank primary is not, or a disruption budget would count on it. */
   get isJoined(): boolean {
     if (!this.member) return true;
-    const { myself, byId, awaitingReplica } = this.member.cluster.state;
-    return (myself.isVoter || byId.size > 1) && !awaitingReplica;
+    const { myself, awaitingReplica } = this.member.cluster.state;
+    return (myself.isVoter || !myself.isPrimary) && !awaitingReplica;
   }
 
   /** The bytes that wait to be sent on the bus. */
