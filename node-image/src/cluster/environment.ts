@@ -39,6 +39,7 @@ export interface Settings {
   readonly preferredEndpoint: "ip" | "hostname" | "unknown-endpoint";
   readonly nodeTimeout: number;
   readonly fastFailover: boolean;
+  readonly restartHold: boolean;
   readonly replicaValidityFactor: number;
   readonly replicaPingPeriod: number;
   readonly noFailover: boolean;

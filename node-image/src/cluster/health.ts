@@ -50,6 +50,7 @@ function findProblem(state: State): string | undefined {
     if (slots.assigned < SLOT_COUNT) return `${SLOT_COUNT - slots.assigned} slots have no owner`;
     if (failed) return `primary ${failed.name} has failed`;
   }
+  if (state.hold) return "this primary restarted, and cluster-restart-hold is set";
   if (state.awaitingReplica) return "this primary restarted, and a replica may hold newer data";
   if (state.inDoubtSince !== NEVER) return "this primary must first hear that it was not replaced";
   return myself.isPrimary && wasLatelyInMinority(state)

@@ -3,11 +3,17 @@ import { abdicate } from "./handover.ts";
 import type { Peer } from "./peer.ts";
 import type { State } from "./state.ts";
 
+const HOLDS = {
+  empty: "this node has its slots but none of their keys",
+  "silent-replica": "a replica that has not answered may have taken over",
+};
+
 /** A restarted primary serves neither clients nor replicas until it knows that no replica has more than it. */
 export function armRestartGuard(state: State): void {
   const { myself } = state;
-  state.awaitingReplica = myself.isPrimary && myself.replicas.length > 0 && (myself.isVoter || state.marks.size > 0);
-  if (!state.awaitingReplica) return;
+  const hasRivals = myself.isPrimary && myself.replicas.length > 0 && (myself.isVoter || state.marks.size > 0);
+  state.awaitingReplica = hasRivals || reasonToHold(state) !== undefined;
+  if (!hasRivals) return;
   state.info(
     "restart",
     "Not serving until each replica has taken over or shown that it holds nothing newer; CLUSTER FORGET one that is gone for good",
@@ -17,6 +23,12 @@ export function armRestartGuard(state: State): void {
 export function runRestartGuard(state: State): void {
   if (!state.awaitingReplica) return;
   const feared = state.myself.replicas.filter((replica) => mayHoldMore(state, replica));
+  const hold = feared.length === 0 ? reasonToHold(state) : undefined;
+  if (hold && hold !== state.hold) {
+    state.warn("restart", `Not serving until cluster-restart-hold is set to no: ${HOLDS[hold]}`);
+  }
+  state.hold = hold;
+  if (hold) return;
   if (feared.length === 0) {
     state.awaitingReplica = false;
     state.abdicatedAt = NEVER;
@@ -25,6 +37,13 @@ export function runRestartGuard(state: State): void {
   } else if (feared.some((replica) => replica.isLinked && replica.isCandidate)) {
     abdicate(state);
   }
+}
+
+/** The two doubts that a node cannot settle, and that whatever runs it may be able to. */
+function reasonToHold({ settings, myself, data }: State): State["hold"] {
+  if (!settings.restartHold || !myself.isVoter) return undefined;
+  if (data.restored() === "nothing") return "empty";
+  return myself.replicas.some((replica) => replica.heardAt === NEVER) ? "silent-replica" : undefined;
 }
 
 function mayHoldMore(state: State, replica: Peer): boolean {

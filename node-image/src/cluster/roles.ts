@@ -47,6 +47,7 @@ function endFailovers(state: State): void {
   state.manualFailover = undefined;
   state.abdicatedAt = NEVER;
   state.awaitingReplica = false;
+  state.hold = undefined;
 }
 
 /** Returns the primary of the shard that it was in, if it has just been promoted. */

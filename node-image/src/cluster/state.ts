@@ -101,6 +101,8 @@ export class State {
   abdicatedAt = NEVER;
   /** We restarted as a primary, and a replica may hold data that we lack. */
   awaitingReplica = false;
+  /** Why `cluster-restart-hold`, and nothing else, keeps us from serving. */
+  hold: "empty" | "silent-replica" | undefined;
   readonly orphans = new Map<Peer, number>();
 
   isOk = false;

@@ -9,7 +9,7 @@ export const OWNED_DIRECTIVES: ReadonlyMap<string, string> = new Map([
     "remove it",
     "port bind unixsocket daemonize supervised pidfile logfile include loadmodule rename-command protected-mode " +
       "metrics-port cluster-enabled cluster-config-file cluster-port cluster-allow-replica-migration cluster-secret " +
-      "cluster-secret-previous cluster-secret-required syslog-ident",
+      "cluster-secret-previous cluster-secret-required cluster-restart-hold syslog-ident",
   ),
   ...owned("use spec.replicasPerShard", "replicaof slaveof"),
   ...owned("use spec.storage", "dir dbfilename appenddirname appendfilename"),

@@ -30,7 +30,8 @@ export class Journal {
     const { phase } = status;
     for (const { step, text, event, error } of outcomes) {
       if (!isNews(error ? `${text}: ${error}` : text)) continue;
-      if (error) this.#log?.warn({ phase, step: step.kind, error }, `${text} failed`);
+      if (error)
+        this.#log?.[step.kind === "restart" ? "info" : "warn"]({ phase, step: step.kind, error }, `${text} failed`);
       else this.#log?.info({ phase, step: step.kind }, text);
       if (event && !error) this.#platform.emit({ ...event, message: text });
     }

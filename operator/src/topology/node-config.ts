@@ -105,6 +105,7 @@ export function nodeConfigFile({ desired, access, record }: Pick<Snapshot, "desi
     ["masteruser", replication.name],
     ["masterauth", access.replication[0]],
   ];
+  if (ours) lines.push(["cluster-restart-hold", "yes"]);
   const mixed = remembered.stockPeers || (desired.bootstrap?.kind === "adopt" && remembered.stage !== "formed");
   if (ours && access.clusterSecret && !mixed) lines.push(["cluster-secret", access.clusterSecret]);
   return lines.map((line) => `${line.map(quoted).join(" ")}\n`).join("");

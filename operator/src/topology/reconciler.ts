@@ -17,6 +17,8 @@ import type { ClusterStatus } from "./status.ts";
 const POLL_MS = { first: 15, longest: 1000, converged: 3000 };
 /** Steps fail in passing when a node stops under them. */
 const FAILURE_PATIENCE_MS = 2000;
+/** A disruption budget refuses a restart until the last new pod is ready, which is part of every roll. */
+const RESTART_PATIENCE_MS = 30_000;
 const HANDOVER_MEMORY_MS = 3_600_000;
 
 export interface ReconcilerOptions {
@@ -46,7 +48,7 @@ export class Reconciler {
     this.#platform = platform;
     this.#clock = clock;
     this.#observer = new Observer(dial);
-    this.#actor = new Actor(platform, clock, this.#history, this.#closing.signal);
+    this.#actor = new Actor(platform, this.#observer, clock, this.#history, this.#closing.signal);
     this.#journal = new Journal(platform, log);
   }
 
@@ -61,8 +63,9 @@ export class Reconciler {
     this.#history.now = this.#clock.now();
     const plan = planPass(topology, record, this.#history);
     const outcomes = snapshot.desired.paused ? [] : await this.#act(snapshot, plan);
+    const patienceFor = ({ step }: Outcome) => (step.kind === "restart" ? RESTART_PATIENCE_MS : FAILURE_PATIENCE_MS);
     const failures = outcomes
-      .filter(({ text, error }) => error && plan.hasLasted(`failed: ${text}`, FAILURE_PATIENCE_MS))
+      .filter((outcome) => outcome.error && plan.hasLasted(`failed: ${outcome.text}`, patienceFor(outcome)))
       .map(({ text, error }) => `${text} fails: ${error}`);
     const status = reportStatus(topology, plan, failures);
     const hasNews = this.#journal.write(plan, outcomes, status);
@@ -101,7 +104,6 @@ export class Reconciler {
   #tidyUp(topology: Topology, plan: Plan, outcomes: readonly Outcome[]): void {
     const { handovers, refusals, now } = this.#history;
     this.#history.since = plan.since;
-    this.#history.servedIn = plan.servedIn;
     for (const [key, { at }] of handovers) if (now - at > HANDOVER_MEMORY_MS) handovers.delete(key);
     const runs = new Set(topology.ours.map((node) => node.runId));
     for (const key of refusals.keys()) if (!runs.has(key.split(" ")[0]!)) refusals.delete(key);

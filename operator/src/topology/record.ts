@@ -15,6 +15,8 @@ const recordSchema = z.object({
 
   /** By node ID, the member that last answered with it: all that is known of a node that does not answer. */
   nodes: z.record(z.string(), placeSchema).default({}),
+  /** By shard, the ID of the node that last led it or was told to; empty if none has. */
+  leaders: z.array(z.string()).default([]),
   /** For each shard of a cluster being adopted, one of its slots. */
   anchors: z.array(z.int()).default([]),
   /** Slots in the move under way, or 0. While set, a new primary is searched for keys that a failover stranded. */

@@ -12,6 +12,7 @@ const DEFAULT_SETTINGS = {
   preferredEndpoint: "ip",
   nodeTimeout: 15_000,
   fastFailover: true,
+  restartHold: false,
   replicaValidityFactor: 10,
   replicaPingPeriod: 10_000,
   noFailover: false,

@@ -109,6 +109,7 @@ export class Pod {
     simulation.world.scheduler.after(platform.loadMs, () => {
       if (!server.isRunning) return;
       node.disk = this.volume.disk;
+      node.settings.restartHold = server.config.get("cluster-restart-hold") === "yes";
       node.start({ data: this.volume.data, ip: this.#ip });
       server.process = node.process;
     });

@@ -6,7 +6,7 @@ import { passwordHash } from "../../../operator/src/topology/node-config.ts";
 export const BYTES_PER_KEY = 1000;
 
 const UNSET = ["cluster-secret", "cluster-secret-previous", "masteruser", "masterauth"].map((name) => [name, ""]);
-const READ_ONLY = /^(AUTH|INFO|CONFIG GET|ACL LIST|CLUSTER (NODES|INFO|COUNTKEYSINSLOT|GETKEYSINSLOT))/;
+const READ_ONLY = /^(AUTH|INFO|CONFIG GET|ACL LIST|CLUSTER (NODES|INFO|MYSHARDID|COUNTKEYSINSLOT|GETKEYSINSLOT))/;
 
 export const isChanging = ([name, subcommand]) => subcommand === "SETSLOT" || !READ_ONLY.test(`${name} ${subcommand}`);
 
@@ -24,6 +24,8 @@ export class Server {
   /** What it presents, and what its files hold now. */
   certificate = undefined;
   readCertificate = () => undefined;
+  /** Stands in for the ID of its shard, when set. */
+  shardId = undefined;
   #promotions = 0;
 
   constructor(simulation, node, configFile, software = { engine: "slotkeeper", version: "0.1.0" }) {
@@ -75,6 +77,7 @@ export class Server {
 
   #cluster(args) {
     const { cluster, data } = this.process;
+    if (args[0] === "MYSHARDID") return this.shardId ?? this.node.state.ourPrimary.id;
     if (args[0] === "COUNTKEYSINSLOT") return data.keysInSlot(args[1]);
     if (args[0] === "GETKEYSINSLOT") {
       return [...(data.keys.get(args[1]) ?? [])].slice(0, args[2]).map((key) => `${args[1]}:${key}`);
@@ -143,6 +146,7 @@ export class Server {
       if (pairs[at] === "tls-cert-file") this.certificate = this.readCertificate();
       else if (this.config.has(pairs[at])) this.config.set(pairs[at], pairs[at + 1]);
       else refuse(`ERR Unknown option or number of arguments for CONFIG SET - '${pairs[at]}'`);
+      if (pairs[at] === "cluster-restart-hold") this.node.configure({ restartHold: pairs[at + 1] === "yes" });
     }
     return "OK";
   }

@@ -263,6 +263,12 @@ spec:
                       x-kubernetes-validations:
                         - rule: "false"
                           message: the operator sets this directive; remove it
+                    cluster-restart-hold:
+                      description: "Refused: the operator sets this directive; remove it."
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                        - rule: "false"
+                          message: the operator sets this directive; remove it
                     syslog-ident:
                       description: "Refused: the operator sets this directive; remove it."
                       x-kubernetes-int-or-string: true

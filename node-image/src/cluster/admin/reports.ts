@@ -106,6 +106,7 @@ export function infoFields(state: State): Record<string, string | number> {
     cluster_current_epoch: state.currentEpoch,
     cluster_my_epoch: state.ourPrimary.configEpoch,
     ...(state.awaitingReplica && { cluster_awaiting_replica: 1 }),
+    ...(state.hold && { cluster_restart_hold: state.hold }),
   };
 }
 

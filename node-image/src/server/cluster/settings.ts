@@ -35,6 +35,7 @@ export function settingsOf(config: Config): Settings {
     preferredEndpoint: values["cluster-preferred-endpoint-type"],
     nodeTimeout: values["cluster-node-timeout"],
     fastFailover: values["cluster-fast-failover"],
+    restartHold: values["cluster-restart-hold"],
     replicaValidityFactor: values["cluster-replica-validity-factor"],
     replicaPingPeriod: values["repl-ping-replica-period"] * 1000,
     noFailover: values["cluster-replica-no-failover"],

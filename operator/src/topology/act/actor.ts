@@ -2,10 +2,11 @@ import type { Clock } from "../clock.ts";
 import { type Command, messageOf, Refusal, type Reply, run } from "../link.ts";
 import { userRules } from "../node-config.ts";
 import { type LiveNode, pairsOf, usersOf } from "../observe/node.ts";
+import type { Observer } from "../observe/observer.ts";
 import type { History } from "../plan/plan.ts";
 import { digest, directiveKey, userKey } from "../plan/spellings.ts";
 import type { PlannedStep, Step, StepOf } from "../plan/steps.ts";
-import type { Access, Platform } from "../platform.ts";
+import type { Access, Member, Platform } from "../platform.ts";
 import { hasSlot, rangesOf, slotsIn } from "../slot-ranges.ts";
 import { confirmPrimary, failOver } from "./failover.ts";
 import { moveSlots } from "./migrate.ts";
@@ -19,12 +20,14 @@ export interface Outcome extends PlannedStep {
 /** Takes the steps of a plan, and notes in the history what they teach. */
 export class Actor {
   readonly #platform: Platform;
+  readonly #observer: Observer;
   readonly #clock: Clock;
   readonly #history: History;
   readonly #signal: AbortSignal;
 
-  constructor(platform: Platform, clock: Clock, history: History, signal: AbortSignal) {
+  constructor(platform: Platform, observer: Observer, clock: Clock, history: History, signal: AbortSignal) {
     this.#platform = platform;
+    this.#observer = observer;
     this.#clock = clock;
     this.#history = history;
     this.#signal = signal;
@@ -68,7 +71,10 @@ export class Actor {
       case "claim":
         return claimSlots(step);
       case "failover":
+        await this.#confirmGone(step.gone, access);
         return failOver(step, this.#clock, this.#history);
+      case "release":
+        return send(step.node, ["CONFIG", "SET", "cluster-restart-hold", "no"]);
       case "move":
         return moveSlots(step, access.operator, this.#clock);
       case "close-slots":
@@ -93,6 +99,15 @@ export class Actor {
     const { members } = await this.#platform.snapshot();
     const isStopping = members.some(({ name, state }) => name === witness.name && state === "stopping");
     if (isStopping) throw new Error(`${witness.name} has been told to stop`);
+  }
+
+  /** A pass that waited for silent nodes may be old enough for the primary to have started again, and to serve. */
+  async #confirmGone(gone: Member | undefined, access: Access): Promise<void> {
+    if (!gone) return;
+    const member = (await this.#platform.snapshot()).members.find(({ name }) => name === gone.name);
+    if (member && (await this.#observer.confirmState(member, access)).state !== "gone") {
+      throw new Error(`${member.name} has started again`);
+    }
   }
 
   #startRestore({ primaries }: StepOf<"restore">): void {

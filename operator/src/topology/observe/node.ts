@@ -1,6 +1,6 @@
 import { type Command, type Link, listOf, type Reply, textOf } from "../link.ts";
 import type { Address, Endpoint, Member } from "../platform.ts";
-import { type Software, softwareOf } from "../software.ts";
+import { isAtLeast, type Software, softwareOf } from "../software.ts";
 import { ANSWER_TIMEOUT_MS } from "./links.ts";
 import type { Table, ViewReader } from "./views.ts";
 
@@ -19,6 +19,10 @@ export interface LiveNode extends Table {
   serving: boolean;
   /** A Slotkeeper primary that has restarted, and holds back in case a replica has more than it. */
   awaitsReplica: boolean;
+  /** Set if it holds back only until the operator lets it go: it is `empty`, or has a `silent-replica`. */
+  hold: string | undefined;
+  /** Only Redis 7.2 and later, and Valkey, have one. */
+  shardId: string | undefined;
   currentEpoch: number;
   keys: number;
   /** It writes an append-only file. */
@@ -60,7 +64,7 @@ export interface Subject {
   timeoutMs?: number;
 }
 
-/** Reads all that a pass needs from one node, in one round trip. */
+/** Reads all that a pass needs from one node. */
 export async function readNode(link: Link, subject: Subject, views: ViewReader): Promise<LiveNode> {
   const { name, member, address, directives, timeoutMs = ANSWER_TIMEOUT_MS } = subject;
   const commands: Command[] = [["INFO"], ["CLUSTER", "NODES"], ["CLUSTER", "INFO"]];
@@ -70,6 +74,9 @@ export async function readNode(link: Link, subject: Subject, views: ViewReader):
   if (info.get("loading") === "1") throw new StillLoading("it is loading its data");
   const table = views.read(textOf(nodes));
   const cluster = fieldsOf(clusterText);
+  const software = softwareOf(info);
+  const hasShardId = member !== undefined && software.engine !== "slotkeeper" && isAtLeast(software, 7, 2);
+  const [shardId] = hasShardId ? await link.send([["CLUSTER", "MYSHARDID"]], timeoutMs) : [];
   return {
     ...table,
     id: table.self.id,
@@ -77,10 +84,12 @@ export async function readNode(link: Link, subject: Subject, views: ViewReader):
     member,
     address,
     link,
-    software: softwareOf(info),
+    software,
     runId: info.get("run_id") ?? "",
     serving: cluster.get("cluster_state") === "ok",
     awaitsReplica: cluster.get("cluster_awaiting_replica") === "1",
+    hold: cluster.get("cluster_restart_hold"),
+    shardId: hasShardId ? textOf(shardId) : undefined,
     currentEpoch: numberIn(cluster, "cluster_current_epoch"),
     keys: Number(/keys=(\d+)/.exec(info.get("db0") ?? "")?.[1] ?? 0),
     keepsLog: info.get("aof_enabled") === "1",

@@ -41,17 +41,19 @@ export class Observer {
     this.#links = new Links(dial);
   }
 
-  /** Starts a pass. The platform's news may be old, so a member that is said to be gone is tried once to be sure. */
-  async confirmStates(members: readonly Member[], access: Access): Promise<Member[]> {
+  /** Starts a pass. */
+  confirmStates(members: readonly Member[], access: Access): Promise<Member[]> {
     this.#links.closeUnused();
     this.#views = new ViewReader();
-    const confirmed = members.map(async (member): Promise<Member> => {
-      if (member.state !== "gone" || !member.address) return member;
-      const target = { ...targetOf(member, member.address, access), connectTimeoutMs: LAST_CALL_MS };
-      const link = await this.#links.to(target).catch(() => undefined);
-      return link ? { ...member, state: "running", problem: undefined } : member;
-    });
-    return Promise.all(confirmed);
+    return Promise.all(members.map((member) => this.confirmState(member, access)));
+  }
+
+  /** The platform's news may be old, so a member that is said to be gone is tried once to be sure. */
+  async confirmState(member: Member, access: Access): Promise<Member> {
+    if (member.state !== "gone" || !member.address) return member;
+    const target = { ...targetOf(member, member.address, access), connectTimeoutMs: LAST_CALL_MS };
+    const link = await this.#links.to(target).catch(() => undefined);
+    return link ? { ...member, state: "running", problem: undefined } : member;
   }
 
   async members(members: readonly Member[], access: Access, directives: readonly string[]): Promise<Observation> {

@@ -43,11 +43,19 @@ export function successorsIn(topology: Topology, shard: Shard): LiveNode[] {
   if (!primary?.serving) return [];
 
   const knowsShard = (node: LiveNode) =>
-    node.serving && node.view.get(primary.id)?.slotCount === primary.self.slotCount;
+    node.serving && node.view.get(primary.id)?.slotCount === primary.self.slotCount && sharesShardId(node, primary);
   return shard.nodes
     .filter((node) => isSynced(node, shard) && lagOf(node, primary) <= MOST_LAG && knowsShard(node))
     .filter((node) => topology.isStaying(node) && topology.isSettled(node))
     .sort((a, b) => Number(b.member?.upToDate) - Number(a.member?.upToDate));
+}
+
+/**
+ * A new Valkey replica has a made-up shard ID until a later heartbeat. Its primary would take its promotion for a move
+ * of slots to another shard, and stay a primary with every key.
+ */
+function sharesShardId(replica: LiveNode, primary: LiveNode): boolean {
+  return replica.shardId === undefined || primary.shardId === undefined || replica.shardId === primary.shardId;
 }
 
 /** A stock replica asks for votes once, and a handshake between two nodes that know each other drops their link. */

@@ -14,8 +14,6 @@ export interface History {
   spellings: Map<string, Set<string>>;
   /** Why directives were refused, by the node's run ID and the setting's digest. */
   refusals: Map<string, string>;
-  /** By node ID, the run in which a primary without a volume was last seen serving keys. */
-  servedIn: Map<string, string>;
   restore: { state: "idle" | "done" } | { state: "running"; progress: string } | { state: "failed"; error: string };
 }
 
@@ -27,7 +25,6 @@ export function emptyHistory(): History {
     handovers: new Map(),
     spellings: new Map(),
     refusals: new Map(),
-    servedIn: new Map(),
     restore,
   };
 }
@@ -44,8 +41,6 @@ export class Plan {
   readonly blockers: string[] = [];
   /** The next pass's `History.since`. */
   readonly since = new Map<string, number>();
-  /** The next pass's `History.servedIn`. */
-  readonly servedIn = new Map<string, string>();
   /** To be stored before any step is taken. */
   readonly record: ClusterRecord;
   readonly events: ClusterEvent[] = [];

@@ -6,11 +6,12 @@ import { advanceStage, assignFirstSlots, restoreBackup } from "./rules/bootstrap
 import { keepBusSecret } from "./rules/bus-secret.ts";
 import { keepDirectives } from "./rules/directives.ts";
 import { recoverPrimaries, relieveStoppingPrimaries } from "./rules/failover.ts";
-import { claimUnclaimedSlots, reportEmptiedShards } from "./rules/lost-slots.ts";
+import { claimUnclaimedSlots } from "./rules/lost-slots.ts";
 import { awaitMembers, forgetGhosts, introduceNodes } from "./rules/membership.ts";
 import { closeOpenSlots } from "./rules/open-slots.ts";
 import { attachReplicas } from "./rules/replicas.ts";
 import { rebalanceSlots } from "./rules/resharding.ts";
+import { noteLeaders, releaseRestartedPrimaries } from "./rules/restarts.ts";
 import { replaceBrokenMembers, roll } from "./rules/roll.ts";
 import { growShards, shrinkShards } from "./rules/sizes.ts";
 import { spreadPrimaries } from "./rules/spread.ts";
@@ -27,15 +28,15 @@ const BEFORE_FIRST_CONTACT: Rule[] = [growShards, shrinkShards, replaceBrokenMem
 const RULES: Rule[] = [
   recoverPrimaries,
   claimUnclaimedSlots,
-  reportEmptiedShards,
+  releaseRestartedPrimaries,
   relieveStoppingPrimaries,
   keepAccess,
   keepBusSecret,
   keepDirectives,
   assignFirstSlots,
+  forgetGhosts,
   introduceNodes,
   closeOpenSlots,
-  forgetGhosts,
   attachReplicas,
   restoreBackup,
   adopt,
@@ -46,6 +47,7 @@ const RULES: Rule[] = [
   roll,
   awaitMembers,
   spreadPrimaries,
+  noteLeaders,
 ];
 
 /** Decides what to do next. It does no I/O and changes none of its arguments. */

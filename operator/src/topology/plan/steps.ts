@@ -17,7 +17,10 @@ export type Step =
   | { kind: "assign"; node: LiveNode; slots: SlotRange[]; epoch: number | undefined }
   /** Takes slots that no node serves, under a new epoch. */
   | { kind: "claim"; node: LiveNode; slots: SlotRange[] }
-  | { kind: "failover"; node: LiveNode; mode: "handover" | "force" | "takeover" }
+  /** The step rests on the member `gone` having no process, which is checked once more just before. */
+  | { kind: "failover"; node: LiveNode; mode: "handover" | "force" | "takeover"; gone?: Member | undefined }
+  /** Lets a primary serve that has held back since it restarted. */
+  | { kind: "release"; node: LiveNode }
   | { kind: "move"; node: LiveNode; target: LiveNode; slots: readonly number[] }
   | { kind: "close-slots"; node: LiveNode; slots: readonly number[] }
   | { kind: "set-user"; node: LiveNode; user: User; enabled: boolean }

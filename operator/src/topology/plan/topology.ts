@@ -79,6 +79,12 @@ export class Topology {
     return this.live.get(this.idOf(member) ?? "");
   }
 
+  /** The member that last answered with this ID, unless it has since answered with another. */
+  memberOf(id: string): Member | undefined {
+    const place = this.places[id];
+    return place && !place.replaced ? this.#members.get(place.member) : undefined;
+  }
+
   nameOf(id: string): string {
     return this.live.get(id)?.name ?? this.places[id]?.member ?? `node ${id.slice(0, 8)}`;
   }
@@ -93,10 +99,9 @@ export class Topology {
   }
 
   fateOf(id: string): Fate {
-    const place = this.places[id];
-    if (!place) return this.#fateOfStranger(id);
-    const member = this.#members.get(place.member);
-    return place.replaced || !member ? "lost" : fateOfMember(member);
+    if (!this.places[id]) return this.#fateOfStranger(id);
+    const member = this.memberOf(id);
+    return member ? fateOfMember(member) : "lost";
   }
 
   /** Whether the member gives no answer, yet may have keys or slots. */

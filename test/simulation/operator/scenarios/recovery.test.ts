@@ -205,13 +205,77 @@ test("22: a shard whose volumes may still come back is not recreated", async () 
   expect(cluster.reasons).not.toContain("ShardRecreated");
 });
 
-test("22: a shard whose containers all restart without data serves again by itself, and a warning says so", async () => {
-  const cluster = await ManagedCluster.running({ replicasPerShard: 0 });
-  await cluster.ready();
+test.each([0, 1])("22: with %i replicas, a shard whose containers all restart empty waits too", async (replicas) => {
+  const cluster = await ManagedCluster.running({ replicasPerShard: replicas });
 
-  cluster.crash([cluster.primaryOf(1)]);
+  cluster.crash(cluster.pods.filter(({ shard }) => shard === 1));
+  await cluster.blocked(/shard 1 has lost every copy/);
+  await cluster.simulation.run(10_000);
+  expect(cluster.primaryOf(1).node.process.cluster.isOk()).toBe(false);
+  expect(cluster.status.conditions.Available.message).toMatch(/^546\d slots are not served/);
+
+  cluster.platform.edit({ onShardLoss: "Recreate" });
   await cluster.converges();
+  expect(cluster.reasons.filter((reason) => reason === "ShardRecreated")).toHaveLength(1);
+});
 
-  const warnings = cluster.platform.events.filter(({ reason }) => reason === "ShardRecreated");
-  expect(warnings.map(({ message }) => message)).toEqual([expect.stringContaining("shard 1 has lost its keys")]);
+test("22: a member that was away while a shard was recreated does not bring back the lost node's claim", async () => {
+  const cluster = await ManagedCluster.running({ shards: 2, replicasPerShard: 0, onShardLoss: "Recreate" });
+  const away = cluster.pod(0, 0);
+
+  cluster.crash([away], { held: true });
+  cluster.destroy([cluster.pod(1, 0)]);
+  await cluster.until("shard 1 is recreated", () => cluster.primaryOf(1)?.node.process.cluster.isOk());
+  await cluster.simulation.run(1000);
+  expect(cluster.ledger.promised.size).toBeGreaterThan(0);
+
+  away.isHeldDown = false;
+  await cluster.converges();
+});
+
+test("a primary that returns from its volume does not serve while its successor is silent", async () => {
+  const cluster = await ManagedCluster.running({ shards: 1, persistent: true }, { nodeTimeout: 2000 });
+  const [old, heir] = [cluster.primaryOf(0), cluster.replicaOf(0)];
+  cluster.crash([old], { held: true });
+  await cluster.until("the heir leads", () => heir.node.isPrimary);
+  await cluster.simulation.run(1000);
+
+  cluster.darken(heir.zone);
+  old.isHeldDown = false;
+  await cluster.blocked(new RegExp(`shard 0 waits for ${heir.name}, which may hold its newest data`));
+  expect(old.node.process.cluster.isOk()).toBe(false);
+
+  cluster.platform.light(heir.zone);
+  await cluster.converges();
+});
+
+test("a primary that returns from its volume serves without a silent replica that never replaced it", async () => {
+  const cluster = await ManagedCluster.running({ shards: 1, persistent: true }, { nodeTimeout: 2000 });
+  const [primary, replica] = [cluster.primaryOf(0), cluster.replicaOf(0)];
+  cluster.darken(replica.zone);
+
+  cluster.crash([primary]);
+  await cluster.until("the primary is held", () => primary.node.isRunning && primary.node.state.hold);
+  await cluster.untilStatus("served", ({ conditions }) => conditions.Available.status);
+
+  cluster.platform.light(replica.zone);
+  await cluster.converges();
+});
+
+test("a takeover is called off if the primary has started again since the pass began", async () => {
+  const cluster = await ManagedCluster.running({ shards: 2, persistent: true }, { startMs: 20, lagMs: 5 });
+  const primary = cluster.primaryOf(0);
+  cluster.replicaOf(1).node.freeze();
+
+  cluster.crash([primary], { held: true });
+  cluster.operator.stop();
+  await cluster.simulation.run(100);
+  cluster.operator.start();
+  await cluster.simulation.run(300);
+  primary.isHeldDown = false;
+  await cluster.simulation.run(5000);
+
+  expect(cluster.reasons).not.toContain("Takeover");
+  cluster.replicaOf(1).node.thaw();
+  await cluster.converges();
 });

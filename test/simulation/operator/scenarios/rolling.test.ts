@@ -156,3 +156,18 @@ test("17: a primary that is evicted while a roll is being planned keeps its repl
 
   expect(cluster.ledger.promised.size).toBeGreaterThanOrEqual(200);
 });
+
+test("a Valkey replica takes over only once it has its primary's shard ID", async () => {
+  const cluster = await ManagedCluster.running({ shards: 1, engine: "valkey" });
+  const [primary, replica] = [cluster.pod(0, 0), cluster.pod(0, 1)];
+  for (const { server } of cluster.pods) server.software = { engine: "valkey", version: "8.0.1" };
+  replica.server.shardId = "made up";
+
+  primary.template = { ...primary.template, revision: -1 };
+  await cluster.blocked(/must hand over before it restarts, but shard 0 has no synced replica/);
+  expect(primary.node.isPrimary).toBe(true);
+
+  replica.server.shardId = undefined;
+  await cluster.converges();
+  expect(replica.node.isPrimary).toBe(true);
+});

@@ -181,3 +181,22 @@ test("slots and pods stay put while a backup runs, and while the cluster is paus
   cluster.platform.edit({ paused: false });
   await cluster.converges();
 });
+
+test("both members of a shard own slots, and one becomes the other's replica again", async () => {
+  const cluster = await ManagedCluster.running({ shards: 2 });
+  const [primary, replica] = [cluster.primaryOf(1), cluster.replicaOf(1)];
+  const slot = [16383, 16382, 16381].find((candidate) => primary.node.data.keysInSlot(candidate) === 0);
+  cluster.isWriting = false;
+  cluster.operator.stop();
+  replica.node.command("RESET");
+  replica.node.command("MEET", primary.node.ip, "6379");
+  await cluster.simulation.run(2000);
+  replica.node.command("SETSLOT", String(slot), "IMPORTING", primary.node.id);
+  replica.node.command("SETSLOT", String(slot), "NODE", replica.node.id);
+  await cluster.until("the slot has moved", () => !primary.node.owns(slot));
+
+  cluster.operator.start();
+  await cluster.converges();
+
+  expect(replica.node.follows(primary.node)).toBe(true);
+});

@@ -86,12 +86,13 @@ function promote(topology: Topology, plan: Plan, heir: LiveNode, id: string): vo
   }
   if (plan.has("failover")) return plan.wait("Repairing", `${heir.name} is next to be promoted, as ${cause}`);
   const stalled = electable && topology.hearsMajority(heir) && plan.hasLasted(`elect ${id}`, ELECTION_PATIENCE_MS);
+  const step = { kind: "failover", node: heir, gone: topology.memberOf(id) } as const;
   if (electable && !(stalled && mayTakeOver)) {
-    const step = { kind: "failover", node: heir, mode: "force" } as const;
-    return plan.do("Repairing", step, `Promoting ${heir.name} by election, as ${cause}`, "Failover", "Warning");
+    const text = `Promoting ${heir.name} by election, as ${cause}`;
+    return plan.do("Repairing", { ...step, mode: "force" }, text, "Failover", "Warning");
   }
   const text = `Promoting ${heir.name} by takeover, as ${cause} and no election is possible`;
-  plan.do("Repairing", { kind: "failover", node: heir, mode: "takeover" }, text, "Takeover", "Warning");
+  plan.do("Repairing", { ...step, mode: "takeover" }, text, "Takeover", "Warning");
 }
 
 export function relieveStoppingPrimaries(topology: Topology, plan: Plan): void {

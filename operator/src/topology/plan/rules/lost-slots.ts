@@ -1,5 +1,6 @@
 import { surpluses } from "../../balance.ts";
 import type { LiveNode } from "../../observe/node.ts";
+import type { SlotRange } from "../../platform.ts";
 import { describeRanges, rangesOf, slotsIn } from "../../slot-ranges.ts";
 import { knowsWhatItInherits } from "../handover.ts";
 import type { Plan } from "../plan.ts";
@@ -29,27 +30,8 @@ export function recoverLostSlots(topology: Topology, plan: Plan, shard: Shard, o
   if (!replica || !knowsWhatItInherits(topology, replica, ownerId) || plan.has("failover")) {
     return plan.wait("Repairing", `${shard.name} needs a running node before its slots can be recreated`);
   }
-  const step = { kind: "failover", node: replica, mode: "takeover" } as const;
-  plan.do("Repairing", step, describeRecreation(replica, slots), "ShardRecreated", "Warning");
-}
-
-/** A Slotkeeper primary that restarts with no data and no replica to ask serves its slots empty. That is not hidden. */
-export function reportEmptiedShards(topology: Topology, plan: Plan): void {
-  for (const { name, primaryId: id, primary } of topology.shards) {
-    if (id === undefined) continue;
-    const earlierRun = plan.history.servedIn.get(id);
-    if (!primary?.serving) {
-      if (earlierRun) plan.servedIn.set(id, earlierRun);
-      continue;
-    }
-    if (primary.keys > 0 && primary.member?.persistent === false) plan.servedIn.set(id, primary.runId);
-    if (earlierRun === undefined || earlierRun === primary.runId) continue;
-    plan.announce(
-      "ShardRecreated",
-      `${name} has lost its keys: ${primary.name} restarted with no copy left`,
-      "Warning",
-    );
-  }
+  const step = { kind: "failover", node: replica, mode: "takeover", gone: topology.memberOf(ownerId) } as const;
+  plan.do("Repairing", step, describeRecreation(replica, rangesOf(slots)), "ShardRecreated", "Warning");
 }
 
 /** Slots that nobody claims, and slots of a node that is in no shard. */
@@ -107,7 +89,7 @@ function recreateAnywhere(topology: Topology, plan: Plan, slots: number[]): void
   });
 }
 
-function mayRecreate(topology: Topology, plan: Plan, loss: string): boolean {
+export function mayRecreate(topology: Topology, plan: Plan, loss: string): boolean {
   if (topology.desired.onShardLoss === "Recreate" || plan.record.stage === "creating") return true;
   const remedy = "bring back a volume that has them, or set recovery.onShardLoss to Recreate to serve them empty";
   plan.block("Repairing", `${loss}; ${remedy}`);
@@ -115,11 +97,11 @@ function mayRecreate(topology: Topology, plan: Plan, loss: string): boolean {
 }
 
 function recreate(topology: Topology, plan: Plan, node: LiveNode, slots: readonly number[]): void {
-  claim(topology, plan, node, slots, describeRecreation(node, slots), "ShardRecreated");
+  claim(topology, plan, node, slots, describeRecreation(node, rangesOf(slots)), "ShardRecreated");
 }
 
-function describeRecreation(node: LiveNode, slots: readonly number[]): string {
-  return `Recreating slots ${describeRanges(rangesOf(slots))} empty on ${node.name}: every copy of them was lost`;
+export function describeRecreation(node: LiveNode, slots: readonly SlotRange[]): string {
+  return `Recreating slots ${describeRanges(slots)} empty on ${node.name}: every copy of them was lost`;
 }
 
 function claim(

@@ -1,6 +1,7 @@
 import type { LiveNode } from "../../observe/node.ts";
 import type { Peer } from "../../observe/views.ts";
 import type { Member } from "../../platform.ts";
+import { hasSlot, slotsIn } from "../../slot-ranges.ts";
 import { canRead } from "../../software.ts";
 import type { Plan } from "../plan.ts";
 import { isHealthy, type Shard } from "../shards.ts";
@@ -54,7 +55,7 @@ export function forgetGhosts(topology: Topology, plan: Plan): void {
     const place = topology.places[id];
     if (place ? !place.replaced : topology.live.has(id) || hasUnknownMember(topology)) return false;
     const inUse = topology.marked.has(id) || topology.followersOf(id).some((node) => node.member);
-    return !inUse && beliefs.every((peer) => peer.slotCount === 0);
+    return !inUse && beliefs.every((peer) => peer.slotCount === 0 || isOutlived(topology, peer));
   });
   if (ghosts.length === 0) return;
   for (const node of topology.ours.filter((candidate) => topology.isStaying(candidate))) {
@@ -62,6 +63,17 @@ export function forgetGhosts(topology: Topology, plan: Plan): void {
     const text = `Forgetting ${ids.map((id) => `${id.slice(0, 8)} (${topology.places[id]?.member ?? "no member"})`).join(", ")}`;
     if (ids.length > 0) plan.do(plan.routine, { kind: "forget", node, ids }, text, "NodeForgotten");
   }
+}
+
+/**
+ * Whether no copy of the node's data is left, and its slots have been recreated. A member that was away meanwhile still
+ * has the old claim, whose epoch may well outrank the new one.
+ */
+function isOutlived(topology: Topology, { id, slots }: Peer): boolean {
+  const shard = topology.shards[topology.places[id]?.shard ?? -1];
+  if (!shard || shard.members.some((member) => topology.mayHideData(member))) return false;
+  const claimed = topology.ours.filter((node) => !node.view.has(id)).flatMap((node) => node.self.slots);
+  return slotsIn(slots).every((slot) => hasSlot(claimed, slot));
 }
 
 function hasUnknownMember(topology: Topology): boolean {
@@ -93,6 +105,7 @@ function awaitMember(topology: Topology, plan: Plan, shard: Shard, member: Membe
     return wait(`${name} is not running: ${detail}`, member.problem ? PROBLEM_PATIENCE_MS : undefined);
   if (!node) return wait(`${name} does not answer: ${detail}`, PROBLEM_PATIENCE_MS);
   if (plan.record.stage === "new" || !shard.primary) return;
+  if (node.hold) return wait(`${name} has restarted, and does not serve yet`, Infinity);
   if (node.awaitsReplica) {
     return wait(`${name} has restarted, and does not serve until its replicas show whether they have newer data`);
   }

@@ -107,6 +107,8 @@ function obstacleFor(topology: Topology, shard: Shard, node: LiveNode | undefine
   if (topology.marked.has(node.id) || node.strays.length > 0) return "it has open slots";
   if (!takes) return undefined;
   if (topology.ownership.owners.some((id) => !node.view.get(id)?.slotCount)) return "it does not know every shard";
+  // A second owner in the shard can become its replica only after it has given up its slots.
+  if (shard.owners.length > 1) return undefined;
   const isCopy = (other: LiveNode) => isSynced(other, shard) && topology.isSettled(other);
   return topology.desired.replicasPerShard === 0 || shard.nodes.some(isCopy) ? undefined : "it has no synced replica";
 }
