@@ -4,7 +4,7 @@ import { decodeReply } from "../../node-image/src/protocol/resp-reply.ts";
 import { encodeCommand } from "../../node-image/src/protocol/resp-writer.ts";
 
 /** A reply as plain values: latin1 strings, numbers (bigint past 2^53), null, arrays, objects for maps, Errors. */
-export function plain(reply) {
+function plain(reply) {
   switch (reply.type) {
     case "null":
       return null;

@@ -17,7 +17,7 @@ export interface SlotMark {
   readonly peerId: string;
 }
 
-export interface NodeAddress {
+interface NodeAddress {
   /** Empty while the node does not know it. IPv6 has no brackets. */
   readonly ip: string;
   readonly port: number;
@@ -90,7 +90,7 @@ export function formatNodeLine(node: NodeLine): string {
   ].join(" ");
 }
 
-export function formatRange([first, last]: SlotRange): string {
+function formatRange([first, last]: SlotRange): string {
   return first === last ? `${first}` : `${first}-${last}`;
 }
 

@@ -4,7 +4,7 @@ import type { Random } from "./random.ts";
 export type Command = string[];
 
 /** Makes one or more arguments. `step` counts the commands made so far. */
-export type Word = (random: Random, step: number) => string | number | (string | number)[];
+type Word = (random: Random, step: number) => string | number | (string | number)[];
 
 export type Vocabulary = Record<string, Word>;
 

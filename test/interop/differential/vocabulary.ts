@@ -37,7 +37,7 @@ export function manyMember(random: Random): string {
   return `m${random.int(0, 1500)}`;
 }
 
-export function integer(random: Random): string | number {
+function integer(random: Random): string | number {
   if (random.chance(0.9)) return random.int(-20, 20);
   return random.pick([INT64_MAX, INT64_MIN, "9007199254740993", "-9007199254740993", "4294967296", "2147483648"]);
 }

@@ -34,7 +34,7 @@ const UNSERVED = "CLUSTERDOWN Hash slot not served";
 const TRY_AGAIN = "TRYAGAIN Multiple keys request during rehashing of slot";
 
 /** The slot of a call's keys, NO_KEYS or MANY_SLOTS. */
-export function slotOfKeys(call: Call, command: Command): number {
+function slotOfKeys(call: Call, command: Command): number {
   let slot = NO_KEYS;
   if (command.flags & Flag.movablekeys) {
     for (const { index } of command.keysOf(call)) slot = joinSlots(slot, slotAt(call, index));

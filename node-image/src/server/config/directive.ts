@@ -25,7 +25,7 @@ export interface Directive<T> extends Traits {
 }
 
 export const INT_MAX = 2n ** 31n - 1n;
-export const LONG_MAX = 2n ** 63n - 1n;
+const LONG_MAX = 2n ** 63n - 1n;
 export const PORT_RANGE = { max: 65535 };
 
 interface Range {
