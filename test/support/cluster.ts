@@ -172,7 +172,10 @@ export async function relay(
   const subscriber = await to.connect();
   await subscriber.call(subscribe, pattern);
   await from.call(publish, channel, message);
-  const received = await subscriber.next();
+  let received;
+  // An earlier test's message may still be on its way to this node.
+  do received = await subscriber.next();
+  while (received.at(-1) !== message);
   subscriber.close();
   return received;
 }
