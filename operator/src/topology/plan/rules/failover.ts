@@ -17,6 +17,7 @@ export function recoverPrimaries(topology: Topology, plan: Plan): void {
     const primaries = shard.owners.length > 0 ? shard.owners : [shard.primaryId];
     for (const id of primaries) if (id !== undefined && !topology.live.has(id)) recover(topology, plan, shard, id);
     if (shard.primary) deposeIfStale(topology, plan, shard.primary);
+    if (shard.primary?.awaitsReplica && shard.owners.length === 0) replaceSlotless(topology, plan, shard.primary);
   }
 }
 
@@ -29,6 +30,16 @@ function deposeIfStale(topology: Topology, plan: Plan, primary: LiveNode): void 
   }
   const step = { kind: "failover", node: heir, mode: "force" } as const;
   plan.do("Repairing", step, `Promoting ${heir.name} by election, as ${cause}`, "Failover", "Warning");
+}
+
+/** It restarted while importing its first slots, and steps down. A replica that missed its marks sees nothing to win. */
+function replaceSlotless(topology: Topology, plan: Plan, primary: LiveNode): void {
+  const copies = topology.followersOf(primary.id).filter(({ replication }) => replication.offset > 0);
+  const [heir] = copies.sort(mostAdvancedFirst);
+  if (!heir || primary.self.slotCount > 0 || !plan.hasLasted(`slotless ${primary.runId}`, OWN_HANDOVER_MS)) return;
+  if (plan.has("failover") || !knowsWhatItInherits(topology, heir, primary.id)) return;
+  const text = `Promoting ${heir.name} by takeover, as ${primary.name} has restarted with less data and has no slots`;
+  plan.do("Repairing", { kind: "failover", node: heir, mode: "takeover" }, text, "Takeover", "Warning");
 }
 
 function recover(topology: Topology, plan: Plan, shard: Shard, id: string): void {
