@@ -9,6 +9,9 @@ const TICK_MS = 100;
 const TICKS_PER_SECOND = 1000 / TICK_MS;
 /** The longest that one kind of work keeps clients waiting. */
 const SLICE_MS = 1;
+/** Compaction waits while this share of the data goes each second, but only for so long. */
+const DRAINING_SHARE = 0.02;
+const MOST_DRAINING_SECONDS = 10;
 
 /** The work that nobody asks for: expiry, eviction that fell behind, compaction and client limits, in short slices. */
 export class Housekeeping {
@@ -17,6 +20,8 @@ export class Housekeeping {
   private ticks = 0;
   private hurrying = false;
   private buffersReleased = 0;
+  private lastUsed = 0;
+  private drainingSeconds = 0;
   private readonly sweep: ExpirySweep;
   private readonly compaction: Compaction;
   private readonly reclaimer = new Reclaimer();
@@ -43,9 +48,9 @@ export class Housekeeping {
   }
 
   /** Takes the next step in returning freed memory to the system. */
-  reclaim(): void {
+  reclaim({ compact } = { compact: true }): void {
     const { keyspace } = this.server;
-    this.compaction.consider();
+    if (compact) this.compaction.consider();
     keyspace.forgetEntries();
     this.buffersReleased += trimBuffers();
     this.reclaimer.observe(keyspace.releasedMemory + this.buffersReleased);
@@ -58,7 +63,15 @@ export class Housekeeping {
     server.memory.peak = Math.max(server.memory.peak, server.memory.used);
     if (++this.ticks % TICKS_PER_SECOND !== 0) return;
     server.clients.tend(server.keyspace.now);
-    this.reclaim();
+    this.reclaim({ compact: !this.isDraining() });
+  }
+
+  /** While keys leave in bulk, as in a slot move, compaction would copy many of them just before they go. */
+  private isDraining(): boolean {
+    const used = this.server.keyspace.usedMemory;
+    this.drainingSeconds = used < this.lastUsed * (1 - DRAINING_SHARE) ? this.drainingSeconds + 1 : 0;
+    this.lastUsed = used;
+    return this.drainingSeconds % MOST_DRAINING_SECONDS > 0;
   }
 
   private work(): void {
