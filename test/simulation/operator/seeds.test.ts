@@ -31,7 +31,7 @@ test("the checks notice keys that a move leaves behind", async () => {
   const cluster = await ManagedCluster.running({ shards: 1 });
   for (const { server } of cluster.pods) {
     const answer = server.answer.bind(server);
-    server.answer = (command) => (command[1] === "GETKEYSINSLOT" ? [] : answer(command));
+    server.answer = (command) => (command[0] === "MIGRATE" ? 0 : answer(command));
   }
 
   cluster.platform.edit({ shards: 2 });

@@ -5,6 +5,7 @@ import { passwordHash } from "../../../operator/src/topology/node-config.ts";
 
 export const BYTES_PER_KEY = 1000;
 
+const SLOTS_PER_MIGRATE = 4;
 const UNSET = ["cluster-secret", "cluster-secret-previous", "masteruser", "masterauth"].map((name) => [name, ""]);
 const READ_ONLY = /^(AUTH|INFO|CONFIG GET|ACL LIST|CLUSTER (NODES|INFO|MYSHARDID|COUNTKEYSINSLOT|GETKEYSINSLOT))/;
 
@@ -88,22 +89,32 @@ export class Server {
     return reply?.verbatim ?? reply?.status ?? reply;
   }
 
+  /** With SLOTS, one command takes only some of the keys, as a real one may. */
   #migrate(args) {
-    const [host, , , , , , , user, password, , ...names] = args;
-    const slot = Number(names[0].split(":")[0]);
+    const [host, , , , , , , user, password, form, ...rest] = args;
     const { data, cluster } = this.process;
-    if (!cluster.isOk() || !this.node.isPrimary || !this.node.owns(slot)) refuse("CLUSTERDOWN or MOVED");
+    const slots = form === "SLOTS" ? rest : [Number(rest[0].split(":")[0])];
+    const isLeaving = (slot) => this.node.owns(slot) && this.node.state.marks.has(slot);
+    if (!cluster.isOk() || !this.node.isPrimary || !slots.every(isLeaving)) refuse("CLUSTERDOWN or MOVED");
+    const filled = slots.filter((slot) => data.keysInSlot(slot) > 0);
+    for (const slot of filled.slice(0, SLOTS_PER_MIGRATE)) {
+      const isWanted = (key) => form === "SLOTS" || rest.includes(`${slot}:${key}`);
+      this.#sendKeys(slot, isWanted, { host, user, password });
+    }
+    return form === "SLOTS" ? filled.reduce((sum, slot) => sum + data.keysInSlot(slot), 0) : "OK";
+  }
+
+  #sendKeys(slot, isWanted, { host, user, password }) {
+    const { data } = this.process;
     const target = this.simulation.serverAt(host);
     if (!target?.process || !this.simulation.world.network.connects(this.node, target.node)) refuse("IOERR");
     if (!target.accepts(user, password)) refuse("ERR Target instance replied with error: WRONGPASS");
     if (!target.#takesKeysOf(slot)) refuse("ERR Target instance replied with error: CLUSTERDOWN or MOVED");
 
-    const wanted = new Set(names.map((name) => Number(name.split(":")[1])));
-    const held = [...(data.keys.get(slot) ?? [])];
-    for (const key of held) if (wanted.has(key)) target.process.data.append({ slot, key });
+    const held = [...data.keys.get(slot)];
+    for (const key of held) if (isWanted(key)) target.process.data.append({ slot, key });
     data.append({ dropSlot: slot });
-    for (const key of held) if (!wanted.has(key)) data.append({ slot, key });
-    return "OK";
+    for (const key of held) if (!isWanted(key)) data.append({ slot, key });
   }
 
   #takesKeysOf(slot) {

@@ -1,4 +1,3 @@
-import { slotOf } from "../../protocol/slots.ts";
 import type { Client } from "../../server/client.ts";
 import type { Server } from "../../server/server.ts";
 import type { Call } from "./call.ts";
@@ -18,8 +17,8 @@ export class Pause {
   /** Under any pause, keys neither expire nor are evicted, so the replication offset stands still. */
   writesPaused = false;
   private readonly reasons = new Map<string, { mode: PauseMode; timer: NodeJS.Timeout | undefined }>();
-  /** Each key in flight, with its slot. */
-  private readonly lockedKeys = new Map<string, number>();
+  /** For each MIGRATE under way, its keys with their slots. */
+  private readonly lockedKeys = new Set<ReadonlyMap<string, number>>();
   private readonly lockedSlots = new Set<number>();
   /** Someone waits until no key is in flight, which would never come if further MIGRATEs kept overtaking. */
   private draining = false;
@@ -47,19 +46,17 @@ export class Pause {
     return this.reasons.get(reason)?.mode;
   }
 
-  lockKeys(names: Iterable<string>): void {
-    for (const name of names) {
-      const slot = slotOf(Buffer.from(name, "latin1"));
-      this.lockedKeys.set(name, slot);
-      this.lockedSlots.add(slot);
-    }
+  lockKeys(keys: ReadonlyMap<string, number>): void {
+    this.lockedKeys.add(keys);
+    this.lockSlotsOf(keys);
     this.update();
   }
 
-  unlockKeys(names: Iterable<string>): void {
-    for (const name of names) this.lockedKeys.delete(name);
+  /** Takes the very map that was locked. */
+  unlockKeys(keys: ReadonlyMap<string, number>): void {
+    this.lockedKeys.delete(keys);
     this.lockedSlots.clear();
-    for (const slot of this.lockedKeys.values()) this.lockedSlots.add(slot);
+    for (const others of this.lockedKeys) this.lockSlotsOf(others);
     this.server.blocking.retryDeferred();
     this.release();
   }
@@ -69,7 +66,7 @@ export class Pause {
     if (this.lockedKeys.size === 0 || !(flags & (Flag.write | Flag.may_replicate)) || flags & Flag.pubsub) return false;
     if (call.slot >= 0 && !this.lockedSlots.has(call.slot)) return false;
     const names = keyNames(call, command);
-    return names.length === 0 || names.some((name) => this.lockedKeys.has(name));
+    return names.length === 0 || [...this.lockedKeys].some((keys) => names.some((name) => keys.has(name)));
   }
 
   isHolding(client: Client): boolean {
@@ -85,6 +82,10 @@ export class Pause {
 
   forget(client: Client): void {
     this.held.delete(client);
+  }
+
+  private lockSlotsOf(keys: ReadonlyMap<string, number>): void {
+    for (const slot of keys.values()) this.lockedSlots.add(slot);
   }
 
   private mustWait(call: Call, command: Command, flags: number): boolean {

@@ -89,10 +89,15 @@ function redirectUnsettled(call: Call, command: Command, flags: number, routing:
   }
   const asked = client.asking || (flags & Flag.asking) !== 0;
   if (state & SlotState.importing && asked && (mayReadReplica || !call.server.replication.isReplica)) {
+    if (hasOneKey(command)) return undefined;
     const { missing, present } = countKeys(call, command);
     return missing > 0 && missing + present > 1 ? TRY_AGAIN : undefined;
   }
   return `MOVED ${slot} ${routing.ownerAddress(slot)}`;
+}
+
+function hasOneKey({ firstKey, lastKey, flags }: Command): boolean {
+  return firstKey > 0 && firstKey === lastKey && !(flags & Flag.movablekeys);
 }
 
 function whileDown({ config }: Server, command: Command, flags: number): string | undefined {

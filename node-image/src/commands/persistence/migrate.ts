@@ -1,37 +1,35 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { type Delivery, type MigrationTarget, targetError } from "../../persistence/migration.ts";
+import { type MigrationTarget, targetError } from "../../persistence/migration.ts";
 import type { Frame } from "../../protocol/frame.ts";
-import { RespWriter } from "../../protocol/resp-writer.ts";
+import { SLOT_COUNT } from "../../protocol/slots.ts";
 import type { Entry } from "../../store/entry.ts";
-import { NEVER } from "../../store/record.ts";
 import type { Call } from "../core/call.ts";
 import type { CommandSpec } from "../core/command.ts";
 import { fail, SYNTAX_ERROR } from "../core/errors.ts";
 import { keyAt, keysAfter, type KeyUse } from "../core/key-specs.ts";
+import { SlotState } from "../core/routing.ts";
 import { Suspension } from "../core/suspension.ts";
-import { writePayload } from "./dump.ts";
+import { KeyBatch } from "./key-batch.ts";
 
 const KEY_FLAGS = "RW access delete";
 const FIRST_OPTION = 6;
 const PAUSE_POLL_MS = 10;
+/** What one MIGRATE takes from its SLOTS, which keeps each of its two steps to a few milliseconds. */
+const BATCH = { keys: 2048, bytes: 1024 * 1024 };
 
 interface Options {
   copy: boolean;
   replace: boolean;
   credentials: string[];
-}
-
-/** The keys that exist, and a RESTORE for each. */
-interface Batch {
-  readonly names: string[];
-  readonly indexes: number[];
-  readonly commands: RespWriter;
+  /** Given with SLOTS, which stands for any keys of these slots. */
+  slots?: number[];
 }
 
 function findKeys(frame: Frame): KeyUse[] {
   for (let at = FIRST_OPTION; at < frame.count; at++) {
     if (frame.is(at, "AUTH")) at += 1;
     else if (frame.is(at, "AUTH2")) at += 2;
+    else if (frame.is(at, "SLOTS") && frame.size(3) === 0) return [];
     else if (frame.is(at, "KEYS")) {
       const length = frame.size(3) === 0 ? frame.count - at - 1 : 0;
       return Array.from({ length }, (_, offset) => ({ index: at + 1 + offset, flags: KEY_FLAGS }));
@@ -47,11 +45,27 @@ function parseOptions(call: Call): Options {
     else if (call.is(at, "REPLACE")) options.replace = true;
     else if (call.is(at, "AUTH") && at + 1 < call.count) options.credentials = [call.text(++at)];
     else if (call.is(at, "AUTH2") && at + 2 < call.count) options.credentials = [call.text(++at), call.text(++at)];
-    else if (!call.is(at, "KEYS")) fail(SYNTAX_ERROR);
+    else if (call.is(at, "SLOTS") && call.size(3) === 0 && at + 1 < call.count && !options.copy) {
+      return { ...options, slots: parseSlots(call, at + 1) };
+    } else if (!call.is(at, "KEYS")) fail(SYNTAX_ERROR);
     else if (call.size(3) === 0) break;
     else fail("ERR When using MIGRATE KEYS option, the key argument must be set to the empty string");
   }
   return options;
+}
+
+function parseSlots(call: Call, first: number): number[] {
+  const { access, cluster } = call.server;
+  if (!access.mayChangeAnyKey(call)) fail("NOPERM MIGRATE with SLOTS needs access to all keys");
+  const routing = cluster.routing ?? fail("ERR This instance has cluster support disabled");
+  if (!routing.healthy) fail("CLUSTERDOWN The cluster is down");
+  const slots = new Set<number>();
+  for (let at = first; at < call.count; at++) {
+    const slot = call.integerBetween(at, 0, SLOT_COUNT - 1, "ERR Invalid or out of range slot");
+    const isLeaving = routing.states[slot] === (SlotState.mine | SlotState.migrating);
+    slots.add(isLeaving ? slot : fail(`ERR Slot ${slot} is not migrating from this node`));
+  }
+  return [...slots];
 }
 
 function parseTarget(call: Call, credentials: string[]): MigrationTarget {
@@ -65,75 +79,56 @@ function migrate(call: Call): void {
   const options = parseOptions(call);
   const target = parseTarget(call, options.credentials);
   if (call.nested) fail("ERR MIGRATE cannot run inside a transaction or a script");
-  const batch = gather(call, options.replace);
-  if (batch.names.length === 0) return call.reply.status("NOKEY");
-  call.server.pause.lockKeys(batch.names);
-  void send(new Suspension(call), target, batch, options.copy);
+  const batch = new KeyBatch(call.server, options.replace);
+  if (options.slots) gatherFromSlots(call, options.slots, batch);
+  else gatherNamed(call, batch);
+  if (batch.keys.size === 0) return options.slots ? replyKeysLeft(call, options.slots) : call.reply.status("NOKEY");
+  call.server.pause.lockKeys(batch.keys);
+  void send(new Suspension(call), target, batch, options);
 }
 
-function gather(call: Call, replace: boolean): Batch {
-  const batch: Batch = { names: [], indexes: [], commands: new RespWriter() };
-  const seen = new Set<string>();
+function gatherNamed(call: Call, batch: KeyBatch): void {
   for (const { index } of findKeys(call)) {
-    const name = call.text(index);
     call.server.keyspace.recycleEntries();
     const entry = call.peek(index);
-    if (!entry.exists || seen.has(name)) continue;
-    seen.add(name);
-    batch.names.push(name);
-    batch.indexes.push(index);
-    writeRestore(call, entry, replace, batch.commands);
+    if (entry.exists) batch.add(entry);
   }
-  return batch;
 }
 
-function writeRestore({ server }: Call, entry: Entry, replace: boolean, out: RespWriter): void {
-  out.array(replace ? 5 : 4);
-  out.text(server.config.values["cluster-enabled"] ? "RESTORE-ASKING" : "RESTORE");
-  out.bulk(entry.keyBytes, entry.keyStart, entry.keyEnd);
-  const ttl = entry.deadline === NEVER ? 0 : Math.max(1, entry.deadline - server.keyspace.now);
-  if (Number.isSafeInteger(ttl)) out.integerText(ttl);
-  else out.text(String(BigInt(ttl)));
-  writePayload(entry, out);
-  if (replace) out.text("REPLACE");
+function gatherFromSlots({ server: { keyspace } }: Call, slots: readonly number[], batch: KeyBatch): void {
+  let seen = 0;
+  const visit = (entry: Entry): void => {
+    seen++;
+    if (entry.deadline < keyspace.now) keyspace.expire(entry);
+    else if (batch.commands.length < BATCH.bytes) batch.add(entry);
+  };
+  for (const slot of slots) if (seen < BATCH.keys) keyspace.scanSlot(slot, BATCH.keys - seen, visit);
 }
 
-async function send(suspension: Suspension, target: MigrationTarget, batch: Batch, copy: boolean): Promise<void> {
+function replyKeysLeft({ server, reply }: Call, slots: readonly number[]): void {
+  reply.integer(slots.reduce((sum, slot) => sum + server.keyspace.countInSlot(slot), 0));
+}
+
+async function send(suspension: Suspension, target: MigrationTarget, batch: KeyBatch, options: Options): Promise<void> {
   const { persistence, pause } = suspension.call.server;
-  const { commands, names } = batch;
-  const delivery = await persistence.migrationLinks.deliver(
-    target,
-    commands.bytes.subarray(0, commands.length),
-    names.length,
-  );
-  if (delivery.failure === undefined) commands.release();
+  const { commands, keys } = batch;
+  const bytes = commands.bytes.subarray(0, commands.length);
+  const delivery = await persistence.migrationLinks.deliver(target, bytes, keys.size);
   // A failover waits for the replication offset to stand still, and the deletions would move it.
-  while (pause.writesPaused && !copy) await sleep(PAUSE_POLL_MS);
+  while (pause.writesPaused && !options.copy) await sleep(PAUSE_POLL_MS);
   // First, so that the writers who waited go before this client's next MIGRATE.
-  pause.unlockKeys(names);
+  pause.unlockKeys(keys);
   suspension.finish((call) => {
-    if (!copy) deleteMoved(call, batch, delivery);
+    if (!options.copy) {
+      if (call.server.replication.isReplica) fail("ERR this node became a replica during MIGRATE; its keys were kept");
+      batch.deleteTaken(call, delivery.replies);
+    }
     const failure = targetError(delivery.replies) ?? delivery.failure;
-    if (failure === undefined) call.reply.ok();
-    else call.replyError(failure);
+    if (failure !== undefined) call.replyError(failure);
+    else if (options.slots) replyKeysLeft(call, options.slots);
+    else call.reply.ok();
   });
-}
-
-function deleteMoved(call: Call, { indexes }: Batch, { replies }: Delivery): void {
-  if (call.server.replication.isReplica) fail("ERR this node became a replica during MIGRATE; its keys were kept");
-  const deleted: number[] = [];
-  for (const [position, reply] of replies.entries()) {
-    call.server.keyspace.recycleEntries();
-    const entry = call.write(indexes[position]!);
-    if (reply !== "+OK" || !entry.exists) continue;
-    entry.delete();
-    call.changed(entry, "generic", "del");
-    deleted.push(indexes[position]!);
-  }
-  const out = deleted.length > 0 ? call.rewrite() : undefined;
-  out?.array(1 + deleted.length);
-  out?.text("DEL");
-  for (const index of deleted) out?.bulk(call.bytes, call.start(index), call.end(index));
+  if (delivery.failure === undefined) commands.release();
 }
 
 export const migrateCommand: CommandSpec = {

@@ -108,9 +108,17 @@ export class Access {
 
   /** Whether the client may read keys that no argument names, as SORT's BY and GET patterns do. */
   mayReadAnyKey(call: Call): boolean {
+    return this.#isAllowedWith(call, "readsEveryKey");
+  }
+
+  mayChangeAnyKey(call: Call): boolean {
+    return this.#isAllowedWith(call, "hasAllKeys");
+  }
+
+  #isAllowedWith(call: Call, right: "readsEveryKey" | "hasAllKeys"): boolean {
     const user = (this.#server.dispatcher.current ?? call.client).access.user;
     const request = requestOf(call, call.command!);
-    return !user || user.selectors.some((selector) => selector.readsEveryKey && !selector.check(request));
+    return !user || user.selectors.some((selector) => selector[right] && !selector.check(request));
   }
 
   authenticate(client: Client, name: string, password: string): boolean {

@@ -1,0 +1,74 @@
+import { RespWriter } from "../../protocol/resp-writer.ts";
+import type { Server } from "../../server/server.ts";
+import type { Entry } from "../../store/entry.ts";
+import { NEVER } from "../../store/record.ts";
+import type { Call } from "../core/call.ts";
+import { writePayload } from "./dump.ts";
+
+/** The keys that one MIGRATE sends, with a RESTORE for each. */
+export class KeyBatch {
+  /** By name, each key's slot, in the order of the commands. */
+  readonly keys = new Map<string, number>();
+  readonly commands = new RespWriter();
+  /** Where each key's name ends in `commands`. */
+  private readonly nameEnds: number[] = [];
+  private readonly verb: string;
+  private readonly replace: boolean;
+  private readonly server: Server;
+
+  constructor(server: Server, replace: boolean) {
+    this.server = server;
+    this.replace = replace;
+    this.verb = server.config.values["cluster-enabled"] ? "RESTORE-ASKING" : "RESTORE";
+  }
+
+  /** A key that is added twice goes once. */
+  add(entry: Entry): void {
+    const { commands: out, keys } = this;
+    if (keys.set(entry.name, entry.slot).size === this.nameEnds.length) return;
+    out.array(this.replace ? 5 : 4);
+    out.text(this.verb);
+    out.bulk(entry.keyBytes, entry.keyStart, entry.keyEnd);
+    this.nameEnds.push(out.length - 2);
+    const ttl = entry.deadline === NEVER ? 0 : Math.max(1, entry.deadline - this.server.keyspace.now);
+    if (Number.isSafeInteger(ttl)) out.integerText(ttl);
+    else out.text(String(BigInt(ttl)));
+    writePayload(entry, out);
+    if (this.replace) out.text("REPLACE");
+  }
+
+  /** Deletes the keys that the target has taken. Replicas get one DEL for each slot, as stock ones expect. */
+  deleteTaken(call: Call, replies: readonly string[]): void {
+    const { keyspace } = this.server;
+    const { bytes } = this.commands;
+    const deleted: number[] = [];
+    let position = 0;
+    let lastSlot = -1;
+    this.keys.forEach((slot, name) => {
+      const end = this.nameEnds[position]!;
+      if (replies[position++] !== "+OK") return;
+      if (slot !== lastSlot && call.server.cluster.member) this.passOn(call, deleted);
+      lastSlot = slot;
+      keyspace.recycleEntries();
+      const entry = keyspace.write(bytes, end - name.length, end, slot);
+      if (!entry.exists) return;
+      entry.delete();
+      call.changed(entry, "generic", "del");
+      deleted.push(end - name.length, end);
+    });
+    this.passOn(call, deleted);
+  }
+
+  /** Empties `bounds`, which holds the start and end of each name. */
+  private passOn(call: Call, bounds: number[]): void {
+    const out = bounds.length > 0 ? call.rewrite() : undefined;
+    if (out) {
+      out.array(1 + bounds.length / 2);
+      out.text("DEL");
+      for (let at = 0; at < bounds.length; at += 2) out.bulk(this.commands.bytes, bounds[at], bounds[at + 1]);
+      // Each goes out alone, or they would make up one transaction across slots.
+      this.server.propagation.commit();
+    }
+    bounds.length = 0;
+  }
+}
