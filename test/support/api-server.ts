@@ -4,7 +4,7 @@ import { createServer } from "node:http";
 import { json } from "node:stream/consumers";
 import { isDeepStrictEqual } from "node:util";
 
-const PATH = /^\/(?:api\/v1|apis\/[^/]+\/v1)(?:\/namespaces\/([^/]+))?\/([^/]+)(?:\/([^/]+))?(\/status)?$/;
+const PATH = /^\/(?:api\/v1|apis\/[^/]+\/v1)(?:\/namespaces\/([^/]+))?\/([^/]+)(?:\/([^/]+))?(\/status|\/eviction)?$/;
 const refusal = (code, message) => Object.assign(new Error(message), { code });
 
 function mergePatch(base, patch) {
@@ -110,9 +110,9 @@ export class MockApiServer extends EventEmitter {
 
   async #serve(incoming, response) {
     const { pathname, searchParams: query } = new URL(incoming.url, "http://mock");
-    const [, namespace, plural, name, status] = PATH.exec(pathname);
+    const [, namespace, plural, name, subresource] = PATH.exec(pathname);
     const { method, headers } = incoming;
-    const request = { method, headers, namespace, plural, name, status, query };
+    const request = { method, headers, namespace, plural, name, subresource, query };
     try {
       if (method !== "GET") request.body = await json(incoming);
       const code = await this.intercept(request);
@@ -146,10 +146,11 @@ export class MockApiServer extends EventEmitter {
   }
 
   #write(request) {
-    const { method, plural, name, namespace, body, headers, status } = request;
-    this.writes.push(`${method} ${plural}/${name ?? body.metadata.name}${status ?? ""}`);
+    const { method, plural, name, namespace, body, headers, subresource } = request;
+    const [status, evicting] = [subresource === "/status", subresource === "/eviction"];
+    this.writes.push(`${method} ${plural}/${name ?? body.metadata.name}${subresource ?? ""}`);
     const old = this.get(plural, name ?? body.metadata.name, namespace);
-    if (method === "POST") {
+    if (method === "POST" && !evicting) {
       if (old) throw refusal(409, "already exists");
       return this.put(plural, { ...body, metadata: { ...body.metadata, name: body.metadata.name || undefined } });
     }
@@ -157,9 +158,9 @@ export class MockApiServer extends EventEmitter {
     if (applying && !status) return this.put(plural, body);
     const { metadata } = this.#existing(request);
     const { uid = metadata.uid, resourceVersion = metadata.resourceVersion } =
-      body.preconditions ?? body.metadata ?? {};
+      (body.deleteOptions ?? body).preconditions ?? body.metadata ?? {};
     if (uid !== metadata.uid || resourceVersion !== metadata.resourceVersion) throw refusal(409, "conflict");
-    if (method === "DELETE") return this.delete(plural, name, namespace);
+    if (method === "DELETE" || evicting) return this.delete(plural, name, namespace);
     if (status) return this.put(plural, { ...old, status: body.status });
     return this.put(plural, method === "PUT" ? body : mergePatch(old, body));
   }

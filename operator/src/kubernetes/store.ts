@@ -135,6 +135,12 @@ export class Store {
     this.#informer(kind, object.metadata.namespace).noteDeletion(object);
   }
 
+  async evict(pod: Pod): Promise<void> {
+    if (pod.metadata.deletionTimestamp) return;
+    await this.api.evict(pod);
+    this.#informer(Kinds.pod, pod.metadata.namespace).noteDeletion(pod);
+  }
+
   #everyInformer(): Informer<KubeObject>[] {
     return [...this.#informers.values()].flatMap((byNamespace) => [...byNamespace.values()]);
   }

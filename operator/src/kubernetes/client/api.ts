@@ -1,5 +1,5 @@
 import { hasCode, ApiError, type ApiRequest, type Transport } from "./transport.ts";
-import { pathOf, type Kind, type KubeObject, type ObjectRef } from "./kinds.ts";
+import { Kinds, pathOf, type Kind, type KubeObject, type ObjectRef, type Pod } from "./kinds.ts";
 
 const FIELD_MANAGER = "slotkeeper";
 const REQUEST_TIMEOUT_MS = 10_000;
@@ -123,6 +123,15 @@ export class KubeApi {
     await this.#call({ method: "DELETE", path: pathOf(kind, metadata), body }).catch((error: unknown) => {
       if (!hasCode(error, 409)) ignoreMissing(error);
     });
+  }
+
+  /** Deletes this very pod if its disruption budget allows, and fails with 429 if not. */
+  async evict({ metadata }: Pod): Promise<void> {
+    const { name, namespace, uid } = metadata;
+    const eviction = { metadata: { name, namespace }, deleteOptions: { preconditions: { uid } } };
+    const body = { apiVersion: "policy/v1", kind: "Eviction", ...eviction };
+    // A conflict may be about the budget rather than the pod, so unlike in `delete` it is no sign of success.
+    await this.#call({ method: "POST", path: `${pathOf(Kinds.pod, metadata)}/eviction`, body }).catch(ignoreMissing);
   }
 
   async #write<T extends KubeObject>(call: Call): Promise<T> {

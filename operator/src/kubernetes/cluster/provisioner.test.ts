@@ -145,8 +145,62 @@ test("a restart hits only the pod that was meant", async () => {
   expect(kube.mock.get("pods", member.name)).toEqual(successor);
 });
 
+const NOT_READY = { status: { conditions: [{ type: "Ready", status: "False" }] } };
+
+test("a Ready pod is evicted, and stays while its budget refuses", async () => {
+  await using kube = await running();
+  const [member] = await kube.members();
+  const { shards } = await kube.prepare();
+  kube.mock.intercept = ({ subresource }) => (subresource === "/eviction" ? 429 : undefined);
+  await expect(shards.restart(member)).rejects.toThrow("the disruption budget cache-shard-0 allows no eviction now");
+  expect((await shards.members())[0].state).toBe("running");
+
+  kube.mock.intercept = () => undefined;
+  await shards.restart(member);
+  expect(kube.mock.writes).toEqual(["POST pods/cache-shard-0-0/eviction"]);
+  expect((await shards.members())[0].state).not.toBe("running");
+});
+
+test("an eviction spares a successor that the operator has not heard of", async () => {
+  await using kube = await running();
+  const [member] = await kube.members();
+  const { shards } = await kube.prepare();
+  let successor;
+  kube.mock.intercept = ({ subresource }) => {
+    if (subresource !== "/eviction") return;
+    kube.mock.delete("pods", member.name);
+    successor = startPod(kube.mock, kube.set(), 0);
+  };
+  await expect(shards.restart(member)).rejects.toThrow("conflict");
+  expect(kube.mock.get("pods", member.name)).toEqual(successor);
+});
+
 test.each([
-  ["on a silent host", { status: { conditions: [{ type: "Ready", status: "False" }] } }, { state: "running" }],
+  ["it is not Ready", "DELETE", {}, 0],
+  ["its budget never allows an eviction", "DELETE", { replicasPerShard: 0 }, undefined],
+  ["it has a volume and a spare", "POST", { replicasPerShard: 0, storage }, undefined],
+  ["an outdated pod beside it is not Ready", "DELETE", {}, 1],
+])("an outdated pod is restarted when %s, with a %s", async (_, method, spec, unready) => {
+  await using kube = await running(spec);
+  kube.edit({ image: "node:2" });
+  if (unready !== undefined) kube.mock.patch("pods", `cache-shard-0-${unready}`, NOT_READY);
+  const [member] = await kube.members();
+  await (await kube.prepare()).shards.restart(member);
+  expect(kube.mock.writes).toEqual([expect.stringContaining(`${method} pods/cache-shard-0-0`)]);
+});
+
+test("the budget is asked while a new pod is not Ready yet", async () => {
+  await using kube = await running();
+  kube.edit({ image: "node:2" });
+  const [member] = await kube.members();
+  startPod(kube.mock, kube.set(), 1);
+  kube.mock.patch("pods", "cache-shard-0-1", NOT_READY);
+  await (await kube.prepare()).shards.restart(member);
+  expect(kube.mock.writes).toEqual(["POST pods/cache-shard-0-0/eviction"]);
+});
+
+test.each([
+  ["on a silent host", NOT_READY, { state: "running" }],
   ["being deleted", { metadata: { deletionTimestamp: "2026-01-01T00:00:00Z" } }, { state: "stopping" }],
   ["evicted", { status: { phase: "Failed", reason: "Evicted" } }, { state: "gone", problem: "Evicted" }],
   [

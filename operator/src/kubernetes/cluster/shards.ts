@@ -1,11 +1,11 @@
 import type { Member } from "../../topology/platform.ts";
 import { keyOf, Kinds, type Claim, type KubeObject, type Pod } from "../client/kinds.ts";
-import { ApiError } from "../client/transport.ts";
+import { ApiError, hasCode } from "../client/transport.ts";
 import { ANNOTATIONS, names, ordinalOf, shardOf, type Cluster } from "../manifests/names.ts";
-import { disruptionBudget, statefulSet } from "../manifests/shard.ts";
+import { disruptionBudget, forbidsEviction, statefulSet } from "../manifests/shard.ts";
 import { Blocked } from "../secrets.ts";
 import type { Store } from "../store.ts";
-import { memberAt } from "./members.ts";
+import { isReady, memberAt } from "./members.ts";
 import type { OwnedObjects } from "./owned-objects.ts";
 
 /** Leaves out look-alikes: a client's pod, say, that someone has given the cluster's label. */
@@ -102,8 +102,26 @@ export class Shards {
     for (const pod of this.pods().filter(isCut)) await this.#store.delete(Kinds.pod, pod);
   }
 
-  async restart({ instance }: Member): Promise<void> {
+  /** An eviction draws on the same budget as a drain, so the two cannot each stop a copy of one shard. */
+  async restart({ instance, shard }: Member): Promise<void> {
     const pod = this.pods().find(({ metadata }) => metadata.uid === instance);
-    if (pod) await this.#store.delete(Kinds.pod, pod);
+    if (!pod) return;
+    if (!isReady(pod) || (await this.#budgetStaysShut(shard))) return this.#store.delete(Kinds.pod, pod);
+    await this.#store.evict(pod).catch((error: unknown) => {
+      if (!hasCode(error, 429)) throw error;
+      throw new Error(`the disruption budget ${names.shard(this.#cluster, shard)} allows no eviction now`);
+    });
+  }
+
+  /**
+   * Whether waiting for the budget would never end: it allows nothing by design, or it is used up by a pod that runs
+   * without being Ready, which only this roll can mend. Either way, no drain can evict a Ready pod of the shard.
+   */
+  async #budgetStaysShut(shard: number): Promise<boolean> {
+    if (forbidsEviction(this.#cluster.spec)) return true;
+    const outdated = (await this.members()).filter(
+      (it) => it.shard === shard && !it.upToDate && it.state === "running",
+    );
+    return this.pods().some((pod) => !isReady(pod) && outdated.some(({ instance }) => instance === pod.metadata.uid));
   }
 }

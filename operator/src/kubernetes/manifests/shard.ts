@@ -38,13 +38,17 @@ export function statefulSet(cluster: Cluster, shard: number, size: number, exist
   };
 }
 
-/** One copy of a shard may be evicted at a time, unless it is the only copy of data that is meant to be kept. */
+/** Whether a shard's one pod is the only copy of data that is meant to be kept. */
+export function forbidsEviction({ replicasPerShard, storage, recovery }: RedisClusterSpec): boolean {
+  return replicasPerShard === 0 && !storage && recovery.onShardLoss === "Wait";
+}
+
+/** One copy of a shard may be evicted at a time, by a drain or by a roll. */
 export function disruptionBudget(cluster: Cluster, shard: number) {
-  const { replicasPerShard, storage, recovery } = cluster.spec;
-  const evictionLosesData = replicasPerShard === 0 && !storage && recovery.onShardLoss === "Wait";
+  const maxUnavailable = forbidsEviction(cluster.spec) ? 0 : 1;
   return {
     metadata: { name: names.shard(cluster, shard), labels: shardSelector(cluster, shard) },
-    spec: { maxUnavailable: evictionLosesData ? 0 : 1, selector: { matchLabels: shardSelector(cluster, shard) } },
+    spec: { maxUnavailable, selector: { matchLabels: shardSelector(cluster, shard) } },
   };
 }
 
