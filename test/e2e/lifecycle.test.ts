@@ -27,7 +27,10 @@ scenario("the example cluster is created, scaled, failed over and deleted, and l
   expect(lives(after)).toMatchObject(lives([replicaOf(before, 0)]));
 
   await workload.expectNothingLost();
-  expect(await redisCli(cluster, "--cluster", "check", "cache:6379")).toContain("All 16384 slots covered");
+  // The Service's rules reach each host a little after the pods change.
+  await eventually(async () => {
+    expect(await redisCli(cluster, "--cluster", "check", "cache:6379")).toContain("All 16384 slots covered");
+  }, 60);
 
   await cluster.kubectl("delete", "-f", "examples/cluster.yaml");
   const kinds = "pods,statefulsets,services,poddisruptionbudgets,networkpolicies,persistentvolumeclaims";

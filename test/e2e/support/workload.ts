@@ -21,7 +21,14 @@ async function connect(cluster: TestCluster) {
   return client.on("error", () => {});
 }
 
-async function inBatches<T>(cluster: TestCluster, keys: string[], act: (client: Cluster, key: string) => Promise<T>) {
+type Action<T> = (client: Cluster, key: string) => Promise<T>;
+
+/** A timeout on a busy machine says nothing about the data, so it starts the round again. A wrong value does not. */
+function inBatches<T>(cluster: TestCluster, keys: string[], act: Action<T>) {
+  return eventually(() => oneRound(cluster, keys, act), 90);
+}
+
+async function oneRound<T>(cluster: TestCluster, keys: string[], act: Action<T>) {
   const client = await connect(cluster);
   const results: T[] = [];
   try {

@@ -5,3 +5,4 @@ metadata:
   annotations: { storageclass.kubernetes.io/is-default-class: "true" }
 provisioner: rig.slotkeeper.dev/local
 volumeBindingMode: WaitForFirstConsumer
+allowVolumeExpansion: true
