@@ -8,6 +8,7 @@ import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
 import { measureReshard } from "./reshard.ts";
 import { churn, growth, lifeCycle, smallHashes, start } from "./side-by-side/data-sets.ts";
+import { largeCollections } from "./side-by-side/large-collections.ts";
 import { chart, table } from "./side-by-side/report.ts";
 import { collections, durableWrites, largeValues, strings } from "./side-by-side/throughput.ts";
 
@@ -25,7 +26,7 @@ async function reshard({ rounds, scale }) {
 const TABLES = {
   throughput: { strings, durableWrites, collections, largeValues },
   operations: { lifeCycle, smallHashes, churn, reshard, start },
-  growth: { growth },
+  growth: { growth, largeCollections },
 };
 const SECTIONS = Object.assign({}, ...Object.values(TABLES));
 

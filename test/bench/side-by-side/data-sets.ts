@@ -124,10 +124,10 @@ export async function churn({ rounds, scale }) {
   return [lower("Resident above idle over `used_memory`, after churn", "times", overhead, { limit: 1.5 })];
 }
 
-export async function growth({ scale }) {
+export async function growth({ rounds, scale }) {
   const read = async (node, load, prefix = "key:") =>
     (await hammer(node, { requests: 2e6 * scale, ...load }, "GET", `${prefix}__rand_int__`)).thousands;
-  const figures = await interleave(1, async (server) => {
+  const figures = await interleave(rounds, async (server) => {
     const measured = {};
     for (const [keys, prefix] of [
       [1e6 * scale, "key:"],
