@@ -31,7 +31,9 @@ test("kill -9 of a primary promotes its replica without the node timeout, and th
   expect(await replica.call("GET", `{${key}}stays`)).toBe("here");
   await expect(replica.call("GET", `{${key}}moves`)).rejects.toThrow(`ASK ${slot} ${target.host}:${target.port}`);
   expect((await lineFor(target, target)).marks).toEqual([{ slot, direction: "importing", peerId: replica.id }]);
-  expect(replica.output).toMatch(/port refuses connections.*has failed.*Asking for votes.*Won epoch/s);
+  // The replica may hear of the failure before its own dial is refused, but both voters must have seen that.
+  await waitFor("the voter's log", () => target.output.includes("port refuses connections"));
+  await waitFor("the replica's log", () => /has failed.*Asking for votes.*Won epoch/s.test(replica.output));
 
   await primary.start();
   await waitForSync(primary, replica);
