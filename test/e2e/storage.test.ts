@@ -1,6 +1,6 @@
-import { expect } from "@jest/globals";
+import { expect, test } from "@jest/globals";
 import { byPod, lives, primaryOf, type TestCluster } from "./support/cluster.ts";
-import { eventually } from "./support/kubernetes.ts";
+import { eventually, get } from "./support/kubernetes.ts";
 import { scenario } from "./support/scenario.ts";
 import { expectKeys } from "./support/workload.ts";
 
@@ -13,7 +13,11 @@ async function expectCapacities(cluster: TestCluster, sizes: string[]) {
   });
 }
 
-scenario("volumes grow in place, also for a later replica, and do not shrink", async (stage) => {
+// kind's storage class cannot expand a volume.
+const canGrow = (await get("storageclasses")).items.every(({ allowVolumeExpansion }) => allowVolumeExpansion);
+const scenarioIfVolumesGrow = canGrow ? scenario : test.skip;
+
+scenarioIfVolumesGrow("volumes grow in place, also for a later replica, and do not shrink", async (stage) => {
   const { cluster, workload, before } = await stage.running({ shards: 1, storage: { size: "1Gi" } });
   const claims = await claimsOf(cluster);
 

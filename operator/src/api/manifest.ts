@@ -5,7 +5,7 @@ import type { FieldPath } from "./problems.ts";
 import { redisClusterSchema, type RedisCluster } from "./redis-cluster.ts";
 import { ManifestError, validate } from "./validate.ts";
 
-export { ManifestError, parseSpec } from "./validate.ts";
+export { parseSpec } from "./validate.ts";
 
 interface SourceDocument {
   value: { kind?: unknown; metadata?: { name?: unknown } | null } | null;

@@ -30,5 +30,4 @@ export const redisClusterBackupSchema = z.strictObject({
   status: status.optional().describe("The outcome."),
 });
 
-export type RedisClusterBackup = z.output<typeof redisClusterBackupSchema>;
 export type BackupStatus = z.output<typeof status>;
