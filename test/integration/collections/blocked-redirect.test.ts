@@ -8,6 +8,9 @@ test("clients that wait for keys are sent after their slot, and the others go on
   const config = { "cluster-node-timeout": 60_000 };
   const [source, target] = await Promise.all([startNode({ config }), startNode({ config })]);
   await source.call("CLUSTER", "ADDSLOTSRANGE", 0, 16383);
+  // Equal epochs are settled at some later moment, which could outbid the move.
+  await source.call("CLUSTER", "SET-CONFIG-EPOCH", 1);
+  await target.call("CLUSTER", "SET-CONFIG-EPOCH", 2);
   await source.call("CLUSTER", "MEET", target.host, target.port);
   const targetId = await target.call("CLUSTER", "MYID");
   for (const node of [source, target]) {

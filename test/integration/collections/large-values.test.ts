@@ -43,7 +43,11 @@ describe.each([
   });
 
   test("is copied whole, and counted in used_memory until it is deleted", async () => {
-    const used = async () => Number((await node.client.info("memory")).used_memory);
+    const used = async () => {
+      const memory = await node.client.info("memory");
+      // Clients' buffers are sampled once a second, perhaps while a large command was arriving.
+      return memory.used_memory - memory.mem_clients_normal;
+    };
     const before = await used();
     await insert(names("x".repeat(500), 4000));
     await node.call("COPY", "key", "copy");

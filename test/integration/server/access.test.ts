@@ -5,6 +5,7 @@ import { afterEach, expect, test } from "@jest/globals";
 import { Access } from "../../../node-image/src/server/acl/access.ts";
 import { Config } from "../../../node-image/src/server/config/config.ts";
 import { startStandalone, stopNodes, TestNode } from "../../support/node.ts";
+import { infoShows } from "../../support/replication.ts";
 import { RespClient } from "../../support/resp-client.ts";
 
 afterEach(stopNodes);
@@ -73,6 +74,7 @@ test("deleting a user closes its connections, blocked ones too", async () => {
   const node = await startStandalone({ config: { user: ["app", "on", ">p", "+@all", "~*"] } });
   const app = await loggedIn(node, "app", "p");
   app.send("BLPOP", "queue", 0);
+  await infoShows(node, "blocked_clients", 1);
   await node.call("ACL", "DELUSER", "app");
   await app.closed;
   await node.call("RPUSH", "queue", "job");

@@ -115,6 +115,13 @@ describeWith(["openssl", "redis-server", "redis-cli"], "TLS", () => {
     expect(await node.call("PING")).toBe("PONG");
   });
 
+  test.each(["tls.crt", "tls.key"])("a %s that is empty while it is rewritten is not picked up", async (file) => {
+    const node = await startSecure("slotkeeper", standalone);
+    install(node, { [file]: "" });
+    await waitFor("the empty file to be seen", () => node.output.includes(`${file} is empty`));
+    expect(await servedCertificate(node)).toBe(serialOf(own));
+  });
+
   test("a replica does not trust a primary of another authority", async () => {
     const primary = await startSecure("redis-server", standalone, foreign);
     const replica = await startSecure("slotkeeper", { ...standalone, replicaof: [primary.host, primary.port] });

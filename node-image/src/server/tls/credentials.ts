@@ -23,6 +23,13 @@ function read(values: ConfigValues, name: FileDirective): string {
   }
 }
 
+/** Node takes an empty certificate or key for none, and a file that is being rewritten is empty for a moment. */
+function readFilled(values: ConfigValues, name: FileDirective): string {
+  const pem = read(values, name);
+  if (pem === "") throw new Error(`${name}: ${values[name]} is empty`);
+  return pem;
+}
+
 function readDirectory(directory: string): string[] {
   try {
     const paths = readdirSync(directory).map((name) => join(directory, name));
@@ -69,8 +76,8 @@ function defaultCiphers(forTls13: boolean): string {
 function identity(values: ConfigValues, prefix: "tls" | "tls-client"): SecureContextOptions {
   const passphrase = values[`${prefix}-key-file-pass`];
   return {
-    cert: read(values, `${prefix}-cert-file`),
-    key: read(values, `${prefix}-key-file`),
+    cert: readFilled(values, `${prefix}-cert-file`),
+    key: readFilled(values, `${prefix}-key-file`),
     ...(passphrase === "" ? {} : { passphrase }),
   };
 }
