@@ -44,7 +44,9 @@ export async function join(nodes) {
   for (const node of nodes) {
     await waitFor(`node ${node.port} to know the others`, async () => {
       const known = await tableOf(node);
-      return nodes.every(({ id }) => known.some((line) => line.id === id));
+      // A handshake between two nodes that know each other drops their link, with any message or vote that is on it.
+      const isGreeting = known.some(({ flags }) => flags.includes("handshake"));
+      return !isGreeting && nodes.every(({ id }) => known.some((line) => line.id === id));
     });
   }
 }

@@ -19,10 +19,10 @@ beforeAll(async () => {
 afterAll(() => cluster.stop());
 
 /** On a busy machine a node can miss the deadline of one look, which the command then rightly reports. */
-const whenAllAnswer = (args) =>
+const whenAllAnswer = (args, env) =>
   waitFor("every node to answer", async () => {
-    const result = await runCli([...args, ...at]);
-    return !/does not answer|unreachable|Repairing/.test(result.stdout + result.stderr) && result;
+    const result = await runCli([...args, ...at], env);
+    return !/cannot read 127|does not answer|unreachable|Repairing/.test(result.stdout + result.stderr) && result;
   });
 
 test("status draws the cluster in plain lines", async () => {
@@ -34,8 +34,8 @@ test("status draws the cluster in plain lines", async () => {
 });
 
 test("NO_COLOR wins over everything", async () => {
-  expect((await runCli(["status", ...at], { FORCE_COLOR: "1" })).stdout).toContain("\x1b[");
-  expect((await runCli(["status", ...at], { FORCE_COLOR: "1", NO_COLOR: "1" })).stdout).not.toContain("\x1b");
+  expect((await whenAllAnswer(["status"], { FORCE_COLOR: "1" })).stdout).toContain("\x1b[");
+  expect((await whenAllAnswer(["status"], { FORCE_COLOR: "1", NO_COLOR: "1" })).stdout).not.toContain("\x1b");
 });
 
 test("status -o json names every node", async () => {
@@ -59,7 +59,11 @@ test("plan says what would move, and moves nothing", async () => {
 });
 
 test("--watch prints each change until Ctrl-C", async () => {
-  const watch = startCli(["status", ...at, "--watch"]);
+  const watch = await waitFor("the node to answer the first look", async () => {
+    const run = startCli(["status", ...at, "--watch"]);
+    await waitFor("its first output", () => run.stdout || run.stderr);
+    return !run.stderr.includes("cannot read 127") && run;
+  });
   await watch.prints(/1,000 keys/);
   await withClient(cluster.nodes, (client) => client.set("one more", "key"));
   await watch.prints(/1,001 keys/);

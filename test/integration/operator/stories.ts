@@ -22,12 +22,17 @@ export function scaling(engine) {
     );
     await stage.cluster.loop.stop();
     stage.cluster.loop.start();
-    expect(slotCounts(await stage.ready())).toEqual([5461, 5461, 5462]);
+    const scaled = await stage.ready();
+    expect(slotCounts(scaled)).toEqual([5461, 5461, 5462]);
 
     const { username, password } = stage.cluster.platform.operatorLogin();
-    const seen = await inspectCluster({ address: stage.cluster.nodes[0], login: { username, password } });
+    // On a busy machine a node can miss the deadline of one look, and is then known by its address or not at all.
+    const seen = await waitFor("every primary to tell its name", async () => {
+      const look = await inspectCluster({ address: stage.cluster.nodes[0], login: { username, password } });
+      return look.blockers.length === 0 && look.shards.every(({ primary }) => primary?.startsWith("t-")) && look;
+    });
     const layoutOf = ({ shards }) => shards.map(({ index, primary, slots }) => ({ index, primary, slots }));
-    expect(layoutOf(seen)).toEqual(layoutOf(stage.cluster.status));
+    expect(layoutOf(seen)).toEqual(layoutOf(scaled));
 
     stage.edit({ shards: 2 });
     expect(slotCounts(await stage.ready())).toEqual([8192, 8192]);
@@ -104,7 +109,7 @@ export function recovery(engine) {
       storage: { size: "1Gi" },
       config: { appendonly: "no" },
     });
-    const primary = stage.primaryOf(0);
+    const [{ primary }] = (await stage.ready()).shards;
     await stage.call(primary, ["SAVE"]);
     await stage.load(100);
     await stage.replicated();

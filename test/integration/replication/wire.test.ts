@@ -95,7 +95,11 @@ describe("a replica", () => {
   test("resumes from before a transaction that the link broke in", async () => {
     const { replica, nextSync } = await replicaOfScript();
     const whole = encodeCommand(["INCR", "n"]);
-    (await nextSync()).socket.end(Buffer.concat([sized(rdb), whole, encodeCommand(["MULTI"]), whole]));
+    const stream = Buffer.concat([whole, encodeCommand(["MULTI"]), whole]);
+    const { socket } = await nextSync();
+    socket.write(Buffer.concat([sized(rdb), stream]));
+    await infoShows(replica, "slave_read_repl_offset", 100 + stream.length);
+    socket.end();
     expect((await nextSync()).request).toEqual([ID, String(101 + whole.length)]);
     expect(await replica.call("GET", "n")).toBe("1");
   });

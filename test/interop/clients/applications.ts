@@ -48,7 +48,10 @@ export async function ioredisApplication(nodes): Promise<Application> {
 
 export async function nodeRedisApplication(nodes): Promise<Application> {
   const rootNodes = nodes.map(({ host, port }) => ({ socket: { host, port } }));
-  const client = createCluster({ rootNodes, RESP: 3, defaults: { socket: { connectTimeout: 30_000 } } });
+  // By default a command fails after five seconds in the client's own queue, which a busy machine can need.
+  const commandOptions = { timeout: 60_000 };
+  const defaults = { socket: { connectTimeout: 30_000 }, commandOptions };
+  const client = createCluster({ rootNodes, RESP: 3, commandOptions, defaults });
   await client.on("error", ignore).connect();
   return {
     async round(number) {

@@ -62,7 +62,7 @@ export function describeMixedWith(stock) {
       await waitForSync(replica, primary);
       expect([await target.call("HGET", key, "field"), await replica.call("DBSIZE")]).toEqual(["value", 0]);
       expect(await target.call("PTTL", key)).toBeGreaterThan(0);
-      expect((await lineFor(target, primary)).hostname).toBe("node.example");
+      expect(await waitFor("the hostname", async () => (await lineFor(target, primary)).hostname)).toBe("node.example");
     });
 
     const failovers = directions.flatMap(([from, to]) => [OURS, stock].map((voters) => [from, to, voters]));
@@ -94,7 +94,8 @@ export function describeMixedWith(stock) {
     });
 
     test("ours restarts empty and does not wipe a stock replica", async () => {
-      const { shard } = await form([[OURS, stock], [stock]]);
+      // A voter may read the request before the FAIL and refuse, and a stock replica asks again after four timeouts.
+      const { shard } = await form([[OURS, stock], [stock]], { "cluster-node-timeout": 5000 });
       const { primary, replica, key } = shard;
       await primary.call("SET", key, "precious");
       await waitForSync(replica, primary);

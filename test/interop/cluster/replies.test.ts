@@ -33,7 +33,8 @@ async function transcript(server, protocol) {
       .replace(/cluster_size:\d/, "")
       .replaceAll(node.id, "ME")
       .replace(`@${node.port + 10000}`, "@BUS")
-      .replaceAll(`:${node.port}`, ":PORT");
+      .replace(new RegExp(`(?<!^):${node.port}`, "g"), ":PORT");
+    // A reply that is only a number is a slot, even if it equals the port.
     // Redis shows a size of 1 until it first counts, two seconds after its start.
     // A port's digits count in the length of the text that holds it.
     lines.push(`${line} => ${line === "NODES" ? anonymous.replace(/\d+/, "") : anonymous}`);
