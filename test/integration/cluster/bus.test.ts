@@ -70,6 +70,22 @@ describe("bad input on the bus", () => {
     });
   });
 
+  test("a member's large message is none, even right behind its first ping", async () => {
+    const [node, member] = (await formCluster([[OURS], [OURS]], NO_TIMEOUT)).nodes;
+    member.process.kill("SIGSTOP");
+    const subscriber = await node.connect();
+    await subscriber.call("SUBSCRIBE", "news");
+    const greeting = ping((frame) => frame.write(member.id, 40));
+    const publication = { channel: Buffer.from("news"), payload: Buffer.alloc(1_000_000, "x"), sharded: false };
+    const message = encodeMessage({ type: "publish", header: decodeMessage(greeting).header, publication });
+    const socket = connect(node.port + 10000, node.host).on("error", () => {});
+
+    socket.write(Buffer.concat([greeting, message]));
+
+    expect((await subscriber.next()).at(-1)).toHaveLength(1_000_000);
+    socket.destroy();
+  });
+
   test("a peer that pings and never reads is cut off", async () => {
     const node = await startMember();
     const socket = connect(node.port + 10000, node.host).on("error", () => {});

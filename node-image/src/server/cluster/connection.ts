@@ -133,7 +133,7 @@ export class Connection {
     this.framer.push(chunk);
     if (!this.isOpen && !this.exchange && this.side === "acceptor") this.readOpening();
     this.continueExchange();
-    if (this.isOpen && !this.isClosed) this.readFrames();
+    while (this.isOpen && !this.isClosed && this.readFrames());
   }
 
   private readOpening(): void {
@@ -174,17 +174,21 @@ export class Connection {
     this.waitingBytes = 0;
   }
 
-  private readFrames(): void {
+  /** Says whether to go on. */
+  private readFrames(): boolean {
     const frames: Buffer[] = [];
+    // Its first frame may show that the peer is a member, who may send larger ones.
+    const most = this.events.maxPayload() === 0 ? 1 : Infinity;
     let problem: string | undefined;
     try {
-      for (let frame; (frame = this.nextFrame());) frames.push(frame);
+      for (let frame; frames.length < most && (frame = this.nextFrame());) frames.push(frame);
     } catch (error) {
       if (!(error instanceof MalformedFrame)) throw error;
       problem = error.message;
     }
     if (frames.length > 0) this.events.frames(frames);
     if (problem) this.reject(`it sent a malformed frame: ${problem}`);
+    return frames.length === most;
   }
 
   private nextFrame(): Buffer | undefined {
