@@ -1,4 +1,3 @@
-import { unwatchFile, watchFile } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 
@@ -24,29 +23,14 @@ export async function followFile(
 ): Promise<void> {
   const read = () => readFile(path).catch(() => undefined);
   let last: Buffer | undefined = known;
-  let touched = true;
-  let wake: () => void = () => undefined;
-  const onTouch = () => {
-    touched = true;
-    wake();
-  };
-  watchFile(path, { interval: POLL_MS }, onTouch);
-  signal.addEventListener("abort", onTouch);
-  try {
-    while (!signal.aborted) {
-      if (!touched) await new Promise<void>((resolve) => (wake = resolve));
-      touched = false;
-      const bytes = await read();
-      await sleep(SETTLE_MS);
-      if (!same(bytes, await read())) touched = true;
-      else if (!same(bytes, last) && !signal.aborted) {
-        last = bytes;
-        if (bytes) await follower.changed(bytes);
-        else follower.vanished();
-      }
-    }
-  } finally {
-    unwatchFile(path, onTouch);
+  while (await sleep(POLL_MS, true, { signal }).catch(() => false)) {
+    const bytes = await read();
+    if (same(bytes, last)) continue;
+    await sleep(SETTLE_MS);
+    if (!same(bytes, await read()) || signal.aborted) continue;
+    last = bytes;
+    if (bytes) await follower.changed(bytes);
+    else follower.vanished();
   }
 }
 
