@@ -1,6 +1,6 @@
 import { realpathSync } from "node:fs";
+import { reasonOf } from "./protocol/thrown.ts";
 import { loadConfig } from "./server/config/config.ts";
-import { reasonOf } from "./server/config/sources.ts";
 import { createLogger } from "./server/log.ts";
 import { keepYoungGenerationSmall } from "./server/reclaimer.ts";
 import { Server } from "./server/server.ts";

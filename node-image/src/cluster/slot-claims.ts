@@ -1,11 +1,11 @@
-import type { SlotRange } from "../protocol/node-line.ts";
+import { countSlots, type SlotRange } from "../protocol/node-line.ts";
 import { NEVER } from "./environment.ts";
 import { raiseConfigEpoch, takeNewEpoch } from "./epochs.ts";
 import { header } from "./heartbeat.ts";
 import type { Link, Peer } from "./peer.ts";
 import { follow, seeAsPrimary } from "./roles.ts";
 import { repointMarks } from "./slot-marks.ts";
-import { countSlots, slotsIn } from "./slot-table.ts";
+import { slotsIn } from "./slot-table.ts";
 import type { State } from "./state.ts";
 
 export interface Claim {

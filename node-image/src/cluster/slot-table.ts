@@ -1,4 +1,4 @@
-import type { SlotRange } from "../protocol/node-line.ts";
+import { countSlots, type SlotRange } from "../protocol/node-line.ts";
 import { SLOT_COUNT } from "../protocol/slots.ts";
 import type { Peer } from "./peer.ts";
 
@@ -113,10 +113,6 @@ export class SlotTable {
     this.voters.delete(node);
     this.disclaiming.delete(node);
   }
-}
-
-export function countSlots(ranges: readonly SlotRange[]): number {
-  return ranges.reduce((sum, [first, last]) => sum + last - first + 1, 0);
 }
 
 export function* slotsIn(ranges: readonly SlotRange[]): Generator<number> {

@@ -1,10 +1,9 @@
 import { encodeCommand } from "../protocol/resp-writer.ts";
+import { codeOf, reasonOf } from "../protocol/thrown.ts";
 import type { Client } from "../server/client.ts";
-import { reasonOf } from "../server/config/sources.ts";
 import type { Server } from "../server/server.ts";
 import type { AofWriter } from "./aof-writer.ts";
 import { DiskReserve } from "./disk-reserve.ts";
-import { codeOf } from "./durable-file.ts";
 
 const SELECT = encodeCommand(["SELECT", 0]);
 /** A replica cannot refuse its primary's writes. Past this it stops queueing them, and rewrites when it can. */

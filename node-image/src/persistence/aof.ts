@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { rm, stat } from "node:fs/promises";
 import type { AofFile } from "../protocol/aof-manifest.ts";
+import { reasonOf } from "../protocol/thrown.ts";
 import type { Position } from "../replication/history.ts";
-import { reasonOf } from "../server/config/sources.ts";
 import type { Server } from "../server/server.ts";
 import { AofDirectory } from "./aof-directory.ts";
 import { AofLog } from "./aof-log.ts";

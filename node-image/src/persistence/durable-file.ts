@@ -1,6 +1,7 @@
 import { createReadStream } from "node:fs";
 import { type FileHandle, open, readdir, rename, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
+import { codeOf } from "../protocol/thrown.ts";
 
 /** Flushed this often, so that one final fsync does not hold up the AOF's behind gigabytes. */
 const SYNC_EVERY_BYTES = 32 * 1024 * 1024;
@@ -85,11 +86,6 @@ function isAnotherProcess(pid: number): boolean {
   } catch (error) {
     return codeOf(error) === "EPERM";
   }
-}
-
-/** Such as "ENOENT". */
-export function codeOf(error: unknown): unknown {
-  return typeof error === "object" && error !== null && "code" in error ? error.code : undefined;
 }
 
 /** Undefined when there is no such file. */

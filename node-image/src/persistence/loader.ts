@@ -4,7 +4,7 @@ import { RdbError, WRITTEN_VERSION } from "../protocol/rdb/format.ts";
 import type { CollectionSink } from "../protocol/rdb/read-collection.ts";
 import { type KeyAttributes, type RdbHandler, RdbReader } from "../protocol/rdb/reader.ts";
 import type { CollectionType } from "../protocol/rdb/value.ts";
-import { reasonOf } from "../server/config/sources.ts";
+import { reasonOf } from "../protocol/thrown.ts";
 import type { Server } from "../server/server.ts";
 import type { Entry } from "../store/entry.ts";
 import { Keyspace } from "../store/keyspace.ts";

@@ -1,4 +1,4 @@
-import { reasonOf } from "../server/config/sources.ts";
+import { reasonOf } from "../protocol/thrown.ts";
 import type { Server } from "../server/server.ts";
 import { Aof } from "./aof.ts";
 import { type DraftFile, removeStaleDrafts } from "./durable-file.ts";

@@ -1,6 +1,6 @@
 import { join } from "node:path";
+import { reasonOf } from "../protocol/thrown.ts";
 import { parsePosition, type Position } from "../replication/history.ts";
-import { reasonOf } from "../server/config/sources.ts";
 import type { Server } from "../server/server.ts";
 import { openIfPresent, replaceFile } from "./durable-file.ts";
 import { Job, wasCancelled } from "./job.ts";

@@ -10,6 +10,10 @@ export type FlagWord = (typeof FLAG_WORDS)[number];
 /** Both ends are included. */
 export type SlotRange = readonly [first: number, last: number];
 
+export function countSlots(ranges: readonly SlotRange[]): number {
+  return ranges.reduce((sum, [first, last]) => sum + last - first + 1, 0);
+}
+
 /** A slot that is on its way to (`migrating`) or from (`importing`) the node `peerId`. */
 export interface SlotMark {
   readonly slot: number;

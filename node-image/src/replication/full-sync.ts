@@ -1,6 +1,6 @@
 import type { DraftFile } from "../persistence/durable-file.ts";
 import { DataLoader } from "../persistence/loader.ts";
-import { reasonOf } from "../server/config/sources.ts";
+import { reasonOf } from "../protocol/thrown.ts";
 import type { Server } from "../server/server.ts";
 import { receiveSnapshot } from "./handshake.ts";
 import type { Position } from "./history.ts";

@@ -1,5 +1,5 @@
 import { DraftFile } from "../persistence/durable-file.ts";
-import { reasonOf } from "../server/config/sources.ts";
+import { reasonOf } from "../protocol/thrown.ts";
 import type { Server } from "../server/server.ts";
 import { NOTE_FIELD } from "./full-sync.ts";
 import { randomId } from "./history.ts";

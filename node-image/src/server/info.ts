@@ -1,10 +1,9 @@
+import { type Fields, formatFields } from "../protocol/info-fields.ts";
 import { toByteString } from "../protocol/text.ts";
 import type { Client } from "./client.ts";
 import { preciseTime } from "./clock.ts";
 import { REDIS_VERSION, runId, slotkeeperVersion } from "./identity.ts";
 import type { Server } from "./server.ts";
-
-type Fields = Readonly<Record<string, string | number>>;
 
 const os = () => process.getBuiltinModule("node:os");
 
@@ -189,11 +188,6 @@ const SECTIONS: Readonly<Record<string, (server: Server) => Fields>> = {
   Keyspace: keyspaceFields,
 };
 const ONLY_ON_REQUEST = ["Commandstats", "Latencystats"];
-
-export function formatFields(fields: Fields): string {
-  const lines = Object.entries(fields).map(([name, value]) => `${name}:${String(value).replace(/[\r\n]/g, " ")}\r\n`);
-  return lines.join("");
-}
 
 /** The text of INFO with the given arguments. */
 export function renderInfo(server: Server, requested: readonly string[]): string {

@@ -1,7 +1,7 @@
 import { rmSync, writeFileSync } from "node:fs";
 import type { Socket } from "node:net";
 import { resolve } from "node:path";
-import { reasonOf } from "./config/sources.ts";
+import { reasonOf } from "../protocol/thrown.ts";
 import { listenOn, listenOnPath } from "./listeners.ts";
 import type { Server } from "./server.ts";
 

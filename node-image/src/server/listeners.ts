@@ -8,8 +8,8 @@ import {
   type ServerOpts,
   type Socket,
 } from "node:net";
+import { codeOf, reasonOf } from "../protocol/thrown.ts";
 import type { Config } from "./config/config.ts";
-import { reasonOf } from "./config/sources.ts";
 
 type OnSocket = (socket: Socket) => void;
 
@@ -19,10 +19,6 @@ const WILDCARDS = new Map([
   ["*", "0.0.0.0"],
   ["::*", "::"],
 ]);
-
-function codeOf(error: unknown): string {
-  return typeof error === "object" && error !== null && "code" in error ? String(error.code) : "";
-}
 
 function listenFailure(where: string, cause: unknown): Error {
   const taken = codeOf(cause) === "EADDRINUSE";

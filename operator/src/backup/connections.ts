@@ -1,5 +1,6 @@
+import { reasonOf } from "../../../node-image/src/protocol/thrown.ts";
 import { dialRedis } from "../topology/dial.ts";
-import { formatEndpoint, messageOf, run, textOf, type Command, type Link, type Reply } from "../topology/link.ts";
+import { formatEndpoint, run, textOf, type Command, type Link, type Reply } from "../topology/link.ts";
 import type { Endpoint } from "../topology/platform.ts";
 import type { ClusterAccess } from "./access.ts";
 
@@ -45,7 +46,7 @@ export class Connections {
     try {
       return await run(await opening, commands, COMMAND_TIMEOUT_MS);
     } catch (error) {
-      throw new Error(`${address}: ${messageOf(error)}`);
+      throw new Error(`${address}: ${reasonOf(error)}`);
     }
   }
 

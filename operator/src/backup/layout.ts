@@ -1,6 +1,7 @@
 import { parseNodeLines, type NodeLine, type SlotRange } from "../../../node-image/src/protocol/node-line.ts";
 import { SLOT_COUNT } from "../../../node-image/src/protocol/slots.ts";
-import { formatEndpoint, messageOf, textOf } from "../topology/link.ts";
+import { reasonOf } from "../../../node-image/src/protocol/thrown.ts";
+import { formatEndpoint, textOf } from "../topology/link.ts";
 import type { Endpoint } from "../topology/platform.ts";
 import type { Connections } from "./connections.ts";
 import { ClusterBusyError } from "./errors.ts";
@@ -65,7 +66,7 @@ async function askAnySeed(connections: Connections): Promise<{ seed: Endpoint; l
 
 async function readShard(connections: Connections, primary: ClusterNode): Promise<ShardLayout> {
   const lines = await nodeLinesOf(connections, primary).catch((error: unknown) => {
-    throw new ClusterBusyError(`a primary does not answer: ${messageOf(error)}`);
+    throw new ClusterBusyError(`a primary does not answer: ${reasonOf(error)}`);
   });
   const itself = lines.find((line) => line.flags.includes("myself"));
   if (itself?.id !== primary.id) throw new ClusterBusyError(`another node now has ${formatEndpoint(primary)}`);

@@ -1,4 +1,5 @@
-import { formatEndpoint, listOf, messageOf, textOf, type Command } from "../topology/link.ts";
+import { reasonOf } from "../../../node-image/src/protocol/thrown.ts";
+import { formatEndpoint, listOf, textOf, type Command } from "../topology/link.ts";
 import type { ClusterAccess } from "./access.ts";
 import { Connections } from "./connections.ts";
 import { BadBackupError } from "./errors.ts";
@@ -36,7 +37,7 @@ export async function restoreBackup(request: RestoreRequest): Promise<RestoreRes
     await Promise.all(targets.map((target) => checkValuesFit(connections, target, backup)));
     const evictedBefore = await countEvictions(connections, targets);
     const expired = await load(connections, request, backup, targets).catch((error: unknown) => {
-      throw new Error(`the restore stopped part of the way: ${messageOf(error)}`);
+      throw new Error(`the restore stopped part of the way: ${reasonOf(error)}`);
     });
     await Promise.all(
       targets.map(({ primary, replicas }) => connections.call(primary, "WAIT", replicas.length, REPLICA_WAIT_MS)),

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseXml, XmlElement } from "@rgrove/parse-xml";
 import { AwsV4Signer } from "aws4fetch";
-import { messageOf } from "../topology/link.ts";
+import { reasonOf } from "../../../node-image/src/protocol/thrown.ts";
 
 interface S3Credentials {
   readonly accessKeyId: string;
@@ -112,7 +112,7 @@ export class S3Client {
   #networkError(request: S3Request, error: unknown): S3Error {
     const cause = typeof error === "object" && error !== null && "cause" in error ? error.cause : error;
     const { host } = new URL(urlOf(this.#bucket, request));
-    return new S3Error(this.#subject(request), `cannot reach ${host} (${messageOf(cause)})`, true);
+    return new S3Error(this.#subject(request), `cannot reach ${host} (${reasonOf(cause)})`, true);
   }
 
   #subject({ method, key }: S3Request): string {

@@ -1,4 +1,4 @@
-import { messageOf } from "../topology/link.ts";
+import { reasonOf } from "../../../node-image/src/protocol/thrown.ts";
 import { childrenOf, S3_ATTEMPTS, S3Client, S3Error, textOf, type S3Bucket, type S3Request } from "./s3-client.ts";
 import { MissingFileError, type BackupStorage, type Content, type StoredFile } from "./storage.ts";
 
@@ -74,7 +74,7 @@ export class S3Storage implements BackupStorage {
         return;
       } catch (error) {
         signal?.throwIfAborted();
-        if (attempt === S3_ATTEMPTS) throw new Error(`reading ${this.locate(path)} keeps failing: ${messageOf(error)}`);
+        if (attempt === S3_ATTEMPTS) throw new Error(`reading ${this.locate(path)} keeps failing: ${reasonOf(error)}`);
       }
     }
   }

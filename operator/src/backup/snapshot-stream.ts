@@ -1,6 +1,7 @@
 import { connect as connectPlain, type Socket } from "node:net";
 import { connect as connectTls } from "node:tls";
-import { formatEndpoint, messageOf } from "../topology/link.ts";
+import { reasonOf } from "../../../node-image/src/protocol/thrown.ts";
+import { formatEndpoint } from "../topology/link.ts";
 import type { Endpoint } from "../topology/platform.ts";
 import type { ClusterAccess } from "./access.ts";
 
@@ -38,7 +39,7 @@ export async function* streamSnapshot(
     else throw new Error(`it answered SYNC with ${JSON.stringify(header.slice(0, 40))}`);
   } catch (error) {
     signal?.throwIfAborted();
-    throw new Error(`cannot read a snapshot from ${formatEndpoint(address)}: ${messageOf(error)}`);
+    throw new Error(`cannot read a snapshot from ${formatEndpoint(address)}: ${reasonOf(error)}`);
   } finally {
     signal?.removeEventListener("abort", abort);
     socket.destroy();

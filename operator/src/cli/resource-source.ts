@@ -1,6 +1,6 @@
+import { reasonOf } from "../../../node-image/src/protocol/thrown.ts";
 import type { RedisCluster } from "../api/index.ts";
 import { Connections } from "../backup/connections.ts";
-import { messageOf } from "../topology/link.ts";
 import { connectKubernetes } from "../kubernetes/inspect.ts";
 import { names } from "../kubernetes/manifests/names.ts";
 import { UsageError } from "./errors.ts";
@@ -30,7 +30,7 @@ export class ResourceSource implements StatusSource {
     try {
       kubernetes = connectKubernetes(options);
     } catch (error) {
-      throw new Error(`${messageOf(error)}\nfor a cluster outside Kubernetes, such as up's, give --address HOST:PORT`);
+      throw new Error(`${reasonOf(error)}\nfor a cluster outside Kubernetes, such as up's, give --address HOST:PORT`);
     }
     return new ResourceSource(kubernetes, name ?? (await onlyCluster(kubernetes)));
   }
@@ -53,7 +53,7 @@ export class ResourceSource implements StatusSource {
     await Promise.all(Array.from({ length: PODS_AT_ONCE }, work));
     const report = reportOfResource(cluster, live);
     if (failure && live.size === 0)
-      report.notes.push(`Keys and memory are unknown, as no pod could be asked: ${messageOf(failure)}`);
+      report.notes.push(`Keys and memory are unknown, as no pod could be asked: ${reasonOf(failure)}`);
     return report;
   }
 

@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { messageOf } from "../topology/link.ts";
+import { reasonOf } from "../../../node-image/src/protocol/thrown.ts";
 import { BackupController } from "./backups/controller.ts";
 import type { KubeApi } from "./client/api.ts";
 import { keyOf, Kinds, refOf, type Kind, type KubeObject } from "./client/kinds.ts";
@@ -26,7 +26,7 @@ export class Controllers {
       onChange: (kind, object, previous) => this.#route(kind, object, previous),
       onError: ({ kind }, error) => {
         shared.metrics.countWatchError(kind);
-        shared.log.warn({ kind, error: messageOf(error) }, "a watch failed and will be started again");
+        shared.log.warn({ kind, error: reasonOf(error) }, "a watch failed and will be started again");
       },
     });
     this.#context = { ...shared, store };
@@ -59,7 +59,7 @@ export class Controllers {
     return new WorkQueue(
       async (key) => (store.knows(refOf(key).namespace) ? work(key) : FIRST_LIST_WAIT_MS),
       (key, error) =>
-        log[isConflict(error) ? "debug" : "error"]({ cluster: key, error: messageOf(error) }, `${what} failed`),
+        log[isConflict(error) ? "debug" : "error"]({ cluster: key, error: reasonOf(error) }, `${what} failed`),
     );
   }
 

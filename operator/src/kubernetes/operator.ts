@@ -3,7 +3,8 @@ import { setMaxListeners } from "node:events";
 import { createRequire } from "node:module";
 import { hostname } from "node:os";
 import { pino, type DestinationStream, type Logger } from "pino";
-import { messageOf, type Dial } from "../topology/link.ts";
+import { reasonOf } from "../../../node-image/src/protocol/thrown.ts";
+import { type Dial } from "../topology/link.ts";
 import { KubeApi } from "./client/api.ts";
 import { currentNamespace, loadKubeconfig, type KubeconfigOptions } from "./client/kubeconfig.ts";
 import { LeaderElection, LeaseLostError, type LeaseTimes } from "./client/leader-election.ts";
@@ -77,7 +78,7 @@ export async function runOperator(options: OperatorOptions): Promise<void> {
     lease,
     times: options.leaseTimes,
     identity: `${process.env.POD_NAME ?? hostname()}_${randomUUID()}`,
-    onError: (error) => log.warn({ error: messageOf(error) }, "could not read or write the leader lease"),
+    onError: (error) => log.warn({ error: reasonOf(error) }, "could not read or write the leader lease"),
   });
   const api = new KubeApi(transport, () => {
     if (!election.leading) throw new LeaseLostError();

@@ -39,10 +39,6 @@ export function listOf(reply: Reply | undefined): Reply[] {
   return Array.isArray(reply) ? reply : [];
 }
 
-export function messageOf(error: unknown): string {
-  return typeof error === "object" && error !== null && "message" in error ? String(error.message) : String(error);
-}
-
 export function formatEndpoint({ host, port }: Endpoint): string {
   return `${host.includes(":") ? `[${host}]` : host}:${port}`;
 }

@@ -1,3 +1,4 @@
+import { countSlots } from "../../../node-image/src/protocol/node-line.ts";
 import { SLOT_COUNT } from "../../../node-image/src/protocol/slots.ts";
 import type { LiveNode } from "./observe/node.ts";
 import type { Plan } from "./plan/plan.ts";
@@ -5,7 +6,6 @@ import { hasOpenSlots } from "./plan/rules/resharding.ts";
 import { isHealthy, lagOf, type Shard } from "./plan/shards.ts";
 import type { Topology } from "./plan/topology.ts";
 import type { Member } from "./platform.ts";
-import { countSlots } from "./slot-ranges.ts";
 import { describeSoftware } from "./software.ts";
 import type { ClusterStatus, Condition, NodeStatus, Phase, ShardStatus } from "./status.ts";
 

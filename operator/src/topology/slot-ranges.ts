@@ -1,9 +1,5 @@
 import type { SlotRange } from "./platform.ts";
 
-export function countSlots(ranges: readonly SlotRange[]): number {
-  return ranges.reduce((sum, [first, last]) => sum + last - first + 1, 0);
-}
-
 export function slotsIn(ranges: readonly SlotRange[]): number[] {
   const slots: number[] = [];
   for (const [first, last] of ranges) for (let slot = first; slot <= last; slot++) slots.push(slot);

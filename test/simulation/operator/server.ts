@@ -3,7 +3,7 @@ import { DEFAULT_DIRECTIVES } from "../../../operator/src/topology/default-direc
 import { Refusal } from "../../../operator/src/topology/link.ts";
 import { passwordHash } from "../../../operator/src/topology/node-config.ts";
 
-export const BYTES_PER_KEY = 1000;
+const BYTES_PER_KEY = 1000;
 
 const SLOTS_PER_MIGRATE = 4;
 const UNSET = ["cluster-secret", "cluster-secret-previous", "masteruser", "masterauth"].map((name) => [name, ""]);

@@ -1,7 +1,8 @@
+import { formatFields } from "../../protocol/info-fields.ts";
 import type { State } from "../state.ts";
 import { bump, failover, forgetNode, meet, replicate, reset, setConfigEpoch } from "./nodes.ts";
 import { type Caller, OK, refuse, type Reply } from "./reply.ts";
-import { failureReports, formatFields, infoFields, nodes, replicas, shards, slots } from "./reports.ts";
+import { failureReports, infoFields, nodes, replicas, shards, slots } from "./reports.ts";
 import { addSlots, deleteSlots, flushSlots, setSlot, singleSlots, slotRanges } from "./slots.ts";
 
 type Subcommand = (state: State, args: readonly string[], caller: Caller) => Reply;

@@ -109,9 +109,3 @@ export function infoFields(state: State): Record<string, string | number> {
     ...(state.hold && { cluster_restart_hold: state.hold }),
   };
 }
-
-export function formatFields(fields: Readonly<Record<string, string | number>>): string {
-  return Object.entries(fields)
-    .map(([name, value]) => `${name}:${value}\r\n`)
-    .join("");
-}

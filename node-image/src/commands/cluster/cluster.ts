@@ -1,5 +1,5 @@
 import { Refusal, type Reply } from "../../cluster/admin/reply.ts";
-import { formatFields } from "../../cluster/admin/reports.ts";
+import { formatFields } from "../../protocol/info-fields.ts";
 import type { RespWriter } from "../../protocol/resp-writer.ts";
 import { SLOT_COUNT, slotOf } from "../../protocol/slots.ts";
 import type { ClusterMember } from "../../server/cluster/member.ts";

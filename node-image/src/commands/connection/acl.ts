@@ -1,9 +1,9 @@
 import { Frame } from "../../protocol/frame.ts";
+import { reasonOf } from "../../protocol/thrown.ts";
 import { CATEGORIES, requestOf } from "../../server/acl/request.ts";
 import { hasSpace } from "../../server/acl/selector.ts";
 import { DEFAULT_USER } from "../../server/acl/user-file.ts";
 import { RuleError } from "../../server/acl/user.ts";
-import { reasonOf } from "../../server/config/sources.ts";
 import type { Call } from "../core/call.ts";
 import { type CommandSpec, Flag } from "../core/command.ts";
 import { fail, wrongArity } from "../core/errors.ts";

@@ -1,8 +1,8 @@
 import { matchesGlob } from "../../protocol/glob.ts";
+import { reasonOf } from "../../protocol/thrown.ts";
 import { ConfigRefusal, type DirectiveName } from "../../server/config/config.ts";
 import { directives, spellings } from "../../server/config/directives/index.ts";
 import { rewriteConfigFile } from "../../server/config/rewrite.ts";
-import { reasonOf } from "../../server/config/sources.ts";
 import type { Call } from "../core/call.ts";
 import type { CommandSpec } from "../core/command.ts";
 import { fail, SYNTAX_ERROR } from "../core/errors.ts";

@@ -1,4 +1,4 @@
-import { reasonOf } from "../../server/config/sources.ts";
+import { reasonOf } from "../../protocol/thrown.ts";
 import { ValueType } from "../../store/record.ts";
 import type { Call } from "../core/call.ts";
 import type { CommandSpec } from "../core/command.ts";

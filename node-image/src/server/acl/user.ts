@@ -1,4 +1,4 @@
-import { reasonOf } from "../config/sources.ts";
+import { reasonOf } from "../../protocol/thrown.ts";
 import { type Catalog, type Denial, type Request, Selector } from "./selector.ts";
 
 const crypto = () => process.getBuiltinModule("node:crypto");

@@ -2,7 +2,7 @@ import { closeSync, fsyncSync, openSync, readFileSync, renameSync, writeFileSync
 import { dirname } from "node:path";
 import { formatNodesConf, type NodesConf, parseNodesConf } from "../../protocol/nodes-conf.ts";
 import { decodeText } from "../../protocol/text.ts";
-import { reasonOf } from "../config/sources.ts";
+import { reasonOf } from "../../protocol/thrown.ts";
 
 /** nodes.conf, which only this process may use and which a crash leaves either old or new, never torn. */
 export class NodesFile {

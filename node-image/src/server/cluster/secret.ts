@@ -9,8 +9,8 @@ import type { Config } from "../config/config.ts";
 // The acceptor proves nothing to a stranger. The tags make it useless to relay the exchange between two members.
 
 export const GREETING = Buffer.from("SKv1");
-export const NONCE_BYTES = 32;
-export const PROOF_BYTES = 32;
+const NONCE_BYTES = 32;
+const PROOF_BYTES = 32;
 export const TAG_BYTES = 16;
 
 export type Side = "dialler" | "acceptor";
@@ -26,7 +26,7 @@ export function secretPolicyOf({ values }: Config): SecretPolicy {
   return { secrets: secrets.filter(Boolean), isRequired: secrets.length > 0 && values["cluster-secret-required"] };
 }
 
-export function newNonce(): Buffer {
+function newNonce(): Buffer {
   return randomBytes(NONCE_BYTES);
 }
 

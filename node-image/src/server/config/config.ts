@@ -1,8 +1,9 @@
 import { statSync } from "node:fs";
 import { resolve } from "node:path";
 import { nearestName, quoteArgument, splitArguments } from "../../protocol/text.ts";
+import { reasonOf } from "../../protocol/thrown.ts";
 import { type ConfigValues, type DirectiveName, directiveNames, directives, spellings } from "./directives/index.ts";
-import { expandIncludes, parseArguments, parseLines, readLines, reasonOf, type Statement } from "./sources.ts";
+import { expandIncludes, parseArguments, parseLines, readLines, type Statement } from "./sources.ts";
 
 export type { ConfigValues, DirectiveName };
 

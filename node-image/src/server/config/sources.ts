@@ -1,6 +1,7 @@
 import { globSync, readFileSync, realpathSync } from "node:fs";
 import { resolve } from "node:path";
 import { fromByteString, splitArguments, toByteString, toUtf8 } from "../../protocol/text.ts";
+import { reasonOf } from "../../protocol/thrown.ts";
 
 /** One directive as it was written. `words` are byte strings; `origin` says where, for messages. */
 export interface Statement {
@@ -8,10 +9,6 @@ export interface Statement {
   readonly words: readonly string[];
   readonly origin: string;
   readonly included?: boolean;
-}
-
-export function reasonOf(error: unknown): string {
-  return typeof error === "object" && error !== null && "message" in error ? String(error.message) : String(error);
 }
 
 /** The lines of a file as byte strings, whatever its encoding and line ends. */

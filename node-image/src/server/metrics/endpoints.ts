@@ -1,5 +1,6 @@
 import type { Socket } from "node:net";
-import { formatFields, renderInfo } from "../info.ts";
+import { formatFields } from "../../protocol/info-fields.ts";
+import { renderInfo } from "../info.ts";
 import type { Server } from "../server.ts";
 import { formatSamples, type Sample, samplesOf } from "./exposition.ts";
 

@@ -1,6 +1,6 @@
+import { reasonOf } from "../../../../node-image/src/protocol/thrown.ts";
 import { redisClusterBackupSchema, type BackupStatus, type S3Spec } from "../../api/index.ts";
 import { validate } from "../../api/validate.ts";
-import { messageOf } from "../../topology/link.ts";
 import { ClusterBusyError, findBackup, takeBackup, totalBytes, type BackupManifest } from "../../backup/index.ts";
 import { keyOf, Kinds, type StoredBackup } from "../client/kinds.ts";
 import type { ManagedCluster } from "../cluster/managed-cluster.ts";
@@ -83,7 +83,7 @@ export class BackupRun {
 }
 
 function afterError(status: BackupStatus | undefined, error: unknown): BackupStatus {
-  const message = messageOf(error);
+  const message = reasonOf(error);
   if (error instanceof Blocked || error instanceof ClusterBusyError) return { ...status, phase: "Pending", message };
   const failures = (status?.failures ?? 0) + 1;
   return { ...status, phase: failures < MOST_FAILURES ? "Pending" : "Failed", failures, message };

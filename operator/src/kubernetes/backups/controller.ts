@@ -1,6 +1,6 @@
+import { reasonOf } from "../../../../node-image/src/protocol/thrown.ts";
 import type { S3Spec } from "../../api/index.ts";
 import { removeBackup } from "../../backup/index.ts";
-import { messageOf } from "../../topology/link.ts";
 import { keyOf, Kinds, refOf, type StoredBackup } from "../client/kinds.ts";
 import type { ClusterController } from "../cluster/controller.ts";
 import type { Context } from "../context.ts";
@@ -83,7 +83,7 @@ export class BackupController {
       if (this.#closed || this.#isBeingRestored(backup)) continue;
       await this.#remove(cluster, backup).catch((error: unknown) => {
         const fix = `mend that, or delete the RedisClusterBackup ${backup.metadata.name} and its files`;
-        const message = `An old backup cannot be removed: ${messageOf(error)}; ${fix}`;
+        const message = `An old backup cannot be removed: ${reasonOf(error)}; ${fix}`;
         this.#clusters.get(key)?.events.emit({ type: "Warning", reason: "BackupNotRemoved", message });
       });
     }

@@ -1,5 +1,5 @@
+import { reasonOf } from "../../../../node-image/src/protocol/thrown.ts";
 import { ManifestError } from "../../api/validate.ts";
-import { messageOf } from "../../topology/link.ts";
 import { ApiError } from "../client/transport.ts";
 import { Blocked } from "../secrets.ts";
 
@@ -23,7 +23,7 @@ export class Obstacles {
   note(reason: string, error: unknown): void {
     if (error instanceof ManifestError) for (const line of error.message.split("\n")) this.add("InvalidSpec", line);
     else if (error instanceof ApiError) this.add(reason, `Kubernetes refused a request: ${error.message}`);
-    else this.add(reason, messageOf(error));
+    else this.add(reason, reasonOf(error));
   }
 
   /** Runs a step whose failure must not keep the others, or a repair, from running. */

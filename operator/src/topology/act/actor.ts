@@ -1,5 +1,6 @@
+import { reasonOf } from "../../../../node-image/src/protocol/thrown.ts";
 import type { Clock } from "../clock.ts";
-import { type Command, messageOf, Refusal, type Reply, run } from "../link.ts";
+import { type Command, Refusal, type Reply, run } from "../link.ts";
 import { userRules } from "../node-config.ts";
 import { type LiveNode, pairsOf, usersOf } from "../observe/node.ts";
 import type { Observer } from "../observe/observer.ts";
@@ -40,7 +41,7 @@ export class Actor {
       const done: Outcome[] = [];
       for (const planned of queue) {
         if (this.#signal.aborted) break;
-        const error = await this.#take(planned.step, access).then(() => undefined, messageOf);
+        const error = await this.#take(planned.step, access).then(() => undefined, reasonOf);
         done.push({ ...planned, error });
       }
       return done;
@@ -117,7 +118,7 @@ export class Actor {
     report("starting");
     this.#platform.restore(primaries, report, this.#signal).then(
       () => (history.restore = { state: "done" }),
-      (error: unknown) => (history.restore = { state: "failed", error: messageOf(error) }),
+      (error: unknown) => (history.restore = { state: "failed", error: reasonOf(error) }),
     );
   }
 

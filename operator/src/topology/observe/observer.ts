@@ -1,6 +1,7 @@
 import type { ConnectionOptions } from "node:tls";
 import { SLOT_COUNT } from "../../../../node-image/src/protocol/slots.ts";
-import { type Command, type Dial, formatEndpoint, messageOf, run } from "../link.ts";
+import { reasonOf } from "../../../../node-image/src/protocol/thrown.ts";
+import { type Command, type Dial, formatEndpoint, run } from "../link.ts";
 import { OPERATOR_USER } from "../node-config.ts";
 import type { Access, Address, Endpoint, Login, Member } from "../platform.ts";
 import { slotsIn } from "../slot-ranges.ts";
@@ -140,7 +141,7 @@ async function attempt(name: string, read: () => Promise<LiveNode>): Promise<Res
   try {
     return await read();
   } catch (error) {
-    return [name, { kind: error instanceof StillLoading ? "loading" : "unreachable", detail: messageOf(error) }];
+    return [name, { kind: error instanceof StillLoading ? "loading" : "unreachable", detail: reasonOf(error) }];
   }
 }
 

@@ -1,7 +1,11 @@
-import { type NodeLine, parseNodeLine, type SlotMark } from "../../../../node-image/src/protocol/node-line.ts";
+import {
+  countSlots,
+  type NodeLine,
+  parseNodeLine,
+  type SlotMark,
+} from "../../../../node-image/src/protocol/node-line.ts";
 import { formatEndpoint } from "../link.ts";
 import type { Address, SlotRange } from "../platform.ts";
-import { countSlots } from "../slot-ranges.ts";
 
 /** What one node believes about another, or about itself. */
 export interface Peer {

@@ -1,8 +1,9 @@
+import { countSlots } from "../../../../node-image/src/protocol/node-line.ts";
 import { SLOT_COUNT } from "../../../../node-image/src/protocol/slots.ts";
 import type { LiveNode } from "../observe/node.ts";
 import type { Peer } from "../observe/views.ts";
 import type { SlotRange } from "../platform.ts";
-import { countSlots, slotsIn } from "../slot-ranges.ts";
+import { slotsIn } from "../slot-ranges.ts";
 
 const NOBODY = -1;
 
