@@ -49,6 +49,7 @@ export class Pod {
   }
 
   powerOn() {
+    this.simulation.releaseIp(this.node, this.#ip);
     this.#ip = undefined;
     this.exited();
   }

@@ -7,7 +7,7 @@ import type { Observer } from "../observe/observer.ts";
 import type { History } from "../plan/plan.ts";
 import { digest, directiveKey, userKey } from "../plan/spellings.ts";
 import type { PlannedStep, Step, StepOf } from "../plan/steps.ts";
-import type { Access, Member, Platform } from "../platform.ts";
+import type { Access, Platform } from "../platform.ts";
 import { hasSlot, rangesOf, slotsIn } from "../slot-ranges.ts";
 import { confirmPrimary, failOver } from "./failover.ts";
 import { moveSlots } from "./migrate.ts";
@@ -72,7 +72,7 @@ export class Actor {
       case "claim":
         return claimSlots(step);
       case "failover":
-        await this.#confirmGone(step.gone, access);
+        await this.#confirmGone(step, access);
         return failOver(step, this.#clock, this.#history);
       case "release":
         return send(step.node, ["CONFIG", "SET", "cluster-restart-hold", "no"]);
@@ -102,13 +102,18 @@ export class Actor {
     if (isStopping) throw new Error(`${witness.name} has been told to stop`);
   }
 
-  /** A pass that waited for silent nodes may be old enough for the primary to have started again, and to serve. */
-  async #confirmGone(gone: Member | undefined, access: Access): Promise<void> {
-    if (!gone) return;
-    const member = (await this.#platform.snapshot()).members.find(({ name }) => name === gone.name);
-    if (member && (await this.#observer.confirmState(member, access)).state !== "gone") {
-      throw new Error(`${member.name} has started again`);
-    }
+  /**
+   * The primary may have started again during a slow pass. Or it runs at a new address, which its replica has heard of
+   * before the platform.
+   */
+  async #confirmGone({ gone, node }: StepOf<"failover">, access: Access): Promise<void> {
+    const member = gone && (await this.#platform.snapshot()).members.find(({ name }) => name === gone.name);
+    if (!member) return;
+    const heard = node.view.get(node.self.primaryId ?? "")?.address;
+    const isElsewhere = heard?.host && heard.host !== member.address?.host;
+    const guesses = isElsewhere ? [member, { ...member, address: heard }] : [member];
+    const found = await Promise.all(guesses.map((guess) => this.#observer.confirmState(guess, access)));
+    if (found.some(({ state }) => state !== "gone")) throw new Error(`${member.name} has started again`);
   }
 
   #startRestore({ primaries }: StepOf<"restore">): void {

@@ -279,3 +279,16 @@ test("a takeover is called off if the primary has started again since the pass b
   cluster.replicaOf(1).node.thaw();
   await cluster.converges();
 });
+
+test("nobody takes over from a primary that runs at an address which the platform has not heard of", async () => {
+  const cluster = await ManagedCluster.running({ shards: 1, persistent: true });
+  const primary = cluster.primaryOf(0);
+  const { reported } = primary;
+
+  primary.reported = { state: "gone", problem: "exited", ip: undefined };
+  await cluster.blocked(/has started again/);
+  expect(primary.node.isPrimary).toBe(true);
+
+  primary.reported = reported;
+  await cluster.converges();
+});
