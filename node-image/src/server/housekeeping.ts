@@ -61,7 +61,7 @@ export class Housekeeping {
     this.work();
     server.blocking.redirect();
     server.memory.peak = Math.max(server.memory.peak, server.memory.used);
-    if (++this.ticks % TICKS_PER_SECOND !== 0) return;
+    if (++this.ticks % TICKS_PER_SECOND !== 0) return this.reclaimer.releaseSome(server.keyspace.data.arena.parting);
     server.clients.tend(server.keyspace.now);
     this.reclaim({ compact: !this.isDraining() });
   }

@@ -3,6 +3,7 @@ import { runInNewContext } from "node:vm";
 
 const WORTH_COLLECTING = 8 * 1024 * 1024;
 const MAX_PATIENCE = 30;
+const SEGMENTS_PER_COLLECTION = 3;
 
 /**
  * Freed pages go back to the system only when V8 collects their buffers, and with so small a heap it may not see a
@@ -21,6 +22,13 @@ export class Reclaimer {
     if (released - this.collected < WORTH_COLLECTING || (!settled && ++this.waited < MAX_PATIENCE)) return;
     this.collected = released;
     this.waited = 0;
+    (this.collect ??= exposeCollector())();
+  }
+
+  /** A collection stalls the node for as long as the system takes to unmap what it frees, so each frees only a little. */
+  releaseSome(segments: unknown[]): void {
+    if (segments.length === 0) return;
+    segments.length = Math.max(0, segments.length - SEGMENTS_PER_COLLECTION);
     (this.collect ??= exposeCollector())();
   }
 }

@@ -89,6 +89,8 @@ export class Arena {
   used = 0;
   /** Bytes let go of so far; the system gets them back at the next garbage collection. */
   released = 0;
+  /** Segments that are of no more use. They are held so that they can go back to the system a few at a time. */
+  readonly parting: Region[] = [];
   private readonly regions: Region[] = [NOWHERE];
   private readonly segments: (Segment | undefined)[] = [undefined];
   private readonly openPages: Page[][] = CLASS_SIZES.map(() => []);
@@ -181,6 +183,11 @@ export class Arena {
     return moving > 0;
   }
 
+  /** Takes on the giving back of all segments of an arena that has been dropped. */
+  inherit(dropped: Arena): void {
+    this.parting.push(...dropped.parting.splice(0), ...dropped.regions.filter((region) => region !== NOWHERE));
+  }
+
   isRetired(address: number): boolean {
     return address >> 24 !== -1 && this.segments[address >>> SEGMENT_SHIFT]!.retired;
   }
@@ -215,6 +222,7 @@ export class Arena {
   private releaseSegment(segment: Segment): void {
     this.released += segment.touchedBytes;
     this.segments[segment.index] = undefined;
+    this.parting.push(this.regions[segment.index]!);
     this.regions[segment.index] = NOWHERE;
   }
 

@@ -160,7 +160,9 @@ export class Keyspace {
   /** Drops every key at once, and takes over those of `source` if given, which must not be used again. */
   replace(source?: Keyspace): void {
     this.dropped = this.releasedMemory + this.usedMemory + this.wastedMemory;
+    const { arena } = this.data;
     this.data = source?.data ?? new Database(this.clock);
+    this.data.arena.inherit(arena);
     this.data.clock = this.clock;
     this.forgetEntries();
   }
