@@ -28,13 +28,30 @@ export async function startPrimary(server, config = {}) {
  * Runs `measure(server)` for each server in turn, `rounds` times. It returns figures by name, and the result has
  * their medians by name and server.
  */
-export async function interleave(rounds, measure) {
+export function interleave(rounds, measure) {
+  return inStep(rounds, async function* (server) {
+    yield await measure(server).finally(stopNodes);
+  });
+}
+
+/**
+ * The same for a generator of figures. The servers take turns at each of its steps, so that figures which are compared
+ * are taken within seconds of each other, on a machine whose speed drifts.
+ */
+export async function inStep(rounds, measure) {
   const figures = {};
   for (let round = 0; round < rounds; round++) {
-    for (const server of SERVERS) {
-      for (const [name, figure] of Object.entries(await measure(server).finally(stopNodes))) {
-        ((figures[name] ??= {})[server] ??= []).push(figure);
+    const runs = new Map(SERVERS.map((server) => [server, measure(server)]));
+    try {
+      while (runs.size > 0) {
+        for (const [server, run] of runs) {
+          const { done, value = {} } = await run.next();
+          if (done) runs.delete(server);
+          for (const [name, figure] of Object.entries(value)) ((figures[name] ??= {})[server] ??= []).push(figure);
+        }
       }
+    } finally {
+      await stopNodes();
     }
   }
   const medians = (byServer) => Object.fromEntries(SERVERS.map((server) => [server, median(byServer[server])]));

@@ -1,5 +1,5 @@
 import { join, replicate, startMember, waitForSync } from "../../support/cluster.ts";
-import { fillStrings, hammer, interleave, startPrimary } from "./servers.ts";
+import { fillStrings, hammer, inStep, interleave, startPrimary } from "./servers.ts";
 
 const KEYS = 1_000_000;
 /** redis-benchmark's own tests, except for XADD, which it lacks. */
@@ -15,21 +15,19 @@ const COLLECTION_COMMANDS = {
 
 const rate = (work, figures, target) => ({ work, unit: "k/s", better: "higher", figures, target });
 
-async function measureStrings(server, scale) {
+async function* measureStrings(server, scale) {
   const node = await startPrimary(server);
   await fillStrings(node, KEYS);
-  const figures = {};
+  yield {};
   for (const test of ["set", "get"]) {
-    figures[`${test} 16`] = (await hammer(node, { requests: 2e6 * scale }, "-t", test, "-d", 64)).thousands;
+    yield { [`${test} 16`]: (await hammer(node, { requests: 2e6 * scale }, "-t", test, "-d", 64)).thousands };
     const single = await hammer(node, { requests: 2e5 * scale, pipeline: 1 }, "-t", test, "-d", 64);
-    Object.assign(figures, { [`${test} 1`]: single.thousands, [`${test} p99`]: single.p99 });
+    yield { [`${test} 1`]: single.thousands, [`${test} p99`]: single.p99 };
   }
-  return figures;
 }
 
-async function measureLargeValues(server, scale) {
+async function* measureLargeValues(server, scale) {
   const node = await startPrimary(server);
-  const figures = {};
   for (const [size, bytes, requests, keys] of [
     ["16 KB", 16_384, 80_000, 10_000],
     ["1 MB", 1_048_576, 3000, 200],
@@ -37,10 +35,9 @@ async function measureLargeValues(server, scale) {
     await node.call("FLUSHALL");
     for (const test of ["set", "get"]) {
       const load = { requests: requests * scale, pipeline: 1, keys };
-      figures[`${test} ${size}`] = (await hammer(node, load, "-t", test, "-d", bytes)).thousands;
+      yield { [`${test} ${size}`]: (await hammer(node, load, "-t", test, "-d", bytes)).thousands };
     }
   }
-  return figures;
 }
 
 async function measureDurableWrites(server, scale) {
@@ -59,20 +56,21 @@ async function measureDurableWrites(server, scale) {
   };
 }
 
-async function measureCollections(server, scale) {
+async function* measureCollections(server, scale) {
   const node = await startPrimary(server);
   const figures = {};
   for (const [name, command] of Object.entries(COLLECTION_COMMANDS)) {
     figures[name] = (await hammer(node, { requests: 1e6 * scale }, "-d", 64, ...command)).thousands;
+    yield {};
   }
   await node.call("RPUSH", "hundred", ...Array(100).fill("v".repeat(64)));
   figures["LRANGE 100"] = (await hammer(node, { requests: 1e5 * scale }, "LRANGE", "hundred", 0, 99)).thousands;
   const logarithms = Object.values(figures).map(Math.log);
-  return { ...figures, mean: Math.exp(logarithms.reduce((sum, value) => sum + value) / logarithms.length) };
+  yield { ...figures, mean: Math.exp(logarithms.reduce((sum, value) => sum + value) / logarithms.length) };
 }
 
 export async function strings({ rounds, scale }) {
-  const figures = await interleave(rounds, (server) => measureStrings(server, scale));
+  const figures = await inStep(rounds, (server) => measureStrings(server, scale));
   return ["SET", "GET"].flatMap((name) => {
     const test = name.toLowerCase();
     return [
@@ -84,7 +82,7 @@ export async function strings({ rounds, scale }) {
 }
 
 export async function largeValues({ rounds, scale }) {
-  const figures = await interleave(rounds, (server) => measureLargeValues(server, scale));
+  const figures = await inStep(rounds, (server) => measureLargeValues(server, scale));
   return Object.entries(figures).map(([name, byServer]) =>
     rate(name.toUpperCase().replace(" ", " of "), byServer, 0.8),
   );
@@ -96,7 +94,7 @@ export async function durableWrites({ rounds, scale }) {
 }
 
 export async function collections({ rounds, scale }) {
-  const { mean, ...figures } = await interleave(rounds, (server) => measureCollections(server, scale));
+  const { mean, ...figures } = await inStep(rounds, (server) => measureCollections(server, scale));
   const rows = Object.entries(figures).map(([name, byServer]) => rate(`${name}, pipeline 16`, byServer, 0.6));
   return [...rows, rate("Geometric mean of those eight", mean, 0.9)];
 }
