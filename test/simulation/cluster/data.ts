@@ -70,6 +70,8 @@ export class Data {
     const theirs = upstream.data;
     if (upstream !== this.#upstream || !this.#continues(theirs)) {
       this.#disconnect();
+      // As the handshake does with CLUSTER MYID.
+      if (host.id !== this.source.id) return;
       if (!cluster.maySync() || !upstream.cluster.mayServeSync() || (theirs.source && !theirs.isLinkUp())) return;
       if (!this.#continues(theirs)) this.#copy(upstream);
       this.#upstream = upstream;

@@ -14,12 +14,6 @@ test("200 seeds converge and lose no key", async () => {
   expect(stdout).toMatch(/^200 of 200 seeds passed/);
 }, 1_200_000);
 
-test("a primary that returns empty, with an epoch that it never announced, gives way to its successor", async () => {
-  const lines = [];
-  await runSeed(3265, { trace: (line) => lines.push(line) });
-  expect(lines.filter((line) => line.includes("which came back empty, was down"))).not.toEqual([]);
-});
-
 test("a seed replays exactly", async () => {
   const traces = [[], []];
   for (const lines of traces) await runSeed(3, { trace: (line) => lines.push(line) });

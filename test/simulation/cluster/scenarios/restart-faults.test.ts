@@ -14,6 +14,21 @@ describe("a primary that restarts empty does not wipe its replicas", () => {
     checkNoWriteLost(world);
   });
 
+  test("it gives way to its successor even with the same epoch, which it saved but never announced", () => {
+    const { world, shards, log } = cluster(3, 1);
+    const [{ primary, replica, slot }] = shards;
+    const { id } = primary;
+    primary.kill();
+    outage(world, slot);
+    primary.disk.currentEpoch = primary.disk.nodes.find((node) => node.id === id).configEpoch =
+      replica.state.myself.configEpoch;
+    primary.start();
+    world.settle();
+    expect(primary.follows(replica)).toBe(true);
+    expect(log.join("\n")).toContain("which came back empty, was down");
+    checkNoWriteLost(world);
+  });
+
   test("it waits for a replica that it cannot reach, however old that one's data gets", () => {
     const { world, shards } = cluster(3, 1);
     const [{ primary, replica, slot }] = shards;
