@@ -9,7 +9,7 @@ export interface Platform {
   resize(shard: number, size: number): Promise<void>;
   /**
    * Stops this `instance` politely and starts the member on the newest revision, with its volume. Does not wait, and
-   * does nothing if the instance has been replaced already.
+   * does nothing if the instance has been replaced already. Rejects while a disruption budget allows no eviction.
    */
   restart(member: Member): Promise<void>;
   /** Stores the reconciler's record durably before it resolves. Called only on a change. It holds no secret. */
