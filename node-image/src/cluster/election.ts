@@ -1,4 +1,5 @@
 import { type Header, MessageFlag } from "../protocol/bus-message.ts";
+import { isStandingAside, passUpWin } from "./best-replica.ts";
 import { NEVER } from "./environment.ts";
 import { declareFailed } from "./failure-detector.ts";
 import { advertisedOffset, header, holdsShardKeys, ping } from "./heartbeat.ts";
@@ -29,6 +30,7 @@ export function runElection(state: State): void {
     return;
   }
   const candidacy = (state.candidacy ??= beginCandidacy(state, primary));
+  if (isStandingAside(state, candidacy)) return;
   const startAt = isManual(state) ? NEVER : earliestStart(state, candidacy, primary);
   if (state.hasReached(Math.max(startAt, candidacy.retryAt))) requestVotes(state, candidacy, primary);
 }
@@ -61,7 +63,7 @@ function findObstacle(state: State, primary: Peer): string | undefined {
 function beginCandidacy(state: State, primary: Peer): Candidacy {
   for (const sibling of siblings(state, primary)) ping(state, sibling, []);
   const jitter = state.randomBelow(BASE_DELAY_MS);
-  return { since: state.now, jitter, ballots: [], attempts: 0, retryAt: NEVER, rank: 0 };
+  return { since: state.now, jitter, ballots: [], attempts: 0, retryAt: NEVER, rank: 0, passedAt: NEVER };
 }
 
 function siblings(state: State, primary: Peer): Peer[] {
@@ -151,13 +153,15 @@ export function retrySoon(state: State): void {
 }
 
 export function onVote(state: State, voter: Peer, { currentEpoch }: Header): void {
-  const ballot = state.candidacy?.ballots.findLast(({ epoch }) => epoch <= currentEpoch);
-  if (!ballot || !voter.isVoter || state.now - ballot.openedAt > ballotLifetime(state)) return;
+  const { candidacy } = state;
+  const ballot = candidacy?.ballots.findLast(({ epoch }) => epoch <= currentEpoch);
+  if (!candidacy || !ballot || !voter.isVoter || state.now - ballot.openedAt > ballotLifetime(state)) return;
   ballot.votes.add(voter);
   // A primary that has been replaced since it voted would count twice for its shard, beside its successor.
   for (const earlier of ballot.votes) if (!earlier.isVoter) ballot.votes.delete(earlier);
   const { quorum, voters } = state.slots;
   if (ballot.votes.size < quorum || ballot.epoch <= state.ourPrimary.configEpoch) return;
+  if (!isManual(state) && passUpWin(state, candidacy)) return;
   state.info(
     "election",
     `Won epoch ${ballot.epoch} with ${ballot.votes.size} of ${voters.size} votes, and replaces ${state.ourPrimary.name}`,

@@ -139,6 +139,7 @@ export function removePeer(state: State, peer: Peer): void {
   state.suspects.delete(peer);
   state.unannouncedFailures.delete(peer);
   state.votes.delete(peer);
+  state.headStarts.delete(peer);
 }
 
 export function expireMembership(state: State): void {

@@ -8,6 +8,7 @@ import type { State } from "./state.ts";
 export function follow(state: State, primary: Peer, { newShard }: { newShard: boolean }, reason: string): void {
   const { myself } = state;
   if (myself.primary === primary) return;
+  state.predecessor = newShard ? undefined : myself.primary;
   state.slots.transfer(myself, undefined);
   setRole(state, myself, NodeFlag.replica, primary);
   myself.set(NodeFlag.migrateTo, false);
@@ -24,6 +25,7 @@ export function replacePrimary(state: State): void {
   const { myself } = state;
   const former = myself.primary;
   becomePrimary(state);
+  state.predecessor = former;
   // We inherit our primary's vote, which it may already have cast in this epoch.
   state.lastVoteEpoch = state.currentEpoch;
   if (!former) return;

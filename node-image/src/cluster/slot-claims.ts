@@ -17,13 +17,20 @@ export interface Claim {
 /** Takes in that `claimant` is a primary with these slots: each goes to the greater epoch. */
 export function applyClaim(state: State, claim: Claim): void {
   const { claimant, epoch } = claim;
+  // Our greater epoch makes it our replica again, and until then we must not think that it has left with its data.
+  if (claimant.primary === state.myself && epoch < state.myself.configEpoch && isOwedToSuccessor(state, claim)) return;
   const isCurrent = epoch >= claimant.configEpoch;
   const hasNewEpoch = epoch > claimant.configEpoch;
   const formerPrimary = seeAsPrimary(state, claimant);
   raiseConfigEpoch(state, claimant, epoch);
   if (hasNewEpoch && formerPrimary && epoch > formerPrimary.configEpoch) onPromotion(state, claimant, formerPrimary);
-  if (formerPrimary === state.myself && wouldOutrankSuccessorEmpty(state, claim)) {
-    follow(state, claimant, { newShard: false }, "it took over while this node, which came back empty, was down");
+  if (formerPrimary === state.myself && epoch === state.myself.configEpoch && isOwedToSuccessor(state, claim)) {
+    follow(
+      state,
+      claimant,
+      { newShard: false },
+      "it took over while this node, which came back without its data, was down",
+    );
   }
   if (state.slots.agreesWith(claimant, claim.slots)) return;
 
@@ -34,7 +41,8 @@ export function applyClaim(state: State, claim: Claim): void {
     const tookOver = wasItsReplica || (!loser.isVoter && count === countSlots(claim.slots));
     if (tookOver && loser !== state.ourPrimary) repointMarks(state, loser, claimant);
     if (loser === state.ourPrimary && (tookOver || (!loser.isVoter && state.settings.allowReplicaMigration))) {
-      follow(state, claimant, { newShard: !wasItsReplica }, `it has this shard's slots, with config epoch ${epoch}`);
+      const newShard = !wasItsReplica && !(tookOver && claimant === state.predecessor);
+      follow(state, claimant, { newShard }, `it has this shard's slots, with config epoch ${epoch}`);
     }
   }
   if (dirty.length > 0 && state.myself.isPrimary) {
@@ -45,12 +53,11 @@ export function applyClaim(state: State, claim: Claim): void {
 
 /**
  * A primary can die with an epoch that it has saved but not announced, which its successor's then does not exceed.
- * Back without data, it must give way all the same: winning the slots would delete the successor's keys.
+ * Back without its latest data, it must give way all the same: winning the slots would delete the successor's keys.
  */
-function wouldOutrankSuccessorEmpty(state: State, { epoch, slots }: Claim): boolean {
-  const { myself } = state;
-  if (!state.awaitingReplica || state.data.keyCount() > 0 || epoch > myself.configEpoch) return false;
-  return [...slotsIn(slots)].some((slot) => state.slots.owner(slot) === myself);
+function isOwedToSuccessor(state: State, { slots }: Claim): boolean {
+  if (!state.awaitingReplica || (state.data.restored() === "log" && state.data.keyCount() > 0)) return false;
+  return [...slotsIn(slots)].some((slot) => state.slots.owner(slot) === state.myself);
 }
 
 /** A shard that is still importing its first slots has none to lose, so its failover shows only in the epoch. */

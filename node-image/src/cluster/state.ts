@@ -38,6 +38,8 @@ export interface Candidacy {
   retryAt: number;
   /** The worst rank seen so far: a start is never moved earlier. */
   rank: number;
+  /** When we last left an election that we had won to a better sibling. */
+  passedAt: number;
 }
 
 export type ManualFailover =
@@ -95,8 +97,12 @@ export class State {
   rival: { readonly candidate: Peer; readonly at: number } | undefined;
   /** Our recent votes, by the primary that they would replace. */
   readonly votes = new Map<Peer, { readonly candidate: Peer; readonly at: number }>();
+  /** By primary, since when replicas that are not its best have been asking for our vote, and when one last did. */
+  readonly headStarts = new Map<Peer, { readonly since: number; readonly askedAt: number }>();
   manualFailover: ManualFailover | undefined;
   handover: Handover | undefined;
+  /** Who led our shard before its last failover. */
+  predecessor: Peer | undefined;
   /** When our shard's primary, which may be us, last declared itself failed. */
   abdicatedAt = NEVER;
   /** We restarted as a primary, and a replica may hold data that we lack. */

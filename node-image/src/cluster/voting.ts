@@ -1,4 +1,5 @@
 import { type Header, MessageFlag } from "../protocol/bus-message.ts";
+import { siblingToPrefer } from "./best-replica.ts";
 import { header } from "./heartbeat.ts";
 import type { Link, Peer } from "./peer.ts";
 import { findNewerOwner, sendUpdate } from "./slot-claims.ts";
@@ -41,6 +42,8 @@ function findObjection(state: State, candidate: Peer, request: Header): string |
   if (request.messageFlags & MessageFlag.forceVote) return undefined;
   const hasSteppedDown = primary === state.myself && state.now - state.abdicatedAt <= 2 * state.settings.nodeTimeout;
   if (!primary.isFailed && !hasSteppedDown) return "its primary has not failed";
+  const better = siblingToPrefer(state, primary, candidate, request.offset);
+  if (better) return `its sibling ${better.name} is further, at offset ${better.offset}`;
   const last = state.votes.get(primary);
   const isUndecided = last && last.candidate.changedAt <= last.at && state.now - last.at < SIBLING_GAP_MS;
   const backsSibling = isUndecided && last.candidate !== candidate;

@@ -14,19 +14,28 @@ describe("a primary that restarts empty does not wipe its replicas", () => {
     checkNoWriteLost(world);
   });
 
-  test("it gives way to its successor even with the same epoch, which it saved but never announced", () => {
-    const { world, shards, log } = cluster(3, 1);
-    const [{ primary, replica, slot }] = shards;
-    const { id } = primary;
-    primary.kill();
-    outage(world, slot);
-    primary.disk.currentEpoch = primary.disk.nodes.find((node) => node.id === id).configEpoch =
-      replica.state.myself.configEpoch;
-    primary.start();
-    world.settle();
-    expect(primary.follows(replica)).toBe(true);
-    expect(log.join("\n")).toContain("which came back empty, was down");
-    checkNoWriteLost(world);
+  describe.each([
+    ["the same as", 0],
+    ["greater than", 1],
+  ])("with an epoch that it saved but never announced, %s its successor's", (_, lead) => {
+    test.each([1, 2, 3, 4, 5, 6].flatMap((seed) => ["nothing", "snapshot"].map((kept) => [kept, seed])))(
+      "it gives way all the same, having kept %s (seed %i)",
+      (kept, seed) => {
+        const { world, shards } = cluster(3, 1 + (seed % 2), { seed }, { latency: 5 * seed });
+        const [{ primary, replicas, slot }] = shards;
+        const { id } = primary;
+        const data = kept === "snapshot" ? primary.data.save(kept) : undefined;
+        primary.kill();
+        outage(world, slot);
+        world.run(1000);
+        const epoch = replicas.find((replica) => replica.isPrimary).state.myself.configEpoch + lead;
+        primary.disk.currentEpoch = primary.disk.nodes.find((node) => node.id === id).configEpoch = epoch;
+        primary.start({ data });
+        world.settle();
+        expect(primary.isPrimary).toBe(false);
+        checkNoWriteLost(world);
+      },
+    );
   });
 
   test("it waits for a replica that it cannot reach, however old that one's data gets", () => {
