@@ -28,6 +28,12 @@ export function wasLatelyInMinority(state: State): boolean {
   return state.now - state.minorityAt < Math.min(Math.max(state.settings.nodeTimeout, 500), 5000);
 }
 
+/** Whether this primary is cut off from a majority that could elect one of its replicas. */
+export function mayHaveBeenReplaced(state: State): boolean {
+  const { myself, slots } = state;
+  return myself.isVoter && myself.replicas.length > 0 && slots.voters.size > slots.quorum && wasLatelyInMinority(state);
+}
+
 function findProblem(state: State): string | undefined {
   const { slots, myself } = state;
   let reachable = 0;

@@ -1,4 +1,5 @@
 import { afterEach, expect, test } from "@jest/globals";
+import { join, replicate, startMember, waitForAgreement } from "../../support/cluster.ts";
 import { startNode, startStandalone, stopNodes, TestNode } from "../../support/node.ts";
 import { waitFor } from "../../support/wait.ts";
 
@@ -52,6 +53,29 @@ test("a blank primary is not ready for having met another node", async () => {
   const otherId = await other.call("CLUSTER", "MYID");
   await waitFor("the handshake", async () => (await node.call("CLUSTER", "NODES")).includes(otherId));
   expect((await get("/readyz")).status).toBe(503);
+});
+
+test("a primary is not ready while it is cut off from a majority that could replace it", async () => {
+  const start = ({ config } = {}) => startMember("slotkeeper", { "cluster-node-timeout": 3_600_000, ...config });
+  const [{ node, get, becomesReady }, replica, ...voters] = await Promise.all([
+    observed(start),
+    start(),
+    start(),
+    start(),
+  ]);
+  await node.call("CLUSTER", "ADDSLOTSRANGE", 2, 16_383);
+  for (const [slot, voter] of voters.entries()) await voter.call("CLUSTER", "ADDSLOTS", slot);
+  await join([node, replica, ...voters]);
+  await replicate(replica, node);
+  await waitForAgreement([node, replica, ...voters]);
+  expect((await get("/readyz")).status).toBe(200);
+
+  for (const voter of voters) voter.process.kill("SIGSTOP");
+  await node.call("CONFIG", "SET", "cluster-node-timeout", 500);
+  await waitFor("the refusal", async () => (await get("/readyz")).body.startsWith("cut off from most primaries"));
+
+  for (const voter of voters) voter.process.kill("SIGCONT");
+  await becomesReady();
 });
 
 test("a replica is ready only once it has synced", async () => {

@@ -1,3 +1,5 @@
+import { mayHaveBeenReplaced } from "../../../node-image/src/cluster/health.ts";
+
 /** What people and machines do to a cluster. Each act gives a line for the trace, or nothing if it does not apply. */
 
 /** No acknowledged write may be lost to these. */
@@ -20,16 +22,21 @@ export const PLANNED = [
     platform.editAccess({ operator: next(platform.access.operator), replication: next(platform.access.replication) });
     return "new config and passwords";
   },
-  function evict({ pods }, random) {
+  function evict({ pods, ledger }, random) {
     const pod = random.pick(pods);
     const shard = pods.filter((other) => other.shard === pod?.shard);
     const isReady = ({ node, isTerminating }) =>
       !isTerminating &&
       node.isRunning &&
       !node.state.awaitingReplica &&
+      !mayHaveBeenReplaced(node.state) &&
       (node.isPrimary ? node.state.myself.slotCount > 0 : node.data.isLinkUp() && node.data.age() < 200);
     // As a disruption budget would.
     if (shard.length < 2 || !shard.every(isReady)) return undefined;
+    // A copy that is cut off stays ready until it notices, and meanwhile there is nobody to hand over to.
+    if (shard.some(({ node }) => node !== pod.node && ledger.distrusted.has(node))) {
+      ledger.beforeFault([pod], { keepsVolumes: true });
+    }
     pod.terminate();
     return `evict ${pod.name}`;
   },

@@ -1,4 +1,5 @@
 import { resolve } from "node:path";
+import { mayHaveBeenReplaced } from "../../cluster/health.ts";
 import type { Server } from "../server.ts";
 import { ClusterMember } from "./member.ts";
 import { NodesFile } from "./nodes-file.ts";
@@ -20,6 +21,10 @@ export class ClusterService {
     if (!this.member) return true;
     const { myself, awaitingReplica } = this.member.cluster.state;
     return (myself.isVoter || !myself.isPrimary) && !awaitingReplica;
+  }
+
+  get mayHaveBeenReplaced(): boolean {
+    return this.member !== undefined && mayHaveBeenReplaced(this.member.cluster.state);
   }
 
   /** The bytes that wait to be sent on the bus. */
