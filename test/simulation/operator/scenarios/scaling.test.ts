@@ -147,6 +147,23 @@ test("15: a primary on a member that is to go hands over first", async () => {
   expect(stopped).toEqual([["c-0-1", false]]);
 });
 
+test("15: a new shard's primary is not removed as empty in the pass that gives it its first slots", async () => {
+  const cluster = await ManagedCluster.running({ shards: 1 });
+  cluster.platform.edit({ shards: 2 });
+  await cluster.until("the shard has pods", () => cluster.pod(1, 0));
+  const late = Object.assign(cluster.pod(1, 0), { isHeldDown: true });
+  await cluster.blocked(/Slots cannot move to shard 1 yet: it has no synced replica/);
+  const stopped = [];
+  cluster.platform.stopping = ({ name, node }) => stopped.push([name, node.isPrimary]);
+
+  cluster.platform.edit({ replicasPerShard: 0 });
+  await cluster.simulation.run(2000);
+  late.isHeldDown = false;
+  await cluster.converges();
+
+  expect(stopped).toContainEqual(["c-1-1", false]);
+});
+
 test("a cluster that is created again over its volumes, but smaller, waits for them and keeps every key", async () => {
   const cluster = await ManagedCluster.running({ shards: 2, persistent: true });
   cluster.operator.stop();

@@ -90,6 +90,9 @@ function removeReplicas(topology: Topology, plan: Plan, shard: Shard): void {
   const neverUsed = leaving.every((member) => topology.idOf(member) === undefined) || plan.record.stage === "new";
   const { primary } = shard;
   if (!isAccountedFor(topology, plan, leaving)) return wait("it is known where every slot is");
+  // It looks empty only because the steps of a pass are planned from one look and taken together.
+  const isFilling = plan.steps.some(({ step }) => step.kind === "move" && nodes.includes(step.target));
+  if (isFilling) return wait("slots have stopped moving there");
   if (neverUsed && (primary || shard.primaryId === undefined)) return remove();
   if (!primary) return wait(`${shard.name} has a primary`);
   if (shard.owners.length === 0 && shard.nodes.every((node) => node.keys === 0 && !topology.marked.has(node.id))) {
