@@ -31,6 +31,7 @@ export class Server {
 
   constructor(simulation, node, configFile, software = { engine: "slotkeeper", version: "0.1.0" }) {
     Object.assign(this, { simulation, node, software, runId: simulation.world.newNodeId() });
+    this.config.set("cluster-node-timeout", String(simulation.options.nodeTimeout));
     for (const [name, ...words] of configFile.trim().split("\n").map(splitArguments)) {
       if (name === "user") this.#setUser(words);
       else this.config.set(name, words.join(" "));

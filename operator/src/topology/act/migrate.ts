@@ -9,8 +9,7 @@ import type { Passwords } from "../platform.ts";
 const STEP_MS = 1000;
 /** Clients are redirected twice for a slot that is open, so only this much is open at a time. */
 const ROUND = { slots: 256, keys: 8192, bytes: 8 * 1024 * 1024 };
-/** Less than the default node timeout, as a stock source does nothing else while it waits. */
-const MIGRATE_TIMEOUT_MS = 10_000;
+const LONGEST_SILENCE_MS = 10_000;
 const REPLY_TIMEOUT_MS = 20_000;
 
 /** Moves slots many at a time: each stage of the protocol is one pipeline for the whole batch. */
@@ -37,14 +36,21 @@ class SlotMove {
   /** The command up to its keys or slots. */
   readonly #migrate: Command;
   readonly #keysPerRound: number;
+  /**
+   * Less than the node timeout. A target that was silent for longer may have been replaced without knowing it, and
+   * would take keys only to drop them. Also, a stock source does nothing else while it waits.
+   */
+  readonly #targetTimeoutMs: number;
 
   constructor({ node: source, target }: StepOf<"move">, passwords: Passwords) {
     this.#source = source;
     this.#target = target;
+    const nodeTimeout = Number(target.config.get("cluster-node-timeout")) || Infinity;
+    this.#targetTimeoutMs = within((2 * nodeTimeout) / 3, LONGEST_SILENCE_MS);
     const accepted = target.users.get(OPERATOR_USER)?.hashes;
     const password = passwords.find((password) => accepted?.includes(passwordHash(password))) ?? passwords[0];
     const { host, port } = target.address;
-    this.#migrate = ["MIGRATE", host, port, "", 0, MIGRATE_TIMEOUT_MS, "REPLACE", "AUTH2", OPERATOR_USER, password];
+    this.#migrate = ["MIGRATE", host, port, "", 0, this.#targetTimeoutMs, "REPLACE", "AUTH2", OPERATOR_USER, password];
     const bytesPerKey = source.memory.data / Math.max(1, source.keys);
     this.#keysPerRound = within(ROUND.bytes / bytesPerKey, ROUND.keys);
     this.batchSize = within((this.#keysPerRound * source.self.slotCount) / Math.max(1, source.keys), ROUND.slots);
@@ -55,7 +61,7 @@ class SlotMove {
     // A former owner may still have the slot marked as leaving.
     const stale = this.#target.marks.filter((mark) => mark.direction === "migrating" && slots.includes(mark.slot));
     const clear = stale.map(({ slot }): Command => ["CLUSTER", "SETSLOT", slot, "STABLE"]);
-    await run(this.#target.link, [...clear, ...setSlots(slots, "IMPORTING", this.#source)], REPLY_TIMEOUT_MS);
+    await run(this.#target.link, [...clear, ...setSlots(slots, "IMPORTING", this.#source)], this.#targetTimeoutMs);
     await run(this.#source.link, setSlots(slots, "MIGRATING", this.#target), REPLY_TIMEOUT_MS);
   }
 
@@ -82,7 +88,7 @@ class SlotMove {
   async handOver(slots: ReadonlySet<number>): Promise<void> {
     if (slots.size === 0) return;
     const commands = setSlots([...slots], "NODE", this.#target);
-    await run(this.#target.link, commands, REPLY_TIMEOUT_MS);
+    await run(this.#target.link, commands, this.#targetTimeoutMs);
     // A source that has lost its last slot may already have turned into a replica.
     const isFailure = (reply: Reply) =>
       reply instanceof Refusal && !/only with (masters|primaries)/.test(reply.message);

@@ -33,7 +33,8 @@ function allWanted(snapshot: Snapshot, record: ClusterRecord): [string, string][
 }
 
 export function directivesToRead(snapshot: Snapshot, record: ClusterRecord): string[] {
-  return [...new Set([...SECRET_DIRECTIVES, ...allWanted(snapshot, record).map(([name]) => name)])];
+  const wanted = allWanted(snapshot, record).map(([name]) => name);
+  return [...new Set([...SECRET_DIRECTIVES, "cluster-node-timeout", ...wanted])];
 }
 
 export function spellingKeys(snapshot: Snapshot, record: ClusterRecord): string[] {

@@ -40,6 +40,21 @@ for (const losesMarks of [false, true]) {
   }
 }
 
+test("10: no keys go to a target that was cut off in mid-move and replaced before it noticed", async () => {
+  const cluster = await ManagedCluster.running({}, { nodeTimeout: 2000 });
+  const [target, heir] = [cluster.primaryOf(0), cluster.replicaOf(0)];
+  cluster.platform.edit({ shards: 1 });
+  await untilCommand(cluster, /IMPORTING/);
+  cluster.isolate(target);
+  await cluster.until("the target is replaced", () => heir.node.isPrimary);
+  expect(target.node.process.cluster.isOk()).toBe(true);
+
+  cluster.heal();
+  await cluster.converges();
+
+  expect(cluster.ledger.promised.size).toBeGreaterThan(150);
+});
+
 test("10: slots that someone else left open are finished or closed", async () => {
   const cluster = await ManagedCluster.running({ shards: 2 });
   const [source, target] = [cluster.primaryOf(0).node, cluster.primaryOf(1).node];
