@@ -233,6 +233,21 @@ test("22: a member that was away while a shard was recreated does not bring back
   await cluster.converges();
 });
 
+test("22: slots are recreated although a member that was away credits them to a shard that is gone", async () => {
+  const cluster = await ManagedCluster.running({ replicasPerShard: 0, persistent: true, onShardLoss: "Recreate" });
+  const away = cluster.pod(2, 0);
+  cluster.crash([away], { held: true });
+  cluster.platform.edit({ shards: 1 });
+  await cluster.until("shard 1 is removed", () => !cluster.pod(1, 0));
+
+  cluster.destroy([cluster.pod(0, 0)], { wipe: true });
+  await cluster.simulation.run(1000);
+  away.isHeldDown = false;
+  await cluster.converges();
+
+  expect(cluster.reasons).toContain("ShardRecreated");
+});
+
 test("a primary that returns from its volume does not serve while its successor is silent", async () => {
   const cluster = await ManagedCluster.running({ shards: 1, persistent: true }, { nodeTimeout: 2000 });
   const [old, heir] = [cluster.primaryOf(0), cluster.replicaOf(0)];
