@@ -248,6 +248,25 @@ test("22: slots are recreated although a member that was away credits them to a 
   expect(cluster.reasons).toContain("ShardRecreated");
 });
 
+test("22: a lost node is forgotten although its claim ties with the one that recreated its slots", async () => {
+  const cluster = await ManagedCluster.running({ shards: 2, replicasPerShard: 0, onShardLoss: "Recreate" });
+  const [witness, lost] = [cluster.pod(0, 0).node, cluster.pod(1, 0).node.id];
+  let isPlanted = false;
+  cluster.operator.onChange = ([, subcommand]) => {
+    if (subcommand !== "ADDSLOTSRANGE") return;
+    // Whatever epoch the new owner takes, the lost node turns out to have had the same.
+    const { myself, currentEpoch } = cluster.pod(1, 0).node.state;
+    myself.configEpoch = witness.state.byId.get(lost).configEpoch = currentEpoch + 1;
+    cluster.pod(1, 0).node.state.currentEpoch = currentEpoch + 1;
+    isPlanted = cluster.pod(1, 0).node.state.byId.has(lost);
+  };
+
+  cluster.destroy([cluster.pod(1, 0)]);
+  await cluster.converges();
+
+  expect([isPlanted, witness.state.byId.has(lost)]).toEqual([true, false]);
+});
+
 test("a primary that returns from its volume does not serve while its successor is silent", async () => {
   const cluster = await ManagedCluster.running({ shards: 1, persistent: true }, { nodeTimeout: 2000 });
   const [old, heir] = [cluster.primaryOf(0), cluster.replicaOf(0)];

@@ -67,12 +67,13 @@ export function forgetGhosts(topology: Topology, plan: Plan): void {
 
 /**
  * Whether no copy of the node's data is left, and its slots have been recreated. A member that was away meanwhile still
- * has the old claim, whose epoch may well outrank the new one.
+ * has the old claim, whose epoch may well outrank the new one, or tie with it for good.
  */
-function isOutlived(topology: Topology, { id, slots }: Peer): boolean {
+function isOutlived(topology: Topology, { id, slots, epoch }: Peer): boolean {
   const shard = topology.shards[topology.places[id]?.shard ?? -1];
   if (!shard || shard.members.some((member) => topology.mayHideData(member))) return false;
-  const claimed = topology.ours.filter((node) => !node.view.has(id)).flatMap((node) => node.self.slots);
+  const cannotOutrank = (node: LiveNode) => !node.view.has(id) || node.self.epoch === epoch;
+  const claimed = topology.ours.filter(cannotOutrank).flatMap((node) => node.self.slots);
   return slotsIn(slots).every((slot) => hasSlot(claimed, slot));
 }
 
