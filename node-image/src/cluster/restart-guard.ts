@@ -46,11 +46,15 @@ function reasonToHold({ settings, myself, data }: State): State["hold"] {
   return myself.replicas.some((replica) => replica.heardAt === NEVER) ? "silent-replica" : undefined;
 }
 
+/** An append-only file is written before the replicas are, so it is at least as new as they are. */
+export function hasKeysFromLog({ data }: State): boolean {
+  return data.restored() === "log" && data.keyCount() > 0;
+}
+
 function mayHoldMore(state: State, replica: Peer): boolean {
+  if (hasKeysFromLog(state)) return false;
   const { data } = state;
   const hasKeys = data.keyCount() > 0;
-  // An append-only file is written before the replicas are, so it is at least as new as they are.
-  if (data.restored() === "log" && hasKeys) return false;
   // With something of our own to serve, we do not wait for a replica that is down.
   if (data.restored() !== "nothing" && (replica.isFailing || replica.refusing)) return false;
   const ours = data.restored() === "snapshot" ? Math.max(data.offset(), hasKeys ? 1 : 0) : 0;

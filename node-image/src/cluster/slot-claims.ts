@@ -3,6 +3,7 @@ import { NEVER } from "./environment.ts";
 import { raiseConfigEpoch, takeNewEpoch } from "./epochs.ts";
 import { header } from "./heartbeat.ts";
 import type { Link, Peer } from "./peer.ts";
+import { hasKeysFromLog } from "./restart-guard.ts";
 import { follow, seeAsPrimary } from "./roles.ts";
 import { repointMarks } from "./slot-marks.ts";
 import { slotsIn } from "./slot-table.ts";
@@ -56,7 +57,7 @@ export function applyClaim(state: State, claim: Claim): void {
  * Back without its latest data, it must give way all the same: winning the slots would delete the successor's keys.
  */
 function isOwedToSuccessor(state: State, { slots }: Claim): boolean {
-  if (!state.awaitingReplica || (state.data.restored() === "log" && state.data.keyCount() > 0)) return false;
+  if (!state.awaitingReplica || hasKeysFromLog(state)) return false;
   return [...slotsIn(slots)].some((slot) => state.slots.owner(slot) === state.myself);
 }
 

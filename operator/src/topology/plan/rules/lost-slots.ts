@@ -25,7 +25,7 @@ export function recoverLostSlots(topology: Topology, plan: Plan, shard: Shard, o
   const node = shard.nodes.find((candidate) => candidate.self.isPrimary && topology.isStaying(candidate));
   if (node) return recreate(topology, plan, node, slots);
   // A node that was away may still credit a shard that has since been emptied and removed.
-  if (shard.size === 0 && shard.index >= topology.desired.shards) return recreateAnywhere(topology, plan, [...slots]);
+  if (shard.size === 0 && shard.index >= topology.desired.shards) return recreateAnywhere(topology, plan, slots);
   const replica = shard.nodes.find(
     (candidate) => candidate.self.primaryId === ownerId && topology.isStaying(candidate),
   );
