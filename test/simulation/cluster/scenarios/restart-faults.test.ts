@@ -14,6 +14,21 @@ describe("a primary that restarts empty does not wipe its replicas", () => {
     checkNoWriteLost(world);
   });
 
+  test("it follows an only successor of the same epoch at once, and says why", () => {
+    const { world, shards, log } = cluster(3, 1);
+    const [{ primary, replica, slot }] = shards;
+    const { id } = primary;
+    primary.kill();
+    outage(world, slot);
+    primary.disk.currentEpoch = primary.disk.nodes.find((node) => node.id === id).configEpoch =
+      replica.state.myself.configEpoch;
+    primary.start();
+    world.settle();
+    expect(primary.follows(replica)).toBe(true);
+    expect(log.join("\n")).toContain("which came back without its data, was down");
+    checkNoWriteLost(world);
+  });
+
   describe.each([
     ["the same as", 0],
     ["greater than", 1],
@@ -32,7 +47,7 @@ describe("a primary that restarts empty does not wipe its replicas", () => {
         primary.disk.currentEpoch = primary.disk.nodes.find((node) => node.id === id).configEpoch = epoch;
         primary.start({ data });
         world.settle();
-        expect(primary.isPrimary).toBe(false);
+        expect(primary.follows(replicas.find((replica) => replica.isPrimary))).toBe(true);
         checkNoWriteLost(world);
       },
     );
