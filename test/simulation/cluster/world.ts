@@ -15,6 +15,8 @@ const DEFAULT_OPTIONS = {
   slowLatency: 0,
   fsyncTime: 3,
   hasDisks: true,
+  /** Whether nodes can be destroyed together with their nodes.conf. */
+  losesDisks: false,
   /** Whether messages pass through the real encoder and decoder. */
   encodes: false,
   /** A deliberate bug, from planted.ts. */
@@ -35,7 +37,7 @@ export class World {
   constructor(options = {}) {
     this.options = { ...DEFAULT_OPTIONS, ...options };
     this.random = new Random(this.options.seed);
-    for (const checker of createSafetyCheckers()) this.observe(checker);
+    for (const checker of createSafetyCheckers(this.options)) this.observe(checker);
   }
 
   get now() {

@@ -28,7 +28,7 @@ export class Simulation {
     this.options = { ...DEFAULT_OPTIONS, ...options };
     const { seed, nodeTimeout, fsyncTime = 3, latency = 2 } = this.options;
     const settings = { nodeTimeout, allowReplicaMigration: false, requireFullCoverage: false };
-    this.world = new World({ seed, settings, fsyncTime, latency, encodes: false });
+    this.world = new World({ seed, settings, fsyncTime, latency, encodes: false, losesDisks: true });
     this.world.observe(this.#observer);
   }
 

@@ -7,8 +7,8 @@ import { oneWinnerPerEpoch } from "./one-winner-per-epoch.ts";
 import { viewsAgree } from "./views-agree.ts";
 
 /** What must hold at every moment. Each one throws when it does not. */
-export function createSafetyCheckers() {
-  return [oneVotePerEpoch(), oneWinnerPerEpoch(), epochsNeverGoBack(), emptyPrimaryNeverWipes()];
+export function createSafetyCheckers(options) {
+  return [oneVotePerEpoch(), oneWinnerPerEpoch(options), epochsNeverGoBack(), emptyPrimaryNeverWipes()];
 }
 
 /** What must come to hold once the faults have ended. Gives the first thing that does not yet. */

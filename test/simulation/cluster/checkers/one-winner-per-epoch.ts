@@ -1,13 +1,14 @@
 /**
- * An epoch has at most one election winner. A takeover has no election, and may share an epoch. It also makes a voter
- * of a node that never heard of the later epochs, so those may be used again.
+ * An epoch has at most one election winner. A takeover has no election, and may share an epoch. With `losesDisks`, all
+ * who knew of the later epochs may be gone by then, so those may be used again.
  */
-export function oneWinnerPerEpoch() {
+export function oneWinnerPerEpoch({ losesDisks = false } = {}) {
   const winners = new Map();
   return {
     onAction(node, action) {
       const takenOver = action.event === "failover" && /without a vote, in epoch (\d+)/.exec(action.text)?.[1];
-      if (takenOver) for (const won of winners.keys()) if (Number(won) >= Number(takenOver)) winners.delete(won);
+      if (takenOver && losesDisks)
+        for (const won of winners.keys()) if (Number(won) >= Number(takenOver)) winners.delete(won);
       const epoch = action.event === "election" && /^Won epoch (\d+)/.exec(action.text)?.[1];
       if (!epoch) return;
       const other = winners.get(epoch) ?? node;
