@@ -30,7 +30,9 @@ jobs:
           install_only: true
       - run: npm ci
       - name: Install the S3 server
-        run: pipx install rclone-bin==1.75.2
+        run: |
+          "$CONDA/bin/conda" create --yes --quiet --prefix "$RUNNER_TEMP/rclone" --override-channels --channel conda-forge rclone=1.73.3
+          echo "$RUNNER_TEMP/rclone/bin" >>"$GITHUB_PATH"
       - name: Create the cluster, build and load the images
         run: bash test/e2e/kind/up.sh "$KUBECONFIG" >>"$GITHUB_ENV"
       - run: npm run test:e2e

@@ -1,11 +1,11 @@
 import { accessSync, constants } from "node:fs";
-import { delimiter, join } from "node:path";
+import { delimiter, resolve } from "node:path";
 import { describe, test } from "@jest/globals";
 
 function hasTool(name) {
   return (process.env.PATH ?? "").split(delimiter).some((folder) => {
     try {
-      accessSync(join(folder, name), constants.X_OK);
+      accessSync(resolve(folder, name), constants.X_OK);
       return true;
     } catch {
       return false;
@@ -13,10 +13,10 @@ function hasTool(name) {
   });
 }
 
-/** `describe` for a suite that needs programs on PATH. Without one it says so and is skipped; in CI it fails. */
+/** `describe` for a suite that needs programs, by name or path. Without one it says so and is skipped; in CI it fails. */
 export function describeWith(tools, title, body) {
   const missing = tools.filter((name) => !hasTool(name));
-  return missing.length === 0 ? describe(title, body) : cannotRun(title, `${missing.join(" and ")} on PATH`);
+  return missing.length === 0 ? describe(title, body) : cannotRun(title, `${missing.join(" and ")} (see .ci/install)`);
 }
 
 /** Stands in for a suite that lacks something: it says so and is skipped, or in CI fails. */
