@@ -1,8 +1,8 @@
 import { realpathSync } from "node:fs";
 import { reasonOf } from "./protocol/thrown.ts";
-import { loadConfig } from "./server/config/config.ts";
-import { createLogger } from "./server/log.ts";
-import { keepYoungGenerationSmall } from "./server/reclaimer.ts";
+import { loadConfig } from "./config/config.ts";
+import { createLogger } from "./runtime/log.ts";
+import { keepYoungGenerationSmall } from "./runtime/reclaimer.ts";
 import { Server } from "./server/server.ts";
 import { usageAnswer } from "./server/usage.ts";
 

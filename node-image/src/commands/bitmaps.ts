@@ -3,10 +3,10 @@ import type { Entry } from "../store/entry.ts";
 import { NEVER, ValueType } from "../store/record.ts";
 import { bitAt, readBitOffset, setBitAt } from "./bits.ts";
 import { bitfieldCommands } from "./bitfield.ts";
-import type { Call } from "./core/call.ts";
-import type { CommandFamily, CommandSpec } from "./core/command.ts";
-import { fail, SYNTAX_ERROR } from "./core/errors.ts";
-import { keyAt, keysFrom } from "./core/key-specs.ts";
+import type { Call } from "../engine/call.ts";
+import type { CommandFamily, CommandSpec } from "../engine/command.ts";
+import { fail, SYNTAX_ERROR } from "../engine/errors.ts";
+import { keyAt, keysFrom } from "../engine/key-specs.ts";
 import { clampRange, EDITED_IN_PLACE, padString } from "./string-value.ts";
 
 const ONES = Uint8Array.from({ length: 256 }, (_, byte) => byte.toString(2).replaceAll("0", "").length);

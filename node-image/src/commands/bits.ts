@@ -1,7 +1,7 @@
 import { parseInteger } from "../protocol/numbers.ts";
 import type { Entry } from "../store/entry.ts";
-import type { Call } from "./core/call.ts";
-import { fail } from "./core/errors.ts";
+import type { Call } from "../engine/call.ts";
+import { fail } from "../engine/errors.ts";
 
 const HASH_SIGN = 0x23;
 

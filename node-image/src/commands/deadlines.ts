@@ -1,6 +1,6 @@
 import { fitsInt64, INT64_MAX } from "../protocol/numbers.ts";
-import type { Call } from "./core/call.ts";
-import { fail } from "./core/errors.ts";
+import type { Call } from "../engine/call.ts";
+import { fail } from "../engine/errors.ts";
 
 export interface TimeUnit {
   readonly milliseconds: 1 | 1000;

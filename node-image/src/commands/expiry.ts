@@ -1,9 +1,9 @@
 import type { Entry } from "../store/entry.ts";
 import { NEVER } from "../store/record.ts";
-import type { Call } from "./core/call.ts";
-import type { CommandFamily, CommandSpec } from "./core/command.ts";
-import { fail } from "./core/errors.ts";
-import { keyAt } from "./core/key-specs.ts";
+import type { Call } from "../engine/call.ts";
+import type { CommandFamily, CommandSpec } from "../engine/command.ts";
+import { fail } from "../engine/errors.ts";
+import { keyAt } from "../engine/key-specs.ts";
 import {
   deadlineAt,
   hasPassed,

@@ -3,10 +3,10 @@ import { estimate } from "../store/hyperloglog/estimate.ts";
 import { INDEX_BITS, observe, REGISTERS } from "../store/hyperloglog/observation.ts";
 import { CorruptSketch, type Run, Sketch } from "../store/hyperloglog/sketch.ts";
 import { ValueType } from "../store/record.ts";
-import type { Call } from "./core/call.ts";
-import type { CommandFamily, CommandSpec } from "./core/command.ts";
-import { fail } from "./core/errors.ts";
-import { keyAt, keysFrom } from "./core/key-specs.ts";
+import type { Call } from "../engine/call.ts";
+import type { CommandFamily, CommandSpec } from "../engine/command.ts";
+import { fail } from "../engine/errors.ts";
+import { keyAt, keysFrom } from "../engine/key-specs.ts";
 import { EDITED_IN_PLACE } from "./string-value.ts";
 
 function open(entry: Entry): Sketch {

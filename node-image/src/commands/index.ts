@@ -2,7 +2,7 @@ import { bitmapCommands } from "./bitmaps.ts";
 import { clusterFamilies } from "./cluster/index.ts";
 import { collectionFamilies } from "./collections/index.ts";
 import { connectionFamilies } from "./connection/index.ts";
-import type { CommandFamily } from "./core/command.ts";
+import type { CommandFamily } from "../engine/command.ts";
 import { expiryCommands } from "./expiry.ts";
 import { geoCommands } from "./geo/index.ts";
 import { hyperLogLogCommands } from "./hyperloglog.ts";

@@ -1,10 +1,10 @@
 import { equalBytes } from "../protocol/bytes.ts";
 import type { Entry } from "../store/entry.ts";
 import { TYPE_NAMES } from "../store/record.ts";
-import type { Call } from "./core/call.ts";
-import type { CommandFamily, CommandSpec } from "./core/command.ts";
-import { fail, NO_SUCH_KEY, SYNTAX_ERROR } from "./core/errors.ts";
-import { keyAt, keysFrom } from "./core/key-specs.ts";
+import type { Call } from "../engine/call.ts";
+import type { CommandFamily, CommandSpec } from "../engine/command.ts";
+import { fail, NO_SUCH_KEY, SYNTAX_ERROR } from "../engine/errors.ts";
+import { keyAt, keysFrom } from "../engine/key-specs.ts";
 import { matcherFor, readCursor, readScanOptions, type ScanOptions } from "./scan-options.ts";
 
 const NO_SUCH_DATABASE = "ERR DB index is out of range";

@@ -1,8 +1,8 @@
 import type { Server } from "../server/server.ts";
-import type { Call } from "./core/call.ts";
-import type { CommandFamily } from "./core/command.ts";
-import { fail, SYNTAX_ERROR } from "./core/errors.ts";
-import { keyAt } from "./core/key-specs.ts";
+import type { Call } from "../engine/call.ts";
+import type { CommandFamily } from "../engine/command.ts";
+import { fail, SYNTAX_ERROR } from "../engine/errors.ts";
+import { keyAt } from "../engine/key-specs.ts";
 
 const REPORT = "nondeterministic_output request_policy:all_shards response_policy:special";
 /** A key's share of its index table, which is on average half full. */

@@ -1,8 +1,8 @@
 import { parseInteger } from "../protocol/numbers.ts";
 import type { Entry } from "../store/entry.ts";
 import { ValueType } from "../store/record.ts";
-import type { Call } from "./core/call.ts";
-import { fail } from "./core/errors.ts";
+import type { Call } from "../engine/call.ts";
+import { fail } from "../engine/errors.ts";
 
 /** Tags that only decide what OBJECT ENCODING says. */
 export const EDITED_IN_PLACE = 1;

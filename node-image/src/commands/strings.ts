@@ -3,10 +3,10 @@ import { addLongDoubles, LONG_DOUBLE_ZERO, parseLongDouble } from "../protocol/l
 import { fitsInt64, INT64_MIN, integerLength, parseInt64, parseInteger, writeInteger } from "../protocol/numbers.ts";
 import type { Entry } from "../store/entry.ts";
 import { NEVER, ValueType } from "../store/record.ts";
-import type { Call } from "./core/call.ts";
-import type { CommandFamily, CommandSpec } from "./core/command.ts";
-import { fail, NOT_A_FLOAT, NOT_AN_INTEGER, SYNTAX_ERROR, wrongArity } from "./core/errors.ts";
-import { keyAt, keysFrom } from "./core/key-specs.ts";
+import type { Call } from "../engine/call.ts";
+import type { CommandFamily, CommandSpec } from "../engine/command.ts";
+import { fail, NOT_A_FLOAT, NOT_AN_INTEGER, SYNTAX_ERROR, wrongArity } from "../engine/errors.ts";
+import { keyAt, keysFrom } from "../engine/key-specs.ts";
 import { deadlineAt, MILLISECONDS, SECONDS, type TimeUnit, UNIX_MILLISECONDS, UNIX_SECONDS } from "./deadlines.ts";
 import { applyDeadline, removeDeadline } from "./expiry.ts";
 import { longestCommonSubsequence } from "./lcs.ts";

@@ -1,8 +1,8 @@
-import { Call } from "./core/call.ts";
-import { type CommandFamily, Flag } from "./core/command.ts";
-import { fail } from "./core/errors.ts";
-import { keysFrom } from "./core/key-specs.ts";
-import { Transaction } from "./core/transaction.ts";
+import { Call } from "../engine/call.ts";
+import { type CommandFamily, Flag } from "../engine/command.ts";
+import { fail } from "../engine/errors.ts";
+import { keysFrom } from "../engine/key-specs.ts";
+import { Transaction } from "../engine/transaction.ts";
 
 const CONTROL = "noscript loading stale fast allow_busy";
 

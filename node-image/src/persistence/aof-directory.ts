@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import { type AofFile, type AofManifest, formatManifest, parseManifest } from "../protocol/aof-manifest.ts";
 import { toUtf8 } from "../protocol/text.ts";
 import { codeOf, reasonOf } from "../protocol/thrown.ts";
-import type { ConfigValues } from "../server/config/config.ts";
+import type { ConfigValues } from "../config/config.ts";
 import { type DraftFile, replaceFile, syncDirectory } from "./durable-file.ts";
 
 const NO_FILES: AofManifest = { base: undefined, increments: [], obsolete: [] };

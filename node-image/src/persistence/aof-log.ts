@@ -1,6 +1,6 @@
 import { encodeCommand } from "../protocol/resp-writer.ts";
 import { codeOf, reasonOf } from "../protocol/thrown.ts";
-import type { Client } from "../server/client.ts";
+import type { Client } from "../engine/client.ts";
 import type { Server } from "../server/server.ts";
 import type { AofWriter } from "./aof-writer.ts";
 import { DiskReserve } from "./disk-reserve.ts";

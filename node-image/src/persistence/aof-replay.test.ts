@@ -5,7 +5,7 @@ import * as fc from "fast-check";
 import { pino } from "pino";
 import { scratchFolder } from "../../../test/support/scratch.ts";
 import { encodeCommand } from "../protocol/resp-writer.ts";
-import { loadConfig } from "../server/config/config.ts";
+import { loadConfig } from "../config/config.ts";
 import { Server } from "../server/server.ts";
 import { replayAof } from "./aof-replay.ts";
 import { LoadProgress } from "./load-progress.ts";

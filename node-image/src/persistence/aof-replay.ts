@@ -3,7 +3,7 @@ import { Frame, INCOMPLETE, NO_LIMITS } from "../protocol/frame.ts";
 import { startsLikeRdb } from "../protocol/rdb/reader.ts";
 import { reasonOf } from "../protocol/thrown.ts";
 import { parsePosition, type Position } from "../replication/history.ts";
-import type { Client } from "../server/client.ts";
+import type { Client } from "../engine/client.ts";
 import type { Server } from "../server/server.ts";
 import type { LoadProgress } from "./load-progress.ts";
 import { DataLoader } from "./loader.ts";

@@ -3,7 +3,7 @@ import type { Server } from "../server/server.ts";
 import { Aof } from "./aof.ts";
 import { type DraftFile, removeStaleDrafts } from "./durable-file.ts";
 import { LoadProgress } from "./load-progress.ts";
-import { MigrationLinks } from "./migration.ts";
+import { MigrationLinks } from "../migration/migrate-links.ts";
 import { RdbFile } from "./rdb-file.ts";
 import { Snapshots } from "./snapshots.ts";
 

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { RdbError } from "../protocol/rdb/format.ts";
 import { encodeCommand, RespWriter } from "../protocol/resp-writer.ts";
 import { reasonOf } from "../protocol/thrown.ts";
-import type { Client } from "../server/client.ts";
+import type { Client } from "../engine/client.ts";
 import type { Server } from "../server/server.ts";
 import { loadFromPrimary } from "./full-sync.ts";
 import { type Agreement, type Introduction, introduce, requestSync } from "./handshake.ts";

@@ -1,4 +1,4 @@
-import type { ConfigValues } from "../server/config/config.ts";
+import type { ConfigValues } from "../config/config.ts";
 import type { History } from "./history.ts";
 import type { PrimaryLink } from "./primary-link.ts";
 import type { Replica, ReplicaState } from "./replica.ts";

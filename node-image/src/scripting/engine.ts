@@ -1,6 +1,6 @@
-import { Call } from "../commands/core/call.ts";
-import { CommandError, fail } from "../commands/core/errors.ts";
-import { Target } from "../commands/core/propagation.ts";
+import { Call } from "../engine/call.ts";
+import { CommandError, fail } from "../engine/errors.ts";
+import { Target } from "../engine/propagation.ts";
 import type { Server } from "../server/server.ts";
 import type { ScriptFlags } from "./flags.ts";
 import { type HostFunction, type Lua, LuaType, OutOfTime, REGISTRY } from "./lua/lua.ts";

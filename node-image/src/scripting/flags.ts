@@ -1,5 +1,5 @@
-import { Flag } from "../commands/core/command.ts";
-import { fail } from "../commands/core/errors.ts";
+import { Flag } from "../engine/command.ts";
+import { fail } from "../engine/errors.ts";
 import { splitArguments } from "../protocol/text.ts";
 
 export const SCRIPT_FLAGS = ["no-writes", "allow-oom", "allow-stale", "no-cluster", "allow-cross-slot-keys"] as const;

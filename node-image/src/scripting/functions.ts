@@ -1,5 +1,5 @@
-import type { Call } from "../commands/core/call.ts";
-import { fail } from "../commands/core/errors.ts";
+import type { Call } from "../engine/call.ts";
+import { fail } from "../engine/errors.ts";
 import type { Server } from "../server/server.ts";
 import { Engine } from "./engine.ts";
 import { type Library, type LibraryFunction, loadLibrary, readMetadata } from "./library.ts";

@@ -1,4 +1,4 @@
-import { fail } from "../commands/core/errors.ts";
+import { fail } from "../engine/errors.ts";
 import type { Engine, Runnable } from "./engine.ts";
 import { type ScriptFlag, scriptFlag, splitShebang } from "./flags.ts";
 import { type Lua, LuaType } from "./lua/lua.ts";

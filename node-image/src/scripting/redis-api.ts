@@ -1,11 +1,11 @@
-import type { Call } from "../commands/core/call.ts";
-import { Target } from "../commands/core/propagation.ts";
+import type { Call } from "../engine/call.ts";
+import { Target } from "../engine/propagation.ts";
 import { formatDouble } from "../protocol/numbers.ts";
 import { decodeReply } from "../protocol/resp-reply.ts";
 import { RespWriter } from "../protocol/resp-writer.ts";
-import { requestOf } from "../server/acl/request.ts";
-import { REDIS_VERSION } from "../server/identity.ts";
-import type { Logger } from "../server/log.ts";
+import { requestOf } from "../engine/acl/request.ts";
+import { REDIS_VERSION } from "../runtime/identity.ts";
+import type { Logger } from "../runtime/log.ts";
 import { type HostFunction, type Lua, LuaType } from "./lua/lua.ts";
 import { pushReply, pushTagged } from "./replies.ts";
 import type { ScriptRun } from "./script-run.ts";

@@ -1,4 +1,4 @@
-import type { Call } from "../commands/core/call.ts";
+import type { Call } from "../engine/call.ts";
 import type { Server } from "../server/server.ts";
 import { Engine } from "./engine.ts";
 import { parseScript, type ScriptFlags } from "./flags.ts";

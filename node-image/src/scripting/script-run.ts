@@ -1,8 +1,8 @@
-import { STALE_REPLICA, writeRefusal } from "../commands/core/admission.ts";
-import type { Call } from "../commands/core/call.ts";
-import { type Command, Flag } from "../commands/core/command.ts";
-import { fail, OUT_OF_MEMORY } from "../commands/core/errors.ts";
-import { redirect } from "../commands/core/routing.ts";
+import { STALE_REPLICA, writeRefusal } from "../engine/admission.ts";
+import type { Call } from "../engine/call.ts";
+import { type Command, Flag } from "../engine/command.ts";
+import { fail, OUT_OF_MEMORY } from "../engine/errors.ts";
+import { redirect } from "../engine/routing.ts";
 import type { ScriptFlags } from "./flags.ts";
 
 const NON_LOCAL_KEY = "ERR Script attempted to access a non local key in a cluster node";

@@ -1,8 +1,8 @@
 import { type Fields, formatFields } from "../protocol/info-fields.ts";
 import { toByteString } from "../protocol/text.ts";
-import type { Client } from "./client.ts";
-import { preciseTime } from "./clock.ts";
-import { REDIS_VERSION, runId, slotkeeperVersion } from "./identity.ts";
+import type { Client } from "../engine/client.ts";
+import { preciseTime } from "../runtime/clock.ts";
+import { REDIS_VERSION, runId, slotkeeperVersion } from "../runtime/identity.ts";
 import type { Server } from "./server.ts";
 
 const os = () => process.getBuiltinModule("node:os");

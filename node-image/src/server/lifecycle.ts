@@ -2,7 +2,7 @@ import { rmSync, writeFileSync } from "node:fs";
 import type { Socket } from "node:net";
 import { resolve } from "node:path";
 import { reasonOf } from "../protocol/thrown.ts";
-import { listenOn, listenOnPath } from "./listeners.ts";
+import { listenOn, listenOnPath } from "../runtime/listeners.ts";
 import type { Server } from "./server.ts";
 
 export type ShutdownFlag = "default" | "save" | "nosave" | "now" | "force";

@@ -1,4 +1,4 @@
-import { REDIS_VERSION, slotkeeperVersion } from "./identity.ts";
+import { REDIS_VERSION, slotkeeperVersion } from "../runtime/identity.ts";
 
 const HELP = `Usage: slotkeeper node [FILE.conf] [-] [--directive value ...]
 

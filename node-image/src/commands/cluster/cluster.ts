@@ -2,10 +2,10 @@ import { Refusal, type Reply } from "../../cluster/admin/reply.ts";
 import { formatFields } from "../../protocol/info-fields.ts";
 import type { RespWriter } from "../../protocol/resp-writer.ts";
 import { SLOT_COUNT, slotOf } from "../../protocol/slots.ts";
-import type { ClusterMember } from "../../server/cluster/member.ts";
-import type { Call } from "../core/call.ts";
-import type { CommandSpec } from "../core/command.ts";
-import { fail } from "../core/errors.ts";
+import type { ClusterMember } from "../../bus/member.ts";
+import type { Call } from "../../engine/call.ts";
+import type { CommandSpec } from "../../engine/command.ts";
+import { fail } from "../../engine/errors.ts";
 
 export function memberOf(call: Call): ClusterMember {
   return call.server.cluster.member ?? fail("ERR This instance has cluster support disabled");

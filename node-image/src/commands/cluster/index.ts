@@ -1,4 +1,4 @@
-import type { CommandFamily, CommandSpec } from "../core/command.ts";
+import type { CommandFamily, CommandSpec } from "../../engine/command.ts";
 import { clusterCommand, memberOf } from "./cluster.ts";
 
 function connectionSwitch(

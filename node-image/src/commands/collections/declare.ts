@@ -1,6 +1,6 @@
-import type { Call } from "../core/call.ts";
-import type { CommandSpec } from "../core/command.ts";
-import { keyAt, type KeySpec } from "../core/key-specs.ts";
+import type { Call } from "../../engine/call.ts";
+import type { CommandSpec } from "../../engine/command.ts";
+import { keyAt, type KeySpec } from "../../engine/key-specs.ts";
 
 export const READ = "readonly";
 export const READ_FAST = "readonly fast";

@@ -1,4 +1,4 @@
-import type { CommandFamily } from "../core/command.ts";
+import type { CommandFamily } from "../../engine/command.ts";
 import { hashCommands } from "./hashes.ts";
 import { listCommands } from "./lists.ts";
 import { setCommands } from "./sets.ts";

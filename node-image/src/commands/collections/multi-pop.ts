@@ -1,8 +1,8 @@
 /** Popping from the first of several keys that has elements, with or without waiting: lists and sorted sets alike. */
 import type { Entry } from "../../store/entry.ts";
 import type { ValueType } from "../../store/record.ts";
-import type { Call } from "../core/call.ts";
-import { fail, SYNTAX_ERROR } from "../core/errors.ts";
+import type { Call } from "../../engine/call.ts";
+import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
 import { indexesBetween } from "./elements.ts";
 
 export const NO_KEYS = "ERR numkeys should be greater than 0";

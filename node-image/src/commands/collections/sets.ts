@@ -3,10 +3,10 @@ import { ValueType } from "../../store/record.ts";
 import { Draft } from "../../store/types/holder.ts";
 import { SetView } from "../../store/types/set-view.ts";
 import { shared } from "../../store/types/shared-views.ts";
-import type { Call } from "../core/call.ts";
-import type { CommandFamily } from "../core/command.ts";
-import { fail, SYNTAX_ERROR } from "../core/errors.ts";
-import { countedKeys, keyAt, keysFrom } from "../core/key-specs.ts";
+import type { Call } from "../../engine/call.ts";
+import type { CommandFamily } from "../../engine/command.ts";
+import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
+import { countedKeys, keyAt, keysFrom } from "../../engine/key-specs.ts";
 import { declare, GROW, GROW_FAST, READ, READ_FAST, WRITE_FAST } from "./declare.ts";
 import {
   argument,

@@ -7,10 +7,10 @@ import { ListView } from "../../store/types/list-view.ts";
 import { SetView } from "../../store/types/set-view.ts";
 import { Slice } from "../../store/types/slice.ts";
 import { SortedSetView } from "../../store/types/sorted-set-view.ts";
-import { type Call, ofType } from "../core/call.ts";
-import type { CommandFamily } from "../core/command.ts";
-import { fail, SYNTAX_ERROR } from "../core/errors.ts";
-import { keyAt, type KeyUse, unknownKeys } from "../core/key-specs.ts";
+import { type Call, ofType } from "../../engine/call.ts";
+import type { CommandFamily } from "../../engine/command.ts";
+import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
+import { keyAt, type KeyUse, unknownKeys } from "../../engine/key-specs.ts";
 import { declare, GROW, READ } from "./declare.ts";
 import { indexesBetween, parseLooseDouble, storeResult } from "./elements.ts";
 

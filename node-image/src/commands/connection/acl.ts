@@ -1,12 +1,12 @@
 import { Frame } from "../../protocol/frame.ts";
 import { reasonOf } from "../../protocol/thrown.ts";
-import { CATEGORIES, requestOf } from "../../server/acl/request.ts";
-import { hasSpace } from "../../server/acl/selector.ts";
-import { DEFAULT_USER } from "../../server/acl/user-file.ts";
-import { RuleError } from "../../server/acl/user.ts";
-import type { Call } from "../core/call.ts";
-import { type CommandSpec, Flag } from "../core/command.ts";
-import { fail, wrongArity } from "../core/errors.ts";
+import { CATEGORIES, requestOf } from "../../engine/acl/request.ts";
+import { hasSpace } from "../../engine/acl/selector.ts";
+import { DEFAULT_USER } from "../../engine/acl/user-file.ts";
+import { RuleError } from "../../engine/acl/user.ts";
+import type { Call } from "../../engine/call.ts";
+import { type CommandSpec, Flag } from "../../engine/command.ts";
+import { fail, wrongArity } from "../../engine/errors.ts";
 import { acknowledging, ADMIN, answering, ANYTIME, failSubcommand, NULL, setOf, type Value } from "./replies.ts";
 
 const NO_ACL_FILE =

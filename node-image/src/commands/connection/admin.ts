@@ -1,10 +1,10 @@
-import { preciseTime } from "../../server/clock.ts";
-import { REDIS_VERSION, slotkeeperVersion } from "../../server/identity.ts";
+import { preciseTime } from "../../runtime/clock.ts";
+import { REDIS_VERSION, slotkeeperVersion } from "../../runtime/identity.ts";
 import { renderInfo } from "../../server/info.ts";
-import type { Call } from "../core/call.ts";
-import type { CommandSpec } from "../core/command.ts";
-import { fail, SYNTAX_ERROR } from "../core/errors.ts";
-import { Suspension } from "../core/suspension.ts";
+import type { Call } from "../../engine/call.ts";
+import type { CommandSpec } from "../../engine/command.ts";
+import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
+import { Suspension } from "../../engine/suspension.ts";
 import { ADMIN, answering } from "./replies.ts";
 
 const SHUTDOWN_FLAGS = ["save", "nosave", "now", "force"] as const;

@@ -1,7 +1,7 @@
-import type { TrackingOptions } from "../../server/tracking.ts";
-import type { Call } from "../core/call.ts";
-import type { CommandSpec } from "../core/command.ts";
-import { fail, SYNTAX_ERROR } from "../core/errors.ts";
+import type { TrackingOptions } from "../../engine/tracking.ts";
+import type { Call } from "../../engine/call.ts";
+import type { CommandSpec } from "../../engine/command.ts";
+import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
 import { acknowledging, answering, ANYTIME, setOf, type Value } from "./replies.ts";
 
 const switching = (mode: string): string =>

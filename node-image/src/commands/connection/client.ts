@@ -1,9 +1,9 @@
-import { describeClient } from "../../server/client-description.ts";
-import type { Client } from "../../server/client.ts";
-import type { Call } from "../core/call.ts";
-import type { CommandSpec } from "../core/command.ts";
-import { fail, SYNTAX_ERROR } from "../core/errors.ts";
-import { helpFor } from "../core/table.ts";
+import { describeClient } from "../../engine/client-description.ts";
+import type { Client } from "../../engine/client.ts";
+import type { Call } from "../../engine/call.ts";
+import type { CommandSpec } from "../../engine/command.ts";
+import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
+import { helpFor } from "../../engine/table.ts";
 import { trackingSubcommands } from "./client-tracking.ts";
 import { acknowledging, ADMIN, answering, ANYTIME, failSubcommand, NULL } from "./replies.ts";
 import { clientName } from "./session.ts";

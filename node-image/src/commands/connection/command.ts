@@ -1,11 +1,11 @@
 import { Frame } from "../../protocol/frame.ts";
 import { matchesGlob } from "../../protocol/glob.ts";
-import { CATEGORIES } from "../../server/acl/request.ts";
-import type { Call } from "../core/call.ts";
-import { type Command, type CommandSpec, Flag, SHOWN_FLAGS } from "../core/command.ts";
-import { fail, SYNTAX_ERROR } from "../core/errors.ts";
-import type { KeySpec } from "../core/key-specs.ts";
-import { helpFor } from "../core/table.ts";
+import { CATEGORIES } from "../../engine/acl/request.ts";
+import type { Call } from "../../engine/call.ts";
+import { type Command, type CommandSpec, Flag, SHOWN_FLAGS } from "../../engine/command.ts";
+import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
+import type { KeySpec } from "../../engine/key-specs.ts";
+import { helpFor } from "../../engine/table.ts";
 import { answering, mapOf, NULL, setOf, type Value } from "./replies.ts";
 
 function statuses(words: readonly string[]): Value {

@@ -1,11 +1,11 @@
 import { matchesGlob } from "../../protocol/glob.ts";
 import { reasonOf } from "../../protocol/thrown.ts";
-import { ConfigRefusal, type DirectiveName } from "../../server/config/config.ts";
-import { directives, spellings } from "../../server/config/directives/index.ts";
-import { rewriteConfigFile } from "../../server/config/rewrite.ts";
-import type { Call } from "../core/call.ts";
-import type { CommandSpec } from "../core/command.ts";
-import { fail, SYNTAX_ERROR } from "../core/errors.ts";
+import { ConfigRefusal, type DirectiveName } from "../../config/config.ts";
+import { directives, spellings } from "../../config/directives/index.ts";
+import { rewriteConfigFile } from "../../config/rewrite.ts";
+import type { Call } from "../../engine/call.ts";
+import type { CommandSpec } from "../../engine/command.ts";
+import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
 import { acknowledging, ADMIN, answering, mapOf, ON_ALL_NODES, type Value } from "./replies.ts";
 
 function get(call: Call): Value {

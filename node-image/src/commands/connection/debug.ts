@@ -1,9 +1,9 @@
 import { reasonOf } from "../../protocol/thrown.ts";
 import { ValueType } from "../../store/record.ts";
-import type { Call } from "../core/call.ts";
-import type { CommandSpec } from "../core/command.ts";
-import { fail } from "../core/errors.ts";
-import { Suspension } from "../core/suspension.ts";
+import type { Call } from "../../engine/call.ts";
+import type { CommandSpec } from "../../engine/command.ts";
+import { fail } from "../../engine/errors.ts";
+import { Suspension } from "../../engine/suspension.ts";
 import { acknowledging, ADMIN, failSubcommand, writeValue } from "./replies.ts";
 
 interface Subcommand {

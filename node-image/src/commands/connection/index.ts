@@ -1,4 +1,4 @@
-import type { CommandFamily } from "../core/command.ts";
+import type { CommandFamily } from "../../engine/command.ts";
 import { aclCommand } from "./acl.ts";
 import { adminCommands } from "./admin.ts";
 import { clientCommand } from "./client.ts";

@@ -1,7 +1,7 @@
-import { drawHistory, summarizeHistory } from "../../server/diagnostics/latency-monitor.ts";
-import type { Call } from "../core/call.ts";
-import type { CommandSpec } from "../core/command.ts";
-import { fail } from "../core/errors.ts";
+import { drawHistory, summarizeHistory } from "../../engine/diagnostics/latency-monitor.ts";
+import type { Call } from "../../engine/call.ts";
+import type { CommandSpec } from "../../engine/command.ts";
+import { fail } from "../../engine/errors.ts";
 import { acknowledging, ADMIN, answering, failSubcommand, mapOf, ON_ALL_NODES, type Value } from "./replies.ts";
 
 function slowEntries(call: Call): Value {

@@ -1,9 +1,9 @@
 import { matchesGlob } from "../../protocol/glob.ts";
-import { PREFIX, type SubscriptionKind } from "../../server/pubsub/pubsub.ts";
-import type { Call } from "../core/call.ts";
-import type { CommandSpec } from "../core/command.ts";
-import { fail } from "../core/errors.ts";
-import { keyAt, keysFrom } from "../core/key-specs.ts";
+import { PREFIX, type SubscriptionKind } from "../../engine/pubsub/pubsub.ts";
+import type { Call } from "../../engine/call.ts";
+import type { CommandSpec } from "../../engine/command.ts";
+import { fail } from "../../engine/errors.ts";
+import { keyAt, keysFrom } from "../../engine/key-specs.ts";
 import { answering, failSubcommand } from "./replies.ts";
 
 const FLAGS = "pubsub loading stale";

@@ -1,6 +1,6 @@
 import type { RespWriter } from "../../protocol/resp-writer.ts";
-import type { Call } from "../core/call.ts";
-import { fail } from "../core/errors.ts";
+import type { Call } from "../../engine/call.ts";
+import { fail } from "../../engine/errors.ts";
 
 /** A reply as a value: a bulk string, an integer, an array, a map, or a function that writes anything else. */
 export type Value =

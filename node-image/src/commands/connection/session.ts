@@ -1,8 +1,8 @@
-import { DEFAULT_USER } from "../../server/acl/user-file.ts";
-import { REDIS_VERSION } from "../../server/identity.ts";
-import type { Call } from "../core/call.ts";
-import type { CommandSpec } from "../core/command.ts";
-import { fail, SYNTAX_ERROR, wrongArity } from "../core/errors.ts";
+import { DEFAULT_USER } from "../../engine/acl/user-file.ts";
+import { REDIS_VERSION } from "../../runtime/identity.ts";
+import type { Call } from "../../engine/call.ts";
+import type { CommandSpec } from "../../engine/command.ts";
+import { fail, SYNTAX_ERROR, wrongArity } from "../../engine/errors.ts";
 import { acknowledging, writeValue } from "./replies.ts";
 
 const BEFORE_AUTH = "noscript loading stale fast no_auth allow_busy";

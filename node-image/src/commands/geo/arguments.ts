@@ -2,8 +2,8 @@ import type { RespWriter } from "../../protocol/resp-writer.ts";
 import type { Entry } from "../../store/entry.ts";
 import { SortedSetView } from "../../store/types/sorted-set-view.ts";
 import { argument } from "../collections/elements.ts";
-import type { Call } from "../core/call.ts";
-import { fail } from "../core/errors.ts";
+import type { Call } from "../../engine/call.ts";
+import { fail } from "../../engine/errors.ts";
 import { MAX_LATITUDE, MAX_LONGITUDE, type Point, pointOf } from "./geohash.ts";
 
 const METRES = new Map(Object.entries({ M: 1, KM: 1000, FT: 0.3048, MI: 1609.34 }));

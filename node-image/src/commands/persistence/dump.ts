@@ -13,10 +13,10 @@ import { ArenaFullError } from "../../store/arena.ts";
 import type { Entry } from "../../store/entry.ts";
 import { ValueType } from "../../store/record.ts";
 import { CollectionBuilder } from "../../store/types/transfer.ts";
-import type { Call } from "../core/call.ts";
-import type { CommandSpec } from "../core/command.ts";
-import { fail, SYNTAX_ERROR } from "../core/errors.ts";
-import { keyAt } from "../core/key-specs.ts";
+import type { Call } from "../../engine/call.ts";
+import type { CommandSpec } from "../../engine/command.ts";
+import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
+import { keyAt } from "../../engine/key-specs.ts";
 import { hasPassed } from "../deadlines.ts";
 
 const payload = new PayloadWriter();

@@ -1,4 +1,4 @@
-import type { CommandFamily } from "../core/command.ts";
+import type { CommandFamily } from "../../engine/command.ts";
 import { dumpCommand, restoreAskingCommand, restoreCommand } from "./dump.ts";
 import { migrateCommand } from "./migrate.ts";
 import { replicationCommands, waitCommand } from "./replication.ts";

@@ -2,7 +2,7 @@ import { RespWriter } from "../../protocol/resp-writer.ts";
 import type { Server } from "../../server/server.ts";
 import type { Entry } from "../../store/entry.ts";
 import { NEVER } from "../../store/record.ts";
-import type { Call } from "../core/call.ts";
+import type { Call } from "../../engine/call.ts";
 import { writePayload } from "./dump.ts";
 
 /** The keys that one MIGRATE sends, with a RESTORE for each. */

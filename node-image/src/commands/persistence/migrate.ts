@@ -1,14 +1,14 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { type MigrationTarget, targetError } from "../../persistence/migration.ts";
+import { type MigrationTarget, targetError } from "../../migration/migrate-links.ts";
 import type { Frame } from "../../protocol/frame.ts";
 import { SLOT_COUNT } from "../../protocol/slots.ts";
 import type { Entry } from "../../store/entry.ts";
-import type { Call } from "../core/call.ts";
-import type { CommandSpec } from "../core/command.ts";
-import { fail, SYNTAX_ERROR } from "../core/errors.ts";
-import { keyAt, keysAfter, type KeyUse } from "../core/key-specs.ts";
-import { SlotState } from "../core/routing.ts";
-import { Suspension } from "../core/suspension.ts";
+import type { Call } from "../../engine/call.ts";
+import type { CommandSpec } from "../../engine/command.ts";
+import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
+import { keyAt, keysAfter, type KeyUse } from "../../engine/key-specs.ts";
+import { SlotState } from "../../engine/routing.ts";
+import { Suspension } from "../../engine/suspension.ts";
 import { KeyBatch } from "./key-batch.ts";
 
 const KEY_FLAGS = "RW access delete";

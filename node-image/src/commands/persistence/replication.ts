@@ -1,10 +1,10 @@
 import { parseInteger } from "../../protocol/numbers.ts";
 import type { Replica } from "../../replication/replica.ts";
-import { ROLE_CHANGED } from "../core/blocking.ts";
-import type { Call } from "../core/call.ts";
-import type { CommandSpec } from "../core/command.ts";
-import { fail, SYNTAX_ERROR } from "../core/errors.ts";
-import { Suspension } from "../core/suspension.ts";
+import { ROLE_CHANGED } from "../../engine/blocking.ts";
+import type { Call } from "../../engine/call.ts";
+import type { CommandSpec } from "../../engine/command.ts";
+import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
+import { Suspension } from "../../engine/suspension.ts";
 
 /** What may stand in a line of INFO or of the configuration as a host. */
 const HOST = /^[\w.:%-]{1,255}$/;

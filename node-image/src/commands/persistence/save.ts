@@ -1,8 +1,8 @@
 import { reasonOf } from "../../protocol/thrown.ts";
-import type { Call } from "../core/call.ts";
-import type { CommandSpec } from "../core/command.ts";
-import { fail, SYNTAX_ERROR } from "../core/errors.ts";
-import { Suspension } from "../core/suspension.ts";
+import type { Call } from "../../engine/call.ts";
+import type { CommandSpec } from "../../engine/command.ts";
+import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
+import { Suspension } from "../../engine/suspension.ts";
 
 const ALREADY_SAVING = "ERR Background save already in progress";
 

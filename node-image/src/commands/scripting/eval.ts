@@ -1,7 +1,7 @@
 import { parseScript, type ScriptFlags } from "../../scripting/flags.ts";
-import type { Call } from "../core/call.ts";
-import type { CommandSpec } from "../core/command.ts";
-import { CommandError, fail } from "../core/errors.ts";
+import type { Call } from "../../engine/call.ts";
+import type { CommandSpec } from "../../engine/command.ts";
+import { CommandError, fail } from "../../engine/errors.ts";
 import { checkFlushMode, invocation, kill, readKeyCount } from "./invocation.ts";
 
 const NO_SCRIPT = "NOSCRIPT No matching script. Please use EVAL.";

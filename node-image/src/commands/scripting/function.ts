@@ -5,9 +5,9 @@ import type { RespWriter } from "../../protocol/resp-writer.ts";
 import { SCRIPT_FLAGS } from "../../scripting/flags.ts";
 import type { InstallPolicy } from "../../scripting/functions.ts";
 import { type Library, type LibraryFunction, readMetadata } from "../../scripting/library.ts";
-import type { Call } from "../core/call.ts";
-import type { CommandSpec } from "../core/command.ts";
-import { fail } from "../core/errors.ts";
+import type { Call } from "../../engine/call.ts";
+import type { CommandSpec } from "../../engine/command.ts";
+import { fail } from "../../engine/errors.ts";
 import { ALL_SHARDS, checkFlushMode, invocation, kill, readKeyCount } from "./invocation.ts";
 
 function callFunction(call: Call): void {

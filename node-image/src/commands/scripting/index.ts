@@ -1,5 +1,5 @@
-import type { CommandFamily, CommandSpec } from "../core/command.ts";
-import { helpFor } from "../core/table.ts";
+import type { CommandFamily, CommandSpec } from "../../engine/command.ts";
+import { helpFor } from "../../engine/table.ts";
 import { evalCommands } from "./eval.ts";
 import { functionCommands } from "./function.ts";
 

@@ -1,8 +1,8 @@
 import { admissionFlags, type ScriptFlags } from "../../scripting/flags.ts";
-import type { Call } from "../core/call.ts";
-import type { CommandSpec } from "../core/command.ts";
-import { fail } from "../core/errors.ts";
-import { countedKeys } from "../core/key-specs.ts";
+import type { Call } from "../../engine/call.ts";
+import type { CommandSpec } from "../../engine/command.ts";
+import { fail } from "../../engine/errors.ts";
+import { countedKeys } from "../../engine/key-specs.ts";
 
 export const ALL_SHARDS = "request_policy:all_shards response_policy:all_succeeded";
 

@@ -5,7 +5,7 @@
 import type { Entry } from "../../../store/entry.ts";
 import type { Consumer, Delivery } from "../../../store/types/consumer-group.ts";
 import { formatId } from "../../../store/types/stream-id.ts";
-import type { Call } from "../../core/call.ts";
+import type { Call } from "../../../engine/call.ts";
 import type { Target } from "./arguments.ts";
 
 /** A change that leaves the entries alone. As in Redis, it neither fails a WATCH nor invalidates a cached key. */

@@ -2,11 +2,11 @@
 import type { Entry } from "../../../store/entry.ts";
 import { ValueType } from "../../../store/record.ts";
 import { UNKNOWN_ENTRIES_READ } from "../../../store/types/consumer-group.ts";
-import type { Call } from "../../core/call.ts";
-import type { CommandSpec } from "../../core/command.ts";
-import { fail } from "../../core/errors.ts";
-import { keyAt } from "../../core/key-specs.ts";
-import { helpFor } from "../../core/table.ts";
+import type { Call } from "../../../engine/call.ts";
+import type { CommandSpec } from "../../../engine/command.ts";
+import { fail } from "../../../engine/errors.ts";
+import { keyAt } from "../../../engine/key-specs.ts";
+import { helpFor } from "../../../engine/table.ts";
 import { declare, GROW, WRITE } from "../declare.ts";
 import {
   badSubcommand,

@@ -5,11 +5,11 @@ import { type Consumer, type ConsumerGroup, UNKNOWN_ENTRIES_READ } from "../../.
 import { formatId, LARGEST_ID } from "../../../store/types/stream-id.ts";
 import type { StreamEntryView } from "../../../store/types/stream-node.ts";
 import type { Stream } from "../../../store/types/stream.ts";
-import type { Call } from "../../core/call.ts";
-import type { CommandSpec } from "../../core/command.ts";
-import { fail, NO_SUCH_KEY } from "../../core/errors.ts";
-import { keyAt } from "../../core/key-specs.ts";
-import { helpFor } from "../../core/table.ts";
+import type { Call } from "../../../engine/call.ts";
+import type { CommandSpec } from "../../../engine/command.ts";
+import { fail, NO_SUCH_KEY } from "../../../engine/errors.ts";
+import { keyAt } from "../../../engine/key-specs.ts";
+import { helpFor } from "../../../engine/table.ts";
 import { declare, READ } from "../declare.ts";
 import { badSubcommand, requireGroupOfKey, streamOf } from "./arguments.ts";
 import { replyEach, replyEntries, replyEntry } from "./replies.ts";

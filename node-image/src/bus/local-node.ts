@@ -1,0 +1,46 @@
+import { randomBytes } from "node:crypto";
+import type { Environment } from "../cluster/environment.ts";
+import type { Server } from "../server/server.ts";
+
+const KEYS_PER_SLICE = 1000;
+
+/** This process's clocks and data, as the state machine sees them. */
+export function environmentOf(server: Server): Environment {
+  const { replication, persistence, keyspace } = server;
+  return {
+    now: () => Math.floor(performance.now()),
+    wallClock: Date.now,
+    random: Math.random,
+    newNodeId: () => randomBytes(20).toString("hex"),
+    isShuttingDown: () => server.lifecycle.stopping,
+    data: {
+      offset: () => replication.offset,
+      age: () => replication.dataAge(),
+      isLinkUp: () => replication.linkUp,
+      hasDiverged: () => replication.diverged,
+      hasOnlineReplica: () => replication.replicas().some(({ online }) => online),
+      restored: () => (persistence.restored === "loading" ? "nothing" : persistence.restored),
+      keyCount: () => keyspace.size,
+      keysInSlot: (slot) => keyspace.countInSlot(slot),
+    },
+  };
+}
+
+/** Deletes the keys of slots that went to another node, a slice at a time, for as long as `isLost` says so. */
+export function dropKeys(server: Server, slots: readonly number[], isLost: (slot: number) => boolean): void {
+  const remaining = [...slots];
+  const work = (): void => {
+    // A paused primary has promised its replica that the offset stands still.
+    if (server.pause.writesPaused) return void setTimeout(work, 100);
+    for (let budget = KEYS_PER_SLICE; budget > 0;) {
+      const slot = remaining.pop();
+      if (slot === undefined) return;
+      if (!isLost(slot)) continue;
+      const limit = budget;
+      budget -= server.keyspace.countInSlot(slot);
+      if (server.deleteKeysInSlot(slot, limit)) remaining.push(slot);
+    }
+    setImmediate(work);
+  };
+  work();
+}

@@ -1,0 +1,217 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { Cluster } from "../cluster/cluster.ts";
+import { parseInteger } from "../cluster/admin/arguments.ts";
+import type { Reply } from "../cluster/admin/reply.ts";
+import { infoFields } from "../cluster/admin/reports.ts";
+import { TICK_MS } from "../cluster/environment.ts";
+import type { Action, Output } from "../cluster/output.ts";
+import { SlotState } from "../engine/routing.ts";
+import { reasonOf } from "../protocol/thrown.ts";
+import type { Client } from "../engine/client.ts";
+import { directiveNames } from "../config/directives/index.ts";
+import { listenOn } from "../runtime/listeners.ts";
+import type { Server } from "../server/server.ts";
+import { Bus } from "./bus.ts";
+import { dropKeys, environmentOf } from "./local-node.ts";
+import type { NodesFile } from "./nodes-file.ts";
+import { callerOf, RoutingView } from "./routing-view.ts";
+import { busPortOf, settingsOf } from "./settings.ts";
+
+const PAUSE_REASON = "cluster failover";
+/** After a handover, the time in which waiting and busy clients get a redirect instead of a closed connection. */
+const REDIRECT_MS = 100;
+const SAVE_RETRY_MS = 5000;
+
+/**
+ * Runs the state machine on this node's sockets, clock and disk. What an input asks of this node happens at
+ * once. The save and the sends wait for the end of the turn, so that a whole pipeline shares them.
+ */
+export class ClusterMember {
+  readonly cluster: Cluster;
+  readonly routing: RoutingView;
+  readonly bus: Bus;
+  private isStarted = false;
+  private hasInput = false;
+  private isReconfigured = false;
+  private checkedRevision = 0;
+  private saveAgainAt = Infinity;
+  private alarm: { at: number; timer: NodeJS.Timeout } | undefined;
+  private readonly awaitingHandover: (() => void)[] = [];
+  private readonly server: Server;
+  private readonly file: NodesFile;
+
+  constructor(server: Server, file: NodesFile) {
+    this.server = server;
+    this.file = file;
+    const cluster = (this.cluster = new Cluster(environmentOf(server), settingsOf(server.config), file.load()));
+    this.routing = new RoutingView(server, cluster);
+    this.bus = new Bus(server, cluster, () => this.afterInput());
+    const readNote = (text: string): void => {
+      cluster.readNote(text);
+      this.afterInput();
+    };
+    server.replication.shard = {
+      mayServeSync: () => this.isStarted && cluster.mayServeSync(),
+      maySync: () => cluster.maySync(),
+      snapshotNote: () => cluster.snapshotNote(),
+      onNote: readNote,
+      onSnapshotNote: readNote,
+    };
+    for (const name of directiveNames) {
+      if (/^(cluster-|repl-ping|tls-|port$)/.test(name)) server.config.onChange(name, () => this.reconfigureSoon());
+    }
+    this.act(cluster.takeActions());
+  }
+
+  async start(): Promise<void> {
+    const { config, transport, log } = this.server;
+    const accept = transport.acceptor("cluster", (socket) =>
+      this.isStarted ? this.bus.accept(socket) : socket.destroy(),
+    );
+    await listenOn(config, busPortOf(config), accept);
+    this.cluster.start();
+    this.file.save(this.cluster.saved());
+    this.isStarted = true;
+    const { myself } = this.cluster.state;
+    log.info({ event: "start" }, `This is node ${myself.id}, a ${myself.isPrimary ? "primary" : "replica"}`);
+    setInterval(() => this.tick(), TICK_MS);
+    this.afterInput();
+  }
+
+  /** Runs `CLUSTER args...`, or throws a Refusal. */
+  command(args: readonly string[], client: Client): Reply {
+    const run = (): Reply => this.cluster.command(args, callerOf(client));
+    const slot = args[0]?.toLowerCase() === "setslot" ? parseInteger(args[1]) : undefined;
+    const reply = slot === undefined ? run() : this.routing.changeOnly(slot, run);
+    this.afterInput();
+    return reply;
+  }
+
+  info(): Record<string, string | number> {
+    return { ...infoFields(this.cluster.state), ...this.bus.stats.fields() };
+  }
+
+  publish(channel: Buffer, message: Buffer, sharded: boolean): void {
+    if (this.cluster.state.peers.length === 0) return;
+    this.cluster.publish({ channel: Buffer.from(channel), payload: Buffer.from(message), sharded });
+    this.afterInput();
+  }
+
+  async handOver(): Promise<void> {
+    if (!this.isStarted) return;
+    const { myself } = this.cluster.state;
+    const wasPrimary = myself.isPrimary;
+    await new Promise<void>((resolve) => {
+      this.awaitingHandover.push(resolve);
+      this.cluster.handOver();
+      this.afterInput();
+    });
+    if (wasPrimary && !myself.isPrimary) await sleep(REDIRECT_MS);
+  }
+
+  flush(): void {
+    if (!this.hasInput || !this.isStarted) return;
+    this.hasInput = false;
+    if (this.isReconfigured) this.reconfigure();
+    const output = this.cluster.flush();
+    this.save(output.save);
+    this.act(output.actions);
+    this.bus.transmit(output.transmissions);
+    this.setAlarm(output.wakeAt);
+    this.dropLostShardChannels();
+  }
+
+  private afterInput(): void {
+    this.hasInput = true;
+    this.server.outbox.request();
+    if (this.isStarted) this.act(this.cluster.takeActions());
+  }
+
+  private tick(): void {
+    this.cluster.tick();
+    this.routing.renew();
+    this.afterInput();
+  }
+
+  /** One CONFIG SET may change several directives, and may yet be undone, so this waits for its end. */
+  private reconfigureSoon(): void {
+    busPortOf(this.server.config);
+    this.isReconfigured = true;
+    this.afterInput();
+  }
+
+  private reconfigure(): void {
+    this.isReconfigured = false;
+    this.cluster.configure(settingsOf(this.server.config));
+    this.routing.renew();
+    this.bus.applySecret();
+  }
+
+  private save(need: Output["save"]): void {
+    if (need === "no" && performance.now() < this.saveAgainAt) return;
+    try {
+      this.file.save(this.cluster.saved());
+      this.saveAgainAt = Infinity;
+    } catch (error) {
+      const problem = `Cannot save ${this.file.path}: ${reasonOf(error)}`;
+      if (need === "required") {
+        this.server.log.fatal(`${problem}; stopping, since a vote or an epoch must not leave unrecorded`);
+        process.exit(1);
+      }
+      this.server.log.error(`${problem}; trying again shortly`);
+      this.saveAgainAt = performance.now() + SAVE_RETRY_MS;
+    }
+  }
+
+  private setAlarm(at: number): void {
+    if (at === (this.alarm?.at ?? Infinity)) return;
+    clearTimeout(this.alarm?.timer);
+    const ring = (): void => {
+      this.alarm = undefined;
+      this.afterInput();
+    };
+    this.alarm = at === Infinity ? undefined : { at, timer: setTimeout(ring, at - this.cluster.state.now) };
+  }
+
+  private dropLostShardChannels(): void {
+    const { revision } = this.cluster.state;
+    if (revision === this.checkedRevision) return;
+    this.checkedRevision = revision;
+    this.server.pubsub.dropShardChannels((slot) => !(this.routing.states[slot]! & ~SlotState.elsewhere));
+  }
+
+  private act(actions: readonly Action[]): void {
+    for (const action of actions) this.perform(action);
+  }
+
+  private perform(action: Action): void {
+    const { replication, pause, pubsub, log } = this.server;
+    switch (action.kind) {
+      case "follow":
+        return replication.follow(action.ip, action.port, { newShard: action.newShard, primaryId: action.id });
+      case "promote":
+        return replication.promote();
+      case "pause-writes":
+        return action.paused ? pause.begin(PAUSE_REASON, "write") : pause.end(PAUSE_REASON);
+      case "drop-keys":
+        return dropKeys(
+          this.server,
+          action.slots,
+          (slot) => !replication.isReplica && !(this.routing.states[slot]! & (SlotState.mine | SlotState.importing)),
+        );
+      case "drop-all-keys":
+        return replication.discardData();
+      case "note":
+        return replication.sendNote(action.text);
+      case "deliver": {
+        const { channel, payload, sharded } = action.publication;
+        return void pubsub.deliver(channel.toString("latin1"), payload.toString("latin1"), sharded);
+      }
+      case "handover-ended":
+        for (const resolve of this.awaitingHandover.splice(0)) resolve();
+        return;
+      case "log":
+        return log[action.level]({ event: action.event }, action.text);
+    }
+  }
+}

@@ -1,0 +1,92 @@
+import type { Cluster } from "../cluster/cluster.ts";
+import type { Caller } from "../cluster/admin/reply.ts";
+import { clientPortOf, endpointOf } from "../cluster/admin/reports.ts";
+import type { Peer } from "../cluster/peer.ts";
+import { type Routing, SlotState } from "../engine/routing.ts";
+import { SLOT_COUNT } from "../protocol/slots.ts";
+import type { Client } from "../engine/client.ts";
+import type { Server } from "../server/server.ts";
+
+export function callerOf(client: Client | undefined): Caller {
+  return { isPlaintext: client?.socket !== undefined && !("encrypted" in client.socket) };
+}
+
+/** The slot table as one byte a slot, for the check that every command makes. It is rebuilt only when read. */
+export class RoutingView implements Routing {
+  private readonly table = new Uint8Array(SLOT_COUNT);
+  private revision = -1;
+  /** The wall-clock time up to which the state machine's verdict needs no second look. */
+  private trustedUntil = 0;
+  private readonly server: Server;
+  private readonly cluster: Cluster;
+
+  constructor(server: Server, cluster: Cluster) {
+    this.server = server;
+    this.cluster = cluster;
+  }
+
+  get states(): Uint8Array {
+    if (this.revision !== this.cluster.state.revision) this.rebuild();
+    return this.table;
+  }
+
+  /** After a stall, waiting commands run before any timer. This is where they find out about it. */
+  get healthy(): boolean {
+    return this.server.keyspace.now < this.trustedUntil ? this.cluster.state.isOk : this.cluster.isOk();
+  }
+
+  /** Called on each tick, and when the node timeout may have changed. */
+  renew(): void {
+    this.trustedUntil = Date.now() + this.cluster.state.settings.nodeTimeout / 2;
+  }
+
+  ownerAddress(slot: number): string {
+    return this.addressOf(this.cluster.state.slots.owner(slot));
+  }
+
+  migrationTargetAddress(slot: number): string {
+    return this.addressOf(this.cluster.state.marks.get(slot)?.peer);
+  }
+
+  /** Runs a change to one slot, so that a pipeline of them does not cost a rebuild each. */
+  changeOnly<T>(slot: number, change: () => T): T {
+    const { state } = this.cluster;
+    const { ourPrimary } = state;
+    const wasFresh = this.revision === state.revision;
+    const result = change();
+    if (wasFresh && state.ourPrimary === ourPrimary) {
+      this.table[slot] = this.stateOf(state.slots.owner(slot)) | this.markOf(slot);
+      this.revision = state.revision;
+    }
+    return result;
+  }
+
+  private rebuild(): void {
+    const { state } = this.cluster;
+    this.table.fill(0);
+    for (const owner of state.slots.voters) {
+      for (const [first, last] of state.slots.slotsOf(owner)) this.table.fill(this.stateOf(owner), first, last + 1);
+    }
+    for (const slot of state.marks.keys()) this.table[slot]! |= this.markOf(slot);
+    this.revision = state.revision;
+  }
+
+  private stateOf(owner: Peer | undefined): number {
+    const { myself, awaitingReplica } = this.cluster.state;
+    // Not even reads are served from data that may be missing.
+    if (!owner || (owner === myself && awaitingReplica)) return 0;
+    return owner === myself ? SlotState.mine : owner === myself.primary ? SlotState.replicated : SlotState.elsewhere;
+  }
+
+  private markOf(slot: number): number {
+    const mark = this.cluster.state.marks.get(slot);
+    return mark ? SlotState[mark.direction] : 0;
+  }
+
+  private addressOf(node: Peer | undefined): string {
+    const { state } = this.cluster;
+    return node
+      ? `${endpointOf(state, node)}:${clientPortOf(state, node, callerOf(this.server.dispatcher.current))}`
+      : ":0";
+  }
+}

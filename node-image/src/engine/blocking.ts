@@ -1,0 +1,141 @@
+import { slotOf } from "../protocol/slots.ts";
+import type { Server } from "../server/server.ts";
+import type { Entry } from "../store/entry.ts";
+import type { Call } from "./call.ts";
+import { Flag } from "./command.ts";
+import { redirectBlocked } from "./routing.ts";
+import { Suspension } from "./suspension.ts";
+
+export interface BlockOptions {
+  /** The arguments that are its keys. */
+  readonly keys: readonly number[];
+  /** 0 is for ever. */
+  readonly timeoutMs: number;
+  /**
+   * Runs after one of the keys was changed or deleted, with its argument index, for the longest waiter first. It either
+   * replies (or throws), propagates what it did and returns true, or does nothing and returns false.
+   */
+  readonly serve: (call: Call, keyIndex: number) => boolean;
+  /** It takes nothing from the key, so waiters behind it may be served even once the key is gone (XREADGROUP). */
+  readonly wakesOnDelete?: boolean;
+  /** Writes the reply for a timeout. */
+  readonly onTimeout: (call: Call) => void;
+}
+
+interface Waiter {
+  readonly suspension: Suspension;
+  readonly options: BlockOptions;
+  readonly slot: number;
+}
+
+export const ROLE_CHANGED =
+  "UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)";
+
+/** Clients that wait for keys, served in the order in which they came. */
+export class Blocking {
+  hasReadyKeys = false;
+  private readonly waiters = new Set<Waiter>();
+  /** For each key, its waiters and the argument by which they name it. */
+  private readonly queues = new Map<string, Map<Waiter, number>>();
+  private readonly ready = new Set<string>();
+  /** Keys with a waiter that could not be served because one of its keys is on its way to another node. */
+  private readonly deferred = new Set<string>();
+  private readonly server: Server;
+
+  constructor(server: Server) {
+    this.server = server;
+  }
+
+  get active(): boolean {
+    return this.queues.size > 0;
+  }
+
+  /** Makes the client wait. Where nothing can wait, in a transaction or a script, it times out at once. */
+  block(call: Call, options: BlockOptions): void {
+    if (call.nested || call.client.trusted) return options.onTimeout(call);
+    const names = options.keys.map((index) => call.text(index));
+    const { timeoutMs, onTimeout } = options;
+    const suspension = new Suspension(call, { timeoutMs, onTimeout, onEnd: () => this.remove(waiter, names) });
+    const waiter: Waiter = { suspension, options, slot: slotOf(call.buffer(options.keys[0]!)) };
+    this.waiters.add(waiter);
+    for (const [i, name] of names.entries()) {
+      const queue = this.queues.get(name) ?? new Map<Waiter, number>();
+      if (!queue.has(waiter)) this.queues.set(name, queue.set(waiter, options.keys[i]!));
+    }
+  }
+
+  keyChanged(entry: Entry): void {
+    const { name } = entry;
+    if (this.queues.has(name)) this.markReady(name);
+  }
+
+  allKeysChanged(): void {
+    for (const name of this.queues.keys()) this.markReady(name);
+  }
+
+  retryDeferred(): void {
+    for (const name of this.deferred) this.markReady(name);
+    this.deferred.clear();
+  }
+
+  /** Serves the waiters of changed keys, and then those of the keys that serving changed. */
+  serve(): void {
+    this.hasReadyKeys = false;
+    for (const name of this.ready) {
+      this.ready.delete(name);
+      this.serveKey(name);
+    }
+  }
+
+  /** Sends on the clients whose slot is no longer served here. */
+  redirect(): void {
+    const { routing } = this.server.cluster;
+    if (!routing) return;
+    for (const { suspension, slot } of this.waiters) {
+      const { client, command } = suspension.call;
+      const error = redirectBlocked(slot, client.readsFromReplica && !(command!.flags & Flag.write), routing);
+      if (error) suspension.interrupt(error);
+    }
+  }
+
+  /** For a primary that becomes a replica. In a cluster, the clients are first told where their slot went. */
+  disconnectAll(): void {
+    this.redirect();
+    for (const { suspension } of this.waiters) {
+      suspension.interrupt(ROLE_CHANGED);
+      suspension.call.client.closeAfterReply();
+    }
+  }
+
+  private markReady(name: string): void {
+    this.ready.add(name);
+    this.hasReadyKeys = true;
+  }
+
+  private serveKey(name: string): void {
+    let exists = this.server.hasKey(name);
+    for (const [{ suspension, options }, keyIndex] of this.queues.get(name) ?? []) {
+      if (!exists && !options.wakesOnDelete) continue;
+      const command = suspension.call.command!;
+      // Only commands from the primary may change a replica's data.
+      if (this.server.replication.isReplica && command.flags & Flag.write) continue;
+      if (this.server.pause.touchesLockedKey(suspension.call, command, command.flags)) {
+        this.deferred.add(name);
+        continue;
+      }
+      let served = true;
+      this.server.dispatcher.resume(suspension.call, (call) => (served = options.serve(call, keyIndex)));
+      if (!served) continue;
+      suspension.end();
+      exists = this.server.hasKey(name);
+    }
+  }
+
+  private remove(waiter: Waiter, names: readonly string[]): void {
+    this.waiters.delete(waiter);
+    for (const name of names) {
+      const queue = this.queues.get(name);
+      if (queue?.delete(waiter) && queue.size === 0) this.queues.delete(name);
+    }
+  }
+}

@@ -1,0 +1,75 @@
+import type { Socket } from "node:net";
+import { returnBuffer } from "../protocol/buffer-pool.ts";
+import type { Client } from "./client.ts";
+import type { OutputLimit } from "../config/directives/network.ts";
+import { writeAtOnce } from "../runtime/socket-internals.ts";
+
+/** From this size on, a write that has to wait keeps its pooled buffer instead of a copy. */
+const LARGE_WRITE = 32 * 1024;
+const BEFORE_AUTH: OutputLimit = { hard: 64 * 1024, soft: 0, softSeconds: 0 };
+
+/** Sends a client's replies, and closes a client that does not read them. */
+export class ClientOutput {
+  /** Whether it is on the outbox's list. */
+  scheduled = false;
+  private overSoftLimitSince = 0;
+  private readonly encrypted: boolean;
+  private readonly client: Client;
+
+  constructor(client: Client) {
+    this.client = client;
+    this.encrypted = client.socket !== undefined && "encrypted" in client.socket;
+  }
+
+  /** Bytes that the system has not taken yet. */
+  get backlog(): number {
+    return this.client.reply.length + (this.client.socket?.writableLength ?? 0);
+  }
+
+  flush(): void {
+    const { client } = this;
+    const { reply, socket } = client;
+    this.scheduled = false;
+    const { length } = reply;
+    const buffer = reply.take();
+    if (socket === undefined || client.closed || length === 0) returnBuffer(buffer);
+    else this.write(socket, buffer, length);
+    if (client.closing && !client.closed) {
+      if (socket) socket.end(() => client.close());
+      else client.close();
+    }
+  }
+
+  /** Applies `client-output-buffer-limit`. */
+  enforceLimit(now: number): void {
+    const { client, backlog } = this;
+    const { hard, soft, softSeconds } = this.limit;
+    if (soft === 0 || backlog < soft) this.overSoftLimitSince = 0;
+    else this.overSoftLimitSince ||= now;
+    const tooLong = this.overSoftLimitSince > 0 && now - this.overSoftLimitSince > softSeconds * 1000;
+    if (!tooLong && (hard === 0 || backlog < hard)) return;
+    client.server.log.warn({ client: client.address, backlog }, "Closed a client that is past its output buffer limit");
+    client.server.stats.outputLimitDisconnections++;
+    client.close();
+  }
+
+  private get limit(): OutputLimit {
+    const { client } = this;
+    const limits = client.server.config.values["client-output-buffer-limit"];
+    if (client.kind === "replica") return limits.replica;
+    if (client.subscriptions > 0 || client.monitoring) return limits.pubsub;
+    return client.access.mustAuthenticate ? BEFORE_AUTH : limits.normal;
+  }
+
+  private write(socket: Socket, buffer: Buffer, length: number): void {
+    this.client.server.stats.netOutputBytes += length;
+    if (length >= LARGE_WRITE) socket.write(buffer.subarray(0, length), () => returnBuffer(buffer));
+    else {
+      const written = this.encrypted ? 0 : writeAtOnce(socket, buffer, length);
+      if (written < length) socket.write(Buffer.from(buffer.subarray(written, length)));
+      returnBuffer(buffer);
+      if (written === length) return;
+    }
+    this.enforceLimit(this.client.server.keyspace.now);
+  }
+}

@@ -1,0 +1,98 @@
+import type { Call } from "../call.ts";
+import { type Command, Flag } from "../command.ts";
+import type { Server } from "../../server/server.ts";
+import { Histogram } from "./histogram.ts";
+import { LatencyMonitor } from "./latency-monitor.ts";
+import { Monitors } from "./monitors.ts";
+import { Rates } from "./rates.ts";
+import { redactedWords } from "./redaction.ts";
+import { abbreviate, SlowLog } from "./slow-log.ts";
+
+/** A script can make up error codes without end. */
+const MAX_ERROR_CODES = 128;
+
+/** What the node notes of its own work: SLOWLOG, LATENCY, MONITOR, rates and error counts. */
+export class Diagnostics {
+  readonly slowLog = new SlowLog();
+  readonly latency = new LatencyMonitor();
+  readonly monitors = new Monitors();
+  readonly rates: Rates;
+  readonly errorCounts = new Map<string, number>();
+  errorReplies = 0;
+  /** By command ID. */
+  readonly histograms: (Histogram | undefined)[];
+  /** The fewest microseconds that SLOWLOG or LATENCY takes note of. */
+  #noteworthy = 0;
+  readonly #server: Server;
+
+  constructor(server: Server) {
+    const { config } = server;
+    this.#server = server;
+    this.rates = new Rates(server.stats);
+    this.histograms = server.commands.all.map(() => undefined);
+    const configure = (): void => {
+      const { "slowlog-log-slower-than": slow, "latency-monitor-threshold": spike } = config.values;
+      this.#noteworthy = Math.min(slow < 0 ? Infinity : slow, spike * 1000 || Infinity);
+    };
+    config.onChange("slowlog-log-slower-than", configure);
+    config.onChange("latency-monitor-threshold", configure);
+    configure();
+  }
+
+  afterCommand(call: Call, command: Command, microseconds: number): void {
+    if (this.#server.config.values["latency-tracking"]) {
+      (this.histograms[command.id] ??= new Histogram()).add(microseconds);
+    }
+    if (microseconds >= this.#noteworthy) this.#noteSlow(call, command, microseconds);
+    if (this.monitors.active && !(command.flags & (Flag.admin | Flag.skip_monitor))) this.monitors.show(call);
+  }
+
+  /** Records an event for LATENCY if it took `latency-monitor-threshold` or longer. */
+  noteLatency(event: string, milliseconds: number): void {
+    const threshold = this.#server.config.values["latency-monitor-threshold"];
+    if (threshold > 0 && milliseconds >= threshold) this.latency.add(event, Math.floor(milliseconds), unixSeconds());
+  }
+
+  countError(message: string): void {
+    const code = /^\w{1,32}(?= )/.exec(message)?.[0] ?? "ERR";
+    const count = this.errorCounts.get(code) ?? 0;
+    if (count > 0 || this.errorCounts.size < MAX_ERROR_CODES) this.errorCounts.set(code, count + 1);
+    this.errorReplies++;
+  }
+
+  /** CONFIG RESETSTAT. */
+  reset(): void {
+    const { stats, commands, replication } = this.#server;
+    stats.reset();
+    replication.resetStats();
+    for (const command of commands.all) {
+      command.calls = command.microseconds = command.rejectedCalls = command.failedCalls = 0;
+    }
+    this.rates.reset();
+    this.histograms.fill(undefined);
+    this.errorCounts.clear();
+    this.errorReplies = 0;
+  }
+
+  #noteSlow(call: Call, command: Command, microseconds: number): void {
+    const { config, dispatcher, persistence } = this.#server;
+    if (persistence.loading && call.client.trusted) return;
+    this.noteLatency(command.flags & Flag.fast ? "fast-command" : "command", microseconds / 1000);
+    const threshold = config.values["slowlog-log-slower-than"];
+    if (threshold < 0 || microseconds < threshold || command.flags & Flag.skip_slowlog) return;
+    const { address, name } = dispatcher.current ?? call.client;
+    const words = abbreviate(call.count, redactedWords(call));
+    const entry = {
+      unixSeconds: unixSeconds(),
+      microseconds: Math.floor(microseconds),
+      words,
+      address,
+      clientName: name,
+    };
+    this.slowLog.add(entry, config.values["slowlog-max-len"]);
+  }
+}
+
+function unixSeconds(): number {
+  return Math.floor(Date.now() / 1000);
+}

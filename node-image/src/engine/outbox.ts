@@ -1,0 +1,59 @@
+import type { Client } from "./client.ts";
+import type { Server } from "../server/server.ts";
+
+/**
+ * The end of each turn of the event loop. It fixes the order in which a write leaves: first to disk, then to the
+ * replicas, and only then as a reply.
+ */
+export class Outbox {
+  private waiting: Client[] = [];
+  private readonly resumable = new Set<Client>();
+  private requested = false;
+  private readonly endTurn = (): void => this.finishTurn();
+  private readonly server: Server;
+
+  constructor(server: Server) {
+    this.server = server;
+  }
+
+  /** Asks for a flush at the end of this turn. */
+  request(): void {
+    if (this.requested) return;
+    this.requested = true;
+    setImmediate(this.endTurn);
+  }
+
+  schedule(client: Client): void {
+    if (!client.output.scheduled) this.waiting.push(client);
+    client.output.scheduled = true;
+    this.request();
+  }
+
+  /** Has a client that was waiting go on with its commands, outside whatever is running now. */
+  resume(client: Client): void {
+    this.resumable.add(client);
+    this.request();
+  }
+
+  /** Sends everything now. Only between units. */
+  flush(): void {
+    const { cluster, persistence, replication } = this.server;
+    cluster.beforeReplies();
+    persistence.beforeReplies();
+    replication.beforeReplies();
+    const { waiting } = this;
+    this.waiting = [];
+    for (let i = 0; i < waiting.length; i++) waiting[i]!.output.flush();
+  }
+
+  private finishTurn(): void {
+    if (this.resumable.size > 0) {
+      const clients = [...this.resumable];
+      this.resumable.clear();
+      for (const client of clients) client.input.resume();
+    }
+    this.requested = false;
+    if (this.resumable.size > 0) this.request();
+    this.flush();
+  }
+}
