@@ -12,5 +12,10 @@ const { code } = transformSync(readFileSync(entry("js"), "utf8"), {
   jsc: { target: "es2022" },
   module: { type: "commonjs" },
 });
-copyFileSync(entry("d.ts"), entry("d.cts"));
+const protocol = (extension) => new URL(`local/host-protocol.${extension}`, entry("js"));
+copyFileSync(protocol("d.ts"), protocol("d.cts"));
+writeFileSync(
+  entry("d.cts"),
+  readFileSync(entry("d.ts"), "utf8").replaceAll(/host-protocol\.[jt]s/g, "host-protocol.cjs"),
+);
 writeFileSync(entry("cjs"), code);

@@ -3,41 +3,12 @@
 // needs nothing but Node, and the build also turns it into CommonJS, which jest loads without any flag.
 import { fork, type ChildProcess } from "node:child_process";
 import { fileURLToPath } from "node:url";
+import type { ClusterNode, ClusterOptions, ClusterShape, ClusterShard } from "./local/host-protocol.ts";
 import type { HostCalls, HostReply } from "./local/host-protocol.ts";
 
+export type { ClusterNode, ClusterOptions, ClusterShape, ClusterShard };
+
 const OLDEST_NODE = { major: 22, minor: 19 };
-
-export interface ClusterShape {
-  /** The number of primaries. 3 unless given. */
-  shards?: number;
-  /** The number of replicas of each primary. 0 unless given. */
-  replicasPerShard?: number;
-}
-
-export interface ClusterOptions extends ClusterShape {
-  /** redis.conf directives for every node, such as `{ maxmemory: "64mb" }`. */
-  config?: Record<string, string | number | boolean>;
-  /** The password that clients must give. None unless given. */
-  password?: string;
-  /** A stock `redis-server` or `valkey-server` to run in place of Slotkeeper's node: a path, or a name on PATH. */
-  server?: string;
-  /** How long the start, and each later operation, may take before it fails and says why. 60,000 unless given. */
-  timeoutMs?: number;
-}
-
-export interface ClusterNode {
-  host: string;
-  port: number;
-}
-
-export interface ClusterShard {
-  /** Undefined while the shard has no live primary. */
-  primary: ClusterNode | undefined;
-  /** Those that are alive and synced. */
-  replicas: ClusterNode[];
-  /** First and last slot of each range. */
-  slots: [number, number][];
-}
 
 /** A running cluster. Operations that change it take turns, and each resolves once the cluster has settled. */
 export interface Cluster extends AsyncDisposable {

@@ -3,10 +3,9 @@ import { slotOf } from "../../../node-image/src/protocol/slots.ts";
 import { nearestName } from "../../../node-image/src/protocol/text.ts";
 import type { RedisClusterSpec } from "../api/index.ts";
 import { parseSpec } from "../api/validate.ts";
-import type { ClusterNode, ClusterOptions, ClusterShape, ClusterShard } from "../index.ts";
 import type { Member } from "../topology/platform.ts";
 import type { ClusterStatus, NodeStatus, ShardStatus } from "../topology/status.ts";
-import type { HostCalls } from "./host-protocol.ts";
+import type { ClusterNode, ClusterOptions, ClusterShape, ClusterShard, HostCalls } from "./host-protocol.ts";
 import { LocalCluster } from "./local-cluster.ts";
 import { findServerProgram } from "./server-program.ts";
 

@@ -1,5 +1,5 @@
 import type { Outcome } from "./act/actor.ts";
-import type { Plan } from "./plan/plan.ts";
+import type { PassPlan } from "./plan/plan.ts";
 import type { Platform, Snapshot } from "./platform.ts";
 import type { ClusterStatus } from "./status.ts";
 
@@ -18,7 +18,7 @@ export class Journal {
   }
 
   /** Returns whether there was any news. */
-  write(plan: Plan, outcomes: readonly Outcome[], status: ClusterStatus): boolean {
+  write(plan: PassPlan, outcomes: readonly Outcome[], status: ClusterStatus): boolean {
     const told = new Set<string>();
     let news = false;
     const isNews = (text: string) => {

@@ -4,8 +4,9 @@ import { dialRedis } from "./dial.ts";
 import { Journal, type Log, withoutSecrets } from "./journal.ts";
 import type { Dial } from "./link.ts";
 import { type Observation, Observer } from "./observe/observer.ts";
-import { emptyHistory, type Plan } from "./plan/plan.ts";
+import { emptyHistory, type PassPlan } from "./plan/plan.ts";
 import { planPass } from "./plan/planner.ts";
+import { keyOf } from "./plan/steps.ts";
 import { Topology } from "./plan/topology.ts";
 import { directivesToRead } from "./plan/wanted-settings.ts";
 import type { Platform, Snapshot } from "./platform.ts";
@@ -65,7 +66,7 @@ export class Reconciler {
     const outcomes = snapshot.desired.paused ? [] : await this.#act(snapshot, plan);
     const patienceFor = ({ step }: Outcome) => (step.kind === "restart" ? RESTART_PATIENCE_MS : FAILURE_PATIENCE_MS);
     const failures = outcomes
-      .filter((outcome) => outcome.error && plan.hasLasted(`failed: ${outcome.text}`, patienceFor(outcome)))
+      .filter((outcome) => outcome.error && plan.hasLasted(`failed: ${keyOf(outcome.step)}`, patienceFor(outcome)))
       .map(({ text, error }) => `${text} fails: ${error}`);
     const status = reportStatus(topology, plan, failures);
     const hasNews = this.#journal.write(plan, outcomes, status);
@@ -94,14 +95,14 @@ export class Reconciler {
     return seen;
   }
 
-  async #act(snapshot: Snapshot, plan: Plan): Promise<Outcome[]> {
+  async #act(snapshot: Snapshot, plan: PassPlan): Promise<Outcome[]> {
     const record = JSON.stringify(plan.record);
     if (record !== snapshot.record) await this.#platform.remember(record);
     const outcomes = await this.#actor.take(plan.steps, snapshot.access);
     return outcomes.map((outcome) => ({ ...outcome, error: outcome.error && withoutSecrets(outcome.error, snapshot) }));
   }
 
-  #tidyUp(topology: Topology, plan: Plan, outcomes: readonly Outcome[]): void {
+  #tidyUp(topology: Topology, plan: PassPlan, outcomes: readonly Outcome[]): void {
     const { handovers, refusals, now } = this.#history;
     this.#history.since = plan.since;
     for (const [key, { at }] of handovers) if (now - at > HANDOVER_MEMORY_MS) handovers.delete(key);
@@ -111,7 +112,7 @@ export class Reconciler {
     for (const { step } of outcomes) if (step.kind === "reload-certificate") step.node.link.close();
   }
 
-  #delayAfter(plan: Plan, outcomes: readonly Outcome[], hasNews: boolean): number {
+  #delayAfter(plan: PassPlan, outcomes: readonly Outcome[], hasNews: boolean): number {
     if (plan.activities.length === 0) return POLL_MS.converged;
     const quietMs = this.#clock.now() - this.#lastNewsAt;
     const advanced = outcomes.some(

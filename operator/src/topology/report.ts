@@ -1,7 +1,7 @@
 import { countSlots } from "../../../node-image/src/protocol/node-line.ts";
 import { SLOT_COUNT } from "../../../node-image/src/protocol/slots.ts";
 import type { LiveNode } from "./observe/node.ts";
-import type { Plan } from "./plan/plan.ts";
+import type { PassPlan } from "./plan/plan.ts";
 import { hasOpenSlots } from "./plan/rules/resharding.ts";
 import { isHealthy, lagOf, type Shard } from "./plan/shards.ts";
 import type { Topology } from "./plan/topology.ts";
@@ -13,7 +13,7 @@ import type { ClusterStatus, Condition, NodeStatus, Phase, ShardStatus } from ".
 const MOST_BLOCKERS = 20;
 
 /** The status of the cluster as it was observed, with what is being done about it. */
-export function reportStatus(topology: Topology, plan: Plan, failures: readonly string[]): ClusterStatus {
+export function reportStatus(topology: Topology, plan: PassPlan, failures: readonly string[]): ClusterStatus {
   const blockers = [...new Set([...plan.blockers, ...failures])];
   const activity = headline(plan);
   const { paused } = topology.desired;
@@ -44,7 +44,7 @@ export function reportStatus(topology: Topology, plan: Plan, failures: readonly 
 }
 
 /** Settings are put right on the way, so they name the phase only when nothing larger is going on. */
-function headline({ activities, record }: Plan): { phase: Phase; text: string } | undefined {
+function headline({ activities, record }: PassPlan): { phase: Phase; text: string } | undefined {
   const first = activities.find(({ phase }) => phase !== "Configuring") ?? activities[0];
   return (
     first && (record.operation === "Creating" && first.phase !== "Restoring" ? { ...first, phase: "Creating" } : first)
@@ -65,7 +65,7 @@ export function availability(unserved: number): Condition {
     : condition(false, "SlotsNotServed", `${unserved} slots are not served`);
 }
 
-function progressOf(plan: Plan, paused: boolean, blockers: readonly string[]): Condition {
+function progressOf(plan: PassPlan, paused: boolean, blockers: readonly string[]): Condition {
   const activity = headline(plan);
   if (paused) return condition(false, "Paused", "spec.paused is set, so nothing is changed");
   if (!activity) return condition(false, "Converged", "There is nothing to do");

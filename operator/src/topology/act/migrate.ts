@@ -45,8 +45,7 @@ class SlotMove {
   constructor({ node: source, target }: StepOf<"move">, passwords: Passwords) {
     this.#source = source;
     this.#target = target;
-    const nodeTimeout = Number(target.config.get("cluster-node-timeout")) || Infinity;
-    this.#targetTimeoutMs = within((2 * nodeTimeout) / 3, LONGEST_SILENCE_MS);
+    this.#targetTimeoutMs = within((2 * target.nodeTimeoutMs) / 3, LONGEST_SILENCE_MS);
     const accepted = target.users.get(OPERATOR_USER)?.hashes;
     const password = passwords.find((password) => accepted?.includes(passwordHash(password))) ?? passwords[0];
     const { host, port } = target.address;

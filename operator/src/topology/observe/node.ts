@@ -1,8 +1,11 @@
+import { DEFAULT_DIRECTIVES } from "../default-directives.ts";
 import { type Command, type Link, listOf, type Reply, textOf } from "../link.ts";
 import type { Address, Endpoint, Member } from "../platform.ts";
 import { isAtLeast, type Software, softwareOf } from "../software.ts";
 import { ANSWER_TIMEOUT_MS } from "./links.ts";
 import type { Table, ViewReader } from "./views.ts";
+
+const NODE_TIMEOUT = "cluster-node-timeout";
 
 /** A node that answered in this pass. */
 export interface LiveNode extends Table {
@@ -29,6 +32,8 @@ export interface LiveNode extends Table {
   keepsLog: boolean;
   memory: { used: number; data: number; limit: number };
   replication: Replication;
+  /** Its `cluster-node-timeout`; the default for a node that is no member. */
+  nodeTimeoutMs: number;
   config: ReadonlyMap<string, string>;
   users: ReadonlyMap<string, ObservedUser>;
   /** Slots that it does not own but has keys in. Empty unless it was searched. */
@@ -68,7 +73,7 @@ export interface Subject {
 export async function readNode(link: Link, subject: Subject, views: ViewReader): Promise<LiveNode> {
   const { name, member, address, directives, timeoutMs = ANSWER_TIMEOUT_MS } = subject;
   const commands: Command[] = [["INFO"], ["CLUSTER", "NODES"], ["CLUSTER", "INFO"]];
-  if (member) commands.push(["CONFIG", "GET", ...directives], ["ACL", "LIST"]);
+  if (member) commands.push(["CONFIG", "GET", ...new Set([NODE_TIMEOUT, ...directives])], ["ACL", "LIST"]);
   const [infoText, nodes, clusterText, config, users] = await link.send(commands, timeoutMs);
   const info = fieldsOf(infoText);
   if (info.get("loading") === "1") throw new StillLoading("it is loading its data");
@@ -77,6 +82,7 @@ export async function readNode(link: Link, subject: Subject, views: ViewReader):
   const software = softwareOf(info);
   const hasShardId = member !== undefined && software.engine !== "slotkeeper" && isAtLeast(software, 7, 2);
   const [shardId] = hasShardId ? await link.send([["CLUSTER", "MYSHARDID"]], timeoutMs) : [];
+  const settings = pairsOf(config);
   return {
     ...table,
     id: table.self.id,
@@ -95,7 +101,8 @@ export async function readNode(link: Link, subject: Subject, views: ViewReader):
     keepsLog: info.get("aof_enabled") === "1",
     memory: memoryOf(info),
     replication: replicationOf(info),
-    config: pairsOf(config),
+    nodeTimeoutMs: Number(settings.get(NODE_TIMEOUT) ?? DEFAULT_DIRECTIVES.get(NODE_TIMEOUT)),
+    config: settings,
     users: usersOf(users),
     strays: [],
   };

@@ -8,7 +8,6 @@ import { hasRole, isGreeting, type Topology } from "./topology.ts";
 /** Writes are paused while the successor catches up, so it must not have far to go. */
 const MOST_LAG = 32 * 1024 * 1024;
 const PAUSE_AFTER_FAILURE_MS = 10_000;
-const DEFAULT_NODE_TIMEOUT_MS = 15_000;
 
 export interface Handover {
   phase: Phase;
@@ -21,18 +20,17 @@ export interface Handover {
 export function handOver(topology: Topology, plan: Plan, shard: Shard, { phase, why, among }: Handover): void {
   const { primary } = shard;
   if (!primary) return;
-  const wait = (cause: string) => plan.wait(phase, `${primary.name} must hand over ${why}, but ${cause}`);
-  if (!topology.canElect) return wait("too few primaries answer to vote");
-  // Voters have one vote per epoch, so elections are held one at a time.
-  if (plan.has("failover")) return wait("another shard goes first");
+  const wait = (key: string, cause: string) =>
+    plan.wait(`handover of ${primary.name} ${key}`, phase, `${primary.name} must hand over ${why}, but ${cause}`);
+  if (!topology.canElect) return wait("voters", "too few primaries answer to vote");
   const successors = successorsIn(topology, shard).filter(
     (node) => (among?.(node) ?? true) && canBeHeard(topology, node),
   );
   const successor = successors.find((node) => !isTooSoon(topology, plan, primary, node));
-  if (successors.length === 0) return wait(`${shard.name} has no synced replica that can take over`);
-  if (!successor) return wait("the last handover was too recent for the nodes to vote again");
+  if (successors.length === 0) return wait("successor", `${shard.name} has no synced replica that can take over`);
+  if (!successor) return wait("pause", "the last handover was too recent for the nodes to vote again");
 
-  if (topology.marked.has(primary.id) || plan.has("move")) return wait("slots are still moving");
+  if (topology.marked.has(primary.id)) return wait("slots", "slots are still moving");
   const step = { kind: "failover", node: successor, mode: "handover" } as const;
   plan.do(phase, step, `Handing ${shard.name} over from ${primary.name} to ${successor.name} ${why}`, "Handover");
 }
@@ -75,7 +73,7 @@ export function canBeHeard(topology: Topology, node: LiveNode): boolean {
  */
 function isTooSoon(topology: Topology, plan: Plan, primary: LiveNode, successor: LiveNode): boolean {
   const { handovers, now } = plan.history;
-  const nodeTimeout = Number(topology.desired.config["cluster-node-timeout"]) || DEFAULT_NODE_TIMEOUT_MS;
+  const { nodeTimeoutMs } = successor;
   const isStock = (node: LiveNode | undefined) => node !== undefined && node.software.engine !== "slotkeeper";
   const stockVoters = topology.ownership.owners.some((id) => isStock(topology.live.get(id)));
   const isWithin = (key: string, ms: number) => {
@@ -83,8 +81,8 @@ function isTooSoon(topology: Topology, plan: Plan, primary: LiveNode, successor:
     return last !== undefined && now - last.at < Math.max(ms, last.succeeded ? 0 : PAUSE_AFTER_FAILURE_MS);
   };
   return (
-    isWithin(primary.id, stockVoters ? 2 * nodeTimeout : 0) ||
-    isWithin(successor.runId, isStock(successor) ? Math.max(4 * nodeTimeout, 4000) : 0)
+    isWithin(primary.id, stockVoters ? 2 * nodeTimeoutMs : 0) ||
+    isWithin(successor.runId, isStock(successor) ? Math.max(4 * nodeTimeoutMs, 4000) : 0)
   );
 }
 

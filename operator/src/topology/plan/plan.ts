@@ -1,6 +1,7 @@
 import type { ClusterEvent } from "../platform.ts";
 import type { ClusterRecord } from "../record.ts";
 import type { ClusterStatus, Phase } from "../status.ts";
+import { clashes, type Need, needsOf } from "./needs.ts";
 import type { PlannedStep, Step } from "./steps.ts";
 
 /** What this run of the operator has seen in earlier passes. Losing it costs time, never safety. */
@@ -32,8 +33,11 @@ export function emptyHistory(): History {
 /** How long a wait may last before it is reported as a blocker. */
 const PATIENCE_MS = 30_000;
 
-/** What the rules decide in one pass. They only ever add to it. */
-export class Plan {
+/** A rule's side of the plan: it adds to it, and cannot see what the other rules have added. */
+export type Plan = Omit<PassPlan, "steps" | "activities" | "blockers" | "since" | "has">;
+
+/** What the rules decide in one pass. */
+export class PassPlan {
   readonly history: Readonly<History>;
   readonly steps: PlannedStep[] = [];
   /** Everything that is being done or waited for, the most urgent first. */
@@ -46,6 +50,8 @@ export class Plan {
   readonly events: ClusterEvent[] = [];
   move: ClusterStatus["move"];
   accessApplied = true;
+  /** By what is needed, the first step that needs it. Any later one uses it in the same way. */
+  readonly #needs = new Map<string, { need: Need; text: string }>();
 
   constructor(record: ClusterRecord, history: History) {
     this.record = { ...record };
@@ -57,9 +63,33 @@ export class Plan {
     return this.record.operation ?? "Repairing";
   }
 
-  do(phase: Phase, step: Step, text: string, reason?: string, type: "Normal" | "Warning" = "Normal"): void {
+  /** Whether nothing at all is being done or waited for. */
+  get isIdle(): boolean {
+    return this.activities.length === 0;
+  }
+
+  /** Adds the step, unless it clashes with an earlier one: then it waits for a later pass. Returns which. */
+  do(phase: Phase, step: Step, text: string, reason?: string, type: "Normal" | "Warning" = "Normal"): boolean {
+    const rival = this.#rivalOf(step);
+    if (rival !== undefined) {
+      this.activities.push({ phase, text: `${text} comes after: ${rival}` });
+      return false;
+    }
+    for (const need of needsOf(step)) if (!this.#needs.has(need.what)) this.#needs.set(need.what, { need, text });
     this.steps.push({ step, phase, text, event: reason === undefined ? undefined : { type, reason } });
     this.activities.push({ phase, text });
+    return true;
+  }
+
+  /** Whether `do` would take the step. */
+  admits(step: Step): boolean {
+    return this.#rivalOf(step) === undefined;
+  }
+
+  /** Says how far a long change has come, ahead of its own details or of everything. */
+  summarize(phase: Phase, text: string, ahead: "of its details" | "of everything"): void {
+    const first = ahead === "of everything" ? 0 : this.activities.findIndex((activity) => activity.phase === phase);
+    this.activities.splice(first < 0 ? this.activities.length : first, 0, { phase, text });
   }
 
   /** For a milestone that is no step. */
@@ -67,9 +97,9 @@ export class Plan {
     this.events.push({ type, reason, message });
   }
 
-  /** For what should pass by itself. */
-  wait(phase: Phase, text: string, patienceMs = PATIENCE_MS): void {
-    if (this.hasLasted(text, patienceMs)) this.block(phase, text);
+  /** For what should pass by itself. `key` names the wait from pass to pass, so its text is free to change. */
+  wait(key: string, phase: Phase, text: string, patienceMs = PATIENCE_MS): void {
+    if (this.hasLasted(`wait: ${key}`, patienceMs)) this.block(phase, text);
     else this.activities.push({ phase, text });
   }
 
@@ -88,5 +118,13 @@ export class Plan {
 
   has(...kinds: Step["kind"][]): boolean {
     return this.steps.some(({ step }) => kinds.includes(step.kind));
+  }
+
+  #rivalOf(step: Step): string | undefined {
+    for (const need of needsOf(step)) {
+      const held = this.#needs.get(need.what);
+      if (held && clashes(held.need, need)) return held.text;
+    }
+    return undefined;
   }
 }

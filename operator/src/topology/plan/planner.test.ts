@@ -1,5 +1,7 @@
 import { expect, test } from "@jest/globals";
 import { SyntheticCluster } from "../../../../test/support/synthetic-cluster.ts";
+import { parseRecord } from "../record.ts";
+import { emptyHistory, PassPlan } from "./plan.ts";
 
 const textsOf = ({ steps }) => steps.map(({ text }) => text);
 
@@ -44,4 +46,27 @@ test("primaries are spread by a chain of handovers where no single one helps", a
   const cluster = new SyntheticCluster(3, 1);
   ["a", "b", "a", "b", "b", "c"].forEach((zone, index) => (cluster.nodes[index].member.zone = zone));
   expect(textsOf(await cluster.plan())).toEqual(["Handing shard 2 over from c-2-0 to c-2-1 to spread the primaries"]);
+});
+
+test("a step that clashes with an earlier one waits for it, whichever rules they come from", async () => {
+  const cluster = new SyntheticCluster(4, 1, 3);
+  cluster.nodes[0].member.state = "gone";
+  cluster.nodes[3].member.upToDate = false;
+  const plan = await cluster.plan();
+
+  expect(plan.steps.map(({ step }) => step.kind)).toEqual(["failover", "restart"]);
+  expect(plan.activities.map(({ text }) => text)).toContainEqual(expect.stringMatching(/^Moving .* after: Promoting/));
+
+  cluster.nodes[0].member.state = "running";
+  expect((await cluster.plan()).steps.map(({ step }) => step.kind)).toEqual(["move", "move", "move"]);
+});
+
+test("a wait becomes a blocker in time although its text keeps changing", () => {
+  const passAt = (now, since) => {
+    const plan = new PassPlan(parseRecord(undefined), { ...emptyHistory(), now, since });
+    plan.wait("a node", "Repairing", `it fails with error ${now}`, 1000);
+    return plan;
+  };
+  const first = passAt(0, new Map());
+  expect([first.blockers, passAt(1000, first.since).blockers]).toEqual([[], ["it fails with error 1000"]]);
 });

@@ -1,5 +1,5 @@
 import type { ClusterRecord } from "../record.ts";
-import { type History, Plan } from "./plan.ts";
+import { type History, PassPlan, type Plan } from "./plan.ts";
 import { keepAccess } from "./rules/access.ts";
 import { adopt } from "./rules/adoption.ts";
 import { advanceStage, assignFirstSlots, restoreBackup } from "./rules/bootstrap.ts";
@@ -24,7 +24,10 @@ type Rule = (topology: Topology, plan: Plan) => void;
 /** Before it is known whether the members hold a cluster, nothing may be sent to them. */
 const BEFORE_FIRST_CONTACT: Rule[] = [growShards, shrinkShards, replaceBrokenMembers, awaitMembers];
 
-/** Repair comes before change. Steps for one node run in this order; steps for different nodes run together. */
+/**
+ * Repair comes before change: of two steps that clash, the earlier rule's is taken. Steps for one node run in this
+ * order; steps for different nodes run together.
+ */
 const RULES: Rule[] = [
   recoverPrimaries,
   claimUnclaimedSlots,
@@ -51,16 +54,25 @@ const RULES: Rule[] = [
 ];
 
 /** Decides what to do next. It does no I/O and changes none of its arguments. */
-export function planPass(topology: Topology, record: ClusterRecord, history: History): Plan {
-  const plan = new Plan({ ...record, nodes: topology.places }, history);
+export function planPass(topology: Topology, record: ClusterRecord, history: History): PassPlan {
+  const plan = new PassPlan({ ...record, nodes: topology.places }, history);
   keepSpellings(plan, spellingKeys(topology.snapshot, record));
   if (!advanceStage(topology, plan)) return plan;
   for (const rule of plan.record.stage === "new" ? BEFORE_FIRST_CONTACT : RULES) rule(topology, plan);
+  notePromotions(plan);
   plan.record.operation = operationOf(plan);
   return plan;
 }
 
-function operationOf(plan: Plan): ClusterRecord["operation"] {
+/** The record is stored before any step is taken, so it knows of a successor that no running node has heard of. */
+function notePromotions({ steps, record }: PassPlan): void {
+  for (const { step } of steps) {
+    const isPromotion = step.kind === "failover" || step.kind === "claim";
+    if (isPromotion && step.node.member) record.leaders[step.node.member.shard] = step.node.id;
+  }
+}
+
+function operationOf(plan: PassPlan): ClusterRecord["operation"] {
   const { activities, record } = plan;
   if (activities.length === 0) return undefined;
   if (record.stage !== "formed") return record.stage === "adopting" ? "Adopting" : "Creating";

@@ -5,8 +5,8 @@ import type { Phase } from "../status.ts";
 /** One thing to do. Each may be cut short or repeated without harm. */
 export type Step =
   /** A `witness` is the primary whose data makes the step safe. It is asked once more just before. */
-  | { kind: "resize"; shard: number; size: number; witness?: LiveNode | undefined }
-  | { kind: "restart"; member: Member; witness?: LiveNode | undefined }
+  | { kind: "resize"; shard: number; size: number; leaving: readonly Member[]; witness?: LiveNode | undefined }
+  | { kind: "restart"; member: Member; isInService: boolean; witness?: LiveNode | undefined }
   | { kind: "restore"; primaries: SlotOwner[] }
   | { kind: "meet"; node: LiveNode; peers: LiveNode[] }
   | { kind: "forget"; node: LiveNode; ids: string[] }
@@ -21,7 +21,8 @@ export type Step =
   | { kind: "failover"; node: LiveNode; mode: "handover" | "force" | "takeover"; gone?: Member | undefined }
   /** Lets a primary serve that has held back since it restarted. */
   | { kind: "release"; node: LiveNode }
-  | { kind: "move"; node: LiveNode; target: LiveNode; slots: readonly number[] }
+  /** With `isOpen`, it finishes a move that has begun. */
+  | { kind: "move"; node: LiveNode; target: LiveNode; slots: readonly number[]; isOpen: boolean }
   | { kind: "close-slots"; node: LiveNode; slots: readonly number[] }
   | { kind: "set-user"; node: LiveNode; user: User; enabled: boolean }
   | { kind: "delete-user"; node: LiveNode; name: string }
@@ -31,6 +32,13 @@ export type Step =
   | { kind: "reload-certificate"; node: LiveNode };
 
 export type StepOf<Kind extends Step["kind"]> = Extract<Step, { kind: Kind }>;
+
+/** Names a step from one pass to the next, whatever its details are. */
+export function keyOf(step: Step): string {
+  if ("node" in step) return `${step.kind} ${step.node.name}`;
+  if (step.kind === "restart") return `restart ${step.member.name}`;
+  return step.kind === "resize" ? `resize ${step.shard}` : step.kind;
+}
 
 export interface PlannedStep {
   step: Step;

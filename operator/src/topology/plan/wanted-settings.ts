@@ -34,7 +34,7 @@ function allWanted(snapshot: Snapshot, record: ClusterRecord): [string, string][
 
 export function directivesToRead(snapshot: Snapshot, record: ClusterRecord): string[] {
   const wanted = allWanted(snapshot, record).map(([name]) => name);
-  return [...new Set([...SECRET_DIRECTIVES, "cluster-node-timeout", ...wanted])];
+  return [...new Set([...SECRET_DIRECTIVES, ...wanted])];
 }
 
 export function spellingKeys(snapshot: Snapshot, record: ClusterRecord): string[] {

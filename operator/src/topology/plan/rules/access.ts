@@ -6,6 +6,7 @@ import type { User } from "../../platform.ts";
 import type { Plan } from "../plan.ts";
 import { isSpellingOf, userKey } from "../spellings.ts";
 import { replicasAheadOf } from "../stale-primary.ts";
+import type { Step } from "../steps.ts";
 import type { Topology } from "../topology.ts";
 
 interface WantedUser {
@@ -17,7 +18,7 @@ interface WantedUser {
 /** Keeps users, the replicas' password and the certificate current on running nodes. */
 export function keepAccess(topology: Topology, plan: Plan): void {
   const { access } = topology.snapshot;
-  const before = plan.activities.length;
+  plan.accessApplied = topology.silent.size === 0;
   const wanted = [...internalUsers(access), ...access.users].map((user): WantedUser => {
     return { user, key: userKey(user), hashes: new Set(user.passwords.map(passwordHash)) };
   });
@@ -25,7 +26,11 @@ export function keepAccess(topology: Topology, plan: Plan): void {
   for (const node of topology.ours) keepUsers(plan, node, wanted, mayBeCopied(topology, node, mistaken));
   keepReplicationLogins(topology, plan);
   if (access.tls) keepCertificate(topology, plan, access.tls.cert);
-  plan.accessApplied = plan.activities.length === before && topology.silent.size === 0;
+}
+
+function update(plan: Plan, step: Step, text: string): void {
+  plan.accessApplied = false;
+  plan.do("Configuring", step, text);
 }
 
 function keepUsers(plan: Plan, node: LiveNode, wanted: readonly WantedUser[], copyable: boolean): void {
@@ -38,11 +43,11 @@ function keepUsers(plan: Plan, node: LiveNode, wanted: readonly WantedUser[], co
       found.hashes.every((hash) => hashes.has(hash)) &&
       isSpellingOf(plan, key, found.rules);
     if (matches) continue;
-    plan.do("Configuring", { kind: "set-user", node, user, enabled }, `Updating user ${user.name} on ${node.name}`);
+    update(plan, { kind: "set-user", node, user, enabled }, `Updating user ${user.name} on ${node.name}`);
   }
   for (const name of node.users.keys()) {
     if (name === "default" || wanted.some(({ user }) => user.name === name)) continue;
-    plan.do("Configuring", { kind: "delete-user", node, name }, `Deleting undeclared user ${name} on ${node.name}`);
+    update(plan, { kind: "delete-user", node, name }, `Deleting undeclared user ${name} on ${node.name}`);
   }
 }
 
@@ -84,7 +89,7 @@ function keepReplicationLogins(topology: Topology, plan: Plan): void {
     if (node.config.get("masteruser") === masteruser && current === masterauth) continue;
     if (!followsOldNode && !accepted && access.replication.includes(current)) continue;
     const step = { kind: "set-secrets", node, values: { masteruser, masterauth } } as const;
-    plan.do("Configuring", step, `Updating the replication password on ${node.name}`);
+    update(plan, step, `Updating the replication password on ${node.name}`);
   }
 }
 
@@ -92,7 +97,7 @@ function keepCertificate(topology: Topology, plan: Plan, pem: string): void {
   const { fingerprint256 } = new X509Certificate(pem);
   for (const node of topology.ours) {
     if (node.link.certificate === fingerprint256) continue;
-    plan.do("Configuring", { kind: "reload-certificate", node }, `Reloading the certificate on ${node.name}`);
-    plan.wait("Configuring", `${node.name} still presents the old certificate`, 180_000);
+    update(plan, { kind: "reload-certificate", node }, `Reloading the certificate on ${node.name}`);
+    plan.wait(`certificate of ${node.name}`, "Configuring", `${node.name} still presents the old certificate`, 180_000);
   }
 }

@@ -15,7 +15,7 @@ export function beginAdoption(topology: Topology, plan: Plan): false {
   const { ownership } = topology;
   const anchors = ownership.owners.map((id) => ownership.slotsOf(id)[0]!);
   Object.assign(plan.record, { stage: "adopting", anchors, stockPeers: true });
-  plan.wait("Adopting", `Adopting a cluster of ${anchors.length} shards`);
+  plan.wait("adoption begins", "Adopting", `Adopting a cluster of ${anchors.length} shards`);
   return false;
 }
 
@@ -45,10 +45,10 @@ export function adopt(topology: Topology, plan: Plan): void {
   const left = topology.ownership.owners.filter(isOld).length;
   if (left === 0 && topology.ownership.unclaimed.length === 0) {
     Object.assign(plan.record, { stage: "formed", anchors: [] });
-    return plan.wait("Adopting", "Every shard has been taken over");
+    return plan.wait("adoption ends", "Adopting", "Every shard has been taken over");
   }
   const total = plan.record.anchors.length;
-  plan.activities.unshift({ phase: "Adopting", text: `Adopting: ${total - left} of ${total} shards taken over` });
+  plan.summarize("Adopting", `Adopting: ${total - left} of ${total} shards taken over`, "of everything");
   // Every member must have synced first, so that one that cannot leaves the old cluster in charge of all its shards.
   const shards = topology.shards.filter((shard) => shard.primaryId !== undefined && isOld(shard.primaryId));
   const ready = shards.filter((s) => s.size > 0 && s.members.every((member) => isHealthy(topology, member, s)));

@@ -34,7 +34,7 @@ export function assignFirstSlots(topology: Topology, plan: Plan): void {
   if (plan.record.stage !== "creating" || ownership.unclaimed.length === 0) return;
   const shards = topology.shards.slice(0, desired.shards);
   if (shards.some((shard) => !shard.primary) || topology.snapshot.members.some((m) => topology.mayHideData(m))) {
-    return plan.wait("Creating", "Waiting for every shard to have a running node");
+    return plan.wait("first nodes", "Creating", "Waiting for every shard to have a running node");
   }
   const counts = shards.map((shard) => ownership.countOf(shard.primaryId));
   const free = [...ownership.unclaimed];
@@ -52,7 +52,7 @@ export function assignFirstSlots(topology: Topology, plan: Plan): void {
 export function restoreBackup(topology: Topology, plan: Plan): void {
   if (plan.record.stage !== "restoring") return;
   const { restore } = plan.history;
-  if (restore.state === "running") return plan.wait("Restoring", `Restoring: ${restore.progress}`, Infinity);
+  if (restore.state === "running") return plan.wait("restore", "Restoring", `Restoring: ${restore.progress}`, Infinity);
   if (restore.state === "failed") {
     plan.block("Restoring", `The backup could not be restored: ${restore.error}`);
     if (!plan.hasLasted("failed restore", RESTORE_RETRY_MS)) return;
@@ -64,7 +64,12 @@ export function restoreBackup(topology: Topology, plan: Plan): void {
       topology.isSettled(shard.primary) &&
       shard.members.every((member) => isHealthy(topology, member, shard)),
   );
-  if (!ready) return plan.wait("Restoring", "Waiting for the new cluster to settle before the backup is loaded");
+  if (!ready)
+    return plan.wait(
+      "settling before the restore",
+      "Restoring",
+      "Waiting for the new cluster to settle before the backup is loaded",
+    );
   const primaries = shards.map(({ index, primary }) => ({
     shard: index,
     address: primary!.address,

@@ -25,8 +25,12 @@ function deposeIfStale(topology: Topology, plan: Plan, primary: LiveNode): void 
   const [heir] = replicasAheadOf(topology, primary).sort(mostAdvancedFirst);
   if (!heir) return;
   const cause = `${primary.name} has restarted with less data`;
-  if (plan.has("failover") || !canBeHeard(topology, heir)) {
-    return plan.wait("Repairing", `${heir.name} is promoted once it is linked to most primaries, as ${cause}`);
+  if (!canBeHeard(topology, heir)) {
+    return plan.wait(
+      `links of ${heir.name}`,
+      "Repairing",
+      `${heir.name} is promoted once it is linked to most primaries, as ${cause}`,
+    );
   }
   const step = { kind: "failover", node: heir, mode: "force" } as const;
   plan.do("Repairing", step, `Promoting ${heir.name} by election, as ${cause}`, "Failover", "Warning");
@@ -37,7 +41,7 @@ function replaceSlotless(topology: Topology, plan: Plan, primary: LiveNode): voi
   const copies = topology.followersOf(primary.id).filter(({ replication }) => replication.offset > 0);
   const [heir] = copies.sort(mostAdvancedFirst);
   if (!heir || primary.self.slotCount > 0 || !plan.hasLasted(`slotless ${primary.runId}`, OWN_HANDOVER_MS)) return;
-  if (plan.has("failover") || !knowsWhatItInherits(topology, heir, primary.id)) return;
+  if (!knowsWhatItInherits(topology, heir, primary.id)) return;
   const text = `Promoting ${heir.name} by takeover, as ${primary.name} has restarted with less data and has no slots`;
   plan.do("Repairing", { kind: "failover", node: heir, mode: "takeover" }, text, "Takeover", "Warning");
 }
@@ -54,9 +58,14 @@ function recover(topology: Topology, plan: Plan, shard: Shard, id: string): void
   if (heir?.replication.hasSynced) return promote(topology, plan, heir, id);
   if (fate === "stopped") {
     const text = `${shard.name} waits for ${name} to return, as its volume has the newest data and no replica is in sync`;
-    return plan.wait("Repairing", `${text}; delete the volume to go on without it`);
+    return plan.wait(`volume of ${name}`, "Repairing", `${text}; delete the volume to go on without it`);
   }
-  if (hidden) return plan.wait("Repairing", `${shard.name} waits for ${hidden.name}, which may hold its newest data`);
+  if (hidden)
+    return plan.wait(
+      `hidden copy ${hidden.name}`,
+      "Repairing",
+      `${shard.name} waits for ${hidden.name}, which may hold its newest data`,
+    );
   // With no slots there is nothing to lose, and an empty replica may lead.
   const successor = heir ?? (shard.owners.length === 0 ? followers[0] : undefined);
   if (successor) return promote(topology, plan, successor, id);
@@ -66,11 +75,18 @@ function recover(topology: Topology, plan: Plan, shard: Shard, id: string): void
 /** "Unreachable" is not "gone": the primary may still be taking writes, so only an election may replace it. */
 function awaitUnreachable(topology: Topology, plan: Plan, shard: Shard, name: string): void {
   const silence = topology.silent.get(name);
-  if (silence?.kind === "loading") return plan.wait("Repairing", `${name} is loading the data of ${shard.name}`);
+  if (silence?.kind === "loading")
+    return plan.wait(`loading ${name}`, "Repairing", `${name} is loading the data of ${shard.name}`);
   const text = `${name}, the primary of ${shard.name}, does not answer but may be running`;
-  if (topology.canElect) return plan.wait("Repairing", `${text}; the nodes elect a replica if they cannot reach it`);
+  if (topology.canElect)
+    return plan.wait(`election for ${name}`, "Repairing", `${text}; the nodes elect a replica if they cannot reach it`);
   const remedy = "if it is certainly down, force-delete its pod, and a replica takes over";
-  plan.wait("Repairing", `${text}, and too few primaries are left for an election; ${remedy}`, 3000);
+  plan.wait(
+    `quorum for ${name}`,
+    "Repairing",
+    `${text}, and too few primaries are left for an election; ${remedy}`,
+    3000,
+  );
 }
 
 /** The order in which the nodes rank themselves, so that the operator and an election agree. */
@@ -86,7 +102,11 @@ function mostAdvancedFirst(a: LiveNode, b: LiveNode): number {
 function promote(topology: Topology, plan: Plan, heir: LiveNode, id: string): void {
   const cause = `${topology.nameOf(id)} is gone`;
   if (!knowsWhatItInherits(topology, heir, id)) {
-    return plan.wait("Repairing", `${heir.name} must hear from the other nodes before it takes over, as ${cause}`);
+    return plan.wait(
+      `news for ${heir.name}`,
+      "Repairing",
+      `${heir.name} must hear from the other nodes before it takes over, as ${cause}`,
+    );
   }
   const hasSlots = topology.ownership.countOf(id) > 0;
   const mayTakeOver = topology.desired.takeover === "Fenced" || !hasSlots;
@@ -95,12 +115,13 @@ function promote(topology: Topology, plan: Plan, heir: LiveNode, id: string): vo
     const remedy = `run CLUSTER FAILOVER TAKEOVER on ${heir.name}, or set recovery.takeover to Fenced`;
     return plan.block("Repairing", `${cause} and too few primaries are left for an election; ${remedy}`);
   }
-  if (plan.has("failover")) return plan.wait("Repairing", `${heir.name} is next to be promoted, as ${cause}`);
-  const stalled = electable && topology.hearsMajority(heir) && plan.hasLasted(`elect ${id}`, ELECTION_PATIENCE_MS);
   const step = { kind: "failover", node: heir, gone: topology.memberOf(id) } as const;
+  // The time that it waits for its turn says nothing of the voters.
+  const stands = electable && topology.hearsMajority(heir) && plan.admits({ ...step, mode: "force" });
+  const stalled = stands && plan.hasLasted(`elect ${id}`, ELECTION_PATIENCE_MS);
   if (electable && !(stalled && mayTakeOver)) {
     const text = `Promoting ${heir.name} by election, as ${cause}`;
-    return plan.do("Repairing", { ...step, mode: "force" }, text, "Failover", "Warning");
+    return void plan.do("Repairing", { ...step, mode: "force" }, text, "Failover", "Warning");
   }
   const text = `Promoting ${heir.name} by takeover, as ${cause} and no election is possible`;
   plan.do("Repairing", { ...step, mode: "takeover" }, text, "Takeover", "Warning");

@@ -19,7 +19,12 @@ export function recoverLostSlots(topology: Topology, plan: Plan, shard: Shard, o
   const promoted = shard.nodes.find((node) => node.self.isPrimary && (node.self.slotCount > 0 || node.keys > 0));
   if (promoted) return claim(topology, plan, promoted, slots, `Giving slots ${ranges} to ${promoted.name}`);
   const copy = shard.nodes.find((node) => node.keys > 0);
-  if (copy) return plan.wait("Repairing", `${copy.name} has a copy of ${shard.name}, but follows another primary`);
+  if (copy)
+    return plan.wait(
+      `adrift ${copy.name}`,
+      "Repairing",
+      `${copy.name} has a copy of ${shard.name}, but follows another primary`,
+    );
   if (!mayRecreate(topology, plan, `${shard.name} has lost every copy of slots ${ranges}`)) return;
 
   const node = shard.nodes.find((candidate) => candidate.self.isPrimary && topology.isStaying(candidate));
@@ -29,8 +34,12 @@ export function recoverLostSlots(topology: Topology, plan: Plan, shard: Shard, o
   const replica = shard.nodes.find(
     (candidate) => candidate.self.primaryId === ownerId && topology.isStaying(candidate),
   );
-  if (!replica || !knowsWhatItInherits(topology, replica, ownerId) || plan.has("failover")) {
-    return plan.wait("Repairing", `${shard.name} needs a running node before its slots can be recreated`);
+  if (!replica || !knowsWhatItInherits(topology, replica, ownerId)) {
+    return plan.wait(
+      `node for ${shard.name}`,
+      "Repairing",
+      `${shard.name} needs a running node before its slots can be recreated`,
+    );
   }
   const step = { kind: "failover", node: replica, mode: "takeover", gone: topology.memberOf(ownerId) } as const;
   plan.do("Repairing", step, describeRecreation(replica, rangesOf(slots)), "ShardRecreated", "Warning");
@@ -45,14 +54,22 @@ export function claimUnclaimedSlots(topology: Topology, plan: Plan): void {
   const lost = unplaced.filter((id) => !topology.live.has(id) && topology.fateOf(id) === "lost");
   for (const id of unplaced.filter((owner) => !lost.includes(owner))) {
     const ranges = describeRanges(ownership.rangesOf(id));
-    plan.wait("Repairing", `Slots ${ranges} belong to ${topology.nameOf(id)}, which is not a running member`);
+    plan.wait(
+      `outsider ${id}`,
+      "Repairing",
+      `Slots ${ranges} belong to ${topology.nameOf(id)}, which is not a running member`,
+    );
   }
   const slots = [...ownership.unclaimed, ...lost.flatMap((id) => ownership.slotsOf(id))].sort((a, b) => a - b);
   if (slots.length === 0) return;
   const hidden = topology.snapshot.members.find((member) => topology.mayHideData(member));
   if (hidden || !plan.hasLasted("unclaimed slots", CONFIRM_MS)) {
     const text = `No node serves slots ${describeRanges(rangesOf(slots))}`;
-    return plan.wait("Repairing", hidden ? `${text}; waiting for ${hidden.name}, which may own them` : text);
+    return plan.wait(
+      `unclaimed slots ${hidden?.name}`,
+      "Repairing",
+      hidden ? `${text}; waiting for ${hidden.name}, which may own them` : text,
+    );
   }
   const claimants = claimantsIn(topology);
   for (const [node, own] of Map.groupBy(slots, (slot) => claimants.get(slot))) {
@@ -79,7 +96,12 @@ function claimantsIn(topology: Topology): Map<number, LiveNode> {
 
 function recreateAnywhere(topology: Topology, plan: Plan, slots: number[]): void {
   const heirless = topology.ours.find((node) => !node.self.isPrimary && !node.replication.linkUp && node.keys > 0);
-  if (heirless) return plan.wait("Repairing", `${heirless.name} may have a copy of slots that no node serves`);
+  if (heirless)
+    return plan.wait(
+      `heirless ${heirless.name}`,
+      "Repairing",
+      `${heirless.name} may have a copy of slots that no node serves`,
+    );
   if (!mayRecreate(topology, plan, `Every copy of slots ${describeRanges(rangesOf(slots))} is lost`)) return;
   const shards = topology.shards.slice(0, topology.desired.shards);
   const counts = shards.map((shard) => topology.ownership.countOf(shard.primaryId));
@@ -87,7 +109,8 @@ function recreateAnywhere(topology: Topology, plan: Plan, slots: number[]): void
     const share = slots.splice(0, Math.max(0, -surplus));
     const { primary, name } = shards[index]!;
     if (share.length > 0 && primary) recreate(topology, plan, primary, share);
-    else if (share.length > 0) plan.wait("Repairing", `${name} needs a primary before slots can be recreated`);
+    else if (share.length > 0)
+      plan.wait(`primary for ${name}`, "Repairing", `${name} needs a primary before slots can be recreated`);
   });
 }
 
@@ -116,8 +139,13 @@ function claim(
 ): void {
   // Its new epoch must outrank every earlier claim.
   const informed = [...topology.beliefs.values()].flat().every((peer) => peer.epoch <= node.currentEpoch);
-  if (!informed || !plan.hasLasted(text, CONFIRM_MS)) {
-    return plan.wait("Repairing", `${node.name} must hear from the other nodes before it takes slots`);
+  const ranges = rangesOf(slots);
+  if (!informed || !plan.hasLasted(`${reason} ${node.id} ${ranges.join()}`, CONFIRM_MS)) {
+    return plan.wait(
+      `epochs for ${node.name}`,
+      "Repairing",
+      `${node.name} must hear from the other nodes before it takes slots`,
+    );
   }
-  plan.do("Repairing", { kind: "claim", node, slots: rangesOf(slots) }, text, reason, "Warning");
+  plan.do("Repairing", { kind: "claim", node, slots: ranges }, text, reason, "Warning");
 }

@@ -17,7 +17,6 @@ const PROBLEM_PATIENCE_MS = 10_000;
  * which a stock node would otherwise tell only with its next heartbeat.
  */
 export function introduceNodes(topology: Topology, plan: Plan): void {
-  if (plan.has("assign")) return;
   const takesPart = (node: LiveNode) => !node.member || (topology.isStaying(node) && !isUnfitToAdopt(topology, node));
   const meetings = new Map<LiveNode, LiveNode[]>();
   for (const other of [...topology.live.values()].filter(takesPart)) {
@@ -85,32 +84,39 @@ function hasUnknownMember(topology: Topology): boolean {
 export function awaitMembers(topology: Topology, plan: Plan): void {
   for (const shard of topology.shards) for (const member of shard.members) awaitMember(topology, plan, shard, member);
   for (const { name, shard, ordinal } of topology.snapshot.members) {
-    if (ordinal >= (topology.snapshot.sizes[shard] ?? 0)) plan.wait(plan.routine, `Waiting for ${name} to stop`);
+    if (ordinal >= (topology.snapshot.sizes[shard] ?? 0))
+      plan.wait(`leaving ${name}`, plan.routine, `Waiting for ${name} to stop`);
   }
-  if (plan.activities.length > 0) return;
+  if (!plan.isIdle) return;
   const isAgreed = ({ id, self }: LiveNode) =>
     topology.opinions.dissenters(id, (peer) => peer.slotCount === self.slotCount).next().done;
   const agreed = topology.beliefs.size === topology.live.size && topology.ours.every(isAgreed);
-  if (!agreed) plan.wait(plan.routine, "Waiting for the nodes to agree on the members and their slots");
+  if (!agreed) plan.wait("agreement", plan.routine, "Waiting for the nodes to agree on the members and their slots");
 }
 
 function awaitMember(topology: Topology, plan: Plan, shard: Shard, member: Member): void {
   const { name } = member;
-  const wait = (text: string, patienceMs?: number) => plan.wait(plan.routine, text, patienceMs);
+  const wait = (key: string, text: string, patienceMs?: number) =>
+    plan.wait(`${name} ${key}`, plan.routine, text, patienceMs);
   const node = topology.nodeOf(member);
   const { kind, detail } = topology.silent.get(name) ?? {};
-  if (kind === "alien") return wait(`${name} is kept out, as ${detail}; delete its volume and its pod`, 0);
-  if (kind === "loading") return wait(`${name} is loading its data`);
-  if (member.state === "stopping") return wait(`${name} is stopping`);
+  if (kind === "alien") return wait("alien", `${name} is kept out, as ${detail}; delete its volume and its pod`, 0);
+  if (kind === "loading") return wait("loading", `${name} is loading its data`);
+  if (member.state === "stopping") return wait("stopping", `${name} is stopping`);
   if (kind === "down")
-    return wait(`${name} is not running: ${detail}`, member.problem ? PROBLEM_PATIENCE_MS : undefined);
-  if (!node) return wait(`${name} does not answer: ${detail}`, PROBLEM_PATIENCE_MS);
+    return wait("down", `${name} is not running: ${detail}`, member.problem ? PROBLEM_PATIENCE_MS : undefined);
+  if (!node) return wait("silent", `${name} does not answer: ${detail}`, PROBLEM_PATIENCE_MS);
   if (plan.record.stage === "new" || !shard.primary) return;
-  if (node.hold) return wait(`${name} has restarted, and does not serve yet`, Infinity);
+  if (node.hold) return wait("held", `${name} has restarted, and does not serve yet`, Infinity);
   if (node.awaitsReplica) {
-    return wait(`${name} has restarted, and does not serve until its replicas show whether they have newer data`);
+    return wait(
+      "awaiting",
+      `${name} has restarted, and does not serve until its replicas show whether they have newer data`,
+    );
   }
-  if (!topology.isSettled(node)) return wait(`${name} is not yet linked to every other node on the cluster bus`);
-  if (!isHealthy(topology, member, shard)) return wait(`${name} is syncing with ${shard.primary.name}`);
-  if (!node.serving) wait(`${name} reports cluster_state:fail, as it has just started or cannot reach most primaries`);
+  if (!topology.isSettled(node))
+    return wait("unlinked", `${name} is not yet linked to every other node on the cluster bus`);
+  if (!isHealthy(topology, member, shard)) return wait("syncing", `${name} is syncing with ${shard.primary.name}`);
+  if (!node.serving)
+    wait("failing", `${name} reports cluster_state:fail, as it has just started or cannot reach most primaries`);
 }

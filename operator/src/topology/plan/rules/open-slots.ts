@@ -64,19 +64,22 @@ function remedyFor(topology: Topology, slot: number, stakes: readonly Stake[]): 
 
 function apply(topology: Topology, plan: Plan, remedy: Remedy, slots: number[]): void {
   const ranges = describeRanges(rangesOf(slots.sort((a, b) => a - b)));
-  if ("wait" in remedy) return plan.wait("Repairing", `Slots ${ranges} are open, and ${remedy.wait}`);
+  if ("wait" in remedy)
+    return plan.wait(`open slot ${slots[0]}`, "Repairing", `Slots ${ranges} are open, and ${remedy.wait}`);
   if ("close" in remedy) {
     const node = remedy.close;
-    return plan.do("Repairing", { kind: "close-slots", node, slots }, `Closing slots ${ranges} on ${node.name}`);
+    return void plan.do("Repairing", { kind: "close-slots", node, slots }, `Closing slots ${ranges} on ${node.name}`);
   }
   const { move: node, to: target } = remedy;
-  // A node that gives and takes at once could outrank the new owner of a slot that it still claims.
-  const crosses = plan.steps.some(({ step }) => step.kind === "move" && (step.node === target || step.target === node));
-  if (crosses || plan.has("failover") || !mayMoveBetween(topology, node, target)) {
-    return plan.wait("Repairing", `Slots ${ranges} are open, and ${node.name} and ${target.name} must settle first`);
+  if (!mayMoveBetween(topology, node, target)) {
+    return plan.wait(
+      `move from ${node.name} to ${target.name}`,
+      "Repairing",
+      `Slots ${ranges} are open, and ${node.name} and ${target.name} must settle first`,
+    );
   }
   const text = `Finishing the move of slots ${ranges} from ${node.name} to ${target.name}`;
-  plan.do(plan.record.moving > 0 ? "Scaling" : "Repairing", { kind: "move", node, target, slots }, text);
+  plan.do(plan.record.moving > 0 ? "Scaling" : "Repairing", { kind: "move", node, target, slots, isOpen: true }, text);
 }
 
 /** The target must be known to all, and its next epoch must outrank the source's, which must not be about to change. */

@@ -41,13 +41,12 @@ export function rebalanceSlots(topology: Topology, plan: Plan): void {
   const total = Math.max(plan.record.moving, left);
   if (shortage) return plan.block("Scaling", shortage);
   plan.move = { moved: total - left, total };
-  if (hold) return plan.wait("Scaling", `Slots do not move while ${hold}`, Infinity);
-  // Open slots and failovers come first. A shard that is not fit to take part holds up only its own share.
-  if (plan.has("move", "close-slots", "failover", "claim")) return;
+  if (hold) return plan.wait("held slots", "Scaling", `Slots do not move while ${hold}`, Infinity);
+  // A shard that is not fit to take part holds up only its own share.
   const fit = surplus.map((slots, index) => (slots !== 0 && isFit(topology, plan, parties[index]!, slots) ? slots : 0));
   const bySource = Map.groupBy(pair(fit), (move) => move.from);
-  for (const [move] of bySource.values()) startMove(topology, plan, move!);
-  if (!plan.has("move")) return;
+  const started = [...bySource.values()].filter(([move]) => startMove(topology, plan, move!));
+  if (started.length === 0) return;
   if (plan.record.moving === 0) plan.announce("MovingSlots", `Moving ${left} slots`);
   plan.record.moving = total;
 }
@@ -96,15 +95,22 @@ export function hasOpenSlots(topology: Topology): boolean {
 }
 
 function isFit(topology: Topology, plan: Plan, { shard, node }: Party, surplus: number): boolean {
-  const obstacle = obstacleFor(topology, shard, node, surplus < 0);
-  if (obstacle) plan.wait("Scaling", `Slots cannot move ${surplus < 0 ? "to" : "from"} ${shard.name} yet: ${obstacle}`);
+  // Open slots are being finished, however long that takes, or are reported by that rule.
+  const isOpen = node && (topology.marked.has(node.id) || node.strays.length > 0);
+  const obstacle = isOpen ? "it has open slots" : obstacleFor(topology, shard, node, surplus < 0);
+  if (obstacle)
+    plan.wait(
+      `unfit ${shard.name}`,
+      "Scaling",
+      `Slots cannot move ${surplus < 0 ? "to" : "from"} ${shard.name} yet: ${obstacle}`,
+      isOpen ? Infinity : undefined,
+    );
   return obstacle === undefined;
 }
 
 function obstacleFor(topology: Topology, shard: Shard, node: LiveNode | undefined, takes: boolean): string | undefined {
   if (!node || !topology.isStaying(node)) return "it has no running primary";
   if (!node.serving || !topology.isSettled(node)) return "its primary has not settled in the cluster";
-  if (topology.marked.has(node.id) || node.strays.length > 0) return "it has open slots";
   if (!takes) return undefined;
   if (topology.ownership.owners.some((id) => !node.view.get(id)?.slotCount)) return "it does not know every shard";
   // A second owner in the shard can become its replica only after it has given up its slots.
@@ -113,18 +119,27 @@ function obstacleFor(topology: Topology, shard: Shard, node: LiveNode | undefine
   return topology.desired.replicasPerShard === 0 || shard.nodes.some(isCopy) ? undefined : "it has no synced replica";
 }
 
-function startMove(topology: Topology, plan: Plan, { from, to, slots: count }: Move): void {
+function startMove(topology: Topology, plan: Plan, { from, to, slots: count }: Move): boolean {
   const [node, target] = [from.node!, to.node!];
   if (!canRead(target.software, node.software)) {
-    return plan.wait("Scaling", `Slots cannot move to ${target.name} until it runs the same engine as ${node.name}`);
+    plan.wait(
+      `engine of ${target.name}`,
+      "Scaling",
+      `Slots cannot move to ${target.name} until it runs the same engine as ${node.name}`,
+    );
+    return false;
   }
   if (!mayMoveBetween(topology, node, target)) {
-    return plan.wait("Scaling", `Slots move once ${node.name} and ${target.name} agree on their epochs`);
+    plan.wait(
+      `epochs of ${node.name} and ${target.name}`,
+      "Scaling",
+      `Slots move once ${node.name} and ${target.name} agree on their epochs`,
+    );
+    return false;
   }
   const slots = slotsToGive(topology.ownership.rangesOf(node.id), topology.ownership.rangesOf(target.id), count);
   const text = `Moving slots ${describeRanges(rangesOf(slots.toSorted((a, b) => a - b)))} from ${from.shard.name} to ${to.shard.name}`;
-
-  plan.do("Scaling", { kind: "move", node, target, slots }, text);
+  return plan.do("Scaling", { kind: "move", node, target, slots, isOpen: false }, text);
 }
 
 /** A scale-in that would end in evictions or refused writes does not start. */

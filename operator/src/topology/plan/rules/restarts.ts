@@ -10,7 +10,12 @@ export function releaseRestartedPrimaries(topology: Topology, plan: Plan): void 
   for (const shard of topology.shards) {
     for (const node of shard.nodes.filter(({ id, hold }) => hold && shard.owners.includes(id))) {
       const successor = hiddenSuccessor(topology, plan, shard, node);
-      if (successor) plan.wait("Repairing", `${shard.name} waits for ${successor}, which may hold its newest data`);
+      if (successor)
+        plan.wait(
+          `hidden copy ${successor}`,
+          "Repairing",
+          `${shard.name} waits for ${successor}, which may hold its newest data`,
+        );
       else if (node.hold === "empty") recreate(topology, plan, shard, node);
       else plan.do("Repairing", { kind: "release", node }, `Letting ${node.name} serve, as nothing has replaced it`);
     }
@@ -29,15 +34,9 @@ function recreate(topology: Topology, plan: Plan, shard: Shard, node: LiveNode):
   plan.do("Repairing", { kind: "release", node }, describeRecreation(node, slots), "ShardRecreated", "Warning");
 }
 
-/** The record is stored before any step is taken, so it knows of a successor that no running node has heard of. */
 export function noteLeaders(topology: Topology, plan: Plan): void {
-  const leaders = topology.shards.map(({ index, primary, owners }) => {
+  plan.record.leaders = topology.shards.map(({ index, primary, owners }) => {
     if (owners.length === 0 && topology.ownership.unclaimed.length === 0) return "";
     return primary?.serving && owners.length > 0 ? primary.id : (plan.record.leaders[index] ?? "");
   });
-  for (const { step } of plan.steps) {
-    const isPromotion = step.kind === "failover" || step.kind === "claim";
-    if (isPromotion && step.node.member) leaders[step.node.member.shard] = step.node.id;
-  }
-  plan.record.leaders = leaders;
 }

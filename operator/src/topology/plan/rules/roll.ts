@@ -2,7 +2,6 @@ import type { Member } from "../../platform.ts";
 import { handOver } from "../handover.ts";
 import type { Plan } from "../plan.ts";
 import { isExpendable, isHealthy, type Shard } from "../shards.ts";
-import type { Step } from "../steps.ts";
 import { needsTrial, refusalOfRoll, targetSoftware } from "../target-software.ts";
 import type { Topology } from "../topology.ts";
 import { holdOnChange } from "./bootstrap.ts";
@@ -14,7 +13,8 @@ export function replaceBrokenMembers(topology: Topology, plan: Plan): void {
   if (!topology.isRolling || refusalOfRoll(topology)) return;
   for (const shard of topology.shards) {
     for (const member of shard.members.filter(isOutdated)) {
-      if (isBroken(topology, plan, shard, member)) restart(plan, shard, member, "it is outdated and not in service");
+      if (isBroken(topology, plan, shard, member))
+        restart(plan, shard, member, "it is outdated and not in service", false);
     }
   }
 }
@@ -47,22 +47,19 @@ export function roll(topology: Topology, plan: Plan): void {
   const refusal = refusalOfRoll(topology);
   if (refusal) return plan.block("Rolling", `The roll is refused: ${refusal}; set the engine and image back`);
   if (needsTrial(topology) && !targetSoftware(topology)) {
-    return plan.wait("Rolling", "The roll starts once a spare member shows that the new engine can read the data");
+    return plan.wait(
+      "trial of the engine",
+      "Rolling",
+      "The roll starts once a spare member shows that the new engine can read the data",
+    );
   }
   const hold = holdOnChange(topology, plan);
-  if (hold && plan.record.stage !== "adopting") return plan.wait("Rolling", `Nothing restarts while ${hold}`, Infinity);
-  if (plan.has("move")) return;
+  if (hold && plan.record.stage !== "adopting")
+    return plan.wait("held roll", "Rolling", `Nothing restarts while ${hold}`, Infinity);
   const members = topology.shards.flatMap((shard) => shard.members);
   const progress = `Rolling: ${members.filter((member) => member.upToDate).length} of ${members.length} members updated`;
-  const first = plan.activities.findIndex(({ phase }) => phase === "Rolling");
-  plan.activities.splice(first < 0 ? plan.activities.length : first, 0, { phase: "Rolling", text: progress });
-  const busy = new Set(plan.steps.map(({ step }) => (step.kind === "resize" ? step.shard : shardChangedBy(step))));
-  for (const shard of topology.shards) if (!busy.has(shard.index)) rollShard(topology, plan, shard);
-}
-
-function shardChangedBy(step: Step): number | undefined {
-  if (step.kind === "restart") return step.member.shard;
-  return step.kind === "failover" ? step.node.member?.shard : undefined;
+  plan.summarize("Rolling", progress, "of its details");
+  for (const shard of topology.shards) rollShard(topology, plan, shard);
 }
 
 function rollShard(topology: Topology, plan: Plan, shard: Shard): void {
@@ -70,8 +67,14 @@ function rollShard(topology: Topology, plan: Plan, shard: Shard): void {
   const outdated = shard.members.filter(isOutdated);
   if (outdated.length === 0 || !primary) return;
   const unfit = shard.members.find((member) => !isHealthy(topology, member, shard));
-  if (unfit) return plan.wait("Rolling", `The roll of ${shard.name} waits for ${unfit.name} to be in sync`);
-  if (!primary.serving) return plan.wait("Rolling", `The roll of ${shard.name} waits for its primary to serve`);
+  if (unfit)
+    return plan.wait(
+      `roll behind ${unfit.name}`,
+      "Rolling",
+      `The roll of ${shard.name} waits for ${unfit.name} to be in sync`,
+    );
+  if (!primary.serving)
+    return plan.wait(`roll of ${shard.name}`, "Rolling", `The roll of ${shard.name} waits for its primary to serve`);
 
   const replica = outdated.find((member) => member !== primary.member);
   if (replica) return restart(plan, shard, replica, "it is an outdated replica");
@@ -81,6 +84,11 @@ function rollShard(topology: Topology, plan: Plan, shard: Shard): void {
   handOver(topology, plan, shard, { phase: "Rolling", why: "before it restarts" });
 }
 
-function restart(plan: Plan, { primary: witness }: Shard, member: Member, why: string): void {
-  plan.do("Rolling", { kind: "restart", member, witness }, `Restarting ${member.name}, as ${why}`, "Restarting");
+function restart(plan: Plan, { primary: witness }: Shard, member: Member, why: string, isInService = true): void {
+  plan.do(
+    "Rolling",
+    { kind: "restart", member, isInService, witness },
+    `Restarting ${member.name}, as ${why}`,
+    "Restarting",
+  );
 }

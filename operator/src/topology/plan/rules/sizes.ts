@@ -31,7 +31,7 @@ export function growShards(topology: Topology, plan: Plan): void {
   for (const shard of topology.shards) {
     const size = isWanted(topology, plan, shard) ? wantedSize(topology, shard) : 0;
     if (size <= shard.size) continue;
-    const step = { kind: "resize", shard: shard.index, size } as const;
+    const step = { kind: "resize", shard: shard.index, size, leaving: [] } as const;
     if (shard.size > topology.desired.replicasPerShard) {
       plan.do("Rolling", step, `Adding a spare member to ${shard.name} for the roll`, "Scaling");
     } else {
@@ -57,9 +57,14 @@ function removeShard(topology: Topology, plan: Plan, shard: Shard): void {
   const mayHaveKeys = plan.record.moving > 0 && shard.members.some((member) => topology.mayHideData(member));
   const isLeaderless = shard.primaryId !== undefined && !shard.primary;
   if (ids.some(isInUse) || hasKeys || mayHaveKeys || isLeaderless || !isAccountedFor(topology, plan, shard.members)) {
-    return plan.wait("Scaling", `${shard.name} is removed once it is known to be empty`);
+    return plan.wait(`removal of ${shard.name}`, "Scaling", `${shard.name} is removed once it is known to be empty`);
   }
-  plan.do(phaseOf(plan), { kind: "resize", shard: shard.index, size: 0 }, `Removing empty ${shard.name}`, "Scaling");
+  plan.do(
+    phaseOf(plan),
+    { kind: "resize", shard: shard.index, size: 0, leaving: shard.members },
+    `Removing empty ${shard.name}`,
+    "Scaling",
+  );
 }
 
 /** Whether these members can be ruled out as the owners of slots that no shard is known to have. */
@@ -79,20 +84,18 @@ function removeReplicas(topology: Topology, plan: Plan, shard: Shard): void {
   const nodes = leaving.flatMap((member) => topology.nodeOf(member) ?? []);
   const names = leaving.map((member) => member.name).join(", ");
   const remove = () =>
-    plan.do(
+    void plan.do(
       phaseOf(plan),
-      { kind: "resize", shard: shard.index, size, witness: shard.primary },
+      { kind: "resize", shard: shard.index, size, leaving, witness: shard.primary },
       `Removing ${names}`,
       "Scaling",
     );
-  const wait = (until: string) => plan.wait("Scaling", `${names} can be removed once ${until}`);
+  const wait = (until: string) =>
+    plan.wait(`shrinking ${shard.name}`, "Scaling", `${names} can be removed once ${until}`);
 
   const neverUsed = leaving.every((member) => topology.idOf(member) === undefined) || plan.record.stage === "new";
   const { primary } = shard;
   if (!isAccountedFor(topology, plan, leaving)) return wait("it is known where every slot is");
-  // It looks empty only because the steps of a pass are planned from one look and taken together.
-  const isFilling = plan.steps.some(({ step }) => step.kind === "move" && nodes.includes(step.target));
-  if (isFilling) return wait("slots have stopped moving there");
   if (neverUsed && (primary || shard.primaryId === undefined)) return remove();
   if (!primary) return wait(`${shard.name} has a primary`);
   if (shard.owners.length === 0 && shard.nodes.every((node) => node.keys === 0 && !topology.marked.has(node.id))) {
@@ -107,8 +110,7 @@ function removeReplicas(topology: Topology, plan: Plan, shard: Shard): void {
   const keepsCopies = shard.members.slice(0, size).every(isSound) || !leaving.some(isSound);
   const ownsSlots = leaving.some((member) => shard.owners.includes(topology.idOf(member) ?? ""));
   const expendable = primary.serving && !ownsSlots && nodes.every((node) => isExpendable(topology, node, shard));
-  const inTransition = plan.steps.some(({ step }) => step.kind === "failover" && shard.nodes.includes(step.node));
-  if (keepsCopies && expendable && !inTransition && topology.isStaying(primary)) remove();
+  if (keepsCopies && expendable && topology.isStaying(primary)) remove();
   else wait(`the members that stay in ${shard.name} are in sync`);
 }
 

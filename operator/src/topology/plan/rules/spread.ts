@@ -17,7 +17,7 @@ interface Shift {
 
 /** With nothing else to do, evens out the primaries, so that losing a zone or host leaves the most voters. */
 export function spreadPrimaries(topology: Topology, plan: Plan): void {
-  if (plan.activities.length > 0 || holdOnChange(topology, plan)) return;
+  if (!plan.isIdle || holdOnChange(topology, plan)) return;
   const { zones, hosts } = topology.desired.spread;
   const shift = (zones && nextShift(topology, "zone")) || (hosts && nextShift(topology, "host"));
   if (!shift) return;
