@@ -1,6 +1,6 @@
 import { realpathSync } from "node:fs";
-import { reasonOf } from "./protocol/thrown.ts";
 import { loadConfig } from "./config/config.ts";
+import { reasonOf } from "./protocol/thrown.ts";
 import { createLogger } from "./runtime/log.ts";
 import { keepYoungGenerationSmall } from "./runtime/reclaimer.ts";
 import { Server } from "./server/server.ts";

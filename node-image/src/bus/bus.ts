@@ -1,14 +1,14 @@
 import type { Socket } from "node:net";
-import type { Cluster } from "../cluster/cluster.ts";
 import type { Reply } from "../cluster/admin/reply.ts";
+import type { Cluster } from "../cluster/cluster.ts";
 import type { Transmission } from "../cluster/output.ts";
 import type { Link } from "../cluster/peer.ts";
 import { decodeMessage, MalformedFrame } from "../protocol/bus-decoder.ts";
 import { encodeMessage } from "../protocol/bus-encoder.ts";
 import type { Message } from "../protocol/bus-message.ts";
-import type { Server } from "../server/server.ts";
 import { BusStats } from "./bus-stats.ts";
 import { Connection } from "./connection.ts";
+import type { BusHost } from "./host.ts";
 import { secretPolicyOf } from "./secret.ts";
 
 const MIB = 1024 * 1024;
@@ -26,12 +26,12 @@ export class Bus {
   private readonly connections = new Map<Link, Connection>();
   private readonly strangers = new Set<Link>();
   private complainedAt = -Infinity;
-  private readonly server: Server;
+  private readonly node: BusHost;
   private readonly cluster: Cluster;
   private readonly afterInput: () => void;
 
-  constructor(server: Server, cluster: Cluster, afterInput: () => void) {
-    this.server = server;
+  constructor(node: BusHost, cluster: Cluster, afterInput: () => void) {
+    this.node = node;
     this.cluster = cluster;
     this.afterInput = afterInput;
   }
@@ -66,7 +66,7 @@ export class Bus {
 
   /** Replaces the links that the present cluster-secret would not have let open. */
   applySecret(): void {
-    const policy = secretPolicyOf(this.server.config);
+    const policy = secretPolicyOf(this.node.config);
     for (const connection of this.connections.values()) if (!connection.satisfies(policy)) connection.retire();
   }
 
@@ -89,11 +89,11 @@ export class Bus {
   }
 
   private dial(link: Link, ip: string, port: number): void {
-    this.connect(link, `${ip}:${port}`).dial((onReady) => this.server.transport.dial("cluster", ip, port, onReady));
+    this.connect(link, `${ip}:${port}`).dial((onReady) => this.node.transport.dial("cluster", ip, port, onReady));
   }
 
   private connect(link: Link, address: string): Connection {
-    const { config } = this.server;
+    const { config } = this.node;
     const connection = new Connection(link.outbound ? "dialler" : "acceptor", {
       policy: () => secretPolicyOf(config),
       maxPayload: () => (link.peer ? 2 * config.values["proto-max-bulk-len"] : 0),
@@ -132,7 +132,7 @@ export class Bus {
   private send(link: Link, message: Message, frame: Buffer): void {
     const connection = this.connections.get(link);
     if (!connection) return;
-    const limit = this.server.config.values["cluster-link-sendbuf-limit"] || DEFAULT_SEND_LIMIT;
+    const limit = this.node.config.values["cluster-link-sendbuf-limit"] || DEFAULT_SEND_LIMIT;
     // What waits is measured before the frame is added, so that one message larger than the limit still goes out.
     if (connection.unsentBytes > (link.outbound ? limit : Math.min(limit, ANSWER_LIMIT))) {
       this.stats.linksOverLimit++;
@@ -162,7 +162,7 @@ export class Bus {
   private complain(text: string): void {
     const isDue = performance.now() - this.complainedAt >= COMPLAINT_INTERVAL_MS;
     if (isDue) this.complainedAt = performance.now();
-    this.server.log[isDue ? "warn" : "debug"]({ event: "bus" }, text);
+    this.node.log[isDue ? "warn" : "debug"]({ event: "bus" }, text);
   }
 }
 

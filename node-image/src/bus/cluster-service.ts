@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
 import { mayHaveBeenReplaced } from "../cluster/health.ts";
-import type { Server } from "../server/server.ts";
+import type { BusHost } from "./host.ts";
 import { ClusterMember } from "./member.ts";
 import { NodesFile } from "./nodes-file.ts";
 import type { RoutingView } from "./routing-view.ts";
@@ -10,10 +10,10 @@ export class ClusterService {
   /** Both are undefined when cluster mode is off. */
   member: ClusterMember | undefined = undefined;
   routing: RoutingView | undefined = undefined;
-  private readonly server: Server;
+  private readonly node: BusHost;
 
-  constructor(server: Server) {
-    this.server = server;
+  constructor(node: BusHost) {
+    this.node = node;
   }
 
   /** Whether this node is a copy of some shard. A blank primary is not, or a disruption budget would count on it. */
@@ -39,10 +39,10 @@ export class ClusterService {
 
   /** Locks and reads nodes.conf, before anything listens or loads. */
   async open(): Promise<void> {
-    const { values } = this.server.config;
+    const { values } = this.node.config;
     if (!values["cluster-enabled"]) return;
     const file = await NodesFile.lock(resolve(values.dir, values["cluster-config-file"]));
-    this.member = new ClusterMember(this.server, file);
+    this.member = new ClusterMember(this.node, file);
     this.routing = this.member.routing;
   }
 

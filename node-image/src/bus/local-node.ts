@@ -1,18 +1,18 @@
 import { randomBytes } from "node:crypto";
 import type { Environment } from "../cluster/environment.ts";
-import type { Server } from "../server/server.ts";
+import type { BusHost } from "./host.ts";
 
 const KEYS_PER_SLICE = 1000;
 
 /** This process's clocks and data, as the state machine sees them. */
-export function environmentOf(server: Server): Environment {
-  const { replication, persistence, keyspace } = server;
+export function environmentOf(node: BusHost): Environment {
+  const { replication, persistence, keyspace } = node;
   return {
     now: () => Math.floor(performance.now()),
     wallClock: Date.now,
     random: Math.random,
     newNodeId: () => randomBytes(20).toString("hex"),
-    isShuttingDown: () => server.lifecycle.stopping,
+    isShuttingDown: () => node.lifecycle.stopping,
     data: {
       offset: () => replication.offset,
       age: () => replication.dataAge(),
@@ -27,18 +27,18 @@ export function environmentOf(server: Server): Environment {
 }
 
 /** Deletes the keys of slots that went to another node, a slice at a time, for as long as `isLost` says so. */
-export function dropKeys(server: Server, slots: readonly number[], isLost: (slot: number) => boolean): void {
+export function dropKeys(node: BusHost, slots: readonly number[], isLost: (slot: number) => boolean): void {
   const remaining = [...slots];
   const work = (): void => {
     // A paused primary has promised its replica that the offset stands still.
-    if (server.pause.writesPaused) return void setTimeout(work, 100);
+    if (node.pause.writesPaused) return void setTimeout(work, 100);
     for (let budget = KEYS_PER_SLICE; budget > 0;) {
       const slot = remaining.pop();
       if (slot === undefined) return;
       if (!isLost(slot)) continue;
       const limit = budget;
-      budget -= server.keyspace.countInSlot(slot);
-      if (server.deleteKeysInSlot(slot, limit)) remaining.push(slot);
+      budget -= node.keyspace.countInSlot(slot);
+      if (node.changes.deleteKeysInSlot(slot, limit)) remaining.push(slot);
     }
     setImmediate(work);
   };

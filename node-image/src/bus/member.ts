@@ -1,17 +1,17 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { Cluster } from "../cluster/cluster.ts";
 import { parseInteger } from "../cluster/admin/arguments.ts";
 import type { Reply } from "../cluster/admin/reply.ts";
 import { infoFields } from "../cluster/admin/reports.ts";
+import { Cluster } from "../cluster/cluster.ts";
 import { TICK_MS } from "../cluster/environment.ts";
 import type { Action, Output } from "../cluster/output.ts";
+import { directiveNames } from "../config/directives/index.ts";
+import type { Client } from "../engine/client.ts";
 import { SlotState } from "../engine/routing.ts";
 import { reasonOf } from "../protocol/thrown.ts";
-import type { Client } from "../engine/client.ts";
-import { directiveNames } from "../config/directives/index.ts";
 import { listenOn } from "../runtime/listeners.ts";
-import type { Server } from "../server/server.ts";
 import { Bus } from "./bus.ts";
+import type { BusHost } from "./host.ts";
 import { dropKeys, environmentOf } from "./local-node.ts";
 import type { NodesFile } from "./nodes-file.ts";
 import { callerOf, RoutingView } from "./routing-view.ts";
@@ -37,20 +37,20 @@ export class ClusterMember {
   private saveAgainAt = Infinity;
   private alarm: { at: number; timer: NodeJS.Timeout } | undefined;
   private readonly awaitingHandover: (() => void)[] = [];
-  private readonly server: Server;
+  private readonly node: BusHost;
   private readonly file: NodesFile;
 
-  constructor(server: Server, file: NodesFile) {
-    this.server = server;
+  constructor(node: BusHost, file: NodesFile) {
+    this.node = node;
     this.file = file;
-    const cluster = (this.cluster = new Cluster(environmentOf(server), settingsOf(server.config), file.load()));
-    this.routing = new RoutingView(server, cluster);
-    this.bus = new Bus(server, cluster, () => this.afterInput());
+    const cluster = (this.cluster = new Cluster(environmentOf(node), settingsOf(node.config), file.load()));
+    this.routing = new RoutingView(node, cluster);
+    this.bus = new Bus(node, cluster, () => this.afterInput());
     const readNote = (text: string): void => {
       cluster.readNote(text);
       this.afterInput();
     };
-    server.replication.shard = {
+    node.replication.shard = {
       mayServeSync: () => this.isStarted && cluster.mayServeSync(),
       maySync: () => cluster.maySync(),
       snapshotNote: () => cluster.snapshotNote(),
@@ -58,13 +58,13 @@ export class ClusterMember {
       onSnapshotNote: readNote,
     };
     for (const name of directiveNames) {
-      if (/^(cluster-|repl-ping|tls-|port$)/.test(name)) server.config.onChange(name, () => this.reconfigureSoon());
+      if (/^(cluster-|repl-ping|tls-|port$)/.test(name)) node.config.onChange(name, () => this.reconfigureSoon());
     }
     this.act(cluster.takeActions());
   }
 
   async start(): Promise<void> {
-    const { config, transport, log } = this.server;
+    const { config, transport, log } = this.node;
     const accept = transport.acceptor("cluster", (socket) =>
       this.isStarted ? this.bus.accept(socket) : socket.destroy(),
     );
@@ -123,7 +123,7 @@ export class ClusterMember {
 
   private afterInput(): void {
     this.hasInput = true;
-    this.server.outbox.request();
+    this.node.outbox.request();
     if (this.isStarted) this.act(this.cluster.takeActions());
   }
 
@@ -135,14 +135,14 @@ export class ClusterMember {
 
   /** One CONFIG SET may change several directives, and may yet be undone, so this waits for its end. */
   private reconfigureSoon(): void {
-    busPortOf(this.server.config);
+    busPortOf(this.node.config);
     this.isReconfigured = true;
     this.afterInput();
   }
 
   private reconfigure(): void {
     this.isReconfigured = false;
-    this.cluster.configure(settingsOf(this.server.config));
+    this.cluster.configure(settingsOf(this.node.config));
     this.routing.renew();
     this.bus.applySecret();
   }
@@ -155,10 +155,10 @@ export class ClusterMember {
     } catch (error) {
       const problem = `Cannot save ${this.file.path}: ${reasonOf(error)}`;
       if (need === "required") {
-        this.server.log.fatal(`${problem}; stopping, since a vote or an epoch must not leave unrecorded`);
+        this.node.log.fatal(`${problem}; stopping, since a vote or an epoch must not leave unrecorded`);
         process.exit(1);
       }
-      this.server.log.error(`${problem}; trying again shortly`);
+      this.node.log.error(`${problem}; trying again shortly`);
       this.saveAgainAt = performance.now() + SAVE_RETRY_MS;
     }
   }
@@ -177,7 +177,7 @@ export class ClusterMember {
     const { revision } = this.cluster.state;
     if (revision === this.checkedRevision) return;
     this.checkedRevision = revision;
-    this.server.pubsub.dropShardChannels((slot) => !(this.routing.states[slot]! & ~SlotState.elsewhere));
+    this.node.pubsub.dropShardChannels((slot) => !(this.routing.states[slot]! & ~SlotState.elsewhere));
   }
 
   private act(actions: readonly Action[]): void {
@@ -185,7 +185,7 @@ export class ClusterMember {
   }
 
   private perform(action: Action): void {
-    const { replication, pause, pubsub, log } = this.server;
+    const { replication, pause, pubsub, log } = this.node;
     switch (action.kind) {
       case "follow":
         return replication.follow(action.ip, action.port, { newShard: action.newShard, primaryId: action.id });
@@ -195,7 +195,7 @@ export class ClusterMember {
         return action.paused ? pause.begin(PAUSE_REASON, "write") : pause.end(PAUSE_REASON);
       case "drop-keys":
         return dropKeys(
-          this.server,
+          this.node,
           action.slots,
           (slot) => !replication.isReplica && !(this.routing.states[slot]! & (SlotState.mine | SlotState.importing)),
         );

@@ -1,11 +1,11 @@
-import type { Cluster } from "../cluster/cluster.ts";
 import type { Caller } from "../cluster/admin/reply.ts";
 import { clientPortOf, endpointOf } from "../cluster/admin/reports.ts";
+import type { Cluster } from "../cluster/cluster.ts";
 import type { Peer } from "../cluster/peer.ts";
+import type { Client } from "../engine/client.ts";
 import { type Routing, SlotState } from "../engine/routing.ts";
 import { SLOT_COUNT } from "../protocol/slots.ts";
-import type { Client } from "../engine/client.ts";
-import type { Server } from "../server/server.ts";
+import type { BusHost } from "./host.ts";
 
 export function callerOf(client: Client | undefined): Caller {
   return { isPlaintext: client?.socket !== undefined && !("encrypted" in client.socket) };
@@ -17,11 +17,11 @@ export class RoutingView implements Routing {
   private revision = -1;
   /** The wall-clock time up to which the state machine's verdict needs no second look. */
   private trustedUntil = 0;
-  private readonly server: Server;
+  private readonly node: BusHost;
   private readonly cluster: Cluster;
 
-  constructor(server: Server, cluster: Cluster) {
-    this.server = server;
+  constructor(node: BusHost, cluster: Cluster) {
+    this.node = node;
     this.cluster = cluster;
   }
 
@@ -32,7 +32,7 @@ export class RoutingView implements Routing {
 
   /** After a stall, waiting commands run before any timer. This is where they find out about it. */
   get healthy(): boolean {
-    return this.server.keyspace.now < this.trustedUntil ? this.cluster.state.isOk : this.cluster.isOk();
+    return this.node.keyspace.now < this.trustedUntil ? this.cluster.state.isOk : this.cluster.isOk();
   }
 
   /** Called on each tick, and when the node timeout may have changed. */
@@ -86,7 +86,7 @@ export class RoutingView implements Routing {
   private addressOf(node: Peer | undefined): string {
     const { state } = this.cluster;
     return node
-      ? `${endpointOf(state, node)}:${clientPortOf(state, node, callerOf(this.server.dispatcher.current))}`
+      ? `${endpointOf(state, node)}:${clientPortOf(state, node, callerOf(this.node.dispatcher.current))}`
       : ":0";
   }
 }

@@ -1,6 +1,6 @@
 import type { Settings } from "../cluster/environment.ts";
-import { BUS_PORT_OFFSET } from "../protocol/node-line.ts";
 import type { Config } from "../config/config.ts";
+import { BUS_PORT_OFFSET } from "../protocol/node-line.ts";
 
 /** The port that the bus listens on. Throws when the default would be out of range. */
 export function busPortOf({ values }: Config): number {

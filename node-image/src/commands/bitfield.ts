@@ -1,11 +1,11 @@
-import type { Frame } from "../protocol/frame.ts";
-import type { Entry } from "../store/entry.ts";
-import { ValueType } from "../store/record.ts";
-import { readBitOffset } from "./bits.ts";
 import type { Call } from "../engine/call.ts";
 import type { CommandSpec } from "../engine/command.ts";
 import { fail, SYNTAX_ERROR } from "../engine/errors.ts";
 import { keyAt, type KeyUse } from "../engine/key-specs.ts";
+import type { Frame } from "../protocol/frame.ts";
+import type { Entry } from "../store/entry.ts";
+import { ValueType } from "../store/record.ts";
+import { readBitOffset } from "./bits.ts";
 import { padString } from "./string-value.ts";
 
 type Overflow = "WRAP" | "SAT" | "FAIL";

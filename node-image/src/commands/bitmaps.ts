@@ -1,12 +1,12 @@
-import { parseInteger } from "../protocol/numbers.ts";
-import type { Entry } from "../store/entry.ts";
-import { NEVER, ValueType } from "../store/record.ts";
-import { bitAt, readBitOffset, setBitAt } from "./bits.ts";
-import { bitfieldCommands } from "./bitfield.ts";
 import type { Call } from "../engine/call.ts";
 import type { CommandFamily, CommandSpec } from "../engine/command.ts";
 import { fail, SYNTAX_ERROR } from "../engine/errors.ts";
 import { keyAt, keysFrom } from "../engine/key-specs.ts";
+import { parseInteger } from "../protocol/numbers.ts";
+import type { Entry } from "../store/entry.ts";
+import { NEVER, ValueType } from "../store/record.ts";
+import { bitfieldCommands } from "./bitfield.ts";
+import { bitAt, readBitOffset, setBitAt } from "./bits.ts";
 import { clampRange, EDITED_IN_PLACE, padString } from "./string-value.ts";
 
 const ONES = Uint8Array.from({ length: 256 }, (_, byte) => byte.toString(2).replaceAll("0", "").length);

@@ -1,7 +1,7 @@
-import { parseInteger } from "../protocol/numbers.ts";
-import type { Entry } from "../store/entry.ts";
 import type { Call } from "../engine/call.ts";
 import { fail } from "../engine/errors.ts";
+import { parseInteger } from "../protocol/numbers.ts";
+import type { Entry } from "../store/entry.ts";
 
 const HASH_SIGN = 0x23;
 
@@ -10,7 +10,7 @@ export function readBitOffset(call: Call, index: number, fieldWidth = 0): number
   const inFields = fieldWidth > 0 && call.bytes[call.start(index)] === HASH_SIGN;
   const offset =
     parseInteger(call.bytes, call.start(index) + Number(inFields), call.end(index)) * (inFields ? fieldWidth : 1);
-  const fits = offset / 8 < call.server.config.values["proto-max-bulk-len"] || call.client.trusted;
+  const fits = offset / 8 < call.settings["proto-max-bulk-len"] || call.trusted;
   return offset >= 0 && fits ? offset : fail("ERR bit offset is not an integer or out of range");
 }
 

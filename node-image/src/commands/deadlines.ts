@@ -1,6 +1,6 @@
-import { fitsInt64, INT64_MAX } from "../protocol/numbers.ts";
 import type { Call } from "../engine/call.ts";
 import { fail } from "../engine/errors.ts";
+import { fitsInt64, INT64_MAX } from "../protocol/numbers.ts";
 
 export interface TimeUnit {
   readonly milliseconds: 1 | 1000;
@@ -19,7 +19,7 @@ const LATEST = Number(INT64_MAX - 1023n);
 /** The time that an argument names, in Unix milliseconds. */
 export function deadlineAt(call: Call, index: number, unit: TimeUnit, allowed: "positive" | "any"): number {
   const amount = call.integer(index);
-  const base = unit.relative ? call.server.keyspace.now : 0;
+  const base = unit.relative ? call.keyspace.now : 0;
   const deadline = amount * unit.milliseconds + base;
   const fits = Number.isSafeInteger(deadline) || fitsExactly(call.int64(index) * BigInt(unit.milliseconds), base);
   if (!fits || (allowed === "positive" && amount <= 0))
@@ -32,6 +32,6 @@ function fitsExactly(milliseconds: bigint, base: number): boolean {
 }
 
 /** Whether setting this deadline deletes the key at once. A replica waits for its primary to say so. */
-export function hasPassed({ server, client }: Call, deadline: number): boolean {
-  return deadline <= server.keyspace.now && !client.trusted && !server.replication.isReplica;
+export function hasPassed({ keyspace, trusted, onReplica }: Call, deadline: number): boolean {
+  return deadline <= keyspace.now && !trusted && !onReplica;
 }

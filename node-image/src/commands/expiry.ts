@@ -1,9 +1,9 @@
-import type { Entry } from "../store/entry.ts";
-import { NEVER } from "../store/record.ts";
 import type { Call } from "../engine/call.ts";
 import type { CommandFamily, CommandSpec } from "../engine/command.ts";
 import { fail } from "../engine/errors.ts";
 import { keyAt } from "../engine/key-specs.ts";
+import type { Entry } from "../store/entry.ts";
+import { NEVER } from "../store/record.ts";
 import {
   deadlineAt,
   hasPassed,
@@ -72,7 +72,7 @@ function timeToLive(name: string, unit: TimeUnit): CommandSpec {
     const entry = call.peek(1);
     if (!entry.exists) return call.reply.integer(-2);
     if (entry.deadline === NEVER) return call.reply.integer(-1);
-    const left = Math.max(0, entry.deadline - (unit.relative ? call.server.keyspace.now : 0));
+    const left = Math.max(0, entry.deadline - (unit.relative ? call.keyspace.now : 0));
     call.reply.integer(Math.round(left / unit.milliseconds));
   }
   const tips = unit.relative ? "nondeterministic_output" : "";

@@ -1,12 +1,12 @@
+import type { Call } from "../engine/call.ts";
+import type { CommandFamily, CommandSpec } from "../engine/command.ts";
+import { fail } from "../engine/errors.ts";
+import { keyAt, keysFrom } from "../engine/key-specs.ts";
 import type { Entry } from "../store/entry.ts";
 import { estimate } from "../store/hyperloglog/estimate.ts";
 import { INDEX_BITS, observe, REGISTERS } from "../store/hyperloglog/observation.ts";
 import { CorruptSketch, type Run, Sketch } from "../store/hyperloglog/sketch.ts";
 import { ValueType } from "../store/record.ts";
-import type { Call } from "../engine/call.ts";
-import type { CommandFamily, CommandSpec } from "../engine/command.ts";
-import { fail } from "../engine/errors.ts";
-import { keyAt, keysFrom } from "../engine/key-specs.ts";
 import { EDITED_IN_PLACE } from "./string-value.ts";
 
 function open(entry: Entry): Sketch {
@@ -23,7 +23,7 @@ function add(call: Call): void {
   const entry = call.write(1, ValueType.string);
   let changes = Number(!entry.exists);
   const sketch = openToWrite(entry);
-  const maxSparse = call.server.config.values["hll-sparse-max-bytes"];
+  const maxSparse = call.settings["hll-sparse-max-bytes"];
   try {
     for (let index = 2; index < call.count; index++) {
       const seen = observe(call.bytes, call.start(index), call.end(index));
@@ -62,11 +62,11 @@ function count(call: Call): void {
   const sketch = open(entry);
   const total = sketch.cachedCount ?? BigInt(estimate(sketch.mergeInto(new Uint8Array(REGISTERS))));
   // The cache is part of the value, so on a replica only the primary may fill it.
-  if (sketch.cachedCount === undefined && (call.client.trusted || !call.server.replication.isReplica)) {
+  if (sketch.cachedCount === undefined && (call.trusted || !call.onReplica)) {
     entry.prepareWrite();
     sketch.cachedCount = total;
     call.changes++;
-    call.server.keyChanged(entry, call.client);
+    call.touched(entry);
   }
   call.reply.integer(total);
 }
@@ -75,7 +75,7 @@ function merge(call: Call): void {
   const { registers, anyDense } = unite(call);
   const sketch = openToWrite(call.write(1));
   if (anyDense) sketch.makeDense();
-  const maxSparse = call.server.config.values["hll-sparse-max-bytes"];
+  const maxSparse = call.settings["hll-sparse-max-bytes"];
   for (let index = 0; index < REGISTERS; index++)
     if (registers[index]! > 0) sketch.raise(index, registers[index]!, maxSparse);
   announce(call, sketch, 1);

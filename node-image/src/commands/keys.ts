@@ -1,10 +1,10 @@
-import { equalBytes } from "../protocol/bytes.ts";
-import type { Entry } from "../store/entry.ts";
-import { TYPE_NAMES } from "../store/record.ts";
 import type { Call } from "../engine/call.ts";
 import type { CommandFamily, CommandSpec } from "../engine/command.ts";
 import { fail, NO_SUCH_KEY, SYNTAX_ERROR } from "../engine/errors.ts";
 import { keyAt, keysFrom } from "../engine/key-specs.ts";
+import { equalBytes } from "../protocol/bytes.ts";
+import type { Entry } from "../store/entry.ts";
+import { TYPE_NAMES } from "../store/record.ts";
 import { matcherFor, readCursor, readScanOptions, type ScanOptions } from "./scan-options.ts";
 
 const NO_SUCH_DATABASE = "ERR DB index is out of range";
@@ -16,7 +16,7 @@ function countKeys(test: (call: Call, index: number) => boolean): (call: Call) =
   return (call) => {
     let count = 0;
     for (let index = 1; index < call.count; index++) {
-      call.server.keyspace.recycleEntries();
+      call.keyspace.recycleEntries();
       if (test(call, index)) count++;
     }
     call.reply.integer(count);
@@ -44,7 +44,7 @@ function rename(call: Call, overwrite: boolean): boolean {
   if (namesOneKey(call) || (target.exists && !overwrite)) return false;
   target.delete();
   source.moveTo(target);
-  call.server.keyChanged(target, call.client);
+  call.touched(target);
   call.changed(source, "generic", "rename_from");
   call.notify(target, "generic", "rename_to");
   return true;
@@ -71,18 +71,18 @@ function copy(call: Call): void {
 
 function databaseAt(call: Call, index: number): number {
   const database = call.integerBetween(index, -(2 ** 31), 2 ** 31 - 1);
-  return database >= 0 && database < call.server.config.values.databases ? database : fail(NO_SUCH_DATABASE);
+  return database >= 0 && database < call.settings.databases ? database : fail(NO_SUCH_DATABASE);
 }
 
 /** There is only database 0, as in any Redis Cluster. */
 function checkDatabase(call: Call, database: number): void {
   if (database === 0) return;
-  const clustered = call.server.cluster.routing !== undefined;
+  const clustered = call.settings["cluster-enabled"];
   fail(clustered ? "ERR Copying to another database is not allowed in cluster mode" : NO_SUCH_DATABASE);
 }
 
 function refuseInCluster(call: Call, name: string): void {
-  if (call.server.cluster.routing) fail(`ERR ${name} is not allowed in cluster mode`);
+  if (call.settings["cluster-enabled"]) fail(`ERR ${name} is not allowed in cluster mode`);
 }
 
 function move(call: Call): void {
@@ -105,7 +105,7 @@ function eachKey(
   { count, matches, type }: ScanOptions,
   visit: (entry: Entry) => void,
 ): number {
-  const { keyspace } = call.server;
+  const { keyspace } = call;
   return keyspace.scan(cursor, count, (entry) => {
     if (entry.deadline < keyspace.now || (type !== undefined && TYPE_NAMES[entry.type] !== type)) return;
     if (matches?.(entry.name) ?? true) visit(entry);
@@ -132,8 +132,8 @@ function keys(call: Call): void {
   reply.insertHeader(header, "array", found);
 }
 
-function randomKey({ server, reply }: Call): void {
-  const name = server.keyspace.randomKey();
+function randomKey({ keyspace, reply }: Call): void {
+  const name = keyspace.randomKey();
   if (name === undefined) reply.null();
   else reply.text(name);
 }
@@ -141,8 +141,8 @@ function randomKey({ server, reply }: Call): void {
 function flush(name: string): CommandSpec {
   function run(call: Call): void {
     if (call.count > 2 || (call.count === 2 && !call.is(1, "SYNC") && !call.is(1, "ASYNC"))) fail(SYNTAX_ERROR);
-    call.changes += call.server.keyspace.size + 1;
-    call.server.replaceData();
+    call.changes += call.keyspace.size + 1;
+    call.dropAllKeys();
     call.reply.ok();
   }
   const tips = "request_policy:all_shards response_policy:all_succeeded";
@@ -230,7 +230,7 @@ const commands: CommandSpec[] = [
     arity: 1,
     flags: "readonly fast",
     tips: "request_policy:all_shards response_policy:agg_sum",
-    run: ({ server, reply }) => reply.integer(server.keyspace.size),
+    run: ({ keyspace, reply }) => reply.integer(keyspace.size),
   },
   flush("flushall"),
   flush("flushdb"),

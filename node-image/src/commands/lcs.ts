@@ -1,7 +1,7 @@
-import type { RespWriter } from "../protocol/resp-writer.ts";
-import { ValueType } from "../store/record.ts";
 import type { Call } from "../engine/call.ts";
 import { fail, SYNTAX_ERROR } from "../engine/errors.ts";
+import type { RespWriter } from "../protocol/resp-writer.ts";
+import { ValueType } from "../store/record.ts";
 
 /** A stretch that the two strings share, by where it starts in each. */
 interface Run {
@@ -59,7 +59,7 @@ export function longestCommonSubsequence(call: Call): void {
   }
   if (options.has("IDX") && options.has("LEN"))
     fail("ERR If you want both the length and indexes, please just use IDX.");
-  if ((a.length + 1) * (b.length + 1) * 4 > call.server.config.values["proto-max-bulk-len"]) {
+  if ((a.length + 1) * (b.length + 1) * 4 > call.settings["proto-max-bulk-len"]) {
     fail("ERR Insufficient memory, transient memory for LCS exceeds proto-max-bulk-len");
   }
 

@@ -1,11 +1,11 @@
-import type { Entry } from "../store/entry.ts";
-import { ValueType } from "../store/record.ts";
-import { collectionEncoding } from "../store/types/encoding.ts";
 import type { Call } from "../engine/call.ts";
 import type { CommandFamily, CommandSpec } from "../engine/command.ts";
 import { fail } from "../engine/errors.ts";
 import { keyAt } from "../engine/key-specs.ts";
 import { helpFor } from "../engine/table.ts";
+import type { Entry } from "../store/entry.ts";
+import { ValueType } from "../store/record.ts";
+import { collectionEncoding } from "../store/types/encoding.ts";
 import { stringEncoding } from "./string-value.ts";
 
 const SWITCHING =
@@ -14,7 +14,7 @@ const SWITCHING =
 function inspection(name: string, summary: string, answer: (call: Call, entry: Entry) => void): CommandSpec {
   function run(call: Call): void {
     // Not `call.peek`: looking at a missing key is no "keymiss" event.
-    const entry = call.server.keyspace.peek(call.bytes, call.start(2), call.end(2), call.slot);
+    const entry = call.keyspace.peek(call.bytes, call.start(2), call.end(2), call.slot);
     if (entry.exists) answer(call, entry);
     else call.reply.null();
   }
@@ -35,13 +35,13 @@ const subcommands = [
     reply.text(entry.type === ValueType.string ? stringEncoding(entry) : collectionEncoding(entry)),
   ),
   inspection("refcount", "Always 1: values are never shared.", ({ reply }) => reply.integer(1)),
-  inspection("idletime", "Gives the seconds since the key was last used.", ({ server, reply }, entry) => {
-    const { clock } = server.keyspace;
+  inspection("idletime", "Gives the seconds since the key was last used.", ({ keyspace, reply }, entry) => {
+    const { clock } = keyspace;
     if (clock.countsUses) fail(`ERR An LFU maxmemory policy is selected, idle time not tracked. ${SWITCHING}`);
     reply.integer(clock.idleSeconds(entry.accessStamp));
   }),
-  inspection("freq", "Gives the logarithmic count of the key's recent uses.", ({ server, reply }, entry) => {
-    const { clock } = server.keyspace;
+  inspection("freq", "Gives the logarithmic count of the key's recent uses.", ({ keyspace, reply }, entry) => {
+    const { clock } = keyspace;
     if (!clock.countsUses)
       fail(`ERR An LFU maxmemory policy is not selected, access frequency not tracked. ${SWITCHING}`);
     reply.integer(clock.frequency(entry.accessStamp));

@@ -1,6 +1,6 @@
-import { matchesGlob } from "../protocol/glob.ts";
 import type { Call } from "../engine/call.ts";
 import { fail, SYNTAX_ERROR } from "../engine/errors.ts";
+import { matchesGlob } from "../protocol/glob.ts";
 
 export interface ScanOptions {
   count: number;

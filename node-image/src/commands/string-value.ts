@@ -1,8 +1,8 @@
+import type { Call } from "../engine/call.ts";
+import { fail } from "../engine/errors.ts";
 import { parseInteger } from "../protocol/numbers.ts";
 import type { Entry } from "../store/entry.ts";
 import { ValueType } from "../store/record.ts";
-import type { Call } from "../engine/call.ts";
-import { fail } from "../engine/errors.ts";
 
 /** Tags that only decide what OBJECT ENCODING says. */
 export const EDITED_IN_PLACE = 1;
@@ -21,8 +21,8 @@ export function replyString({ reply }: Call, entry: Entry): void {
   else reply.null();
 }
 
-export function checkStringLength({ server, client }: Call, length: number): void {
-  if (length > server.config.values["proto-max-bulk-len"] && !client.trusted) {
+export function checkStringLength({ settings, trusted }: Call, length: number): void {
+  if (length > settings["proto-max-bulk-len"] && !trusted) {
     fail("ERR string exceeds maximum allowed size (proto-max-bulk-len)");
   }
 }

@@ -1,12 +1,12 @@
+import type { Call } from "../engine/call.ts";
+import type { CommandFamily, CommandSpec } from "../engine/command.ts";
+import { fail, NOT_A_FLOAT, NOT_AN_INTEGER, SYNTAX_ERROR, wrongArity } from "../engine/errors.ts";
+import { keyAt, keysFrom } from "../engine/key-specs.ts";
 import { copyBytes } from "../protocol/bytes.ts";
 import { addLongDoubles, LONG_DOUBLE_ZERO, parseLongDouble } from "../protocol/long-double.ts";
 import { fitsInt64, INT64_MIN, integerLength, parseInt64, parseInteger, writeInteger } from "../protocol/numbers.ts";
 import type { Entry } from "../store/entry.ts";
 import { NEVER, ValueType } from "../store/record.ts";
-import type { Call } from "../engine/call.ts";
-import type { CommandFamily, CommandSpec } from "../engine/command.ts";
-import { fail, NOT_A_FLOAT, NOT_AN_INTEGER, SYNTAX_ERROR, wrongArity } from "../engine/errors.ts";
-import { keyAt, keysFrom } from "../engine/key-specs.ts";
 import { deadlineAt, MILLISECONDS, SECONDS, type TimeUnit, UNIX_MILLISECONDS, UNIX_SECONDS } from "./deadlines.ts";
 import { applyDeadline, removeDeadline } from "./expiry.ts";
 import { longestCommonSubsequence } from "./lcs.ts";
@@ -141,7 +141,7 @@ function getAndExpire(call: Call): void {
 function getMany(call: Call): void {
   call.reply.array(call.count - 1);
   for (let index = 1; index < call.count; index++) {
-    call.server.keyspace.recycleEntries();
+    call.keyspace.recycleEntries();
     const entry = call.read(index);
     if (entry.type === STRING) replyString(call, entry);
     else call.reply.null();
@@ -154,7 +154,7 @@ function setMany(call: Call, onlyIfAbsent: boolean): void {
     if (call.write(index).exists) return call.reply.integer(0);
   }
   for (let index = 1; index < call.count; index += 2) {
-    call.server.keyspace.recycleEntries();
+    call.keyspace.recycleEntries();
     store(call, call.write(index), index + 1, NEVER);
   }
   if (onlyIfAbsent) call.reply.integer(1);

@@ -1,25 +1,18 @@
 import { slotOf } from "../protocol/slots.ts";
-import type { Server } from "../server/server.ts";
 import type { Entry } from "../store/entry.ts";
-import type { Call } from "./call.ts";
+import type { BlockOptions } from "./call.ts";
+import type { ClientCall } from "./client-call.ts";
+import type { ClientHost } from "./client-host.ts";
 import { Flag } from "./command.ts";
+import type { Pause } from "./pause.ts";
+import { hasKey } from "./redirect.ts";
 import { redirectBlocked } from "./routing.ts";
+import type { Basics, Seams } from "./seams.ts";
 import { Suspension } from "./suspension.ts";
 
-export interface BlockOptions {
-  /** The arguments that are its keys. */
-  readonly keys: readonly number[];
-  /** 0 is for ever. */
-  readonly timeoutMs: number;
-  /**
-   * Runs after one of the keys was changed or deleted, with its argument index, for the longest waiter first. It either
-   * replies (or throws), propagates what it did and returns true, or does nothing and returns false.
-   */
-  readonly serve: (call: Call, keyIndex: number) => boolean;
-  /** It takes nothing from the key, so waiters behind it may be served even once the key is gone (XREADGROUP). */
-  readonly wakesOnDelete?: boolean;
-  /** Writes the reply for a timeout. */
-  readonly onTimeout: (call: Call) => void;
+interface Needs extends Basics, Pick<Seams, "cluster" | "replication"> {
+  readonly dispatcher: Pick<ClientHost["dispatcher"], "resume">;
+  readonly pause: Pause;
 }
 
 interface Waiter {
@@ -40,19 +33,18 @@ export class Blocking {
   private readonly ready = new Set<string>();
   /** Keys with a waiter that could not be served because one of its keys is on its way to another node. */
   private readonly deferred = new Set<string>();
-  private readonly server: Server;
+  private readonly engine: Needs;
 
-  constructor(server: Server) {
-    this.server = server;
+  constructor(engine: Needs) {
+    this.engine = engine;
   }
 
   get active(): boolean {
     return this.queues.size > 0;
   }
 
-  /** Makes the client wait. Where nothing can wait, in a transaction or a script, it times out at once. */
-  block(call: Call, options: BlockOptions): void {
-    if (call.nested || call.client.trusted) return options.onTimeout(call);
+  block(call: ClientCall, options: BlockOptions): void {
+    if (call.nested || call.trusted) return options.onTimeout(call);
     const names = options.keys.map((index) => call.text(index));
     const { timeoutMs, onTimeout } = options;
     const suspension = new Suspension(call, { timeoutMs, onTimeout, onEnd: () => this.remove(waiter, names) });
@@ -89,7 +81,7 @@ export class Blocking {
 
   /** Sends on the clients whose slot is no longer served here. */
   redirect(): void {
-    const { routing } = this.server.cluster;
+    const { routing } = this.engine.cluster;
     if (!routing) return;
     for (const { suspension, slot } of this.waiters) {
       const { client, command } = suspension.call;
@@ -113,21 +105,21 @@ export class Blocking {
   }
 
   private serveKey(name: string): void {
-    let exists = this.server.hasKey(name);
+    let exists = hasKey(this.engine.keyspace, name);
     for (const [{ suspension, options }, keyIndex] of this.queues.get(name) ?? []) {
       if (!exists && !options.wakesOnDelete) continue;
       const command = suspension.call.command!;
       // Only commands from the primary may change a replica's data.
-      if (this.server.replication.isReplica && command.flags & Flag.write) continue;
-      if (this.server.pause.touchesLockedKey(suspension.call, command, command.flags)) {
+      if (this.engine.replication.isReplica && command.flags & Flag.write) continue;
+      if (this.engine.pause.touchesLockedKey(suspension.call, command, command.flags)) {
         this.deferred.add(name);
         continue;
       }
       let served = true;
-      this.server.dispatcher.resume(suspension.call, (call) => (served = options.serve(call, keyIndex)));
+      this.engine.dispatcher.resume(suspension.call, (call) => (served = options.serve(call, keyIndex)));
       if (!served) continue;
       suspension.end();
-      exists = this.server.hasKey(name);
+      exists = hasKey(this.engine.keyspace, name);
     }
   }
 

@@ -1,22 +1,40 @@
+import type { ConfigValues } from "../config/config.ts";
 import { Frame } from "../protocol/frame.ts";
 import { parseDouble, parseInt64, parseInteger } from "../protocol/numbers.ts";
 import type { RespWriter, Word } from "../protocol/resp-writer.ts";
-import type { Client } from "./client.ts";
-import type { EventClass } from "./notifications.ts";
-import type { Server } from "../server/server.ts";
 import type { Entry } from "../store/entry.ts";
+import type { Keyspace } from "../store/keyspace.ts";
 import { ValueType } from "../store/record.ts";
 import type { Command } from "./command.ts";
 import { fail, NOT_A_FLOAT, NOT_AN_INTEGER, WRONG_TYPE } from "./errors.ts";
+import type { EventClass } from "./notifications.ts";
+
+export interface BlockOptions {
+  /** The arguments that are its keys. */
+  readonly keys: readonly number[];
+  /** 0 is for ever. */
+  readonly timeoutMs: number;
+  /**
+   * Runs after one of the keys was changed or deleted, with its argument index, for the longest waiter first. It either
+   * replies (or throws), propagates what it did and returns true, or does nothing and returns false.
+   */
+  readonly serve: (call: Call, keyIndex: number) => boolean;
+  /** It takes nothing from the key, so waiters behind it may be served even once the key is gone (XREADGROUP). */
+  readonly wakesOnDelete?: boolean;
+  /** Writes the reply for a timeout. */
+  readonly onTimeout: (call: Call) => void;
+}
 
 /**
- * One run of a command: its arguments (0 is the name), its keys, its reply, and what it passes on to replicas and the
- * AOF. Each client has one, which is reused.
+ * One run of a command, and all that a data command may touch: its arguments (0 is the name), the keys with their
+ * clock, the settings and its reply. The abstract members are its only ways to the rest of the node.
  */
-export class Call extends Frame {
-  readonly server: Server;
-  readonly client: Client;
+export abstract class Call extends Frame {
+  readonly keyspace: Keyspace;
+  readonly settings: ConfigValues;
   readonly reply: RespWriter;
+  /** It ran once already, on the primary or before a restart, so no limit applies to it. */
+  readonly trusted: boolean;
   /** Whether it runs inside EXEC or a script, where nothing can wait. */
   readonly nested: boolean;
   command: Command | undefined = undefined;
@@ -25,16 +43,39 @@ export class Call extends Frame {
   /** How many changes it has made. With any, it is passed on as it came, unless it is `rewritten`. */
   changes = 0;
   rewritten = false;
-  /** The error that it answered with, if any. */
-  error: string | undefined = undefined;
 
-  constructor(client: Client, nested = false) {
+  constructor(keyspace: Keyspace, settings: ConfigValues, reply: RespWriter, trusted: boolean, nested: boolean) {
     super();
-    this.server = client.server;
-    this.client = client;
-    this.reply = client.reply;
+    this.keyspace = keyspace;
+    this.settings = settings;
+    this.reply = reply;
+    this.trusted = trusted;
     this.nested = nested;
   }
+
+  abstract get onReplica(): boolean;
+
+  /** Tells WATCH, blocked and tracking clients of a change, without counting it or naming an event. */
+  abstract touched(entry: Entry): void;
+
+  /** Has the clients that wait for a key look at it again. */
+  abstract wake(entry: Entry): void;
+
+  /** A further keyspace event, such as the "del" after the last element went. */
+  abstract notify(entry: Entry, eventClass: EventClass, event: string): void;
+
+  /** Makes the client wait. Where nothing can wait, in a transaction or a script, it times out at once. */
+  abstract block(options: BlockOptions): void;
+
+  abstract dropAllKeys(): void;
+
+  /** Whether the client may read keys that no argument names, as SORT's BY and GET patterns do. */
+  abstract mayReadAnyKey(): boolean;
+
+  /** Where to write one more command for the replicas and the AOF, if anybody would read it. */
+  protected abstract nextWrite(): RespWriter | undefined;
+
+  protected abstract countLookup(hit: boolean): void;
 
   /** A 64-bit integer argument, rounded beyond 2^53. */
   integer(index: number, message = NOT_AN_INTEGER): number {
@@ -64,63 +105,46 @@ export class Call extends Frame {
         ? Math.ceil(this.double(index, "ERR timeout is not a float or out of range") * 1000)
         : this.integer(index, "ERR timeout is not an integer or out of range");
     if (timeout < 0) fail("ERR timeout is negative");
-    return timeout + this.server.keyspace.now < 2 ** 63 ? timeout : fail("ERR timeout is out of range");
+    return timeout + this.keyspace.now < 2 ** 63 ? timeout : fail("ERR timeout is out of range");
   }
 
   /** The key at an argument, to read. With `type`, a value of another type is refused. */
   read(index: number, type: ValueType = ValueType.none): Entry {
-    const entry = this.server.keyspace.read(this.bytes, this.start(index), this.end(index), this.slot);
+    const entry = this.keyspace.read(this.bytes, this.start(index), this.end(index), this.slot);
     return ofType(this.counted(entry), type);
   }
 
   /** Like `read`, but the key does not count as used. */
   peek(index: number): Entry {
-    return this.counted(this.server.keyspace.peek(this.bytes, this.start(index), this.end(index), this.slot));
+    return this.counted(this.keyspace.peek(this.bytes, this.start(index), this.end(index), this.slot));
   }
 
   /** The key at an argument, to change. Follow each change with `changed`. */
   write(index: number, type: ValueType = ValueType.none): Entry {
-    return ofType(this.server.keyspace.write(this.bytes, this.start(index), this.end(index), this.slot), type);
+    return ofType(this.keyspace.write(this.bytes, this.start(index), this.end(index), this.slot), type);
   }
 
   /** Announces a change to all who care: replicas, the AOF, WATCH, blocked and tracking clients, subscribers. */
   changed(entry: Entry, eventClass: EventClass, event: string, changes = 1): void {
     this.changes += changes;
-    this.server.keyChanged(entry, this.client);
+    this.touched(entry);
     this.notify(entry, eventClass, event);
-  }
-
-  /** A further keyspace event, such as the "del" after the last element went. */
-  notify(entry: Entry, eventClass: EventClass, event: string): void {
-    const { notifications } = this.server;
-    if (notifications.enabled) notifications.send(eventClass, event, entry);
   }
 
   /** Passes a command on in place of this one. It may be called several times. */
   propagate(...words: Word[]): void {
-    this.rewritten = true;
-    this.server.propagation.next()?.words(words);
+    this.rewrite()?.words(words);
   }
 
   /** `propagate` without allocation: write one array of bulk strings. Undefined when nobody would read it. */
   rewrite(): RespWriter | undefined {
     this.rewritten = true;
-    return this.server.propagation.next();
-  }
-
-  /** Answers with an error and goes on, where throwing will not do. */
-  replyError(message: string): void {
-    this.error = message;
-    this.server.diagnostics.countError(message);
-    this.reply.error(message);
+    return this.nextWrite();
   }
 
   private counted(entry: Entry): Entry {
-    if (entry.exists) this.server.stats.keyspaceHits++;
-    else {
-      this.server.stats.keyspaceMisses++;
-      this.notify(entry, "miss", "keymiss");
-    }
+    this.countLookup(entry.exists);
+    if (!entry.exists) this.notify(entry, "miss", "keymiss");
     return entry;
   }
 }

@@ -1,15 +1,24 @@
 import type { Client } from "./client.ts";
+import type { Pause } from "./pause.ts";
+import type { PubSub } from "./pubsub/pubsub.ts";
+import type { Tracking } from "./tracking.ts";
 
-function flagsOf(client: Client): string {
-  const { server, kind } = client;
-  const tracker = server.tracking.trackerOf(client);
+export interface ClientStates {
+  readonly tracking: Tracking;
+  readonly pause: Pause;
+  readonly pubsub: PubSub;
+}
+
+function flagsOf(client: Client, engine: ClientStates): string {
+  const { kind } = client;
+  const tracker = engine.tracking.trackerOf(client);
   const letters = {
     O: client.monitoring,
     S: kind === "replica",
     M: kind === "primary",
     P: client.subscriptions > 0,
     x: client.transaction !== undefined,
-    b: client.suspension !== undefined || server.pause.isHolding(client),
+    b: client.suspension !== undefined || engine.pause.isHolding(client),
     t: tracker !== undefined,
     R: tracker?.redirectBroken,
     B: tracker?.options.broadcast,
@@ -31,9 +40,9 @@ function descriptorOf({ socket }: Client): number {
 }
 
 /** The line of CLIENT LIST and CLIENT INFO. */
-export function describeClient(client: Client): string {
-  const { server, input, output, reply, transaction } = client;
-  const { channel, pattern, shard } = server.pubsub.subscriptions;
+export function describeClient(client: Client, engine: ClientStates): string {
+  const { input, output, reply, transaction } = client;
+  const { channel, pattern, shard } = engine.pubsub.subscriptions;
   const secondsSince = (time: number): number => Math.max(0, Math.floor((Date.now() - time) / 1000));
   const queued = output.backlog - reply.length;
   const fields = {
@@ -44,7 +53,7 @@ export function describeClient(client: Client): string {
     name: client.name,
     age: secondsSince(client.createdAt),
     idle: secondsSince(client.lastActiveAt),
-    flags: flagsOf(client),
+    flags: flagsOf(client, engine),
     db: 0,
     sub: channel.namesOf(client).size,
     psub: pattern.namesOf(client).size,
@@ -64,7 +73,7 @@ export function describeClient(client: Client): string {
     events: queued > 0 ? "rw" : "r",
     cmd: client.lastCommand?.name ?? "NULL",
     user: client.access.user?.name ?? "(superuser)",
-    redir: server.tracking.trackerOf(client)?.options.redirect ?? -1,
+    redir: engine.tracking.trackerOf(client)?.options.redirect ?? -1,
     resp: reply.protocol,
   };
   return Object.entries(fields)

@@ -39,7 +39,7 @@ export class ClientInput {
   receive(bytes: Buffer, start: number, end: number): void {
     const { client } = this;
     if (client.closing) return;
-    client.server.stats.netInputBytes += end - start;
+    client.host.stats.netInputBytes += end - start;
     if (this.keptEnd === 0) {
       const stop = this.run(bytes, start, end);
       if (stop < end) this.keep(bytes, stop, end);
@@ -63,10 +63,10 @@ export class ClientInput {
   /** Returns the position of the first command that did not run. */
   private run(bytes: Buffer, start: number, end: number): number {
     const { client } = this;
-    const { call, reply, server } = client;
-    const { dispatcher } = server;
+    const { call, reply, host } = client;
+    const { dispatcher } = host;
     dispatcher.readClocks();
-    client.lastActiveAt = server.keyspace.now;
+    client.lastActiveAt = host.keyspace.now;
     let at = start;
     while (at < end && client.suspension === undefined && !client.closing) {
       const next = this.parse(bytes, at, end);
@@ -75,7 +75,7 @@ export class ClientInput {
       if (this.held) break;
       this.onCommand?.(bytes, at, next);
       at = next;
-      if (reply.length > EARLY_FLUSH_BYTES) server.outbox.flush();
+      if (reply.length > EARLY_FLUSH_BYTES) host.outbox.flush();
     }
     return at;
   }
@@ -87,7 +87,7 @@ export class ClientInput {
         ? NO_LIMITS
         : client.access.mustAuthenticate
           ? BEFORE_AUTH
-          : client.server.clients.limits;
+          : client.host.clients.limits;
       return client.call.parse(bytes, start, end, limits);
     } catch (error) {
       if (!(error instanceof ProtocolError)) throw error;
@@ -98,7 +98,7 @@ export class ClientInput {
 
   private refuse(message: string): void {
     const { client } = this;
-    client.server.log.debug({ client: client.address }, `Protocol error: ${message}`);
+    client.host.log.debug({ client: client.address }, `Protocol error: ${message}`);
     if (this.onProtocolError) {
       client.closing = true;
       return this.onProtocolError(message);
@@ -128,6 +128,6 @@ export class ClientInput {
     const { client } = this;
     if (client.trusted) return LARGEST_BUFFER;
     if (client.access.mustAuthenticate) return BUFFER_BEFORE_AUTH;
-    return Math.min(LARGEST_BUFFER, client.server.config.values["client-query-buffer-limit"]);
+    return Math.min(LARGEST_BUFFER, client.host.config.values["client-query-buffer-limit"]);
   }
 }

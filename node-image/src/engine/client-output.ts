@@ -1,8 +1,8 @@
 import type { Socket } from "node:net";
-import { returnBuffer } from "../protocol/buffer-pool.ts";
-import type { Client } from "./client.ts";
 import type { OutputLimit } from "../config/directives/network.ts";
+import { returnBuffer } from "../protocol/buffer-pool.ts";
 import { writeAtOnce } from "../runtime/socket-internals.ts";
+import type { Client } from "./client.ts";
 
 /** From this size on, a write that has to wait keeps its pooled buffer instead of a copy. */
 const LARGE_WRITE = 32 * 1024;
@@ -48,21 +48,21 @@ export class ClientOutput {
     else this.overSoftLimitSince ||= now;
     const tooLong = this.overSoftLimitSince > 0 && now - this.overSoftLimitSince > softSeconds * 1000;
     if (!tooLong && (hard === 0 || backlog < hard)) return;
-    client.server.log.warn({ client: client.address, backlog }, "Closed a client that is past its output buffer limit");
-    client.server.stats.outputLimitDisconnections++;
+    client.host.log.warn({ client: client.address, backlog }, "Closed a client that is past its output buffer limit");
+    client.host.stats.outputLimitDisconnections++;
     client.close();
   }
 
   private get limit(): OutputLimit {
     const { client } = this;
-    const limits = client.server.config.values["client-output-buffer-limit"];
+    const limits = client.host.config.values["client-output-buffer-limit"];
     if (client.kind === "replica") return limits.replica;
     if (client.subscriptions > 0 || client.monitoring) return limits.pubsub;
     return client.access.mustAuthenticate ? BEFORE_AUTH : limits.normal;
   }
 
   private write(socket: Socket, buffer: Buffer, length: number): void {
-    this.client.server.stats.netOutputBytes += length;
+    this.client.host.stats.netOutputBytes += length;
     if (length >= LARGE_WRITE) socket.write(buffer.subarray(0, length), () => returnBuffer(buffer));
     else {
       const written = this.encrypted ? 0 : writeAtOnce(socket, buffer, length);
@@ -70,6 +70,6 @@ export class ClientOutput {
       returnBuffer(buffer);
       if (written === length) return;
     }
-    this.enforceLimit(this.client.server.keyspace.now);
+    this.enforceLimit(this.client.host.keyspace.now);
   }
 }

@@ -1,20 +1,20 @@
 import type { Socket } from "node:net";
-import { Call } from "./call.ts";
+import { RespWriter } from "../protocol/resp-writer.ts";
+import { ClientAccess } from "./acl/client-access.ts";
+import { ClientCall } from "./client-call.ts";
+import type { ClientHost } from "./client-host.ts";
+import { ClientInput } from "./client-input.ts";
+import { ClientOutput } from "./client-output.ts";
 import type { Command } from "./command.ts";
 import type { Suspension } from "./suspension.ts";
 import type { Transaction } from "./transaction.ts";
-import { RespWriter } from "../protocol/resp-writer.ts";
-import { ClientAccess } from "./acl/access.ts";
-import { ClientInput } from "./client-input.ts";
-import { ClientOutput } from "./client-output.ts";
-import type { Server } from "../server/server.ts";
 
 /** "primary" is our link to our primary, "replica" a replica's link to us, and "internal" has no socket. */
 export type ClientKind = "normal" | "replica" | "primary" | "internal";
 
 /** The state of one connection, or of a source of commands that acts like one. */
 export class Client {
-  readonly server: Server;
+  readonly host: ClientHost;
   readonly id: number;
   readonly socket: Socket | undefined;
   kind: ClientKind;
@@ -22,7 +22,7 @@ export class Client {
   readonly trusted: boolean;
   /** What is written here goes out at the end of this turn of the event loop. */
   readonly reply: RespWriter;
-  readonly call: Call;
+  readonly call: ClientCall;
   readonly input: ClientInput;
   readonly output: ClientOutput;
   readonly access: ClientAccess;
@@ -53,17 +53,17 @@ export class Client {
   private closeListeners: (() => void)[] = [];
 
   /** Use `Clients.add` for one with a socket. */
-  constructor(server: Server, id: number, kind: ClientKind, socket?: Socket, trusted = kind === "primary") {
-    this.server = server;
+  constructor(host: ClientHost, id: number, kind: ClientKind, socket?: Socket, trusted = kind === "primary") {
+    this.host = host;
     this.id = id;
     this.kind = kind;
     this.socket = socket;
     this.trusted = trusted;
-    this.reply = new RespWriter(socket && !trusted ? () => server.outbox.schedule(this) : undefined);
-    this.call = new Call(this);
+    this.reply = new RespWriter(socket && !trusted ? () => host.outbox.schedule(this) : undefined);
+    this.call = new ClientCall(this);
     this.input = new ClientInput(this);
     this.output = new ClientOutput(this);
-    this.access = new ClientAccess(this);
+    this.access = new ClientAccess(host.access.defaultUser, socket !== undefined && !trusted);
   }
 
   get address(): string {
@@ -81,7 +81,7 @@ export class Client {
 
   /** Where to write a message that is no reply. It never lands in the middle of one. */
   get pushes(): RespWriter {
-    if (this.server.dispatcher.current !== this) return this.reply;
+    if (this.host.dispatcher.current !== this) return this.reply;
     this.laterPushes ??= new RespWriter();
     this.laterPushes.protocol = this.reply.protocol;
     return this.laterPushes;
@@ -98,15 +98,15 @@ export class Client {
   /** Leaves MULTI, if in one, and drops all watches. */
   discardTransaction(): void {
     this.transaction = undefined;
-    this.server.watches.unwatch(this);
+    this.host.watches.unwatch(this);
   }
 
   /** Leaves MULTI, MONITOR, tracking and every subscription. */
   leaveModes(): void {
     this.discardTransaction();
-    this.server.diagnostics.monitors.remove(this);
-    this.server.tracking.disable(this);
-    if (this.subscriptions > 0) this.server.pubsub.forget(this);
+    this.host.diagnostics.monitors.remove(this);
+    this.host.tracking.disable(this);
+    if (this.subscriptions > 0) this.host.pubsub.forget(this);
   }
 
   onClose(listener: () => void): void {
@@ -115,12 +115,12 @@ export class Client {
 
   closeAfterReply(): void {
     this.closing = true;
-    this.server.outbox.schedule(this);
+    this.host.outbox.schedule(this);
   }
 
   /** Closes it, but if it is the one whose command is running, only after the reply. */
   kill(): void {
-    if (this.server.dispatcher.current === this) this.closeAfterReply();
+    if (this.host.dispatcher.current === this) this.closeAfterReply();
     else this.close();
   }
 
@@ -130,12 +130,12 @@ export class Client {
     this.socket?.destroy();
     this.suspension?.stopWaiting();
     this.leaveModes();
-    this.server.pause.forget(this);
+    this.host.pause.forget(this);
     for (const listener of this.closeListeners.splice(0)) listener();
   }
 
   private formatAddress(ip: string | undefined, port = 0): string {
-    if (ip === undefined) return this.overUnixSocket ? `${this.server.config.values.unixsocket}:0` : "";
+    if (ip === undefined) return this.overUnixSocket ? `${this.host.config.values.unixsocket}:0` : "";
     return ip.includes(":") ? `[${ip}]:${port}` : `${ip}:${port}`;
   }
 }

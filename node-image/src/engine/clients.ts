@@ -1,8 +1,14 @@
 import type { Socket } from "node:net";
 import { type FrameLimits, MAX_ARGUMENTS } from "../protocol/frame.ts";
-import { Client, type ClientKind } from "./client.ts";
 import { startReading } from "../runtime/socket-internals.ts";
-import type { Server } from "../server/server.ts";
+import type { ClientHost } from "./client-host.ts";
+import { Client, type ClientKind } from "./client.ts";
+import type { Pause } from "./pause.ts";
+
+interface Needs extends ClientHost {
+  readonly access: ClientHost["access"] & { connectionRefusal(socket: Socket): string | undefined };
+  readonly pause: Pause;
+}
 
 /** How long a closing client may take to read its last replies. */
 const LINGER_MS = 10_000;
@@ -16,17 +22,17 @@ export class Clients {
   /** When the latest CLIENT PAUSE runs out, on the monotonic clock. */
   pausedUntil = 0;
   private lastId = 0;
-  private readonly server: Server;
+  private readonly engine: Needs;
 
-  constructor(server: Server) {
-    this.server = server;
+  constructor(engine: Needs) {
+    this.engine = engine;
     this.limits = this.configuredLimits();
-    server.config.onChange("proto-max-bulk-len", () => (this.limits = this.configuredLimits()));
+    engine.config.onChange("proto-max-bulk-len", () => (this.limits = this.configuredLimits()));
   }
 
   /** Takes on a connection from a listener with `pauseOnConnect`. */
   accept(accepted: Socket, overUnixSocket = false): void {
-    const { config, stats, access } = this.server;
+    const { config, stats, access } = this.engine;
     const full = this.byId.size >= config.values.maxclients ? "ERR max number of clients reached" : undefined;
     const refusal = full ?? (overUnixSocket ? undefined : access.connectionRefusal(accepted));
     if (refusal !== undefined) {
@@ -46,7 +52,7 @@ export class Clients {
 
   /** Lists a connection. The caller passes what it reads to `client.input.receive`. */
   add(socket: Socket, kind: ClientKind): Client {
-    const client = new Client(this.server, ++this.lastId, kind, socket);
+    const client = new Client(this.engine, ++this.lastId, kind, socket);
     this.byId.set(client.id, client);
     client.onClose(() => this.byId.delete(client.id));
     socket.on("error", () => client.close());
@@ -58,7 +64,7 @@ export class Clients {
 
   /** An unlisted client without a socket. A trusted one replays the AOF; another leaves its replies in `reply`. */
   internal(trusted: boolean): Client {
-    return new Client(this.server, ++this.lastId, "internal", undefined, trusted);
+    return new Client(this.engine, ++this.lastId, "internal", undefined, trusted);
   }
 
   /** Applies the idle timeout and the memory limits. */
@@ -75,15 +81,15 @@ export class Clients {
   }
 
   private hasIdledOut(client: Client, now: number): boolean {
-    const { timeout } = this.server.config.values;
+    const { timeout } = this.engine.config.values;
     if (client.closing) return now - client.lastActiveAt > LINGER_MS;
     const waits =
-      client.suspension || client.subscriptions > 0 || client.monitoring || this.server.pause.isHolding(client);
+      client.suspension || client.subscriptions > 0 || client.monitoring || this.engine.pause.isHolding(client);
     return timeout > 0 && !waits && now - client.lastActiveAt > timeout * 1000;
   }
 
   private evictLargest(): void {
-    const { config, stats, log } = this.server;
+    const { config, stats, log } = this.engine;
     const setting = config.values["maxmemory-clients"];
     const limit = setting < 0 ? (config.values.maxmemory * -setting) / 100 : setting;
     if (limit === 0 || this.memory <= limit) return;
@@ -98,6 +104,6 @@ export class Clients {
   }
 
   private configuredLimits(): FrameLimits {
-    return { maxArguments: MAX_ARGUMENTS, maxBulk: this.server.config.values["proto-max-bulk-len"], excess: "invalid" };
+    return { maxArguments: MAX_ARGUMENTS, maxBulk: this.engine.config.values["proto-max-bulk-len"], excess: "invalid" };
   }
 }

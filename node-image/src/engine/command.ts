@@ -36,7 +36,7 @@ export const Flag = {
 export const SHOWN_FLAGS = Flag.may_replicate - 1;
 
 /** All that is known of a command, declared once. Dispatch, routing, ACLs and COMMAND derive from it. */
-export interface CommandSpec {
+export interface CommandSpec<C = Call> {
   /** In lower case; for a subcommand, without its container's. */
   readonly name: string;
   /** The number of arguments with the name; negative for "at least". */
@@ -51,16 +51,16 @@ export interface CommandSpec {
   readonly tips?: string;
   readonly summary?: string;
   /** A container without a `help` subcommand gets one, made from the summaries. */
-  readonly subcommands?: readonly CommandSpec[];
+  readonly subcommands?: readonly CommandSpec<C>[];
   /** For a command that runs others: the flags by which this call is admitted. */
-  readonly effectiveFlags?: (call: Call) => number;
-  readonly run?: (call: Call) => void;
+  readonly effectiveFlags?: (call: C) => number;
+  readonly run?: (call: C) => void;
 }
 
 /** Commands of one COMMAND DOCS group, such as "string" or "sorted-set". */
-export interface CommandFamily {
+export interface CommandFamily<C = Call> {
   readonly group: string;
-  readonly commands: readonly CommandSpec[];
+  readonly commands: readonly CommandSpec<C>[];
 }
 
 const IMPLIED_CATEGORIES = [
@@ -79,19 +79,20 @@ function isFlagName(name: string): name is keyof typeof Flag {
   return name in Flag;
 }
 
-export class Command {
+/** `C` is the kind of call that it runs with. Without one, it can be looked at but not run. */
+export class Command<C = never> {
   /** Such as "get" or "client|list". */
   readonly name: string;
   /** Its place in `CommandTable.all`. */
   readonly id: number;
   readonly group: string;
-  readonly spec: CommandSpec;
+  readonly spec: CommandSpec<C>;
   readonly arity: number;
   readonly flags: number = 0;
   readonly parent: Command | undefined;
-  readonly subcommands = new Map<string, Command>();
-  readonly run: ((call: Call) => void) | undefined;
-  readonly effectiveFlags: ((call: Call) => number) | undefined;
+  readonly subcommands = new Map<string, Command<C>>();
+  readonly run: ((call: C) => void) | undefined;
+  readonly effectiveFlags: ((call: C) => number) | undefined;
   /** The keys at fixed places; all of them unless it has `movablekeys`. A negative `lastKey` counts from the end. */
   readonly firstKey: number = 0;
   readonly lastKey: number = 0;
@@ -104,7 +105,7 @@ export class Command {
   rejectedCalls = 0;
   failedCalls = 0;
 
-  constructor(spec: CommandSpec, id: number, group: string, parent?: Command) {
+  constructor(spec: CommandSpec<C>, id: number, group: string, parent?: Command) {
     this.name = parent ? `${parent.name}|${spec.name}` : spec.name;
     this.id = id;
     this.group = group;

@@ -1,12 +1,26 @@
 import { performance } from "node:perf_hooks";
-import type { Client } from "./client.ts";
-import type { Server } from "../server/server.ts";
 import { ArenaFullError } from "../store/arena.ts";
 import { Expired } from "../store/keyspace.ts";
-import { refusal } from "./admission.ts";
-import type { Call } from "./call.ts";
-import { type Command, Flag } from "./command.ts";
+import { type AdmissionNeeds, refusal } from "./admission.ts";
+import type { Blocking } from "./blocking.ts";
+import type { ClientCall, ClientCommand } from "./client-call.ts";
+import type { Client } from "./client.ts";
+import { Flag } from "./command.ts";
+import type { Diagnostics } from "./diagnostics/diagnostics.ts";
 import { CommandError } from "./errors.ts";
+import type { Pause } from "./pause.ts";
+import type { Propagation } from "./propagation.ts";
+import type { CommandTable } from "./table.ts";
+import type { Tracking } from "./tracking.ts";
+
+interface Needs extends AdmissionNeeds {
+  readonly commands: CommandTable<ClientCall>;
+  readonly pause: Pause;
+  readonly blocking: Blocking;
+  readonly propagation: Propagation;
+  readonly tracking: Tracking;
+  readonly diagnostics: Diagnostics;
+}
 
 /**
  * Takes commands from admission to reply. Work is done in units (a command, a transaction, a script), each of which
@@ -18,23 +32,29 @@ export class Dispatcher {
   /** On the monotonic clock: when the last command ended, and when the wall clock was last read. */
   private lastEnd = 0;
   private wallClockReadAt = 0;
-  private readonly server: Server;
+  private readonly engine: Needs;
 
-  constructor(server: Server) {
-    this.server = server;
+  constructor(engine: Needs) {
+    this.engine = engine;
+  }
+
+  /** Whether this node decides when keys expire. A replica leaves that to its primary. */
+  get mayDeleteKeys(): boolean {
+    const { replication, pause, persistence } = this.engine;
+    return !replication.isReplica && !pause.writesPaused && !persistence.loading;
   }
 
   /** Call before a run of commands. Within one, each command's end serves as the next one's start. */
   readClocks(): void {
     this.lastEnd = this.wallClockReadAt = performance.now();
-    this.server.keyspace.setTime(Date.now());
+    this.engine.keyspace.setTime(Date.now());
   }
 
   /** Handles a client's command. False means that it has to wait (see `Pause`) and must be offered again. */
-  dispatch(call: Call): boolean {
-    const { server } = this;
+  dispatch(call: ClientCall): boolean {
+    const { engine } = this;
     const { client, reply } = call;
-    const command = (call.command = server.commands.find(call));
+    const command = (call.command = engine.commands.find(call));
     const replyStart = reply.length;
     const silent = client.replyMode !== "on";
     const skipping = client.replyMode === "skip";
@@ -60,28 +80,28 @@ export class Dispatcher {
   }
 
   /** Runs an admitted command, within the current unit. */
-  execute(call: Call, command: Command): void {
-    const { server } = this;
+  execute(call: ClientCall, command: ClientCommand): void {
+    const { engine } = this;
     const started = call.nested ? performance.now() : this.lastEnd;
-    server.keyspace.recycleEntries();
+    engine.keyspace.recycleEntries();
     this.attempt(call, command.run!);
-    if (call.changes > 0 && !call.rewritten) server.propagation.passOn(call);
+    if (call.changes > 0 && !call.rewritten) engine.propagation.passOn(call);
     this.lastEnd = performance.now();
     const microseconds = (this.lastEnd - started) * 1000;
     command.calls++;
     command.microseconds += microseconds;
     if (call.error !== undefined) command.failedCalls++;
-    server.stats.commandsProcessed++;
-    if (command.flags & Flag.readonly && server.tracking.active) server.tracking.keysRead(call, command);
-    server.diagnostics.afterCommand(call, command, microseconds);
+    engine.stats.commandsProcessed++;
+    if (command.flags & Flag.readonly && engine.tracking.active) engine.tracking.keysRead(call, command);
+    engine.diagnostics.afterCommand(call, command, microseconds);
   }
 
   /** Runs the rest of a command that had to wait, as a unit of its own. It passes on only what it propagates itself. */
-  resume(call: Call, work: (call: Call) => void): void {
+  resume(call: ClientCall, work: (call: ClientCall) => void): void {
     const outer = this.current;
     const replyStart = call.reply.length;
     this.enter(call.client);
-    this.server.keyspace.recycleEntries();
+    this.engine.keyspace.recycleEntries();
     this.attempt(call, work);
     if (call.client.replyMode === "off") call.reply.length = replyStart;
     if (outer) this.enter(outer);
@@ -91,23 +111,23 @@ export class Dispatcher {
   /** Runs work of the server's own that may change keys, such as expiry. */
   background(work: () => void): void {
     if (this.current) return work();
-    const { server } = this;
+    const { engine } = this;
     this.readClocks();
-    server.keyspace.expired = server.mayDeleteKeys ? Expired.delete : Expired.hide;
-    server.keyspace.recycleEntries();
+    engine.keyspace.expired = this.mayDeleteKeys ? Expired.delete : Expired.hide;
+    engine.keyspace.recycleEntries();
     work();
-    server.propagation.commit();
-    server.keyspace.expired = Expired.hide;
+    engine.propagation.commit();
+    engine.keyspace.expired = Expired.hide;
     this.afterUnit();
   }
 
-  private admit(call: Call, command: Command): boolean {
+  private admit(call: ClientCall, command: ClientCommand): boolean {
     const { client } = call;
     const flags = command.effectiveFlags === undefined ? command.flags : command.effectiveFlags(call);
     if (!client.trusted) {
-      const reason = refusal(call, command, flags);
+      const reason = refusal(this.engine, call, command, flags);
       if (reason !== undefined) return this.reject(call, command, reason);
-      if (this.server.pause.active && this.server.pause.holds(call, command, flags)) return false;
+      if (this.engine.pause.active && this.engine.pause.holds(call, command, flags)) return false;
     }
     if (client.transaction && !(command.flags & Flag.unqueued)) {
       client.transaction.queue(call, command, flags);
@@ -116,7 +136,7 @@ export class Dispatcher {
     return true;
   }
 
-  private reject(call: Call, command: Command | undefined, reason: string): true {
+  private reject(call: ClientCall, command: ClientCommand | undefined, reason: string): true {
     const { client } = call;
     if (command) command.rejectedCalls++;
     if (client.transaction) client.transaction.doomed = true;
@@ -131,15 +151,15 @@ export class Dispatcher {
     return true;
   }
 
-  private rejectUnknown(call: Call, command: Command | undefined): void {
+  private rejectUnknown(call: ClientCall, command: ClientCommand | undefined): void {
     if (call.is(0, "POST") || call.is(0, "HOST:")) {
       // A web page can make a browser send commands in the body of a request.
-      this.server.log.warn({ client: call.client.address }, "Closed a connection that speaks HTTP");
+      this.engine.log.warn({ client: call.client.address }, "Closed a connection that speaks HTTP");
       call.client.close();
-    } else this.reject(call, command, this.server.commands.whyNot(call, command));
+    } else this.reject(call, command, this.engine.commands.whyNot(call, command));
   }
 
-  private attempt(call: Call, work: (call: Call) => void): void {
+  private attempt(call: ClientCall, work: (call: ClientCall) => void): void {
     const replyStart = call.reply.length;
     call.changes = 0;
     call.rewritten = false;
@@ -150,33 +170,33 @@ export class Dispatcher {
       call.reply.length = Math.min(call.reply.length, replyStart);
       call.replyError(this.explain(error, call));
     }
-    this.server.stats.changes += call.changes;
+    this.engine.stats.changes += call.changes;
   }
 
-  private explain(error: unknown, call: Call): string {
+  private explain(error: unknown, call: ClientCall): string {
     if (error instanceof CommandError || error instanceof ArenaFullError) return error.message;
-    this.server.log.error({ err: error, command: call.command?.name }, "A command failed unexpectedly");
+    this.engine.log.error({ err: error, command: call.command?.name }, "A command failed unexpectedly");
     return "ERR internal error; see the server's log";
   }
 
   private enter(client: Client): void {
-    const { server } = this;
+    const { engine } = this;
     this.current = client;
-    server.keyspace.expired = client.trusted ? Expired.keep : server.mayDeleteKeys ? Expired.delete : Expired.hide;
+    engine.keyspace.expired = client.trusted ? Expired.keep : this.mayDeleteKeys ? Expired.delete : Expired.hide;
   }
 
   private finishUnit(client: Client): void {
-    const { server } = this;
-    server.propagation.commit();
-    client.writeOffset = server.replication.offset;
-    if (server.tracking.active) server.tracking.afterUnit(client);
+    const { engine } = this;
+    engine.propagation.commit();
+    client.writeOffset = engine.replication.offset;
+    if (engine.tracking.active) engine.tracking.afterUnit(client);
     // Between units nobody would pass a deletion on.
-    server.keyspace.expired = Expired.hide;
+    engine.keyspace.expired = Expired.hide;
     this.current = undefined;
     client.deliverPushes();
   }
 
   private afterUnit(): void {
-    if (this.server.blocking.hasReadyKeys) this.server.blocking.serve();
+    if (this.engine.blocking.hasReadyKeys) this.engine.blocking.serve();
   }
 }

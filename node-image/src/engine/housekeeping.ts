@@ -1,9 +1,20 @@
 import { performance } from "node:perf_hooks";
 import { trimBuffers } from "../protocol/buffer-pool.ts";
+import { Reclaimer } from "../runtime/reclaimer.ts";
 import { Compaction } from "../store/compaction.ts";
 import { ExpirySweep } from "../store/expiry.ts";
-import { Reclaimer } from "../runtime/reclaimer.ts";
-import type { Server } from "../server/server.ts";
+import type { Blocking } from "./blocking.ts";
+import type { Clients } from "./clients.ts";
+import type { Dispatcher } from "./dispatcher.ts";
+import type { Memory } from "./memory.ts";
+import type { Basics } from "./seams.ts";
+
+interface Needs extends Basics {
+  readonly dispatcher: Dispatcher;
+  readonly blocking: Blocking;
+  readonly clients: Clients;
+  readonly memory: Memory;
+}
 
 const TICK_MS = 100;
 const TICKS_PER_SECOND = 1000 / TICK_MS;
@@ -25,12 +36,12 @@ export class Housekeeping {
   private readonly sweep: ExpirySweep;
   private readonly compaction: Compaction;
   private readonly reclaimer = new Reclaimer();
-  private readonly server: Server;
+  private readonly engine: Needs;
 
-  constructor(server: Server) {
-    this.server = server;
-    this.sweep = new ExpirySweep(server.keyspace);
-    this.compaction = new Compaction(server.keyspace);
+  constructor(engine: Needs) {
+    this.engine = engine;
+    this.sweep = new ExpirySweep(engine.keyspace);
+    this.compaction = new Compaction(engine.keyspace);
   }
 
   start(): void {
@@ -49,7 +60,7 @@ export class Housekeeping {
 
   /** Takes the next step in returning freed memory to the system. */
   reclaim({ compact } = { compact: true }): void {
-    const { keyspace } = this.server;
+    const { keyspace } = this.engine;
     if (compact) this.compaction.consider();
     keyspace.forgetEntries();
     this.buffersReleased += trimBuffers();
@@ -57,25 +68,25 @@ export class Housekeeping {
   }
 
   private tick(): void {
-    const { server } = this;
+    const { engine } = this;
     this.work();
-    server.blocking.redirect();
-    server.memory.peak = Math.max(server.memory.peak, server.memory.used);
-    if (++this.ticks % TICKS_PER_SECOND !== 0) return this.reclaimer.releaseSome(server.keyspace.data.arena.parting);
-    server.clients.tend(server.keyspace.now);
+    engine.blocking.redirect();
+    engine.memory.peak = Math.max(engine.memory.peak, engine.memory.used);
+    if (++this.ticks % TICKS_PER_SECOND !== 0) return this.reclaimer.releaseSome(engine.keyspace.data.arena.parting);
+    engine.clients.tend(engine.keyspace.now);
     this.reclaim({ compact: !this.isDraining() });
   }
 
   /** While keys leave in bulk, as in a slot move, compaction would copy many of them just before they go. */
   private isDraining(): boolean {
-    const used = this.server.keyspace.usedMemory;
+    const used = this.engine.keyspace.usedMemory;
     this.drainingSeconds = used < this.lastUsed * (1 - DRAINING_SHARE) ? this.drainingSeconds + 1 : 0;
     this.lastUsed = used;
     return this.drainingSeconds % MOST_DRAINING_SECONDS > 0;
   }
 
   private work(): void {
-    const { dispatcher, memory } = this.server;
+    const { dispatcher, memory } = this.engine;
     dispatcher.background(() => {
       const moreToExpire = this.expire();
       memory.makeRoom();
@@ -85,11 +96,11 @@ export class Housekeeping {
 
   /** Says whether so many of the keys seen had expired that it pays to go on at once. */
   private expire(): boolean {
-    const { sweep, server } = this;
-    if (!this.activeExpiry || !server.mayDeleteKeys) return false;
+    const { sweep, engine } = this;
+    if (!this.activeExpiry || !engine.dispatcher.mayDeleteKeys) return false;
     const { examined, deleted } = sweep;
     const unfinished = workForSlice(() => sweep.step());
-    const tolerated = (11 - server.config.values["active-expire-effort"]) / 100;
+    const tolerated = (11 - engine.config.values["active-expire-effort"]) / 100;
     return unfinished && sweep.deleted - deleted > tolerated * (sweep.examined - examined);
   }
 }

@@ -1,6 +1,18 @@
 import { performance } from "node:perf_hooks";
 import { VictimPicker } from "../store/eviction.ts";
-import type { Server } from "../server/server.ts";
+import type { Changes } from "./changes.ts";
+import type { Clients } from "./clients.ts";
+import type { Pause } from "./pause.ts";
+import type { Propagation } from "./propagation.ts";
+import type { Basics, Seams } from "./seams.ts";
+
+interface Needs extends Basics, Seams {
+  readonly clients: Clients;
+  readonly pause: Pause;
+  readonly changes: Changes;
+  readonly propagation: Propagation;
+  readonly housekeeping: { hurry(): void };
+}
 
 /** `maxmemory`: what counts towards it, and eviction. */
 export class Memory {
@@ -10,12 +22,12 @@ export class Memory {
   /** What `makeRoom` last found: the limit is passed and nothing can be evicted. */
   refusing = false;
   private readonly picker: VictimPicker;
-  private readonly server: Server;
+  private readonly engine: Needs;
 
-  constructor(server: Server) {
-    this.server = server;
-    this.picker = new VictimPicker(server.keyspace);
-    const { config, keyspace } = server;
+  constructor(engine: Needs) {
+    this.engine = engine;
+    this.picker = new VictimPicker(engine.keyspace);
+    const { config, keyspace } = engine;
     const configureClock = (): void => {
       keyspace.clock.countsUses = config.values["maxmemory-policy"].endsWith("lfu");
       keyspace.clock.logFactor = config.values["lfu-log-factor"];
@@ -34,11 +46,11 @@ export class Memory {
 
   /** Buffers that eviction itself fills with its deletions. Counting them would make it feed on itself. */
   get notCounted(): number {
-    return this.server.replication.memory + this.server.persistence.memory;
+    return this.engine.replication.memory + this.engine.persistence.memory;
   }
 
   get overLimit(): boolean {
-    const { maxmemory } = this.server.config.values;
+    const { maxmemory } = this.engine.config.values;
     return maxmemory > 0 && this.counted > maxmemory;
   }
 
@@ -46,7 +58,7 @@ export class Memory {
   makeRoom(): boolean {
     this.behind = this.refusing = false;
     if (!this.overLimit) return true;
-    const { config, replication, pause, persistence } = this.server;
+    const { config, replication, pause, persistence } = this.engine;
     if (replication.isReplica && config.values["replica-ignore-maxmemory"]) return true;
     if (pause.writesPaused || persistence.loading) return true;
     this.refusing = !this.evict();
@@ -54,13 +66,13 @@ export class Memory {
   }
 
   private get counted(): number {
-    const { keyspace, clients, scripting } = this.server;
+    const { keyspace, clients, scripting } = this.engine;
     return keyspace.usedMemory + clients.memory + scripting.memory;
   }
 
   private evict(): boolean {
-    const { server } = this;
-    const { values } = server.config;
+    const { engine } = this;
+    const { values } = engine.config;
     const policy = values["maxmemory-policy"];
     if (policy === "noeviction") return false;
     const until = performance.now() + timeLimitMs(values["maxmemory-eviction-tenacity"]);
@@ -68,12 +80,12 @@ export class Memory {
       const victim = this.picker.pick(policy, values["maxmemory-samples"]);
       if (!victim) return !this.overLimit;
       victim.delete();
-      server.stats.evictedKeys++;
-      server.keyRemoved(victim, "evicted");
-      server.propagation.commit();
+      engine.stats.evictedKeys++;
+      engine.changes.keyRemoved(victim, "evicted");
+      engine.propagation.commit();
       this.behind = evicted % 16 === 0 && performance.now() > until;
     }
-    if (this.behind) server.housekeeping.hurry();
+    if (this.behind) engine.housekeeping.hurry();
     return true;
   }
 }

@@ -1,5 +1,5 @@
+import type { Config } from "../config/config.ts";
 import type { Entry } from "../store/entry.ts";
-import type { Server } from "../server/server.ts";
 
 /** Each class of event with its letter in `notify-keyspace-events`. */
 const LETTERS = {
@@ -18,24 +18,29 @@ const LETTERS = {
 
 export type EventClass = keyof typeof LETTERS;
 
+interface Audience {
+  readonly hasListeners: boolean;
+  deliver(channel: string, message: string, sharded: boolean): void;
+}
+
 /** Keyspace notifications. They reach this node's subscribers only, as in Redis. */
 export class Notifications {
   enabled = false;
   #letters = "";
-  readonly #server: Server;
+  readonly #audience: Audience;
 
-  constructor(server: Server) {
-    this.#server = server;
+  constructor(config: Config, audience: Audience) {
+    this.#audience = audience;
     const configure = (): void => {
-      this.#letters = server.config.values["notify-keyspace-events"].replace("A", () => "g$lshztxe");
+      this.#letters = config.values["notify-keyspace-events"].replace("A", () => "g$lshztxe");
       this.enabled = /[KE]/.test(this.#letters);
     };
-    server.config.onChange("notify-keyspace-events", configure);
+    config.onChange("notify-keyspace-events", configure);
     configure();
   }
 
   send(eventClass: EventClass, event: string, key: Entry): void {
-    const { pubsub } = this.#server;
+    const pubsub = this.#audience;
     if (!pubsub.hasListeners || !this.#letters.includes(LETTERS[eventClass])) return;
     const { name } = key;
     if (this.#letters.includes("K")) pubsub.deliver(`__keyspace@0__:${name}`, event, false);

@@ -1,5 +1,7 @@
 import type { Client } from "./client.ts";
-import type { Server } from "../server/server.ts";
+import type { Seams } from "./seams.ts";
+
+type Needs = Pick<Seams, "cluster" | "persistence" | "replication">;
 
 /**
  * The end of each turn of the event loop. It fixes the order in which a write leaves: first to disk, then to the
@@ -10,10 +12,10 @@ export class Outbox {
   private readonly resumable = new Set<Client>();
   private requested = false;
   private readonly endTurn = (): void => this.finishTurn();
-  private readonly server: Server;
+  private readonly engine: Needs;
 
-  constructor(server: Server) {
-    this.server = server;
+  constructor(engine: Needs) {
+    this.engine = engine;
   }
 
   /** Asks for a flush at the end of this turn. */
@@ -37,7 +39,7 @@ export class Outbox {
 
   /** Sends everything now. Only between units. */
   flush(): void {
-    const { cluster, persistence, replication } = this.server;
+    const { cluster, persistence, replication } = this.engine;
     cluster.beforeReplies();
     persistence.beforeReplies();
     replication.beforeReplies();

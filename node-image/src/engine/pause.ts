@@ -1,9 +1,14 @@
+import type { ClientCall } from "./client-call.ts";
 import type { Client } from "./client.ts";
-import type { Server } from "../server/server.ts";
-import type { Call } from "./call.ts";
 import { type Command, Flag } from "./command.ts";
-import { keyNames } from "./routing.ts";
+import type { Outbox } from "./outbox.ts";
+import { keyNames } from "./redirect.ts";
 import { MAX_TIMER_MS } from "./suspension.ts";
+
+interface Needs {
+  readonly outbox: Outbox;
+  readonly blocking: { retryDeferred(): void };
+}
 
 export type PauseMode = "write" | "all";
 
@@ -23,10 +28,10 @@ export class Pause {
   /** Someone waits until no key is in flight, which would never come if further MIGRATEs kept overtaking. */
   private draining = false;
   private readonly held = new Set<Client>();
-  private readonly server: Server;
+  private readonly engine: Needs;
 
-  constructor(server: Server) {
-    this.server = server;
+  constructor(engine: Needs) {
+    this.engine = engine;
   }
 
   /** Starts or replaces the pause for one reason. It lasts until `end`, or for `ms`. */
@@ -57,12 +62,12 @@ export class Pause {
     this.lockedKeys.delete(keys);
     this.lockedSlots.clear();
     for (const others of this.lockedKeys) this.lockSlotsOf(others);
-    this.server.blocking.retryDeferred();
+    this.engine.blocking.retryDeferred();
     this.release();
   }
 
   /** Whether the command may change a key in flight. A write that names no key, such as a flush, may change any. */
-  touchesLockedKey(call: Call, command: Command, flags: number): boolean {
+  touchesLockedKey(call: ClientCall, command: Command, flags: number): boolean {
     if (this.lockedKeys.size === 0 || !(flags & (Flag.write | Flag.may_replicate)) || flags & Flag.pubsub) return false;
     if (call.slot >= 0 && !this.lockedSlots.has(call.slot)) return false;
     const names = keyNames(call, command);
@@ -74,7 +79,7 @@ export class Pause {
   }
 
   /** Whether the call has to wait. If so, its client is resumed when that may have changed. */
-  holds(call: Call, command: Command, flags: number): boolean {
+  holds(call: ClientCall, command: Command, flags: number): boolean {
     const holds = call.client.kind !== "replica" && this.mustWait(call, command, flags);
     if (holds) this.held.add(call.client);
     return holds;
@@ -88,7 +93,7 @@ export class Pause {
     for (const slot of keys.values()) this.lockedSlots.add(slot);
   }
 
-  private mustWait(call: Call, command: Command, flags: number): boolean {
+  private mustWait(call: ClientCall, command: Command, flags: number): boolean {
     for (const { mode } of this.reasons.values()) if (mode === "all") return true;
     if (!(flags & (Flag.write | Flag.may_replicate))) return false;
     if (this.writesPaused) return true;
@@ -101,7 +106,7 @@ export class Pause {
   }
 
   /** A script may write keys that it did not declare: in its own slot or, without one, anywhere. */
-  private conflictsWithMigration(call: Call, command: Command, flags: number): boolean {
+  private conflictsWithMigration(call: ClientCall, command: Command, flags: number): boolean {
     const commands = call.client.transaction?.queued.map((queued) => queued.command) ?? [command];
     if (commands.some((one) => one.flags & Flag.write && !one.spec.keys)) return true;
     if (commands.some(({ group }) => group === "scripting")) return call.slot < 0 || this.lockedSlots.has(call.slot);
@@ -115,7 +120,7 @@ export class Pause {
 
   private release(): void {
     this.update();
-    for (const client of this.held) this.server.outbox.resume(client);
+    for (const client of this.held) this.engine.outbox.resume(client);
     this.held.clear();
     this.draining = false;
   }

@@ -1,7 +1,12 @@
 import type { Frame } from "../protocol/frame.ts";
 import { encodeCommand, RespWriter } from "../protocol/resp-writer.ts";
-import type { Server } from "../server/server.ts";
 import type { Entry } from "../store/entry.ts";
+import type { Outbox } from "./outbox.ts";
+import type { Seams } from "./seams.ts";
+
+interface Needs extends Pick<Seams, "persistence" | "replication"> {
+  readonly outbox: Outbox;
+}
 
 const MULTI = encodeCommand(["MULTI"]);
 const EXEC = encodeCommand(["EXEC"]);
@@ -15,10 +20,10 @@ export class Propagation {
   private count = 0;
   /** Where in `pending` a script changed the targets, and to what. */
   private readonly restrictions: { from: number; targets: number }[] = [];
-  private readonly server: Server;
+  private readonly engine: Needs;
 
-  constructor(server: Server) {
-    this.server = server;
+  constructor(engine: Needs) {
+    this.engine = engine;
   }
 
   /** Where to write one more command, if anybody would read it. */
@@ -62,7 +67,7 @@ export class Propagation {
   }
 
   private get wanted(): boolean {
-    return this.server.replication.wantsWrites || this.server.persistence.wantsWrites;
+    return this.engine.replication.wantsWrites || this.engine.persistence.wantsWrites;
   }
 
   private sendPending(): void {
@@ -79,7 +84,7 @@ export class Propagation {
 
   private send(bytes: Buffer, start: number, end: number, targets: number = Target.all): void {
     if (start === end) return;
-    const { replication, persistence, outbox } = this.server;
+    const { replication, persistence, outbox } = this.engine;
     if (replication.wantsWrites && targets & Target.replicas) replication.feed(bytes, start, end);
     if (persistence.wantsWrites && targets & Target.aof) persistence.feed(bytes, start, end);
     outbox.request();

@@ -1,4 +1,4 @@
-import type { Call } from "./call.ts";
+import type { ClientCall } from "./client-call.ts";
 
 /** The longest delay that a timer takes. */
 export const MAX_TIMER_MS = 2 ** 31 - 1;
@@ -7,20 +7,20 @@ export interface SuspendOptions {
   /** Absent or 0: no limit. */
   readonly timeoutMs?: number;
   /** Writes the reply for a timeout. A command that has one can also be ended by CLIENT UNBLOCK. */
-  readonly onTimeout?: (call: Call) => void;
+  readonly onTimeout?: (call: ClientCall) => void;
   /** Runs once when the wait is over, however it ends, or when the client goes away. */
   readonly onEnd?: () => void;
 }
 
 /** A command whose reply comes later. Its arguments stay readable, and the client's next commands wait behind it. */
 export class Suspension {
-  readonly call: Call;
+  readonly call: ClientCall;
   private readonly options: SuspendOptions;
   private timer: NodeJS.Timeout | undefined;
   private waiting = true;
 
   /** Not for a call that is `nested`. */
-  constructor(call: Call, options: SuspendOptions = {}) {
+  constructor(call: ClientCall, options: SuspendOptions = {}) {
     this.call = call;
     this.options = options;
     call.detach();
@@ -29,18 +29,19 @@ export class Suspension {
   }
 
   /** Runs `work`, which replies or throws as a command does. It runs even if the client has gone, but only once. */
-  finish(work: (call: Call) => void): void {
-    const { client, server } = this.call;
+  finish(work: (call: ClientCall) => void): void {
+    const { client } = this.call;
+    const { dispatcher } = client.host;
     if (client.suspension !== this) return;
     this.end();
-    server.dispatcher.background(() => server.dispatcher.resume(this.call, work));
+    dispatcher.background(() => dispatcher.resume(this.call, work));
   }
 
   /** Lets the client go on, when the reply is already written. */
   end(): void {
     this.stopWaiting();
     this.call.client.suspension = undefined;
-    this.call.server.outbox.resume(this.call.client);
+    this.call.client.host.outbox.resume(this.call.client);
   }
 
   /** For CLIENT UNBLOCK: ends it as a timeout would, or with an error. False if it cannot be interrupted. */

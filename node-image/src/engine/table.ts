@@ -1,4 +1,5 @@
 import type { Frame } from "../protocol/frame.ts";
+import type { Call } from "./call.ts";
 import { Command, type CommandFamily, type CommandSpec } from "./command.ts";
 import { wrongArity } from "./errors.ts";
 
@@ -6,21 +7,21 @@ const BUCKETS = 1024;
 const MAX_QUOTED = 128;
 
 /** Finds the command that a frame names, without making a string of the name. */
-export class CommandTable {
+export class CommandTable<C extends Call = never> {
   /** Every command and subcommand. */
-  readonly all: Command[] = [];
+  readonly all: Command<C>[] = [];
   /** The top-level commands, by the lower-case name under which clients call them. */
-  readonly byName = new Map<string, Command>();
-  private readonly buckets = Array.from({ length: BUCKETS }, (): { keyword: string; command: Command }[] => []);
+  readonly byName = new Map<string, Command<C>>();
+  private readonly buckets = Array.from({ length: BUCKETS }, (): { keyword: string; command: Command<C> }[] => []);
 
-  constructor(families: readonly CommandFamily[]) {
+  constructor(families: readonly CommandFamily<C>[]) {
     for (const { group, commands } of families) {
       for (const spec of commands) this.list(spec.name, this.compile(spec, group));
     }
   }
 
   /** The command or subcommand; or a container, when it is called alone. */
-  find(frame: Frame): Command | undefined {
+  find(frame: Frame): Command<C> | undefined {
     const bucket = this.buckets[bucketOf(frame.bytes, frame.start(0), frame.end(0))]!;
     for (let i = 0; i < bucket.length; i++) {
       const { keyword, command } = bucket[i]!;
@@ -32,7 +33,7 @@ export class CommandTable {
   }
 
   /** By full name, such as "get" or "client|list". */
-  named(name: string): Command | undefined {
+  named(name: string): Command<C> | undefined {
     const [container = "", subcommand, ...rest] = name.toLowerCase().split("|");
     const command = rest.length === 0 ? this.byName.get(container) : undefined;
     return subcommand === undefined ? command : command?.subcommands.get(subcommand);
@@ -52,7 +53,7 @@ export class CommandTable {
   }
 
   /** Why a frame cannot be run, when `find` gave nothing or the arity does not fit. */
-  whyNot(frame: Frame, command: Command | undefined): string {
+  whyNot(frame: Frame, command: Command<C> | undefined): string {
     if (command) return wrongArity(command.name);
     const name = quoted(frame, 0, MAX_QUOTED);
     if (this.byName.has(name.toLowerCase()) && frame.count > 1) {
@@ -65,7 +66,7 @@ export class CommandTable {
     return `ERR unknown command '${name}', with args beginning with: ${shown}`;
   }
 
-  private compile(spec: CommandSpec, group: string, parent?: Command): Command {
+  private compile(spec: CommandSpec<C>, group: string, parent?: Command<C>): Command<C> {
     const command = new Command(spec, this.all.length, group, parent);
     this.all.push(command);
     for (const subcommand of withHelp(spec)) {
@@ -74,13 +75,13 @@ export class CommandTable {
     return command;
   }
 
-  private list(name: string, command: Command): void {
+  private list(name: string, command: Command<C>): void {
     if (this.byName.has(name)) throw new Error("Target command name already exists");
     this.byName.set(name, command);
     this.bucketFor(name).push({ keyword: name.replace(/[a-z]/g, (letter) => letter.toUpperCase()), command });
   }
 
-  private bucketFor(name: string): { keyword: string; command: Command }[] {
+  private bucketFor(name: string): { keyword: string; command: Command<C> }[] {
     return this.buckets[bucketOf(Buffer.from(name, "latin1"), 0, name.length)]!;
   }
 }
@@ -98,13 +99,17 @@ function quoted(frame: Frame, index: number, limit: number): string {
   return frame.bytes.toString("latin1", start, Math.min(frame.end(index), start + limit)).split("\0")[0]!;
 }
 
-function withHelp({ name, subcommands = [] }: CommandSpec): readonly CommandSpec[] {
+function withHelp<C extends Call>({ name, subcommands = [] }: CommandSpec<C>): readonly CommandSpec<C>[] {
   if (subcommands.length === 0 || subcommands.some((subcommand) => subcommand.name === "help")) return subcommands;
   return [...subcommands, helpFor(name, subcommands)];
 }
 
 /** The HELP subcommand of a container, for one that needs other ACL categories than the default. */
-export function helpFor(container: string, subcommands: readonly CommandSpec[], acl = ""): CommandSpec {
+export function helpFor(
+  container: string,
+  subcommands: readonly Pick<CommandSpec, "name" | "summary">[],
+  acl = "",
+): CommandSpec {
   const summary = "Shows this list.";
   return {
     name: "help",

@@ -1,9 +1,16 @@
-import type { Call } from "./call.ts";
-import type { Command } from "./command.ts";
 import type { Entry } from "../store/entry.ts";
+import type { ClientCall } from "./client-call.ts";
+import type { Running } from "./client-host.ts";
 import type { Client } from "./client.ts";
+import type { Clients } from "./clients.ts";
+import type { Command } from "./command.ts";
 import { Subscriptions } from "./pubsub/subscriptions.ts";
-import type { Server } from "../server/server.ts";
+import type { Basics } from "./seams.ts";
+
+interface Needs extends Basics {
+  readonly dispatcher: Running;
+  readonly clients: Clients;
+}
 
 /** The options of CLIENT TRACKING ON. */
 export interface TrackingOptions {
@@ -38,10 +45,10 @@ export class Tracking {
   readonly #trackers = new Map<Client, Tracker>();
   /** By prefix, the changed keys that go out together after the commands at hand, each with its sole author if any. */
   readonly #broadcasts = new Map<string, Map<string, Client | undefined>>();
-  readonly #server: Server;
+  readonly #engine: Needs;
 
-  constructor(server: Server) {
-    this.#server = server;
+  constructor(engine: Needs) {
+    this.#engine = engine;
   }
 
   get clientCount(): number {
@@ -72,8 +79,8 @@ export class Tracking {
   }
 
   /** In a script `call.client` is internal, and `dispatcher.current` is the reader. */
-  keysRead(call: Call, command: Command): void {
-    const tracker = this.#trackers.get(this.#server.dispatcher.current ?? call.client);
+  keysRead(call: ClientCall, command: Command): void {
+    const tracker = this.#trackers.get(this.#engine.dispatcher.current ?? call.client);
     // A read-only script is tracked by what it reads, not by what it declares.
     if (!tracker || tracker.options.broadcast || command.group === "scripting") return;
     if (tracker.options.optIn ? !tracker.caching : tracker.options.optOut && tracker.caching) return;
@@ -84,7 +91,7 @@ export class Tracking {
 
   keyChanged(key: Entry, by: Client | undefined): void {
     const { name } = key;
-    const author = by && (this.#server.dispatcher.current ?? by);
+    const author = by && (this.#engine.dispatcher.current ?? by);
     this.#invalidate(name, author);
     for (const prefix of this.prefixes.names()) {
       if (name.startsWith(prefix)) this.#queueBroadcast(prefix, name, author);
@@ -110,7 +117,7 @@ export class Tracking {
   }
 
   #keepWithinLimit(effort: number): void {
-    const limit = this.#server.config.values["tracking-table-max-keys"];
+    const limit = this.#engine.config.values["tracking-table-max-keys"];
     for (let left = effort; left > 0 && limit > 0 && this.readers.size > limit; left--) {
       this.#invalidate(this.readers.oldestName());
     }
@@ -137,7 +144,7 @@ export class Tracking {
   /** Without names, everything is invalid. */
   #send(tracker: Tracker, names: readonly string[] | undefined): void {
     const { redirect } = tracker.options;
-    const receiver = redirect === 0 ? tracker.client : this.#server.clients.byId.get(redirect);
+    const receiver = redirect === 0 ? tracker.client : this.#engine.clients.byId.get(redirect);
     if (!receiver) return this.#reportBrokenRedirect(tracker);
     const resp3 = receiver.reply.protocol === 3;
     // RESP2 can carry a message only on a subscribed connection.

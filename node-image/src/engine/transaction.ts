@@ -1,11 +1,11 @@
 import { Frame } from "../protocol/frame.ts";
-import type { Call } from "./call.ts";
-import { type Command, Flag } from "./command.ts";
+import type { ClientCall, ClientCommand } from "./client-call.ts";
+import { Flag } from "./command.ts";
 import { joinSlots, NO_KEYS } from "./routing.ts";
 
 /** The commands that a client has queued since MULTI. */
 export class Transaction {
-  readonly queued: { command: Command; frame: Buffer }[] = [];
+  readonly queued: { command: ClientCommand; frame: Buffer }[] = [];
   /** A command was refused, so EXEC will be. */
   doomed = false;
   slot = NO_KEYS;
@@ -13,8 +13,8 @@ export class Transaction {
   private anyFlags = 0;
   private allFlags = -1;
 
-  queue(call: Call, command: Command, flags: number): void {
-    if (this.doomed || call.server.watches.sawChange(call.client)) return;
+  queue(call: ClientCall, command: ClientCommand, flags: number): void {
+    if (this.doomed || call.client.host.watches.sawChange(call.client)) return;
     this.queued.push({ command, frame: call.copy() });
     this.slot = joinSlots(this.slot, call.slot);
     this.bytes += call.to - call.from;

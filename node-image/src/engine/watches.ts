@@ -1,6 +1,6 @@
-import type { Client } from "./client.ts";
 import type { Entry } from "../store/entry.ts";
 import type { Keyspace } from "../store/keyspace.ts";
+import type { Client } from "./client.ts";
 
 interface Watcher {
   /** Each watched key, and whether it had already expired when the watch began. */

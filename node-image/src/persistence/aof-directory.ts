@@ -1,9 +1,9 @@
 import { mkdir, readdir, readFile, rm, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
+import type { ConfigValues } from "../config/config.ts";
 import { type AofFile, type AofManifest, formatManifest, parseManifest } from "../protocol/aof-manifest.ts";
 import { toUtf8 } from "../protocol/text.ts";
 import { codeOf, reasonOf } from "../protocol/thrown.ts";
-import type { ConfigValues } from "../config/config.ts";
 import { type DraftFile, replaceFile, syncDirectory } from "./durable-file.ts";
 
 const NO_FILES: AofManifest = { base: undefined, increments: [], obsolete: [] };

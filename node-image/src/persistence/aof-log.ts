@@ -1,9 +1,9 @@
+import type { Client } from "../engine/client.ts";
 import { encodeCommand } from "../protocol/resp-writer.ts";
 import { codeOf, reasonOf } from "../protocol/thrown.ts";
-import type { Client } from "../engine/client.ts";
-import type { Server } from "../server/server.ts";
 import type { AofWriter } from "./aof-writer.ts";
 import { DiskReserve } from "./disk-reserve.ts";
+import type { PersistenceHost } from "./host.ts";
 
 const SELECT = encodeCommand(["SELECT", 0]);
 /** A replica cannot refuse its primary's writes. Past this it stops queueing them, and rewrites when it can. */
@@ -22,13 +22,13 @@ export class AofLog {
   private readonly authors: Client[] = [];
   private readonly reserve: DiskReserve;
   private readonly onBroken: () => void;
-  private readonly server: Server;
+  private readonly node: PersistenceHost;
 
   /** `onBroken` hears that the files can no longer be brought up to date by appending. */
-  constructor(server: Server, onBroken: () => void) {
-    this.server = server;
+  constructor(node: PersistenceHost, onBroken: () => void) {
+    this.node = node;
     this.onBroken = onBroken;
-    this.reserve = new DiskReserve(server.config.values.dir);
+    this.reserve = new DiskReserve(node.config.values.dir);
   }
 
   /** Goes on in another file, or in none. */
@@ -45,14 +45,14 @@ export class AofLog {
   }
 
   append(bytes: Buffer, start: number, end: number): void {
-    const { writer, authors, server } = this;
+    const { writer, authors, node } = this;
     this.missedWrites ||= !writer;
     if (!writer) return;
-    if (server.config.values["aof-timestamp-enabled"]) this.stamp(writer);
+    if (node.config.values["aof-timestamp-enabled"]) this.stamp(writer);
     if (!this.selected) writer.append(SELECT);
     this.selected = true;
     writer.append(bytes, start, end);
-    const author = server.dispatcher.current;
+    const author = node.dispatcher.current;
     if (author !== undefined && author !== authors[authors.length - 1]) authors.push(author);
   }
 
@@ -60,7 +60,7 @@ export class AofLog {
   flush(): boolean {
     const { writer } = this;
     if (!writer || writer.pendingBytes === 0) return true;
-    const written = this.write(writer) && (this.server.config.values.appendfsync !== "always" || this.sync(writer));
+    const written = this.write(writer) && (this.node.config.values.appendfsync !== "always" || this.sync(writer));
     // Their writes stand in memory, so an error would be as false as an OK.
     if (!written) for (const client of this.authors) if (!client.trusted) client.close();
     this.authors.length = 0;
@@ -75,15 +75,15 @@ export class AofLog {
   /** Takes writes again, if the disk does. */
   tryToRecover(): void {
     if (this.failure === undefined || !this.flush() || !this.reserve.claim()) return;
-    this.server.log.info("The AOF can be written again");
+    this.node.log.info("The AOF can be written again");
     this.failure = undefined;
-    this.server.persistence.update();
+    this.node.persistence.update();
   }
 
   /** Once a second. */
   tick(rewriting: boolean): void {
     const { writer } = this;
-    const { values } = this.server.config;
+    const { values } = this.node.config;
     if (!writer) return;
     if (values.appendfsync === "no" || (rewriting && values["no-appendfsync-on-rewrite"])) return;
     writer.syncInBackground().catch((error: unknown) => this.writer === writer && this.breakOff(error));
@@ -105,7 +105,7 @@ export class AofLog {
         this.reserve.release();
         return this.write(writer, false);
       }
-      if (this.server.replication.isReplica && writer.pendingBytes > MAX_UNWRITTEN_BYTES) this.breakOff(error);
+      if (this.node.replication.isReplica && writer.pendingBytes > MAX_UNWRITTEN_BYTES) this.breakOff(error);
       return false;
     }
   }
@@ -114,7 +114,7 @@ export class AofLog {
     try {
       const startedAt = performance.now();
       writer.syncNow();
-      this.server.diagnostics.noteLatency("aof-fsync-always", performance.now() - startedAt);
+      this.node.diagnostics.noteLatency("aof-fsync-always", performance.now() - startedAt);
       return true;
     } catch (error) {
       this.breakOff(error);
@@ -130,14 +130,14 @@ export class AofLog {
   }
 
   private stamp(writer: AofWriter): void {
-    const seconds = Math.floor(this.server.keyspace.now / 1000);
+    const seconds = Math.floor(this.node.keyspace.now / 1000);
     if (seconds > this.timestamp) writer.append(Buffer.from(`#TS:${seconds}\r\n`));
     this.timestamp = seconds;
   }
 
   private report(reason: string): void {
-    if (this.failure === undefined) this.server.log.error({ reason }, "Cannot write the AOF; refusing writes");
+    if (this.failure === undefined) this.node.log.error({ reason }, "Cannot write the AOF; refusing writes");
     this.failure = reason;
-    this.server.persistence.update();
+    this.node.persistence.update();
   }
 }

@@ -26,7 +26,7 @@ const LOG = Buffer.concat(UNITS.map(([bytes]) => bytes));
 
 async function replay(content) {
   writeFileSync(path, content);
-  server.replaceData();
+  server.changes.replaceData();
   const { position } = await replayAof(server, [path], new LoadProgress());
   const entry = server.keyspace.peek(Buffer.from("k"));
   return { position, value: entry.bytes.toString("latin1", entry.start, entry.end), size: readFileSync(path).length };

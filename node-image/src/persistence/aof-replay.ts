@@ -1,10 +1,10 @@
 import { type FileHandle, open, stat, truncate } from "node:fs/promises";
+import type { Client } from "../engine/client.ts";
 import { Frame, INCOMPLETE, NO_LIMITS } from "../protocol/frame.ts";
 import { startsLikeRdb } from "../protocol/rdb/reader.ts";
+import { parsePosition, type Position } from "../protocol/stream-position.ts";
 import { reasonOf } from "../protocol/thrown.ts";
-import { parsePosition, type Position } from "../replication/history.ts";
-import type { Client } from "../engine/client.ts";
-import type { Server } from "../server/server.ts";
+import type { PersistenceHost } from "./host.ts";
 import type { LoadProgress } from "./load-progress.ts";
 import { DataLoader } from "./loader.ts";
 import { Pacer } from "./pacer.ts";
@@ -21,10 +21,10 @@ export function positionAnnotation({ id, offset }: Position): string {
 }
 
 /** Loads the files of an AOF in order. Only the end of the whole log may be torn. */
-export async function replayAof(server: Server, paths: readonly string[], progress: LoadProgress) {
+export async function replayAof(node: PersistenceHost, paths: readonly string[], progress: LoadProgress) {
   const sizes = await Promise.all(paths.map((path) => explaining(path, async () => (await stat(path)).size)));
   progress.total = sizes.reduce((sum, size) => sum + size, 0);
-  const replay = new Replay(server, progress);
+  const replay = new Replay(node, progress);
   for (const [index, path] of paths.entries()) {
     const size = sizes[index]!;
     await explaining(path, async () => {
@@ -32,9 +32,9 @@ export async function replayAof(server: Server, paths: readonly string[], progre
       if (sound === size) return;
       const torn = `it is cut short after byte ${sound}`;
       if (sizes.slice(index + 1).some((later) => later > 0)) throw new Error(`${torn}, and is not the last file`);
-      if (!server.config.values["aof-load-truncated"]) throw new Error(`${torn}, and aof-load-truncated is off`);
+      if (!node.config.values["aof-load-truncated"]) throw new Error(`${torn}, and aof-load-truncated is off`);
       await truncate(path, sound);
-      server.log.warn({ file: path, keptBytes: sound, cutBytes: size - sound }, "Cut a torn tail off the AOF");
+      node.log.warn({ file: path, keptBytes: sound, cutBytes: size - sound }, "Cut a torn tail off the AOF");
     });
   }
   return { position: replay.position };
@@ -55,12 +55,12 @@ class Replay {
   private readonly pacer = new Pacer();
   private readonly client: Client;
   private readonly progress: LoadProgress;
-  private readonly server: Server;
+  private readonly node: PersistenceHost;
 
-  constructor(server: Server, progress: LoadProgress) {
-    this.server = server;
+  constructor(node: PersistenceHost, progress: LoadProgress) {
+    this.node = node;
     this.progress = progress;
-    this.client = server.clients.internal(true);
+    this.client = node.clients.internal(true);
   }
 
   /** Returns how many of its bytes are whole commands and whole transactions. */
@@ -77,7 +77,7 @@ class Replay {
   private async preamble(file: FileHandle): Promise<number> {
     const { buffer } = await file.read(Buffer.alloc(9), 0, 9, 0);
     if (!startsLikeRdb(buffer)) return 0;
-    const loader = new DataLoader(this.server);
+    const loader = new DataLoader(this.node);
     const size = await loader.readFile(file, (bytes) => (this.progress.loaded += bytes));
     loader.install();
     return size;
@@ -87,7 +87,7 @@ class Replay {
     const window = new Window(file, start, end);
     let sound = start;
     while (await window.fill()) {
-      this.server.dispatcher.readClocks();
+      this.node.dispatcher.readClocks();
       const before = window.position;
       for (let count = 1; this.step(window); count++) {
         if (!this.client.transaction) sound = window.position;
@@ -129,7 +129,7 @@ class Replay {
     if (next === INCOMPLETE) return next;
     if (call.count === 0) throw new Error("the command is empty");
     this.position = undefined;
-    this.server.dispatcher.dispatch(call);
+    this.node.dispatcher.dispatch(call);
     if (call.error === undefined) return next;
     if (call.is(0, "SELECT")) throw new Error("it uses another database, and Slotkeeper has only database 0");
     throw new Error(`a command fails: ${call.error.replace(/, with args.*/s, "")}`);

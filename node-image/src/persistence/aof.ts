@@ -1,14 +1,14 @@
 import { existsSync } from "node:fs";
 import { rm, stat } from "node:fs/promises";
 import type { AofFile } from "../protocol/aof-manifest.ts";
+import type { Position } from "../protocol/stream-position.ts";
 import { reasonOf } from "../protocol/thrown.ts";
-import type { Position } from "../replication/history.ts";
-import type { Server } from "../server/server.ts";
 import { AofDirectory } from "./aof-directory.ts";
 import { AofLog } from "./aof-log.ts";
 import { positionAnnotation, replayAof } from "./aof-replay.ts";
 import { AofWriter } from "./aof-writer.ts";
 import { DraftFile, removeStaleDrafts } from "./durable-file.ts";
+import type { PersistenceHost } from "./host.ts";
 import { Job, wasCancelled } from "./job.ts";
 import type { LoadProgress } from "./load-progress.ts";
 
@@ -31,12 +31,12 @@ export class Aof {
   private closedFilesSize = 0;
   private rewriteFailure = "";
   private readonly directory: AofDirectory;
-  private readonly server: Server;
+  private readonly node: PersistenceHost;
 
-  constructor(server: Server) {
-    this.server = server;
-    this.directory = new AofDirectory(server.config.values);
-    this.log = new AofLog(server, () => this.markStale());
+  constructor(node: PersistenceHost) {
+    this.node = node;
+    this.directory = new AofDirectory(node.config.values);
+    this.log = new AofLog(node, () => this.markStale());
   }
 
   get size(): number {
@@ -55,7 +55,7 @@ export class Aof {
     const paths = directory.files.map((file) => directory.pathOf(file));
     if (paths.length === 0 && existsSync(directory.legacyPath)) paths.push(directory.legacyPath);
     if (paths.length === 0) return directory.expectNoData().then(() => undefined);
-    return replayAof(this.server, paths, progress);
+    return replayAof(this.node, paths, progress);
   }
 
   /** Goes on from what `load` found, or writes the first files. */
@@ -103,7 +103,7 @@ export class Aof {
 
   /** Takes the place of a rewrite in progress. `base` is the data as of `markStale`, if that is at hand. */
   async rewrite(base?: DraftFile): Promise<void> {
-    const { log, persistence } = this.server;
+    const { log, persistence } = this.node;
     try {
       await this.job.run((signal) => this.writeFiles(base, signal));
       log.info({ bytes: this.baseSize }, "Rewrote the AOF");
@@ -143,7 +143,7 @@ export class Aof {
   }
 
   private hasOutgrownBase(): boolean {
-    const { "auto-aof-rewrite-percentage": percent, "auto-aof-rewrite-min-size": least } = this.server.config.values;
+    const { "auto-aof-rewrite-percentage": percent, "auto-aof-rewrite-min-size": least } = this.node.config.values;
     return percent > 0 && this.size > least && this.size >= this.baseSize * (1 + percent / 100);
   }
 
@@ -166,7 +166,7 @@ export class Aof {
     } finally {
       await this.cleanUp(increment, draft);
     }
-    if (!this.server.config.values["aof-disable-auto-gc"]) await directory.removeObsolete();
+    if (!this.node.config.values["aof-disable-auto-gc"]) await directory.removeObsolete();
   }
 
   private async writeBase(draft: DraftFile, increment: Increment, signal: AbortSignal): Promise<void> {
@@ -176,7 +176,7 @@ export class Aof {
       this.continueIn(increment);
       return { "aof-base": 1 };
     };
-    await this.server.persistence.snapshots.take({ begin, write: (chunk) => draft.write(chunk), signal });
+    await this.node.persistence.snapshots.take({ begin, write: (chunk) => draft.write(chunk), signal });
   }
 
   private continueIn({ writer }: Increment): void {

@@ -5,11 +5,11 @@ import type { CollectionSink } from "../protocol/rdb/read-collection.ts";
 import { type KeyAttributes, type RdbHandler, RdbReader } from "../protocol/rdb/reader.ts";
 import type { CollectionType } from "../protocol/rdb/value.ts";
 import { reasonOf } from "../protocol/thrown.ts";
-import type { Server } from "../server/server.ts";
 import type { Entry } from "../store/entry.ts";
 import { Keyspace } from "../store/keyspace.ts";
 import { ValueType } from "../store/record.ts";
 import { CollectionBuilder } from "../store/types/transfer.ts";
+import type { PersistenceHost } from "./host.ts";
 import { Pacer } from "./pacer.ts";
 import { applyAttributes } from "./values.ts";
 
@@ -29,12 +29,12 @@ export class DataLoader implements RdbHandler {
   private readonly libraries: string[] = [];
   private readonly reader: RdbReader;
   private readonly pacer = new Pacer();
-  private readonly server: Server;
+  private readonly node: PersistenceHost;
 
-  constructor(server: Server) {
-    this.server = server;
-    this.keyspace.clock.countsUses = server.keyspace.clock.countsUses;
-    this.reader = new RdbReader(this, Math.max(DEFAULT_MAX_STRING_BYTES, server.config.values["proto-max-bulk-len"]));
+  constructor(node: PersistenceHost) {
+    this.node = node;
+    this.keyspace.clock.countsUses = node.keyspace.clock.countsUses;
+    this.reader = new RdbReader(this, Math.max(DEFAULT_MAX_STRING_BYTES, node.config.values["proto-max-bulk-len"]));
   }
 
   get done(): boolean {
@@ -75,11 +75,11 @@ export class DataLoader implements RdbHandler {
 
   install(): void {
     try {
-      this.server.scripting.replaceLibraries(this.libraries);
+      this.node.scripting.replaceLibraries(this.libraries);
     } catch (cause) {
       throw new RdbError(`a function library does not load: ${reasonOf(cause)}`, { cause });
     }
-    this.server.replaceData(this.keyspace);
+    this.node.changes.replaceData(this.keyspace);
   }
 
   auxiliary(name: string, value: string): void {
@@ -97,7 +97,7 @@ export class DataLoader implements RdbHandler {
   }
 
   collection(key: string, type: CollectionType, attributes: Readonly<KeyAttributes>): CollectionSink {
-    const builder = new CollectionBuilder(this.server.config.values);
+    const builder = new CollectionBuilder(this.node.config.values);
     return {
       add(part) {
         try {

@@ -1,9 +1,8 @@
 import { reasonOf } from "../protocol/thrown.ts";
-import type { Server } from "../server/server.ts";
 import { Aof } from "./aof.ts";
 import { type DraftFile, removeStaleDrafts } from "./durable-file.ts";
+import type { PersistenceHost } from "./host.ts";
 import { LoadProgress } from "./load-progress.ts";
-import { MigrationLinks } from "../migration/migrate-links.ts";
 import { RdbFile } from "./rdb-file.ts";
 import { Snapshots } from "./snapshots.ts";
 
@@ -20,20 +19,18 @@ export class Persistence {
   readonly snapshots: Snapshots;
   readonly rdb: RdbFile;
   readonly aof: Aof;
-  readonly migrationLinks: MigrationLinks;
   private progress = new LoadProgress();
   private keysLoaded = 0;
-  private readonly server: Server;
+  private readonly node: PersistenceHost;
 
-  constructor(server: Server) {
-    this.server = server;
-    this.snapshots = new Snapshots(server);
-    this.rdb = new RdbFile(server);
-    this.aof = new Aof(server);
-    this.migrationLinks = new MigrationLinks(server.transport);
-    server.config.onChange("appendonly", () => this.followAppendOnly());
+  constructor(node: PersistenceHost) {
+    this.node = node;
+    this.snapshots = new Snapshots(node);
+    this.rdb = new RdbFile(node);
+    this.aof = new Aof(node);
+    node.config.onChange("appendonly", () => this.followAppendOnly());
     for (const name of ["save", "stop-writes-on-bgsave-error"] as const)
-      server.config.onChange(name, () => this.update());
+      node.config.onChange(name, () => this.update());
   }
 
   /** The bytes in its buffers. */
@@ -43,7 +40,7 @@ export class Persistence {
 
   /** Loads the data. Throws an Error of one line, and leaves the files alone, if they are damaged. */
   async start(): Promise<void> {
-    const { config, replication, keyspace, log } = this.server;
+    const { config, replication, keyspace, log } = this.node;
     const { appendonly, dir } = config.values;
     const startedAt = performance.now();
     const fromLog = appendonly ? await this.aof.load(this.progress) : undefined;
@@ -64,7 +61,7 @@ export class Persistence {
 
   /** Rejects when the data could not be saved, and the node goes on. */
   async stop({ save, force }: { save: boolean | undefined; force: boolean }): Promise<void> {
-    const { config, replication } = this.server;
+    const { config, replication } = this.node;
     // Half-loaded data must never replace the files that it came from.
     if (this.loading) return;
     const unlessForced = (error: unknown) => (force ? undefined : Promise.reject(error));
@@ -78,7 +75,7 @@ export class Persistence {
 
   /** Saves the data and loads it again. */
   async reload(): Promise<void> {
-    const { pause, replication } = this.server;
+    const { pause, replication } = this.node;
     if (replication.isReplica) throw new Error("a replica's data changes while it is saved, so it cannot be reloaded");
     pause.begin("reload", "write");
     try {
@@ -97,7 +94,7 @@ export class Persistence {
 
   /** Brings the files in line after the data was replaced whole. `base` is that data as an RDB. Never rejects. */
   async dataReplaced(base?: DraftFile): Promise<void> {
-    this.server.stats.changes += this.server.keyspace.size + 1;
+    this.node.stats.changes += this.node.keyspace.size + 1;
     if (this.aof.state === "off") return;
     this.aof.markStale();
     await this.aof.rewrite(base).catch(() => {});
@@ -124,7 +121,7 @@ export class Persistence {
     const { progress } = this.snapshots;
     return {
       loading: Number(this.loading),
-      async_loading: Number(this.server.replication.link?.state === "sync"),
+      async_loading: Number(this.node.replication.link?.state === "sync"),
       current_save_keys_processed: progress?.written ?? 0,
       current_save_keys_total: progress?.total ?? 0,
       rdb_changes_since_last_save: rdb.unsavedChanges,
@@ -155,7 +152,7 @@ export class Persistence {
   }
 
   private followAppendOnly(): void {
-    const wanted = this.server.config.values.appendonly;
+    const wanted = this.node.config.values.appendonly;
     if (this.loading) return;
     if (wanted && this.aof.state === "off") {
       this.aof.markStale();
@@ -165,7 +162,7 @@ export class Persistence {
   }
 
   private tick(): void {
-    if (!this.server.replication.dataForgotten) this.rdb.tick();
+    if (!this.node.replication.dataForgotten) this.rdb.tick();
     this.aof.tick();
   }
 }

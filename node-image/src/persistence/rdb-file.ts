@@ -1,8 +1,8 @@
 import { join } from "node:path";
+import { parsePosition, type Position } from "../protocol/stream-position.ts";
 import { reasonOf } from "../protocol/thrown.ts";
-import { parsePosition, type Position } from "../replication/history.ts";
-import type { Server } from "../server/server.ts";
 import { openIfPresent, replaceFile } from "./durable-file.ts";
+import type { PersistenceHost } from "./host.ts";
 import { Job, wasCancelled } from "./job.ts";
 import type { LoadProgress } from "./load-progress.ts";
 import { DataLoader } from "./loader.ts";
@@ -18,18 +18,18 @@ export class RdbFile {
   /** Unix milliseconds. */
   savedAt = Date.now();
   private changesWhenSaved = 0;
-  private readonly server: Server;
+  private readonly node: PersistenceHost;
 
-  constructor(server: Server) {
-    this.server = server;
+  constructor(node: PersistenceHost) {
+    this.node = node;
   }
 
   get unsavedChanges(): number {
-    return this.server.stats.changes - this.changesWhenSaved;
+    return this.node.stats.changes - this.changesWhenSaved;
   }
 
   get writeRefusal(): string | undefined {
-    const { values } = this.server.config;
+    const { values } = this.node.config;
     const matters = values["stop-writes-on-bgsave-error"] && values.save.length > 0;
     return matters && this.job.failures > 0 ? SAVE_FAILED : undefined;
   }
@@ -41,7 +41,7 @@ export class RdbFile {
     if (!file) return undefined;
     try {
       progress.total = (await file.stat()).size;
-      const loader = new DataLoader(this.server);
+      const loader = new DataLoader(this.node);
       await loader.readFile(file, (bytes) => (progress.loaded += bytes));
       loader.install();
       return { position: parsePosition(loader.fields.get("repl-id"), loader.fields.get("repl-offset")) };
@@ -53,12 +53,12 @@ export class RdbFile {
   }
 
   markSaved(): void {
-    this.changesWhenSaved = this.server.stats.changes;
+    this.changesWhenSaved = this.node.stats.changes;
   }
 
   /** Takes the place of a save in progress. */
   async save(): Promise<void> {
-    const { log, persistence } = this.server;
+    const { log, persistence } = this.node;
     try {
       await this.job.run((signal) => this.write(signal));
       log.info({ file: this.path }, "Saved the data");
@@ -77,14 +77,14 @@ export class RdbFile {
   /** Once a second. */
   tick(): void {
     const elapsed = (Date.now() - this.savedAt) / 1000;
-    const { save } = this.server.config.values;
+    const { save } = this.node.config.values;
     const due = save.some(({ seconds, changes }) => elapsed >= seconds && this.unsavedChanges >= changes);
     // While writes are refused, no save point may ever be reached.
     if ((due || this.writeRefusal !== undefined) && this.job.mayStart) this.saveInBackground();
   }
 
   private async write(signal: AbortSignal): Promise<void> {
-    const { persistence, stats } = this.server;
+    const { persistence, stats } = this.node;
     let changes = 0;
     const begin = () => {
       changes = stats.changes;
@@ -98,7 +98,7 @@ export class RdbFile {
   }
 
   private get path(): string {
-    const { dir, dbfilename } = this.server.config.values;
+    const { dir, dbfilename } = this.node.config.values;
     return join(dir, dbfilename);
   }
 }

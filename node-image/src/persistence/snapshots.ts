@@ -1,33 +1,24 @@
 import { RdbWriter, ValueWriter } from "../protocol/rdb/writer.ts";
-import type { Server } from "../server/server.ts";
 import type { AccessClock } from "../store/access-clock.ts";
 import type { Entry } from "../store/entry.ts";
 import { NEVER, ValueType } from "../store/record.ts";
 import type { Snapshot, SnapshotSink } from "../store/snapshot.ts";
+import type { PersistenceHost } from "./host.ts";
 import { Pacer } from "./pacer.ts";
+import type { SnapshotRequest, SnapshotSource } from "./snapshot-source.ts";
 import { startValue, writeValue } from "./values.ts";
 
 const CHUNK_BYTES = 256 * 1024;
 
-export interface SnapshotRequest {
-  /** Runs at the very moment that the snapshot shows, and gives RDB fields to add. */
-  begin(): Record<string, string | number>;
-  /** The chunk is reused once the promise has settled. */
-  write(chunk: Buffer): Promise<void>;
-  readonly signal: AbortSignal;
-  /** False leaves out all but the function libraries. */
-  readonly keys?: boolean;
-}
-
 /** Streams the data as an RDB file, for a save, an AOF rewrite, a full sync or a backup. They take turns. */
-export class Snapshots {
+export class Snapshots implements SnapshotSource {
   /** Of the one that is running. */
   progress: { readonly written: number; readonly total: number; readonly memory: number } | undefined = undefined;
   private last: Promise<unknown> = Promise.resolve();
-  private readonly server: Server;
+  private readonly node: PersistenceHost;
 
-  constructor(server: Server) {
-    this.server = server;
+  constructor(node: PersistenceHost) {
+    this.node = node;
   }
 
   take(request: SnapshotRequest): Promise<void> {
@@ -46,7 +37,7 @@ export class Snapshots {
 
   private async run(request: SnapshotRequest): Promise<void> {
     request.signal.throwIfAborted();
-    const { keyspace, scripting, config } = this.server;
+    const { keyspace, scripting, config } = this.node;
     const out = new RdbWriter();
     const fields = { ...this.standardFields(), ...request.begin(), ...this.positionFields() };
     for (const [name, value] of Object.entries(fields)) out.auxiliary(name, value);
@@ -68,11 +59,11 @@ export class Snapshots {
 
   private standardFields(): Record<string, string | number> {
     const ctime = Math.floor(Date.now() / 1000);
-    return { "redis-ver": "7.0.15", "redis-bits": 64, ctime, "used-mem": this.server.memory.used, "aof-base": 0 };
+    return { "redis-ver": "7.0.15", "redis-bits": 64, ctime, "used-mem": this.node.memory.used, "aof-base": 0 };
   }
 
   private positionFields(): Record<string, string | number> {
-    const { position } = this.server.replication;
+    const { position } = this.node.replication;
     return position ? { "repl-stream-db": 0, "repl-id": position.id, "repl-offset": position.offset } : {};
   }
 }

@@ -1,9 +1,9 @@
 import type { DraftFile } from "../persistence/durable-file.ts";
 import { DataLoader } from "../persistence/loader.ts";
+import type { Position } from "../protocol/stream-position.ts";
 import { reasonOf } from "../protocol/thrown.ts";
-import type { Server } from "../server/server.ts";
 import { receiveSnapshot } from "./handshake.ts";
-import type { Position } from "./history.ts";
+import type { ReplicationHost } from "./host.ts";
 import type { Inbox } from "./inbox.ts";
 
 /** An RDB field of our own, which stock servers skip. */
@@ -13,16 +13,16 @@ export const NOTE_FIELD = "slotkeeper-cluster";
  * The replica's side of a full sync. The snapshot loads beside the old data, which serves reads meanwhile and is
  * still there if the transfer fails. With the AOF on, the same bytes go to disk as its next base.
  */
-export async function loadFromPrimary(server: Server, inbox: Inbox, position: Position, signal: AbortSignal) {
-  const { replication, persistence, log } = server;
-  const loader = new DataLoader(server);
-  const copy = new DiskCopy(server, await persistence.draftAofBase());
+export async function loadFromPrimary(node: ReplicationHost, inbox: Inbox, position: Position, signal: AbortSignal) {
+  const { replication, persistence, log } = node;
+  const loader = new DataLoader(node);
+  const copy = new DiskCopy(node, await persistence.draftAofBase());
   try {
     await receiveSnapshot(inbox, async (chunk) => {
       const used = await loader.push(chunk);
       signal.throwIfAborted();
       replication.counters.inputBytes += used;
-      if (isShortOfMemory(server, loader)) dropOldData(server);
+      if (isShortOfMemory(node, loader)) dropOldData(node);
       await copy.write(chunk.subarray(0, used));
       return { used, done: loader.done };
     });
@@ -30,7 +30,7 @@ export async function loadFromPrimary(server: Server, inbox: Inbox, position: Po
     signal.throwIfAborted();
     loader.install();
     replication.adopt(position, loader.fields.get(NOTE_FIELD) ?? "");
-    log.info({ keys: server.keyspace.size, offset: position.offset }, "Loaded the primary's data");
+    log.info({ keys: node.keyspace.size, offset: position.offset }, "Loaded the primary's data");
     await persistence.dataReplaced(loader.isPortable ? base : undefined);
     signal.throwIfAborted();
   } finally {
@@ -38,15 +38,15 @@ export async function loadFromPrimary(server: Server, inbox: Inbox, position: Po
   }
 }
 
-function isShortOfMemory({ config, keyspace }: Server, loader: DataLoader): boolean {
+function isShortOfMemory({ config, keyspace }: ReplicationHost, loader: DataLoader): boolean {
   const { maxmemory } = config.values;
   return maxmemory > 0 && keyspace.size > 0 && keyspace.usedMemory + loader.usedMemory > maxmemory;
 }
 
 /** Being killed for lack of memory would lose the old data too, and the sync with it. */
-function dropOldData(server: Server): void {
-  server.log.warn("Dropping the old data now, as it does not fit in maxmemory beside the primary's");
-  server.replication.forgetData();
+function dropOldData(node: ReplicationHost): void {
+  node.log.warn("Dropping the old data now, as it does not fit in maxmemory beside the primary's");
+  node.replication.forgetData();
 }
 
 /** A copy that is given up on when the disk fails: the sync is worth having without it. */
@@ -54,10 +54,10 @@ class DiskCopy {
   private failed = false;
   private writing = Promise.resolve();
   private readonly draft: DraftFile | undefined;
-  private readonly server: Server;
+  private readonly node: ReplicationHost;
 
-  constructor(server: Server, draft: DraftFile | undefined) {
-    this.server = server;
+  constructor(node: ReplicationHost, draft: DraftFile | undefined) {
+    this.node = node;
     this.draft = draft;
   }
 
@@ -68,7 +68,7 @@ class DiskCopy {
     if (this.failed) return;
     this.writing = this.draft.write(bytes).catch(async (error: unknown) => {
       this.failed = true;
-      this.server.log.warn({ reason: reasonOf(error) }, "Cannot keep the primary's snapshot on disk");
+      this.node.log.warn({ reason: reasonOf(error) }, "Cannot keep the primary's snapshot on disk");
       await this.draft?.discard();
     });
   }

@@ -1,6 +1,6 @@
 import type { Writable } from "node:stream";
 import { encodeCommand, type Word } from "../protocol/resp-writer.ts";
-import type { Position } from "./history.ts";
+import type { Position } from "../protocol/stream-position.ts";
 import type { Inbox } from "./inbox.ts";
 
 export interface Introduction {

@@ -1,20 +1,11 @@
 import { randomBytes } from "node:crypto";
+import type { Position } from "../protocol/stream-position.ts";
 import { Backlog } from "./backlog.ts";
 
 const NO_ID = "0".repeat(40);
 
 export function randomId(): string {
   return randomBytes(20).toString("hex");
-}
-
-/** A point in a stream of writes. */
-export interface Position {
-  readonly id: string;
-  readonly offset: number;
-}
-
-export function parsePosition(id = "", offset = ""): Position | undefined {
-  return /^[0-9a-f]{40}$/.test(id) && /^\d{1,15}$/.test(offset) ? { id, offset: Number(offset) } : undefined;
 }
 
 /** Which stream of writes the data follows from, and how far along it is. */

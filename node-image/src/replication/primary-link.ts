@@ -1,13 +1,13 @@
 import { once } from "node:events";
 import type { Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Client } from "../engine/client.ts";
 import { RdbError } from "../protocol/rdb/format.ts";
 import { encodeCommand, RespWriter } from "../protocol/resp-writer.ts";
 import { reasonOf } from "../protocol/thrown.ts";
-import type { Client } from "../engine/client.ts";
-import type { Server } from "../server/server.ts";
 import { loadFromPrimary } from "./full-sync.ts";
 import { type Agreement, type Introduction, introduce, requestSync } from "./handshake.ts";
+import type { ReplicationHost } from "./host.ts";
 import { Inbox } from "./inbox.ts";
 
 export interface PrimaryAddress {
@@ -44,10 +44,10 @@ export class PrimaryLink {
   /** The commands of an unfinished transaction, which count only once it has run. */
   private readonly uncounted = new RespWriter();
   private readonly lifetime = new AbortController();
-  private readonly server: Server;
+  private readonly node: ReplicationHost;
 
-  constructor(server: Server, address: PrimaryAddress) {
-    this.server = server;
+  constructor(node: ReplicationHost, address: PrimaryAddress) {
+    this.node = node;
     this.address = address;
   }
 
@@ -86,13 +86,13 @@ export class PrimaryLink {
 
   acknowledgeSoon(): void {
     this.acknowledgementDue = true;
-    this.server.outbox.request();
+    this.node.outbox.request();
   }
 
   flush(): void {
     if (!this.acknowledgementDue || this.state !== "connected") return;
     this.acknowledgementDue = false;
-    this.socket?.write(encodeCommand(["REPLCONF", "ACK", this.server.replication.offset]));
+    this.socket?.write(encodeCommand(["REPLCONF", "ACK", this.node.replication.offset]));
   }
 
   /** Once a second. */
@@ -100,7 +100,7 @@ export class PrimaryLink {
     if (this.state === "connect") return;
     if (this.state !== "connected" && this.bytesRead !== this.bytesAtLastTick) this.lastHeardAt = now;
     this.bytesAtLastTick = this.bytesRead;
-    if (now - this.lastHeardAt > this.server.config.values["repl-timeout"] * 1000) {
+    if (now - this.lastHeardAt > this.node.config.values["repl-timeout"] * 1000) {
       this.socket?.destroy(new Error("nothing came within repl-timeout"));
     } else if (this.state === "sync") this.socket?.write("\n");
     else if (this.state === "connected") this.acknowledgeSoon();
@@ -108,17 +108,17 @@ export class PrimaryLink {
 
   /** One connection, from dialling to the reason for its end. */
   private async connect(): Promise<Error> {
-    const { server, address } = this;
+    const { node, address } = this;
     const { signal } = this.lifetime;
     this.enter("connecting");
-    const socket = server.transport.dial("replication", address.host, address.port, () => socket.emit("usable"));
+    const socket = node.transport.dial("replication", address.host, address.port, () => socket.emit("usable"));
     this.socket = socket.on("error", () => {});
     await once(socket, "usable", { signal });
     this.enter("handshake");
     const inbox = new Inbox(socket);
     await introduce(inbox, socket, this.introduction());
-    while (!server.replication.shard.maySync() && !socket.destroyed) await sleep(FIRST_RETRY_MS, undefined, { signal });
-    const agreement = await requestSync(inbox, socket, server.replication.position);
+    while (!node.replication.shard.maySync() && !socket.destroyed) await sleep(FIRST_RETRY_MS, undefined, { signal });
+    const agreement = await requestSync(inbox, socket, node.replication.position);
     signal.throwIfAborted();
     await this.synchronize(agreement, inbox, signal);
     if (socket.destroyed) return new Error("the connection was closed");
@@ -126,7 +126,7 @@ export class PrimaryLink {
   }
 
   private introduction(): Introduction {
-    const { values } = this.server.config;
+    const { values } = this.node.config;
     return {
       user: values.masteruser,
       password: values.masterauth,
@@ -137,19 +137,19 @@ export class PrimaryLink {
   }
 
   private async synchronize(agreement: Agreement, inbox: Inbox, signal: AbortSignal): Promise<void> {
-    const { replication, log } = this.server;
+    const { replication, log } = this.node;
     if (agreement.kind === "continue") {
       replication.continueAs(agreement.id);
       log.info({ primary: this.name, offset: replication.offset }, "Continuing from the primary's backlog");
     } else {
       this.enter("sync");
       log.info({ primary: this.name }, "Receiving a full copy of the primary's data");
-      await loadFromPrimary(this.server, inbox, agreement, signal);
+      await loadFromPrimary(this.node, inbox, agreement, signal);
     }
   }
 
   private applyStream(socket: Socket, early: Buffer): Promise<Error> {
-    const { replication, clients } = this.server;
+    const { replication, clients } = this.node;
     const client = (this.client = clients.add(socket, "primary"));
     const { promise, resolve } = Promise.withResolvers<Error>();
     const end = (reason: Error): void => {
@@ -161,7 +161,7 @@ export class PrimaryLink {
       this.lastHeardAt = performance.now();
       replication.counters.inputBytes += chunk.length;
       client.input.receive(chunk, 0, chunk.length);
-      this.server.outbox.request();
+      this.node.outbox.request();
     };
     client.onClose(() => resolve(socket.errored ?? new Error("the connection was closed")));
     client.input.onProtocolError = (message) => end(new Error(`the primary broke the protocol: ${message}`));
@@ -181,7 +181,7 @@ export class PrimaryLink {
 
   private count({ call, transaction }: Client, bytes: Buffer, start: number, end: number): void {
     const { uncounted } = this;
-    const { replication } = this.server;
+    const { replication } = this.node;
     if (transaction) return uncounted.raw(bytes, start, end);
     if (uncounted.length > 0) {
       replication.history.append(uncounted.bytes, 0, uncounted.length);
@@ -192,11 +192,11 @@ export class PrimaryLink {
   }
 
   private diverge({ call }: Client): Error {
-    this.server.replication.diverged = true;
+    this.node.replication.diverged = true;
     // An unknown command's error quotes its arguments, which are the user's data.
     const error = call.error?.replace(/, with args.*/s, "");
     const command = call.keyword(0).slice(0, 40);
-    this.server.log.error(
+    this.node.log.error(
       { primary: this.name, command, error },
       "Cannot apply a command from the primary; this replica will not stand for election until it has a new full copy",
     );
@@ -207,7 +207,7 @@ export class PrimaryLink {
     const wasUp = this.state === "connected";
     this.state = state;
     this.lastHeardAt = performance.now();
-    if (wasUp !== (state === "connected")) this.server.replication.linkChanged();
+    if (wasUp !== (state === "connected")) this.node.replication.linkChanged();
   }
 
   private delayAfter(failure: unknown): number {
@@ -221,7 +221,7 @@ export class PrimaryLink {
   }
 
   private report(reason: string): void {
-    if (reason !== this.lastFailure) this.server.log.warn({ primary: this.name, reason }, "No link to the primary");
+    if (reason !== this.lastFailure) this.node.log.warn({ primary: this.name, reason }, "No link to the primary");
     this.lastFailure = reason;
   }
 

@@ -1,5 +1,12 @@
 import type { Client } from "../engine/client.ts";
+import type { Outbox } from "../engine/outbox.ts";
+import type { Basics } from "../engine/seams.ts";
 import type { Backlog } from "./backlog.ts";
+
+interface Needs extends Basics {
+  readonly outbox: Outbox;
+  readonly replication: { readonly offset: number; readonly counters: { outputBytes: number } };
+}
 
 /**
  * "waiting" is for a snapshot to be ready, and "loading" lasts from the end of a delimited one until the first ACK:
@@ -27,12 +34,14 @@ export class Replica {
   /** On the monotonic clock: its last ACK or, during a transfer, the last time that it took bytes. */
   progressAt = performance.now();
   private overSoftLimitSince = 0;
+  private readonly node: Needs;
   private readonly afterWrite = (): void => {
-    const { replication, outbox } = this.client.server;
+    const { replication, outbox } = this.node;
     if (this.position !== replication.offset) outbox.request();
   };
 
-  constructor(client: Client) {
+  constructor(node: Needs, client: Client) {
+    this.node = node;
     this.client = client;
     this.ip = client.socket?.remoteAddress ?? "";
   }
@@ -77,7 +86,7 @@ export class Replica {
 
   /** Applies `client-output-buffer-limit`, which is never tighter than the backlog that is kept anyway. */
   enforceLimit(end: number): void {
-    const { config, stats, keyspace } = this.client.server;
+    const { config, stats, keyspace } = this.node;
     const { hard, soft, softSeconds } = config.values["client-output-buffer-limit"].replica;
     const unsent = end - this.retained;
     const exceeds = (limit: number) => limit > 0 && unsent > Math.max(limit, config.values["repl-backlog-size"]);
@@ -90,7 +99,7 @@ export class Replica {
 
   drop(reason: string): void {
     if (this.client.closed) return;
-    this.client.server.log.warn({ replica: `${this.ip}:${this.port}`, reason }, "Closed the link to a replica");
+    this.node.log.warn({ replica: `${this.ip}:${this.port}`, reason }, "Closed the link to a replica");
     this.client.close();
   }
 
@@ -98,7 +107,7 @@ export class Replica {
     const { client } = this;
     if (client.reply.length > 0) client.output.flush();
     if (client.closed || !client.socket?.writable) return done();
-    client.server.replication.counters.outputBytes += bytes.length;
+    this.node.replication.counters.outputBytes += bytes.length;
     client.socket.write(bytes, done);
   }
 }

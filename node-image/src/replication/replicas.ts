@@ -1,6 +1,6 @@
 import type { Client } from "../engine/client.ts";
-import type { Server } from "../server/server.ts";
 import type { Backlog } from "./backlog.ts";
+import type { ReplicationHost } from "./host.ts";
 import { Replica } from "./replica.ts";
 import { Transfer } from "./transfer.ts";
 
@@ -11,17 +11,17 @@ export class Replicas {
   private readonly byClient = new Map<Client, Replica>();
   private nextTransfer: Transfer | undefined;
   private readonly listeners = new Set<() => void>();
-  private readonly server: Server;
+  private readonly node: ReplicationHost;
 
-  constructor(server: Server) {
-    this.server = server;
+  constructor(node: ReplicationHost) {
+    this.node = node;
   }
 
   /** What a connection has said about itself so far. */
   of(client: Client): Replica {
     const known = this.byClient.get(client);
     if (known) return known;
-    const replica = new Replica(client);
+    const replica = new Replica(this.node, client);
     this.byClient.set(client, replica);
     client.onClose(() => {
       this.byClient.delete(client);
@@ -42,14 +42,14 @@ export class Replicas {
   sendSnapshot(replica: Replica): void {
     this.attach(replica);
     if (this.nextTransfer?.admits(replica)) return this.nextTransfer.add(replica);
-    this.nextTransfer = new Transfer(this.server, replica);
+    this.nextTransfer = new Transfer(this.node, replica);
     void this.nextTransfer.run();
   }
 
   acknowledged(client: Client, offset: number): void {
     const replica = this.byClient.get(client);
     if (!replica || (replica.state !== "online" && replica.state !== "loading")) return;
-    if (!replica.online) this.server.outbox.request();
+    if (!replica.online) this.node.outbox.request();
     replica.enter("online");
     replica.ackedOffset = Math.max(replica.ackedOffset, offset);
     this.changed();
@@ -89,7 +89,7 @@ export class Replicas {
 
   /** Once a second. */
   tick(now: number): void {
-    const timeoutMs = this.server.config.values["repl-timeout"] * 1000;
+    const timeoutMs = this.node.config.values["repl-timeout"] * 1000;
     for (const replica of this.byClient.values()) {
       if (replica.state === "waiting") void replica.write("\n");
       else if (this.silenceOf(replica, now) > timeoutMs) replica.drop("it made no progress within repl-timeout");
@@ -106,7 +106,7 @@ export class Replicas {
 
   private attach(replica: Replica): void {
     replica.client.kind = "replica";
-    replica.client.socket?.setNoDelay(!this.server.config.values["repl-disable-tcp-nodelay"]);
+    replica.client.socket?.setNoDelay(!this.node.config.values["repl-disable-tcp-nodelay"]);
     if (!replica.snapshotOnly) this.following = [...this.following, replica];
   }
 

@@ -1,6 +1,7 @@
 import { encodeCommand } from "../protocol/resp-writer.ts";
-import type { Server } from "../server/server.ts";
-import { History, type Position, randomId } from "./history.ts";
+import type { Position } from "../protocol/stream-position.ts";
+import { History, randomId } from "./history.ts";
+import type { ReplicationHost } from "./host.ts";
 import { PrimaryLink } from "./primary-link.ts";
 import type { Replica } from "./replica.ts";
 import { Replicas } from "./replicas.ts";
@@ -60,13 +61,13 @@ export class Replication {
   private acknowledgementsWanted = false;
   private secondsSincePing = 0;
   private secondsAlone = 0;
-  private readonly server: Server;
+  private readonly node: ReplicationHost;
 
-  constructor(server: Server) {
-    this.server = server;
-    this.downstream = new Replicas(server);
+  constructor(node: ReplicationHost) {
+    this.node = node;
+    this.downstream = new Replicas(node);
     this.downstream.onChange(() => this.update());
-    const { config } = server;
+    const { config } = node;
     for (const name of ["min-replicas-to-write", "min-replicas-max-lag", "replica-serve-stale-data"] as const) {
       config.onChange(name, () => this.update());
     }
@@ -75,7 +76,7 @@ export class Replication {
     if (primary && config.values["cluster-enabled"]) {
       throw new Error("replicaof is not allowed in cluster mode; use CLUSTER REPLICATE");
     }
-    if (primary) this.link = new PrimaryLink(server, { ...primary, id: undefined });
+    if (primary) this.link = new PrimaryLink(node, { ...primary, id: undefined });
     this.update();
   }
 
@@ -114,10 +115,10 @@ export class Replication {
     const isBehind = (replica: Replica) => replica.online && replica.acknowledges && replica.ackedOffset < offset;
     if (this.isReplica || !downstream.following.some(isBehind)) return;
     const { promise, resolve } = Promise.withResolvers<void>();
-    const timer = setTimeout(resolve, Math.min(2 ** 31 - 1, this.server.config.values["shutdown-timeout"] * 1000));
+    const timer = setTimeout(resolve, Math.min(2 ** 31 - 1, this.node.config.values["shutdown-timeout"] * 1000));
     const stopListening = downstream.onChange(() => downstream.following.some(isBehind) || resolve());
     this.feed(GET_ACK, 0, GET_ACK.length);
-    this.server.outbox.request();
+    this.node.outbox.request();
     await promise;
     clearTimeout(timer);
     stopListening();
@@ -129,12 +130,12 @@ export class Replication {
     if (known?.host === host && known.port === port && known.id === options.primaryId && !options.newShard) return;
     const wasPrimary = !this.isReplica;
     this.link?.close();
-    this.link = new PrimaryLink(this.server, { host, port, id: options.primaryId });
+    this.link = new PrimaryLink(this.node, { host, port, id: options.primaryId });
     this.downstream.disconnectAll();
     if (options.newShard) this.forgetHistory();
     this.update();
     if (wasPrimary) {
-      this.server.blocking.disconnectAll();
+      this.node.blocking.disconnectAll();
       this.downstream.changed();
     }
     if (this.started) void this.link.run();
@@ -148,7 +149,7 @@ export class Replication {
     this.downstream.disconnectAll();
     if (this.diverged) this.history.abandon();
     else this.history.branch();
-    if (this.dataForgotten) void this.server.persistence.dataReplaced();
+    if (this.dataForgotten) void this.node.persistence.dataReplaced();
     this.diverged = this.mustBranch = this.dataForgotten = false;
     this.update();
   }
@@ -157,13 +158,13 @@ export class Replication {
   discardData(): void {
     this.forgetData();
     this.dataForgotten = false;
-    this.server.scripting.replaceLibraries([]);
-    void this.server.persistence.dataReplaced();
+    this.node.scripting.replaceLibraries([]);
+    void this.node.persistence.dataReplaced();
   }
 
   /** Empties the memory, and leaves the files until there is something to put in their place. */
   forgetData(): void {
-    this.server.replaceData();
+    this.node.changes.replaceData();
     this.dataForgotten = true;
     this.forgetHistory();
   }
@@ -243,22 +244,22 @@ export class Replication {
   /** One request serves all who ask in the same turn. */
   requestAcknowledgements(): void {
     this.acknowledgementsWanted = true;
-    this.server.outbox.request();
+    this.node.outbox.request();
   }
 
   /** Sends what was fed, before any reply leaves. */
   beforeReplies(): void {
     const { backlog } = this.history;
     if (!backlog) return;
-    if (this.acknowledgementsWanted && !this.server.pause.writesPaused) this.emit(GET_ACK);
+    if (this.acknowledgementsWanted && !this.node.pause.writesPaused) this.emit(GET_ACK);
     this.acknowledgementsWanted = false;
     this.link?.flush();
     const needed = this.downstream.sendStream(backlog);
-    backlog.discardBefore(Math.min(needed, backlog.end - this.server.config.values["repl-backlog-size"]));
+    backlog.discardBefore(Math.min(needed, backlog.end - this.node.config.values["repl-backlog-size"]));
   }
 
   info(): Record<string, string | number> {
-    return replicationInfo(this, this.server.config.values);
+    return replicationInfo(this, this.node.config.values);
   }
 
   stats(): Record<string, number> {
@@ -278,7 +279,7 @@ export class Replication {
 
   /** How many replicas count towards `min-replicas-to-write`, or undefined when that is off. */
   goodReplicas(): number | undefined {
-    const { "min-replicas-to-write": least, "min-replicas-max-lag": maxLag } = this.server.config.values;
+    const { "min-replicas-to-write": least, "min-replicas-max-lag": maxLag } = this.node.config.values;
     if (least === 0 || maxLag === 0) return undefined;
     return this.replicas().filter((replica) => replica.online && replica.lagSeconds <= maxLag).length;
   }
@@ -286,7 +287,7 @@ export class Replication {
   private emit(command: Buffer): void {
     if (!this.wantsWrites) return;
     this.feed(command, 0, command.length);
-    this.server.outbox.request();
+    this.node.outbox.request();
   }
 
   private forgetHistory(): void {
@@ -298,7 +299,7 @@ export class Replication {
   }
 
   private tick(): void {
-    const { config, pause } = this.server;
+    const { config, pause } = this.node;
     const now = performance.now();
     this.link?.tick(now);
     this.downstream.tick(now);
@@ -312,7 +313,7 @@ export class Replication {
   }
 
   private update(): void {
-    const { values } = this.server.config;
+    const { values } = this.node.config;
     this.isReplica = this.link !== undefined;
     this.wantsWrites = !this.isReplica && this.history.backlog !== undefined;
     this.refusesStaleReads = this.isReplica && !this.linkUp && !values["replica-serve-stale-data"];

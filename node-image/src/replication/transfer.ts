@@ -1,8 +1,8 @@
 import { DraftFile } from "../persistence/durable-file.ts";
 import { reasonOf } from "../protocol/thrown.ts";
-import type { Server } from "../server/server.ts";
 import { NOTE_FIELD } from "./full-sync.ts";
 import { randomId } from "./history.ts";
+import type { ReplicationHost } from "./host.ts";
 import type { Replica } from "./replica.ts";
 
 /** The primary's side of a full sync: one snapshot, for all the replicas that ask before it begins. */
@@ -11,10 +11,10 @@ export class Transfer {
   private readonly replicas = new Set<Replica>();
   private readonly first: Replica;
   private readonly abandoned = new AbortController();
-  private readonly server: Server;
+  private readonly node: ReplicationHost;
 
-  constructor(server: Server, first: Replica) {
-    this.server = server;
+  constructor(node: ReplicationHost, first: Replica) {
+    this.node = node;
     this.first = first;
     this.add(first);
   }
@@ -56,7 +56,7 @@ export class Transfer {
 
   /** The size comes first, so the snapshot has to go through a file. */
   private async sendSized(): Promise<void> {
-    const spool = await DraftFile.create(this.server.config.values.dir);
+    const spool = await DraftFile.create(this.node.config.values.dir);
     try {
       await this.takeSnapshot(
         () => {},
@@ -73,7 +73,7 @@ export class Transfer {
   }
 
   private takeSnapshot(onBegin: () => void, write: (chunk: Buffer) => Promise<void>): Promise<void> {
-    const { persistence, replication } = this.server;
+    const { persistence, replication } = this.node;
     const begin = (): Record<string, string> => {
       this.begun = true;
       // Much can happen while it waits its turn.
@@ -101,9 +101,9 @@ export class Transfer {
   }
 
   private finish(replica: Replica): void {
-    this.server.log.info({ replica: `${replica.ip}:${replica.port}` }, "Sent a snapshot");
+    this.node.log.info({ replica: `${replica.ip}:${replica.port}` }, "Sent a snapshot");
     if (replica.snapshotOnly) replica.client.closeAfterReply();
     else if (replica.state === "transfer") replica.enter("online");
-    this.server.outbox.request();
+    this.node.outbox.request();
   }
 }

@@ -8,8 +8,8 @@ import {
   type ServerOpts,
   type Socket,
 } from "node:net";
-import { codeOf, reasonOf } from "../protocol/thrown.ts";
 import type { Config } from "../config/config.ts";
+import { codeOf, reasonOf } from "../protocol/thrown.ts";
 
 type OnSocket = (socket: Socket) => void;
 

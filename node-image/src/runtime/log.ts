@@ -1,8 +1,8 @@
 import { openSync } from "node:fs";
 import { resolve } from "node:path";
 import { destination, type Logger, pino, stdTimeFunctions } from "pino";
-import { reasonOf } from "../protocol/thrown.ts";
 import type { Config } from "../config/config.ts";
+import { reasonOf } from "../protocol/thrown.ts";
 
 export type { Logger };
 

@@ -1,8 +1,8 @@
-import { Call } from "../engine/call.ts";
+import { ClientCall } from "../engine/client-call.ts";
 import { CommandError, fail } from "../engine/errors.ts";
 import { Target } from "../engine/propagation.ts";
-import type { Server } from "../server/server.ts";
 import type { ScriptFlags } from "./flags.ts";
+import type { ScriptingHost } from "./host.ts";
 import { type HostFunction, type Lua, LuaType, OutOfTime, REGISTRY } from "./lua/lua.ts";
 import { commonApi, raiseReply, redisApi, releaseCommandBuffer } from "./redis-api.ts";
 import { ResultWriter } from "./replies.ts";
@@ -33,21 +33,21 @@ export class Engine {
   /** What was left after the last full collection. */
   private liveBytes = 0;
   private readonly sandbox: Sandbox;
-  private readonly inner: Call;
+  private readonly inner: ClientCall;
   private running: ScriptRun | undefined;
   private register: HostFunction | undefined;
-  private readonly server: Server;
+  private readonly node: ScriptingHost;
 
-  constructor(server: Server) {
-    this.server = server;
-    this.inner = new Call(server.clients.internal(false), true);
+  constructor(node: ScriptingHost) {
+    this.node = node;
+    this.inner = new ClientCall(node.clients.internal(false), true);
     const current = (lua: Lua): ScriptRun =>
       this.running ?? raiseReply(lua, "ERR this can only be called inside a script invocation");
     const register: HostFunction = (lua) =>
       this.register?.(lua) ??
       raiseReply(lua, "ERR redis.register_function can only be called on FUNCTION LOAD command");
-    this.sandbox = createSandbox(redisApi(server.log, current), {
-      ...commonApi(server.log),
+    this.sandbox = createSandbox(redisApi(node.log, current), {
+      ...commonApi(node.log),
       register_function: register,
     });
   }
@@ -78,23 +78,23 @@ export class Engine {
   }
 
   /** Runs code for an EVAL or FCALL with `keyCount` keys, and replies with its result. */
-  run(call: Call, code: Runnable, keyCount: number): void {
-    const limit = call.client.trusted ? Infinity : timeLimitMs(this.server);
+  run(call: ClientCall, code: Runnable, keyCount: number): void {
+    const limit = call.client.trusted ? Infinity : timeLimitMs(this.node);
     const stopped = `ERR The script ran for more than ${limit} ms and was stopped; the writes that it had made stay. script: ${code.name}`;
-    this.server.diagnostics.monitors.show(call);
-    this.running = new ScriptRun(call, this.inner, code.flags);
+    this.node.diagnostics.monitors.show(call);
+    this.running = new ScriptRun(this.node, call, this.inner, code.flags);
     try {
       this.guard(limit, stopped, (lua) => this.invoke(lua, call, code, keyCount));
     } finally {
       this.running = undefined;
-      this.server.propagation.restrict(Target.all);
+      this.node.propagation.restrict(Target.all);
       this.inner.reply.release();
       this.inner.shrink();
       releaseCommandBuffer();
     }
   }
 
-  private invoke(lua: Lua, call: Call, code: Runnable, keyCount: number): void {
+  private invoke(lua: Lua, call: ClientCall, code: Runnable, keyCount: number): void {
     lua.getElement(REGISTRY, this.sandbox.locate);
     lua.getElement(REGISTRY, code.reference);
     if (!code.isFunction) lua.getElement(REGISTRY, this.sandbox.globals);
@@ -131,7 +131,7 @@ export class Engine {
     } catch (error) {
       if (error instanceof CommandError) throw error;
       this.spent = true;
-      this.server.log.warn(error instanceof OutOfTime ? { limitMs } : { err: error }, "Stopped a script");
+      this.node.log.warn(error instanceof OutOfTime ? { limitMs } : { err: error }, "Stopped a script");
       return fail(error instanceof OutOfTime ? onTimeout : "ERR The script was stopped: it ran out of stack or memory");
     } finally {
       this.tidy(lua);
@@ -153,12 +153,12 @@ export class Engine {
 }
 
 /** Nothing else runs while a script does, so it must end well before peers could take this node for dead. */
-function timeLimitMs({ config, cluster }: Server): number {
+function timeLimitMs({ config, cluster }: ScriptingHost): number {
   const configured = config.values["busy-reply-threshold"] || Infinity;
   return cluster.routing ? Math.min(configured, Math.ceil(config.values["cluster-node-timeout"] / 3)) : configured;
 }
 
-function pushArguments(lua: Lua, call: Call, first: number, end: number): void {
+function pushArguments(lua: Lua, call: ClientCall, first: number, end: number): void {
   lua.pushTable(end - first);
   for (let index = first; index < end; index++) {
     lua.pushBytes(call.bytes, call.start(index), call.end(index));

@@ -1,7 +1,7 @@
-import type { Call } from "../engine/call.ts";
+import type { ClientCall } from "../engine/client-call.ts";
 import { fail } from "../engine/errors.ts";
-import type { Server } from "../server/server.ts";
 import { Engine } from "./engine.ts";
+import type { ScriptingHost } from "./host.ts";
 import { type Library, type LibraryFunction, loadLibrary, readMetadata } from "./library.ts";
 
 /** What happens to the libraries that are there: they stay, give way to a namesake, or all go. */
@@ -13,10 +13,10 @@ export class Functions {
   /** By lower-case name. */
   private byName = new Map<string, LibraryFunction>();
   private engine: Engine | undefined;
-  private readonly server: Server;
+  private readonly node: ScriptingHost;
 
-  constructor(server: Server) {
-    this.server = server;
+  constructor(node: ScriptingHost) {
+    this.node = node;
   }
 
   get size(): number {
@@ -62,7 +62,7 @@ export class Functions {
     return true;
   }
 
-  run(call: Call, name: string, keyCount: number): void {
+  run(call: ClientCall, name: string, keyCount: number): void {
     const engine = this.usableEngine();
     engine.run(call, this.find(name)!, keyCount);
   }
@@ -70,7 +70,7 @@ export class Functions {
   /** A new engine knows no library yet, so all of them are run again. */
   private usableEngine(): Engine {
     if (this.engine && !this.engine.spent) return this.engine;
-    const engine = new Engine(this.server);
+    const engine = new Engine(this.node);
     const reloaded = this.sources.map((source) => loadLibrary(engine, source, false));
     this.commit(new Map(reloaded.map((library) => [library.name, library])));
     return (this.engine = engine);

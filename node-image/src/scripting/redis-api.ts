@@ -1,9 +1,9 @@
-import type { Call } from "../engine/call.ts";
+import { requestOf } from "../engine/acl/request.ts";
+import type { ClientCall } from "../engine/client-call.ts";
 import { Target } from "../engine/propagation.ts";
 import { formatDouble } from "../protocol/numbers.ts";
 import { decodeReply } from "../protocol/resp-reply.ts";
 import { RespWriter } from "../protocol/resp-writer.ts";
-import { requestOf } from "../engine/acl/request.ts";
 import { REDIS_VERSION } from "../runtime/identity.ts";
 import type { Logger } from "../runtime/log.ts";
 import { type HostFunction, type Lua, LuaType } from "./lua/lua.ts";
@@ -26,7 +26,7 @@ export function raiseReply(lua: Lua, message: string): never {
 const words = new RespWriter();
 
 /** Puts the function's arguments into `call` as a command, or says why they are none. */
-function loadCommand(lua: Lua, call: Call): string | undefined {
+function loadCommand(lua: Lua, call: ClientCall): string | undefined {
   const count = lua.top;
   if (count === 0) return "ERR Please specify at least one argument for this redis lib call";
   words.length = 0;
@@ -62,11 +62,10 @@ function callCommand(lua: Lua, run: ScriptRun, raises: boolean): number {
   return 1;
 }
 
-function checkPermission(lua: Lua, { inner, caller }: ScriptRun): number {
+function checkPermission(lua: Lua, { node, inner, caller }: ScriptRun): number {
   const problem = loadCommand(lua, inner);
   if (problem !== undefined) raiseReply(lua, problem);
-  const command =
-    inner.server.commands.find(inner) ?? raiseReply(lua, "ERR Invalid command passed to redis.acl_check_cmd()");
+  const command = node.commands.find(inner) ?? raiseReply(lua, "ERR Invalid command passed to redis.acl_check_cmd()");
   if (!command.accepts(inner.count)) raiseReply(lua, "ERR Wrong number of args for redis.acl_check_cmd()");
   lua.pushBoolean(!caller.client.access.user?.check(requestOf(inner, command)));
   return 1;
@@ -92,12 +91,12 @@ function setProtocol(lua: Lua, { inner }: ScriptRun): number {
   return 0;
 }
 
-function setTargets(lua: Lua, { inner }: ScriptRun): number {
+function setTargets(lua: Lua, { node }: ScriptRun): number {
   if (lua.top !== 1) raiseReply(lua, "ERR redis.set_repl() requires two arguments.");
   const targets = lua.number(1) | 0;
   if (targets & ~Target.all)
     raiseReply(lua, "ERR Invalid replication flags. Use REPL_AOF, REPL_REPLICA, REPL_ALL or REPL_NONE.");
-  inner.server.propagation.restrict(targets);
+  node.propagation.restrict(targets);
   return 0;
 }
 

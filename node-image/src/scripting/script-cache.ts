@@ -1,7 +1,7 @@
-import type { Call } from "../engine/call.ts";
-import type { Server } from "../server/server.ts";
+import type { ClientCall } from "../engine/client-call.ts";
 import { Engine } from "./engine.ts";
 import { parseScript, type ScriptFlags } from "./flags.ts";
+import type { ScriptingHost } from "./host.ts";
 import { sha1 } from "./redis-api.ts";
 
 export interface Script {
@@ -16,10 +16,10 @@ export class ScriptCache {
   private readonly references = new Map<Script, number>();
   private sourceBytes = 0;
   private engine: Engine | undefined;
-  private readonly server: Server;
+  private readonly node: ScriptingHost;
 
-  constructor(server: Server) {
-    this.server = server;
+  constructor(node: ScriptingHost) {
+    this.node = node;
   }
 
   get size(): number {
@@ -45,7 +45,7 @@ export class ScriptCache {
     return script;
   }
 
-  run(call: Call, script: Script, keyCount: number): void {
+  run(call: ClientCall, script: Script, keyCount: number): void {
     const { engine, reference } = this.compile(script);
     try {
       engine.run(call, { name: script.name, flags: script.flags, reference, isFunction: false }, keyCount);
@@ -62,7 +62,7 @@ export class ScriptCache {
 
   private compile(script: Script): { engine: Engine; reference: number } {
     if (this.engine?.spent) this.dropEngine();
-    const engine = (this.engine ??= new Engine(this.server));
+    const engine = (this.engine ??= new Engine(this.node));
     const reference = this.references.get(script) ?? engine.compile(script.body);
     this.references.set(script, reference);
     return { engine, reference };

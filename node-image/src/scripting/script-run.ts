@@ -1,38 +1,41 @@
 import { STALE_REPLICA, writeRefusal } from "../engine/admission.ts";
-import type { Call } from "../engine/call.ts";
+import type { ClientCall } from "../engine/client-call.ts";
 import { type Command, Flag } from "../engine/command.ts";
 import { fail, OUT_OF_MEMORY } from "../engine/errors.ts";
-import { redirect } from "../engine/routing.ts";
+import { redirect } from "../engine/redirect.ts";
 import type { ScriptFlags } from "./flags.ts";
+import type { ScriptingHost } from "./host.ts";
 
 const NON_LOCAL_KEY = "ERR Script attempted to access a non local key in a cluster node";
 
 /** One run of a script or function: the rules for the commands that it calls. */
 export class ScriptRun {
   /** The EVAL or FCALL. */
-  readonly caller: Call;
+  readonly caller: ClientCall;
   /** Holds each command that the script calls, and its reply. */
-  readonly inner: Call;
+  readonly inner: ClientCall;
+  readonly node: ScriptingHost;
   private readonly flags: ScriptFlags;
   private readonly readOnly: boolean;
   private readonly outOfMemory: boolean;
   private wrote = false;
   private slot: number;
 
-  constructor(caller: Call, inner: Call, flags: ScriptFlags) {
-    const { server, client } = caller;
+  constructor(node: ScriptingHost, caller: ClientCall, inner: ClientCall, flags: ScriptFlags) {
+    const { client } = caller;
     const readOnlyCommand = (caller.command!.flags & Flag.readonly) !== 0;
-    if (flags?.has("no-cluster") && server.cluster.routing)
+    if (flags?.has("no-cluster") && node.cluster.routing)
       fail("ERR Can not run script on cluster, 'no-cluster' flag is set.");
     if (flags && readOnlyCommand && !flags.has("no-writes"))
       fail("ERR Can not execute a script with write flag using *_ro command.");
-    if (!flags && server.replication.refusesStaleReads && !client.trusted) fail(STALE_REPLICA);
+    if (!flags && node.replication.refusesStaleReads && !client.trusted) fail(STALE_REPLICA);
+    this.node = node;
     this.caller = caller;
     this.inner = inner;
     this.flags = flags;
     this.readOnly = readOnlyCommand || (flags?.has("no-writes") ?? false);
     // A script with flags was judged as a whole when it was admitted.
-    this.outOfMemory = !flags && server.memory.refusing;
+    this.outOfMemory = !flags && node.memory.refusing;
     this.slot = caller.slot;
     inner.reply.protocol = 2;
     inner.client.asking = client.asking;
@@ -42,13 +45,13 @@ export class ScriptRun {
   /** Runs the command in `inner`, which then holds its reply. */
   execute(): void {
     const { inner } = this;
-    const command = (inner.command = inner.server.commands.find(inner));
+    const command = (inner.command = this.node.commands.find(inner));
     inner.slot = -1;
     inner.reply.length = 0;
     const refusal = command ? this.refusal(command) : "ERR Unknown Redis command called from script";
     if (command && refusal === undefined) {
       this.wrote ||= (command.flags & Flag.write) !== 0;
-      return inner.server.dispatcher.execute(inner, command);
+      return this.node.dispatcher.execute(inner, command);
     }
     if (command) command.rejectedCalls++;
     inner.replyError(refusal!);
@@ -60,30 +63,29 @@ export class ScriptRun {
       return "ERR Wrong number of args calling Redis command from script";
     if (command.flags & Flag.noscript) return "ERR This Redis command is not allowed from script";
     if (caller.client.trusted) return undefined;
-    if (inner.server.replication.refusesStaleReads && !(command.flags & Flag.stale)) {
+    if (this.node.replication.refusesStaleReads && !(command.flags & Flag.stale)) {
       return "ERR Can not execute the command on a stale replica";
     }
     return (
-      inner.server.access.check(inner, command, "lua", caller.client) ??
+      this.node.access.check(inner, command, "lua", caller.client) ??
       this.writeRefusal(command) ??
       this.slotRefusal(command) ??
       // Only a key outside the script's own slot can be in flight, and it is about to be another node's.
-      (inner.server.pause.touchesLockedKey(inner, command, command.flags) ? NON_LOCAL_KEY : undefined)
+      (this.node.pause.touchesLockedKey(inner, command, command.flags) ? NON_LOCAL_KEY : undefined)
     );
   }
 
   private writeRefusal(command: Command): string | undefined {
-    const { inner } = this;
     if (!(command.flags & (Flag.write | Flag.may_replicate))) return undefined;
     if (this.readOnly) return "ERR Write commands are not allowed from read-only scripts.";
     // Once it has written, stopping it would leave half of its work.
     if (this.wrote || !(command.flags & Flag.write)) return undefined;
-    return writeRefusal(inner) ?? (this.outOfMemory && command.flags & Flag.denyoom ? OUT_OF_MEMORY : undefined);
+    return writeRefusal(this.node) ?? (this.outOfMemory && command.flags & Flag.denyoom ? OUT_OF_MEMORY : undefined);
   }
 
   private slotRefusal(command: Command): string | undefined {
     const { inner, flags } = this;
-    const { routing } = inner.server.cluster;
+    const { routing } = this.node.cluster;
     const error = routing && redirect(inner, command, command.flags, routing);
     if (error?.endsWith("read commands"))
       return "ERR Script attempted to execute a write command while the cluster is down and readonly";

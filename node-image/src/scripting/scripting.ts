@@ -1,5 +1,5 @@
-import type { Server } from "../server/server.ts";
 import { Functions } from "./functions.ts";
+import type { ScriptingHost } from "./host.ts";
 import { ScriptCache } from "./script-cache.ts";
 
 /** Scripts and functions. Each kind has a Lua state of its own, made when it is first needed. */
@@ -7,9 +7,9 @@ export class Scripting {
   readonly scripts: ScriptCache;
   readonly functions: Functions;
 
-  constructor(server: Server) {
-    this.scripts = new ScriptCache(server);
-    this.functions = new Functions(server);
+  constructor(node: ScriptingHost) {
+    this.scripts = new ScriptCache(node);
+    this.functions = new Functions(node);
   }
 
   get memory(): number {

@@ -1,6 +1,6 @@
+import type { Client } from "../engine/client.ts";
 import { type Fields, formatFields } from "../protocol/info-fields.ts";
 import { toByteString } from "../protocol/text.ts";
-import type { Client } from "../engine/client.ts";
 import { preciseTime } from "../runtime/clock.ts";
 import { REDIS_VERSION, runId, slotkeeperVersion } from "../runtime/identity.ts";
 import type { Server } from "./server.ts";
@@ -97,7 +97,7 @@ function memoryFields({
   };
 }
 
-function statsFields({ stats, diagnostics, pubsub, tracking, access, replication, persistence }: Server): Fields {
+function statsFields({ stats, diagnostics, pubsub, tracking, access, replication, migrationLinks }: Server): Fields {
   const { rates } = diagnostics;
   const denied = access.log.totals;
   return {
@@ -118,7 +118,7 @@ function statsFields({ stats, diagnostics, pubsub, tracking, access, replication
     pubsub_channels: pubsub.subscriptions.channel.size,
     pubsub_patterns: pubsub.subscriptions.pattern.size,
     pubsubshard_channels: pubsub.subscriptions.shard.size,
-    migrate_cached_sockets: persistence.migrationLinks.size,
+    migrate_cached_sockets: migrationLinks.size,
     tracking_total_keys: tracking.readers.size,
     tracking_total_items: tracking.readers.pairs,
     tracking_total_prefixes: tracking.prefixes.size,

@@ -1,11 +1,10 @@
 import { rmSync, writeFileSync } from "node:fs";
 import type { Socket } from "node:net";
 import { resolve } from "node:path";
+import type { ShutdownFlag } from "../commands/parts.ts";
 import { reasonOf } from "../protocol/thrown.ts";
 import { listenOn, listenOnPath } from "../runtime/listeners.ts";
 import type { Server } from "./server.ts";
-
-export type ShutdownFlag = "default" | "save" | "nosave" | "now" | "force";
 
 /** One try at stopping, which SHUTDOWN ABORT can call off until the last save begins. */
 interface Attempt {

@@ -1,17 +1,19 @@
+import type { ClusterMember } from "../../bus/member.ts";
 import { Refusal, type Reply } from "../../cluster/admin/reply.ts";
+import type { ClientCall } from "../../engine/client-call.ts";
+import { fail } from "../../engine/errors.ts";
 import { formatFields } from "../../protocol/info-fields.ts";
 import type { RespWriter } from "../../protocol/resp-writer.ts";
 import { SLOT_COUNT, slotOf } from "../../protocol/slots.ts";
-import type { ClusterMember } from "../../bus/member.ts";
-import type { Call } from "../../engine/call.ts";
-import type { CommandSpec } from "../../engine/command.ts";
-import { fail } from "../../engine/errors.ts";
+import type { AdminSpec, Parts } from "../parts.ts";
 
-export function memberOf(call: Call): ClusterMember {
-  return call.server.cluster.member ?? fail("ERR This instance has cluster support disabled");
+type Needs = Pick<Parts, "cluster">;
+
+export function memberOf({ cluster }: Needs): ClusterMember {
+  return cluster.member ?? fail("ERR This instance has cluster support disabled");
 }
 
-function askStateMachine(call: Call, member: ClusterMember): Reply {
+function askStateMachine(call: ClientCall, member: ClusterMember): Reply {
   try {
     return member.command(call.texts(1), call.client);
   } catch (error) {
@@ -20,16 +22,16 @@ function askStateMachine(call: Call, member: ClusterMember): Reply {
   }
 }
 
-function countKeysInSlot(call: Call): Reply {
+function countKeysInSlot(call: ClientCall): Reply {
   const slot = call.integer(2);
-  return slot >= 0 && slot < SLOT_COUNT ? call.server.keyspace.countInSlot(slot) : fail("ERR Invalid slot");
+  return slot >= 0 && slot < SLOT_COUNT ? call.keyspace.countInSlot(slot) : fail("ERR Invalid slot");
 }
 
-function getKeysInSlot(call: Call): Reply {
+function getKeysInSlot(call: ClientCall): Reply {
   const [slot, count] = [call.integer(2), call.integer(3)];
   if (slot < 0 || slot >= SLOT_COUNT || count < 0) fail("ERR Invalid slot or number of keys");
   const names: string[] = [];
-  call.server.keyspace.scanSlot(slot, count, (entry) => names.push(entry.name));
+  call.keyspace.scanSlot(slot, count, (entry) => names.push(entry.name));
   return names;
 }
 
@@ -56,14 +58,14 @@ const CHANGES = { flags: "admin stale no_async_loading" };
 function subcommand(
   name: string,
   arity: number,
-  traits: Pick<CommandSpec, "flags" | "tips">,
+  traits: Pick<AdminSpec, "flags" | "tips">,
   summary: string,
-  answer: (call: Call, member: ClusterMember) => Reply = askStateMachine,
-): CommandSpec {
-  return { name, arity, ...traits, summary, run: (call) => write(call.reply, answer(call, memberOf(call))) };
+  answer: (call: ClientCall, member: ClusterMember) => Reply = askStateMachine,
+): AdminSpec<Needs> {
+  return { name, arity, ...traits, summary, run: (call, node) => write(call.reply, answer(call, memberOf(node))) };
 }
 
-export const clusterCommand: CommandSpec = {
+export const clusterCommand: AdminSpec<Needs> = {
   name: "cluster",
   arity: -2,
   summary: "Shows and changes the cluster's nodes and slots.",

@@ -1,4 +1,4 @@
-import type { CommandFamily, CommandSpec } from "../../engine/command.ts";
+import type { AdminFamily, Handler, Parts } from "../parts.ts";
 import { clusterCommand, memberOf } from "./cluster.ts";
 
 function connectionSwitch(
@@ -8,15 +8,15 @@ function connectionSwitch(
   field: "asking" | "readsFromReplica",
   on: boolean,
 ) {
-  const run: CommandSpec["run"] = (call) => {
-    memberOf(call);
+  const run: Handler<Pick<Parts, "cluster">> = (call, node) => {
+    memberOf(node);
     call.client[field] = on;
     call.reply.ok();
   };
   return { name, arity: 1, flags, acl: "connection", summary, run };
 }
 
-export const clusterFamilies: readonly CommandFamily[] = [
+export const clusterFamilies: readonly AdminFamily[] = [
   {
     group: "cluster",
     commands: [

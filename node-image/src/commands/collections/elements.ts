@@ -1,12 +1,12 @@
 /** What the commands of all collection types have in common. */
+import type { Call } from "../../engine/call.ts";
+import type { EventClass } from "../../engine/notifications.ts";
 import { parseDoubleText } from "../../protocol/numbers.ts";
 import type { RespWriter } from "../../protocol/resp-writer.ts";
-import type { EventClass } from "../../engine/notifications.ts";
 import type { Entry } from "../../store/entry.ts";
 import type { Draft } from "../../store/types/holder.ts";
 import type { PairView } from "../../store/types/pair-view.ts";
 import { Slice } from "../../store/types/slice.ts";
-import type { Call } from "../../engine/call.ts";
 
 export const MUST_BE_POSITIVE = "ERR value is out of range, must be positive";
 

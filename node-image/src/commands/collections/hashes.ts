@@ -1,3 +1,6 @@
+import type { Call } from "../../engine/call.ts";
+import type { CommandFamily } from "../../engine/command.ts";
+import { fail, NOT_A_FLOAT, wrongArity } from "../../engine/errors.ts";
 import { addLongDoubles, LONG_DOUBLE_ZERO, parseLongDouble } from "../../protocol/long-double.ts";
 import { fitsInt64, parseInt64 } from "../../protocol/numbers.ts";
 import type { RespWriter } from "../../protocol/resp-writer.ts";
@@ -6,9 +9,6 @@ import { ValueType } from "../../store/record.ts";
 import { HashView } from "../../store/types/hash-view.ts";
 import { shared } from "../../store/types/shared-views.ts";
 import { Slice } from "../../store/types/slice.ts";
-import type { Call } from "../../engine/call.ts";
-import type { CommandFamily } from "../../engine/command.ts";
-import { fail, NOT_A_FLOAT, wrongArity } from "../../engine/errors.ts";
 import { declare, READ, READ_FAST, GROW_FAST, WRITE_FAST } from "./declare.ts";
 import { argument, deleteNamed, replySlice } from "./elements.ts";
 import { pickRandom } from "./random-pick.ts";
@@ -22,7 +22,7 @@ const readHash = (call: Call): HashView => hash.open(call.read(1, ValueType.hash
 
 function writeHash(call: Call): Entry {
   const entry = call.write(1, ValueType.hash);
-  hash.open(entry, call.server.config.values);
+  hash.open(entry, call.settings);
   return entry;
 }
 

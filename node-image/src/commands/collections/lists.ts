@@ -1,12 +1,12 @@
+import type { Call } from "../../engine/call.ts";
+import type { CommandFamily } from "../../engine/command.ts";
+import { fail, NO_SUCH_KEY, SYNTAX_ERROR, wrongArity } from "../../engine/errors.ts";
+import { countedKeys, keyAt, keysFrom } from "../../engine/key-specs.ts";
 import type { RespWriter } from "../../protocol/resp-writer.ts";
 import type { Entry } from "../../store/entry.ts";
 import { ValueType } from "../../store/record.ts";
 import { ListView } from "../../store/types/list-view.ts";
 import { shared } from "../../store/types/shared-views.ts";
-import type { Call } from "../../engine/call.ts";
-import type { CommandFamily } from "../../engine/command.ts";
-import { fail, NO_SUCH_KEY, SYNTAX_ERROR, wrongArity } from "../../engine/errors.ts";
-import { countedKeys, keyAt, keysFrom } from "../../engine/key-specs.ts";
 import { BulkRun, SHORTEST_RUN } from "./bulk-run.ts";
 import { declare, GROW, GROW_FAST, READ, READ_FAST, WRITE, WRITE_FAST } from "./declare.ts";
 import { argument, deleteIfEmpty, MUST_BE_POSITIVE, rangeEnd, rangeStart, replyKey, replySlice } from "./elements.ts";

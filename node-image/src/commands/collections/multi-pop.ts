@@ -1,8 +1,8 @@
 /** Popping from the first of several keys that has elements, with or without waiting: lists and sorted sets alike. */
-import type { Entry } from "../../store/entry.ts";
-import type { ValueType } from "../../store/record.ts";
 import type { Call } from "../../engine/call.ts";
 import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
+import type { Entry } from "../../store/entry.ts";
+import type { ValueType } from "../../store/record.ts";
 import { indexesBetween } from "./elements.ts";
 
 export const NO_KEYS = "ERR numkeys should be greater than 0";
@@ -32,7 +32,7 @@ export function waitToPop(call: Call, keys: number[], type: ValueType, pop: Pop,
     pop(waiter, entry);
     return true;
   };
-  call.server.blocking.block(call, { keys, timeoutMs, serve, onTimeout: replyNothing });
+  call.block({ keys, timeoutMs, serve, onTimeout: replyNothing });
 }
 
 /** `key [key ...] timeout` */

@@ -1,8 +1,8 @@
+import type { Call } from "../../engine/call.ts";
+import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
 import { INT64_MAX, INT64_MIN } from "../../protocol/numbers.ts";
 import type { RespWriter } from "../../protocol/resp-writer.ts";
 import type { PairView } from "../../store/types/pair-view.ts";
-import type { Call } from "../../engine/call.ts";
-import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
 import { replySlice } from "./elements.ts";
 
 /** A negative count asks for a reply of any size from a value of one member. */

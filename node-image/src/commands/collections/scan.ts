@@ -1,6 +1,6 @@
+import type { Call } from "../../engine/call.ts";
 import type { RespWriter } from "../../protocol/resp-writer.ts";
 import type { PairView } from "../../store/types/pair-view.ts";
-import type { Call } from "../../engine/call.ts";
 import { readCursor, readScanOptions, type ScanOptions } from "../scan-options.ts";
 import { replySlice } from "./elements.ts";
 

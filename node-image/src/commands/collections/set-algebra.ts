@@ -1,10 +1,10 @@
 /** Intersection and difference, for sets and sorted sets. A visited member is the current one of each view that has it. */
+import type { Call } from "../../engine/call.ts";
+import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
 import { Draft } from "../../store/types/holder.ts";
 import type { PairView } from "../../store/types/pair-view.ts";
 import { SetView } from "../../store/types/set-view.ts";
 import type { Slice } from "../../store/types/slice.ts";
-import type { Call } from "../../engine/call.ts";
-import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
 
 /** Walks the smallest source. `visit` may end the walk by returning true. */
 export function eachCommon(sources: readonly PairView[], visit: (member: Slice) => boolean | undefined): void {

@@ -1,12 +1,12 @@
+import type { Call } from "../../engine/call.ts";
+import type { CommandFamily } from "../../engine/command.ts";
+import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
+import { countedKeys, keyAt, keysFrom } from "../../engine/key-specs.ts";
 import type { Entry } from "../../store/entry.ts";
 import { ValueType } from "../../store/record.ts";
 import { Draft } from "../../store/types/holder.ts";
 import { SetView } from "../../store/types/set-view.ts";
 import { shared } from "../../store/types/shared-views.ts";
-import type { Call } from "../../engine/call.ts";
-import type { CommandFamily } from "../../engine/command.ts";
-import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
-import { countedKeys, keyAt, keysFrom } from "../../engine/key-specs.ts";
 import { declare, GROW, GROW_FAST, READ, READ_FAST, WRITE_FAST } from "./declare.ts";
 import {
   argument,
@@ -28,7 +28,7 @@ const readSet = (call: Call): SetView => set.open(call.read(1, ValueType.set));
 
 function writeSet(call: Call): Entry {
   const entry = call.write(1, ValueType.set);
-  set.open(entry, call.server.config.values);
+  set.open(entry, call.settings);
   return entry;
 }
 
@@ -66,7 +66,7 @@ function smove(call: Call): void {
   set.delete(member);
   call.changed(source, "set", "srem");
   deleteIfEmpty(call, source, set.size);
-  if (set.open(destination, call.server.config.values).add(member)) call.changed(destination, "set", "sadd");
+  if (set.open(destination, call.settings).add(member)) call.changed(destination, "set", "sadd");
 }
 
 function spop(call: Call): void {
@@ -113,7 +113,7 @@ const difference: Operation = (sources, result) => eachOnlyInFirst(sources, (mem
 
 function combine(call: Call, firstKey: number, operation: Operation): Draft {
   const result = new Draft();
-  operation(readSets(call, firstKey), set.open(result, call.server.config.values));
+  operation(readSets(call, firstKey), set.open(result, call.settings));
   return result;
 }
 

@@ -1,3 +1,7 @@
+import { type Call, ofType } from "../../engine/call.ts";
+import type { CommandFamily } from "../../engine/command.ts";
+import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
+import { keyAt, type KeyUse, unknownKeys } from "../../engine/key-specs.ts";
 import type { Frame } from "../../protocol/frame.ts";
 import type { Entry } from "../../store/entry.ts";
 import { ValueType } from "../../store/record.ts";
@@ -7,10 +11,6 @@ import { ListView } from "../../store/types/list-view.ts";
 import { SetView } from "../../store/types/set-view.ts";
 import { Slice } from "../../store/types/slice.ts";
 import { SortedSetView } from "../../store/types/sorted-set-view.ts";
-import { type Call, ofType } from "../../engine/call.ts";
-import type { CommandFamily } from "../../engine/command.ts";
-import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
-import { keyAt, type KeyUse, unknownKeys } from "../../engine/key-specs.ts";
 import { declare, GROW, READ } from "./declare.ts";
 import { indexesBetween, parseLooseDouble, storeResult } from "./elements.ts";
 
@@ -35,9 +35,8 @@ interface Source {
 
 /** A pattern could name a key of any slot, or one that the user may not read. */
 function checkPatternAllowed(call: Call, option: string): void {
-  if (call.server.config.values["cluster-enabled"]) fail(`ERR ${option} option of SORT denied in Cluster mode.`);
-  if (!call.server.access.mayReadAnyKey(call))
-    fail(`ERR ${option} option of SORT denied due to insufficient ACL permissions.`);
+  if (call.settings["cluster-enabled"]) fail(`ERR ${option} option of SORT denied in Cluster mode.`);
+  if (!call.mayReadAnyKey()) fail(`ERR ${option} option of SORT denied due to insufficient ACL permissions.`);
 }
 
 function addPattern(call: Call, option: "BY" | "GET", pattern: string, options: Options): void {
@@ -85,7 +84,7 @@ function lookUp(call: Call, pattern: string, element: string): string | undefine
   if (pattern === "#") return element;
   const [, prefix, suffix, field] = /^([^*]*)\*(.*?)(?:->(.+))?$/s.exec(pattern) ?? [];
   if (prefix === undefined) return undefined;
-  const entry = call.server.keyspace.read(Buffer.from(prefix + element + suffix, "latin1"));
+  const entry = call.keyspace.read(Buffer.from(prefix + element + suffix, "latin1"));
   if (!entry.exists) call.notify(entry, "miss", "keymiss");
   if (entry.type !== (field === undefined ? ValueType.string : ValueType.hash)) return undefined;
   if (field === undefined) return entry.bytes.toString("latin1", entry.start, entry.end);

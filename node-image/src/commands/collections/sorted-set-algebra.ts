@@ -1,12 +1,12 @@
+import { type Call, ofType } from "../../engine/call.ts";
+import type { CommandSpec } from "../../engine/command.ts";
+import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
+import { countedKeys, keyAt } from "../../engine/key-specs.ts";
 import { ValueType } from "../../store/record.ts";
 import { Draft } from "../../store/types/holder.ts";
 import type { PairView } from "../../store/types/pair-view.ts";
 import { SetView } from "../../store/types/set-view.ts";
 import { SortedSetView } from "../../store/types/sorted-set-view.ts";
-import { type Call, ofType } from "../../engine/call.ts";
-import type { CommandSpec } from "../../engine/command.ts";
-import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
-import { countedKeys, keyAt } from "../../engine/key-specs.ts";
 import { declare, GROW, READ } from "./declare.ts";
 import { indexesBetween, storeResult } from "./elements.ts";
 import { countCommon, eachCommon, eachOnlyInFirst, parseLimit } from "./set-algebra.ts";
@@ -97,7 +97,7 @@ function parseInputs(call: Call, countIndex: number, weighs: boolean): Inputs {
 function combine(call: Call, countIndex: number, operation: Operation) {
   const inputs = parseInputs(call, countIndex, operation !== difference);
   const draft = new Draft();
-  const result = new SortedSetView().open(draft, call.server.config.values);
+  const result = new SortedSetView().open(draft, call.settings);
   operation(inputs, result);
   return { draft, result, withScores: inputs.withScores };
 }

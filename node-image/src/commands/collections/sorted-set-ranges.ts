@@ -1,13 +1,13 @@
 /** Commands on a range of a sorted set. Ranges by score and by name are turned into ranks, in logarithmic time. */
+import type { Call } from "../../engine/call.ts";
+import type { CommandSpec } from "../../engine/command.ts";
+import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
+import { keyAt } from "../../engine/key-specs.ts";
 import { ValueType } from "../../store/record.ts";
 import { Draft } from "../../store/types/holder.ts";
 import { shared } from "../../store/types/shared-views.ts";
 import { Slice } from "../../store/types/slice.ts";
 import { SortedSetView } from "../../store/types/sorted-set-view.ts";
-import type { Call } from "../../engine/call.ts";
-import type { CommandSpec } from "../../engine/command.ts";
-import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
-import { keyAt } from "../../engine/key-specs.ts";
 import { declare, GROW, READ, READ_FAST, WRITE } from "./declare.ts";
 import { deleteIfEmpty, parseLooseDouble, rangeEnd, rangeStart, storeResult } from "./elements.ts";
 import { layoutFor, type Ranks, replyRanks } from "./sorted-set-replies.ts";
@@ -106,7 +106,7 @@ const ranging = (by?: By, reverse?: boolean) => (call: Call) => {
 function zrangestore(call: Call): void {
   const { first, end } = select(call, 2, parseQuery(call, 2, undefined, undefined));
   const draft = new Draft();
-  const result = new SortedSetView().open(draft, call.server.config.values);
+  const result = new SortedSetView().open(draft, call.settings);
   for (let rank = first; rank < end; rank++) result.add(zset.atRank(rank), zset.score);
   storeResult(call, 1, draft, result.size, "zset", "zrangestore");
 }

@@ -1,13 +1,13 @@
+import type { Call } from "../../engine/call.ts";
+import type { CommandFamily } from "../../engine/command.ts";
+import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
+import { countedKeys, keysFrom } from "../../engine/key-specs.ts";
 import type { RespWriter } from "../../protocol/resp-writer.ts";
 import type { Entry } from "../../store/entry.ts";
 import { ValueType } from "../../store/record.ts";
 import { shared } from "../../store/types/shared-views.ts";
 import type { Slice } from "../../store/types/slice.ts";
 import { SortedSetView } from "../../store/types/sorted-set-view.ts";
-import type { Call } from "../../engine/call.ts";
-import type { CommandFamily } from "../../engine/command.ts";
-import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
-import { countedKeys, keysFrom } from "../../engine/key-specs.ts";
 import { declare, GROW_FAST, READ, READ_FAST, WRITE, WRITE_FAST } from "./declare.ts";
 import { argument, deleteIfEmpty, deleteNamed, MUST_BE_POSITIVE, replyKey } from "./elements.ts";
 import { blockingPop, type CountedPop, countedPop, type End, type Pop } from "./multi-pop.ts";
@@ -23,7 +23,7 @@ const readSortedSet = (call: Call): SortedSetView => zset.open(call.read(1, Valu
 
 function writeSortedSet(call: Call): Entry {
   const entry = call.write(1, ValueType.zset);
-  zset.open(entry, call.server.config.values);
+  zset.open(entry, call.settings);
   return entry;
 }
 

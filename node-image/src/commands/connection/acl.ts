@@ -1,13 +1,16 @@
-import { Frame } from "../../protocol/frame.ts";
-import { reasonOf } from "../../protocol/thrown.ts";
 import { CATEGORIES, requestOf } from "../../engine/acl/request.ts";
 import { hasSpace } from "../../engine/acl/selector.ts";
 import { DEFAULT_USER } from "../../engine/acl/user-file.ts";
 import { RuleError } from "../../engine/acl/user.ts";
-import type { Call } from "../../engine/call.ts";
-import { type CommandSpec, Flag } from "../../engine/command.ts";
+import type { ClientCall } from "../../engine/client-call.ts";
+import { Flag } from "../../engine/command.ts";
 import { fail, wrongArity } from "../../engine/errors.ts";
+import { Frame } from "../../protocol/frame.ts";
+import { reasonOf } from "../../protocol/thrown.ts";
+import type { AdminSpec, Handler, Parts } from "../parts.ts";
 import { acknowledging, ADMIN, answering, ANYTIME, failSubcommand, NULL, setOf, type Value } from "./replies.ts";
+
+type Needs = Pick<Parts, "access" | "commands" | "config">;
 
 const NO_ACL_FILE =
   "ERR This Redis instance is not configured to use an ACL file. You may want to specify users via the ACL SETUSER " +
@@ -16,12 +19,12 @@ const NO_ACL_FILE =
 const BAD_PASSWORD_BITS =
   "ERR ACL GENPASS argument must be the number of bits for the output password, a positive number up to 4096";
 
-function setUser(call: Call): void {
+function setUser(call: ClientCall, node: Needs): void {
   const name = call.text(2);
   if (hasSpace(name)) fail("ERR Usernames can't contain spaces or null characters");
   if (name === "") fail("ERR Usernames can't be empty");
   try {
-    call.server.access.setUser(name, call.texts(3));
+    node.access.setUser(name, call.texts(3));
   } catch (error) {
     fail(
       `ERR ${error instanceof RuleError ? `Error in ACL SETUSER modifier '${error.rule}': ` : ""}${reasonOf(error)}`,
@@ -29,29 +32,29 @@ function setUser(call: Call): void {
   }
 }
 
-function getUser(call: Call): Value {
-  const user = call.server.access.users.get(call.text(2));
+function getUser(call: ClientCall, node: Needs): Value {
+  const user = node.access.users.get(call.text(2));
   if (!user) return NULL;
   const [root, ...others] = user.selectors;
   const selectors = others.map((selector) => selector.parts());
   return { flags: setOf(user.flags), passwords: user.passwordHashes, ...root.parts(), selectors };
 }
 
-function deleteUsers(call: Call): Value {
+function deleteUsers(call: ClientCall, node: Needs): Value {
   const names = call.texts(2);
   if (names.includes(DEFAULT_USER)) fail("ERR The 'default' user cannot be removed");
-  return names.filter((name) => call.server.access.deleteUser(name)).length;
+  return names.filter((name) => node.access.deleteUser(name)).length;
 }
 
-function categories(call: Call): Value {
+function categories(call: ClientCall, node: Needs): Value {
   if (call.count > 3) failSubcommand(call);
   if (call.count === 2) return CATEGORIES;
   const category = call.text(2).toLowerCase();
   if (!CATEGORIES.includes(category)) fail(`ERR Unknown category '${call.text(2).slice(0, 128)}'`);
-  return call.server.commands.all.filter((command) => command.categories.has(category)).map(({ name }) => name);
+  return node.commands.all.filter((command) => command.categories.has(category)).map(({ name }) => name);
 }
 
-function generatePassword(call: Call): Value {
+function generatePassword(call: ClientCall): Value {
   if (call.count > 3) failSubcommand(call);
   const bits = call.count === 3 ? call.integer(2) : 256;
   if (bits <= 0 || bits > 4096) fail(BAD_PASSWORD_BITS);
@@ -59,8 +62,8 @@ function generatePassword(call: Call): Value {
   return random.toString("hex").slice(0, Math.ceil(bits / 4));
 }
 
-function denials(call: Call): Value {
-  const { log } = call.server.access;
+function denials(call: ClientCall, node: Needs): Value {
+  const { log } = node.access;
   if (call.count > 3) failSubcommand(call);
   if (call.is(2, "RESET")) {
     log.entries = [];
@@ -78,8 +81,8 @@ function denials(call: Call): Value {
   }));
 }
 
-function dryRun(call: Call): void {
-  const { access, commands } = call.server;
+function dryRun(call: ClientCall, node: Needs): void {
+  const { access, commands } = node;
   const user = access.users.get(call.text(2)) ?? fail(`ERR User '${call.text(2)}' not found`);
   const frame = new Frame().load(call.texts(3));
   const command = commands.find(frame) ?? fail(`ERR Command '${call.text(3)}' not found`);
@@ -90,18 +93,18 @@ function dryRun(call: Call): void {
   call.reply.text(`This user has no permissions to ${verb} the '${denial.object}' ${denial.reason}`);
 }
 
-function usingFile(action: "loadFile" | "saveFile"): (call: Call) => void {
-  return acknowledging(({ server }) => {
-    if (server.config.values.aclfile === "") fail(NO_ACL_FILE);
+function usingFile(action: "loadFile" | "saveFile"): Handler<Needs> {
+  return acknowledging((_, node) => {
+    if (node.config.values.aclfile === "") fail(NO_ACL_FILE);
     try {
-      server.access[action]();
+      node.access[action]();
     } catch (error) {
       fail(`ERR ${reasonOf(error)}. Nothing was changed.`);
     }
   });
 }
 
-export const aclCommand: CommandSpec = {
+export const aclCommand: AdminSpec<Needs> = {
   name: "acl",
   arity: -2,
   subcommands: [
@@ -125,14 +128,14 @@ export const aclCommand: CommandSpec = {
       arity: 2,
       flags: ADMIN,
       summary: "Lists the users' names.",
-      run: answering(({ server }) => [...server.access.users.keys()].sort()),
+      run: answering((_, node) => [...node.access.users.keys()].sort()),
     },
     {
       name: "list",
       arity: 2,
       flags: ADMIN,
       summary: "Lists the users with their rules.",
-      run: answering(({ server }) => server.access.describeUsers()),
+      run: answering((_, node) => node.access.describeUsers()),
     },
     {
       name: "whoami",

@@ -1,33 +1,34 @@
-import { preciseTime } from "../../runtime/clock.ts";
-import { REDIS_VERSION, slotkeeperVersion } from "../../runtime/identity.ts";
-import { renderInfo } from "../../server/info.ts";
-import type { Call } from "../../engine/call.ts";
-import type { CommandSpec } from "../../engine/command.ts";
+import type { ClientCall } from "../../engine/client-call.ts";
 import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
 import { Suspension } from "../../engine/suspension.ts";
+import { preciseTime } from "../../runtime/clock.ts";
+import { REDIS_VERSION, slotkeeperVersion } from "../../runtime/identity.ts";
+import type { AdminSpec, Parts } from "../parts.ts";
 import { ADMIN, answering } from "./replies.ts";
+
+type Needs = Pick<Parts, "diagnostics" | "info" | "lifecycle" | "log">;
 
 const SHUTDOWN_FLAGS = ["save", "nosave", "now", "force"] as const;
 
-function time({ reply }: Call): void {
+function time({ reply }: ClientCall): void {
   const { seconds, microseconds } = preciseTime();
   reply.words([seconds, microseconds]);
 }
 
-function lolwut(call: Call): void {
+function lolwut(call: ClientCall): void {
   if (call.is(1, "VERSION") && call.count > 2) call.integer(2);
   call.reply.verbatim(`Slotkeeper ${slotkeeperVersion()}, speaking Redis ver. ${REDIS_VERSION}\n`);
 }
 
-function monitor({ server, client, reply, nested }: Call): void {
+function monitor({ client, reply, nested }: ClientCall, node: Needs): void {
   if (nested) fail("ERR MONITOR isn't allowed for DENY BLOCKING client");
   if (client.monitoring || client.kind !== "normal") return;
-  server.diagnostics.monitors.add(client);
+  node.diagnostics.monitors.add(client);
   reply.ok();
 }
 
-function shutdown(call: Call): void {
-  const { lifecycle, log } = call.server;
+function shutdown(call: ClientCall, node: Needs): void {
+  const { lifecycle, log } = node;
   const words = call.texts(1).map((word) => word.toLowerCase());
   if (words.length > 0 && words.every((word) => word === "abort")) {
     return lifecycle.abortShutdown() ? call.reply.ok() : fail("ERR No shutdown in progress.");
@@ -41,7 +42,7 @@ function shutdown(call: Call): void {
     .then(() => suspension.finish(() => fail("ERR Errors trying to SHUTDOWN. Check logs.")));
 }
 
-function moduleLoader(name: string, arity: number): CommandSpec {
+function moduleLoader(name: string, arity: number): AdminSpec<Needs> {
   return {
     name,
     arity,
@@ -51,14 +52,14 @@ function moduleLoader(name: string, arity: number): CommandSpec {
   };
 }
 
-export const adminCommands: readonly CommandSpec[] = [
+export const adminCommands: readonly AdminSpec<Needs>[] = [
   {
     name: "info",
     arity: -1,
     flags: "loading stale",
     acl: "dangerous",
     tips: "nondeterministic_output request_policy:all_shards response_policy:special",
-    run: (call) => call.reply.verbatim(renderInfo(call.server, call.texts(1))),
+    run: (call, node) => call.reply.verbatim(node.info(call.texts(1))),
   },
   { name: "time", arity: 1, flags: "loading stale fast", tips: "nondeterministic_output", run: time },
   { name: "lolwut", arity: -1, flags: "readonly fast", run: lolwut },

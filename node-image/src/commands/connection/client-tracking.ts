@@ -1,13 +1,15 @@
-import type { TrackingOptions } from "../../engine/tracking.ts";
-import type { Call } from "../../engine/call.ts";
-import type { CommandSpec } from "../../engine/command.ts";
+import type { ClientCall } from "../../engine/client-call.ts";
 import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
+import type { TrackingOptions } from "../../engine/tracking.ts";
+import type { AdminSpec, Parts } from "../parts.ts";
 import { acknowledging, answering, ANYTIME, setOf, type Value } from "./replies.ts";
+
+type Needs = Pick<Parts, "clients" | "tracking">;
 
 const switching = (mode: string): string =>
   `ERR You can't switch ${mode} before disabling tracking for this client, and then re-enabling it with a different mode.`;
 
-function readOptions(call: Call): TrackingOptions {
+function readOptions(call: ClientCall, node: Needs): TrackingOptions {
   const prefixes: string[] = [];
   const options = { redirect: 0, prefixes, broadcast: false, optIn: false, optOut: false, noLoop: false };
   for (let at = 3; at < call.count; at++) {
@@ -15,8 +17,7 @@ function readOptions(call: Call): TrackingOptions {
     if (call.is(at, "REDIRECT") && hasValue) {
       if (options.redirect !== 0) fail("ERR A client can only redirect to a single other client");
       options.redirect = call.integer(++at);
-      if (!call.server.clients.byId.has(options.redirect))
-        fail("ERR The client ID you want redirect to does not exist");
+      if (!node.clients.byId.has(options.redirect)) fail("ERR The client ID you want redirect to does not exist");
     } else if (call.is(at, "PREFIX") && hasValue) prefixes.push(call.text(++at));
     else if (call.is(at, "BCAST")) options.broadcast = true;
     else if (call.is(at, "OPTIN")) options.optIn = true;
@@ -50,24 +51,25 @@ function checkPrefixes(added: readonly string[], existing: readonly string[]): v
   }
 }
 
-function prefixesOf({ server: { tracking }, client }: Call): string[] {
+function prefixesOf({ client }: ClientCall, node: Needs): string[] {
+  const { tracking } = node;
   const tracker = tracking.trackerOf(client);
   return tracker ? [...tracking.prefixes.namesOf(tracker)].sort() : [];
 }
 
-function track(call: Call): void {
-  const { tracking } = call.server;
-  const options = readOptions(call);
+function track(call: ClientCall, node: Needs): void {
+  const { tracking } = node;
+  const options = readOptions(call, node);
   if (call.is(2, "OFF")) return tracking.disable(call.client);
   if (!call.is(2, "ON")) fail(SYNTAX_ERROR);
   checkModes(options, tracking.trackerOf(call.client)?.options);
-  checkPrefixes(options.prefixes, prefixesOf(call));
+  checkPrefixes(options.prefixes, prefixesOf(call, node));
   tracking.enable(call.client, options);
 }
 
-function caching(call: Call): void {
+function caching(call: ClientCall, node: Needs): void {
   const tracker =
-    call.server.tracking.trackerOf(call.client) ??
+    node.tracking.trackerOf(call.client) ??
     fail("ERR CLIENT CACHING can be called only when the client is in tracking mode with OPTIN or OPTOUT mode enabled");
   const yes = call.is(2, "YES");
   if (!yes && !call.is(2, "NO")) fail(SYNTAX_ERROR);
@@ -79,12 +81,12 @@ function caching(call: Call): void {
   tracker.caching = true;
 }
 
-function redirectOf({ server, client }: Call): number {
-  return server.tracking.trackerOf(client)?.options.redirect ?? -1;
+function redirectOf({ client }: ClientCall, node: Needs): number {
+  return node.tracking.trackerOf(client)?.options.redirect ?? -1;
 }
 
-function trackingInfo(call: Call): Value {
-  const tracker = call.server.tracking.trackerOf(call.client);
+function trackingInfo(call: ClientCall, node: Needs): Value {
+  const tracker = node.tracking.trackerOf(call.client);
   const flags = {
     [tracker ? "on" : "off"]: true,
     bcast: tracker?.options.broadcast,
@@ -97,12 +99,12 @@ function trackingInfo(call: Call): Value {
   };
   return {
     flags: setOf(Object.keys(flags).filter((flag) => flags[flag])),
-    redirect: redirectOf(call),
-    prefixes: prefixesOf(call),
+    redirect: redirectOf(call, node),
+    prefixes: prefixesOf(call, node),
   };
 }
 
-export const trackingSubcommands: readonly CommandSpec[] = [
+export const trackingSubcommands: readonly AdminSpec<Needs>[] = [
   {
     name: "tracking",
     arity: -3,

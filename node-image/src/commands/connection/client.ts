@@ -1,12 +1,14 @@
+import type { ClientCall } from "../../engine/client-call.ts";
 import { describeClient } from "../../engine/client-description.ts";
 import type { Client } from "../../engine/client.ts";
-import type { Call } from "../../engine/call.ts";
-import type { CommandSpec } from "../../engine/command.ts";
 import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
 import { helpFor } from "../../engine/table.ts";
+import type { AdminSpec, Parts } from "../parts.ts";
 import { trackingSubcommands } from "./client-tracking.ts";
 import { acknowledging, ADMIN, answering, ANYTIME, failSubcommand, NULL } from "./replies.ts";
 import { clientName } from "./session.ts";
+
+type Needs = Pick<Parts, "access" | "clients" | "pause" | "pubsub" | "tracking">;
 
 type Filter = (client: Client) => boolean;
 
@@ -19,23 +21,23 @@ const TYPES = new Map<string, Filter>([
   ["SLAVE", ({ kind }) => kind === "replica"],
 ]);
 
-function typeFilter(call: Call, index: number): Filter {
+function typeFilter(call: ClientCall, index: number): Filter {
   return TYPES.get(call.keyword(index)) ?? fail(`ERR Unknown client type '${call.text(index)}'`);
 }
 
-function listed(call: Call): Client[] {
-  const { byId } = call.server.clients;
+function listed(call: ClientCall, node: Needs): Client[] {
+  const { byId } = node.clients;
   if (call.count === 2) return [...byId.values()];
   if (call.count === 4 && call.is(2, "TYPE")) return [...byId.values()].filter(typeFilter(call, 3));
   if (call.count === 3 || !call.is(2, "ID")) fail(SYNTAX_ERROR);
   return call.texts(3).flatMap((_, offset) => byId.get(call.integer(3 + offset, "ERR Invalid client ID")) ?? []);
 }
 
-function describeAll({ reply }: Call, clients: readonly Client[]): void {
-  reply.verbatim(clients.map((client) => `${describeClient(client)}\n`).join(""));
+function describeAll({ reply }: ClientCall, node: Needs, clients: readonly Client[]): void {
+  reply.verbatim(clients.map((client) => `${describeClient(client, node)}\n`).join(""));
 }
 
-function killFilter(call: Call, index: number): Filter {
+function killFilter(call: ClientCall, node: Needs, index: number): Filter {
   const value = call.text(index + 1);
   switch (call.keyword(index)) {
     case "ID": {
@@ -49,7 +51,7 @@ function killFilter(call: Call, index: number): Filter {
     case "LADDR":
       return ({ localAddress }) => localAddress === value;
     case "USER": {
-      const user = call.server.access.users.get(value) ?? fail(`ERR No such user '${value}'`);
+      const user = node.access.users.get(value) ?? fail(`ERR No such user '${value}'`);
       return ({ access }) => access.user === user;
     }
     case "SKIPME":
@@ -60,15 +62,15 @@ function killFilter(call: Call, index: number): Filter {
   }
 }
 
-function kill(call: Call): void {
-  const clients = [...call.server.clients.byId.values()];
+function kill(call: ClientCall, node: Needs): void {
+  const clients = [...node.clients.byId.values()];
   if (call.count === 3) {
     (clients.find(({ address }) => address === call.text(2)) ?? fail("ERR No such client")).kill();
     return call.reply.ok();
   }
   const filters = new Map<string, Filter>([["SKIPME", (client) => client !== call.client]]);
   for (let at = 2; at < call.count; at += 2) {
-    filters.set(call.keyword(at), at + 1 < call.count ? killFilter(call, at) : fail(SYNTAX_ERROR));
+    filters.set(call.keyword(at), at + 1 < call.count ? killFilter(call, node, at) : fail(SYNTAX_ERROR));
   }
   const victims = clients.filter((client) => [...filters.values()].every((matches) => matches(client)));
   for (const victim of victims) victim.kill();
@@ -76,28 +78,27 @@ function kill(call: Call): void {
 }
 
 /** A pause in force is only ever made longer or stricter. */
-function pause(call: Call): void {
-  const { server } = call;
+function pause(call: ClientCall, node: Needs): void {
   if (call.count > 4) failSubcommand(call);
   if (call.count === 4 && !call.is(3, "WRITE") && !call.is(3, "ALL"))
     fail("ERR CLIENT PAUSE mode must be WRITE or ALL");
   const now = performance.now();
-  const earlier = server.pause.modeOf(PAUSE_REASON);
-  const until = Math.max(now + call.timeout(2, "milliseconds"), earlier ? server.clients.pausedUntil : 0);
-  server.clients.pausedUntil = until;
-  server.pause.begin(PAUSE_REASON, call.is(3, "WRITE") && earlier !== "all" ? "write" : "all", until - now);
+  const earlier = node.pause.modeOf(PAUSE_REASON);
+  const until = Math.max(now + call.timeout(2, "milliseconds"), earlier ? node.clients.pausedUntil : 0);
+  node.clients.pausedUntil = until;
+  node.pause.begin(PAUSE_REASON, call.is(3, "WRITE") && earlier !== "all" ? "write" : "all", until - now);
 }
 
-function unblock(call: Call): number {
+function unblock(call: ClientCall, node: Needs): number {
   if (call.count > 4) failSubcommand(call);
   const withError = call.is(3, "ERROR");
   if (call.count === 4 && !withError && !call.is(3, "TIMEOUT"))
     fail("ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR");
-  const suspension = call.server.clients.byId.get(call.integer(2))?.suspension;
+  const suspension = node.clients.byId.get(call.integer(2))?.suspension;
   return suspension?.interrupt(withError ? "UNBLOCKED client unblocked via CLIENT UNBLOCK" : undefined) ? 1 : 0;
 }
 
-function replyMode(call: Call): void {
+function replyMode(call: ClientCall): void {
   const { client } = call;
   if (call.is(2, "ON")) {
     client.replyMode = "on";
@@ -107,12 +108,12 @@ function replyMode(call: Call): void {
   else if (client.replyMode !== "off") client.replyMode = "skip";
 }
 
-function noEvict(call: Call): void {
+function noEvict(call: ClientCall): void {
   call.client.noEvict = call.is(2, "ON") || (call.is(2, "OFF") ? false : fail(SYNTAX_ERROR));
 }
 
 const tips = "nondeterministic_output";
-const declared: readonly CommandSpec[] = [
+const declared: readonly AdminSpec<Needs>[] = [
   {
     name: "id",
     arity: 2,
@@ -140,7 +141,7 @@ const declared: readonly CommandSpec[] = [
     flags: ANYTIME,
     tips,
     summary: "Describes this connection.",
-    run: (call) => describeAll(call, [call.client]),
+    run: (call, node) => describeAll(call, node, [call.client]),
   },
   {
     name: "list",
@@ -148,7 +149,7 @@ const declared: readonly CommandSpec[] = [
     flags: ADMIN,
     tips,
     summary: "Describes all connections, or those of a TYPE or of some IDs.",
-    run: (call) => describeAll(call, listed(call)),
+    run: (call, node) => describeAll(call, node, listed(call, node)),
   },
   {
     name: "kill",
@@ -169,7 +170,7 @@ const declared: readonly CommandSpec[] = [
     arity: 2,
     flags: ADMIN,
     summary: "Ends a CLIENT PAUSE.",
-    run: acknowledging(({ server }) => server.pause.end(PAUSE_REASON)),
+    run: acknowledging((_, node) => node.pause.end(PAUSE_REASON)),
   },
   {
     name: "unblock",
@@ -196,7 +197,7 @@ const declared: readonly CommandSpec[] = [
 ];
 const subcommands = declared.map((subcommand) => ({ ...subcommand, acl: "connection" }));
 
-export const clientCommand: CommandSpec = {
+export const clientCommand: AdminSpec<Needs> = {
   name: "client",
   arity: -2,
   subcommands: [...subcommands, helpFor("client", subcommands, "connection")],

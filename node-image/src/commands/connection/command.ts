@@ -1,12 +1,15 @@
-import { Frame } from "../../protocol/frame.ts";
-import { matchesGlob } from "../../protocol/glob.ts";
 import { CATEGORIES } from "../../engine/acl/request.ts";
-import type { Call } from "../../engine/call.ts";
-import { type Command, type CommandSpec, Flag, SHOWN_FLAGS } from "../../engine/command.ts";
+import type { ClientCall } from "../../engine/client-call.ts";
+import { type Command, Flag, SHOWN_FLAGS } from "../../engine/command.ts";
 import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
 import type { KeySpec } from "../../engine/key-specs.ts";
 import { helpFor } from "../../engine/table.ts";
+import { Frame } from "../../protocol/frame.ts";
+import { matchesGlob } from "../../protocol/glob.ts";
+import type { AdminSpec, Parts } from "../parts.ts";
 import { answering, mapOf, NULL, setOf, type Value } from "./replies.ts";
+
+type Needs = Pick<Parts, "commands">;
 
 function statuses(words: readonly string[]): Value {
   return setOf(words.map((word) => (reply) => reply.status(word)));
@@ -49,12 +52,14 @@ function describe(command: Command): Value {
 }
 
 /** The commands that the arguments name, or without any, all of them. */
-function chosen(call: Call): (Command | undefined)[] {
-  const { commands } = call.server;
+function chosen(call: ClientCall, node: Needs): (Command | undefined)[] {
+  const { commands } = node;
   return call.count > 2 ? call.texts(2).map((name) => commands.named(name)) : [...commands.byName.values()];
 }
 
-const info = answering((call) => chosen(call).map((command) => (command ? describe(command) : NULL)));
+const info = answering<Needs>((call, node) =>
+  chosen(call, node).map((command) => (command ? describe(command) : NULL)),
+);
 
 function docs(commands: readonly (Command | undefined)[]): Value {
   const documentation = ({ spec, group, subcommands }: Command): Value => ({
@@ -65,7 +70,7 @@ function docs(commands: readonly (Command | undefined)[]): Value {
   return mapOf(commands.flatMap((command) => (command ? [[command.name, documentation(command)] as const] : [])));
 }
 
-function listFilter(call: Call): (command: Command) => boolean {
+function listFilter(call: ClientCall): (command: Command) => boolean {
   if (call.count === 2) return () => true;
   if (call.count !== 5 || !call.is(2, "FILTERBY")) fail(SYNTAX_ERROR);
   const value = call.text(4).toLowerCase();
@@ -74,14 +79,14 @@ function listFilter(call: Call): (command: Command) => boolean {
   return call.is(3, "MODULE") ? () => false : fail(SYNTAX_ERROR);
 }
 
-function list(call: Call): Value {
-  const all = [...call.server.commands.byName.values()].flatMap((one) => [one, ...one.subcommands.values()]);
+function list(call: ClientCall, node: Needs): Value {
+  const all = [...node.commands.byName.values()].flatMap((one) => [one, ...one.subcommands.values()]);
   return all.filter(listFilter(call)).map(({ name }) => name);
 }
 
-function keysOfExample(call: Call): { name: string; flags: string[] }[] {
+function keysOfExample(call: ClientCall, node: Needs): { name: string; flags: string[] }[] {
   const frame = new Frame().load(call.texts(2));
-  const command = call.server.commands.find(frame) ?? fail("ERR Invalid command specified");
+  const command = node.commands.find(frame) ?? fail("ERR Invalid command specified");
   if (!command.spec.keys || command.routesByChannel) fail("ERR The command has no key arguments");
   if (!command.accepts(frame.count)) fail("ERR Invalid number of arguments specified for command");
   const keys = command.keysOf(frame);
@@ -92,7 +97,7 @@ function keysOfExample(call: Call): { name: string; flags: string[] }[] {
 
 const common = { flags: "loading stale", acl: "connection" };
 const unordered = { ...common, tips: "nondeterministic_output_order" };
-const subcommands: readonly CommandSpec[] = [
+const subcommands: readonly AdminSpec<Needs>[] = [
   {
     name: "info",
     arity: -2,
@@ -105,7 +110,7 @@ const subcommands: readonly CommandSpec[] = [
     arity: -2,
     ...unordered,
     summary: "Shows the group and summary of some commands, or all.",
-    run: answering((call) => docs(chosen(call))),
+    run: answering((call, node) => docs(chosen(call, node))),
   },
   {
     name: "list",
@@ -119,25 +124,25 @@ const subcommands: readonly CommandSpec[] = [
     arity: 2,
     ...common,
     summary: "Counts the commands.",
-    run: answering(({ server }) => server.commands.byName.size),
+    run: answering((_, node) => node.commands.byName.size),
   },
   {
     name: "getkeys",
     arity: -4,
     ...common,
     summary: "Picks the keys out of a whole command.",
-    run: answering((call) => keysOfExample(call).map(({ name }) => name)),
+    run: answering((call, node) => keysOfExample(call, node).map(({ name }) => name)),
   },
   {
     name: "getkeysandflags",
     arity: -4,
     ...common,
     summary: "Picks the keys out of a whole command, with what it does to each.",
-    run: answering((call) => keysOfExample(call).map(({ name, flags }) => [name, statuses(flags)])),
+    run: answering((call, node) => keysOfExample(call, node).map(({ name, flags }) => [name, statuses(flags)])),
   },
 ];
 
-export const commandCommand: CommandSpec = {
+export const commandCommand: AdminSpec<Needs> = {
   name: "command",
   arity: -1,
   ...unordered,

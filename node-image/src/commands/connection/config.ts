@@ -1,20 +1,22 @@
-import { matchesGlob } from "../../protocol/glob.ts";
-import { reasonOf } from "../../protocol/thrown.ts";
 import { ConfigRefusal, type DirectiveName } from "../../config/config.ts";
 import { directives, spellings } from "../../config/directives/index.ts";
 import { rewriteConfigFile } from "../../config/rewrite.ts";
-import type { Call } from "../../engine/call.ts";
-import type { CommandSpec } from "../../engine/command.ts";
+import type { ClientCall } from "../../engine/client-call.ts";
 import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
+import { matchesGlob } from "../../protocol/glob.ts";
+import { reasonOf } from "../../protocol/thrown.ts";
+import type { AdminSpec, Parts } from "../parts.ts";
 import { acknowledging, ADMIN, answering, mapOf, ON_ALL_NODES, type Value } from "./replies.ts";
 
-function get(call: Call): Value {
+type Needs = Pick<Parts, "access" | "config" | "diagnostics" | "log" | "replication">;
+
+function get(call: ClientCall, node: Needs): Value {
   const found = new Map<string, readonly [string, string]>();
   for (const pattern of call.texts(2)) {
     for (const [spelling, name] of spellings) {
       if (found.has(spelling) || !matchesGlob(pattern, spelling, true)) continue;
       // A name that was asked for exactly comes back as it was typed.
-      found.set(spelling, [/[*?[]/.test(pattern) ? spelling : pattern, call.server.config.format(name)]);
+      found.set(spelling, [/[*?[]/.test(pattern) ? spelling : pattern, node.config.format(name)]);
     }
   }
   return mapOf([...found.values()]);
@@ -24,35 +26,36 @@ function refuse(name: string, reason: string): never {
   return fail(`ERR CONFIG SET failed (possibly related to argument '${name}') - ${reason}`);
 }
 
-function settable({ server, client }: Call, typed: string): DirectiveName {
+function settable({ client }: ClientCall, node: Needs, typed: string): DirectiveName {
   const name =
     spellings.get(typed.toLowerCase()) ?? fail(`ERR Unknown option or number of arguments for CONFIG SET - '${typed}'`);
   if (directives[name].immutable) refuse(typed, "can't set immutable config");
-  if (directives[name].protected && !server.access.opens("enable-protected-configs", client)) {
+  if (directives[name].protected && !node.access.opens("enable-protected-configs", client)) {
     refuse(typed, "can't set protected config");
   }
   return name;
 }
 
-function set(call: Call): void {
+function set(call: ClientCall, node: Needs): void {
   if (call.count % 2 !== 0) fail(SYNTAX_ERROR);
   const changes = new Map<DirectiveName, string>();
   for (let at = 2; at < call.count; at += 2) {
-    const name = settable(call, call.text(at));
+    const name = settable(call, node, call.text(at));
     if (changes.has(name)) refuse(call.text(at), "duplicate parameter");
     changes.set(name, call.text(at + 1));
   }
   try {
-    call.server.config.set([...changes]);
+    node.config.set([...changes]);
   } catch (error) {
     if (!(error instanceof ConfigRefusal)) throw error;
     const position = [...changes.keys()].indexOf(error.directive);
     refuse(call.text(2 + 2 * position).toLowerCase(), error.message);
   }
-  call.server.log.debug({ directives: [...changes.keys()] }, "Changed the configuration");
+  node.log.debug({ directives: [...changes.keys()] }, "Changed the configuration");
 }
 
-function rewrite({ server: { config, access } }: Call): void {
+function rewrite(_: ClientCall, node: Needs): void {
+  const { config, access } = node;
   const file = config.file ?? fail("ERR The server is running without a config file");
   try {
     rewriteConfigFile(file, config, access.linesForConfigFile());
@@ -61,7 +64,12 @@ function rewrite({ server: { config, access } }: Call): void {
   }
 }
 
-export const configCommand: CommandSpec = {
+function resetStats(_: ClientCall, node: Needs): void {
+  node.diagnostics.reset();
+  node.replication.resetStats();
+}
+
+export const configCommand: AdminSpec<Needs> = {
   name: "config",
   arity: -2,
   subcommands: [
@@ -92,7 +100,7 @@ export const configCommand: CommandSpec = {
       arity: 2,
       flags: ADMIN,
       summary: "Sets the counters of INFO back to zero.",
-      run: acknowledging(({ server }) => server.diagnostics.reset()),
+      run: acknowledging(resetStats),
     },
   ],
 };

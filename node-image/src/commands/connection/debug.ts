@@ -1,53 +1,53 @@
-import { reasonOf } from "../../protocol/thrown.ts";
-import { ValueType } from "../../store/record.ts";
-import type { Call } from "../../engine/call.ts";
-import type { CommandSpec } from "../../engine/command.ts";
+import type { ClientCall } from "../../engine/client-call.ts";
 import { fail } from "../../engine/errors.ts";
 import { Suspension } from "../../engine/suspension.ts";
+import { reasonOf } from "../../protocol/thrown.ts";
+import { ValueType } from "../../store/record.ts";
+import type { AdminSpec, Handler, Parts } from "../parts.ts";
 import { acknowledging, ADMIN, failSubcommand, writeValue } from "./replies.ts";
+
+type Needs = Pick<Parts, "housekeeping" | "log" | "persistence" | "replication">;
 
 interface Subcommand {
   /** The arguments after the subcommand's name, the optional ones in brackets. */
   readonly usage: string;
   readonly summary: string;
-  readonly run: (call: Call) => void;
+  readonly run: Handler<Needs>;
 }
 
-function sleep(call: Call): void {
+function sleep(call: ClientCall): void {
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, call.double(2) * 1000);
 }
 
-function populate(call: Call): void {
-  const { server } = call;
+function populate(call: ClientCall): void {
   const positive = (index: number): number =>
     call.integerBetween(index, 0, Infinity, "ERR value is out of range, must be positive");
   const count = positive(2);
   const prefix = call.count > 3 ? call.text(3) : "key";
   const size = call.count > 4 ? positive(4) : 0;
-  if (size > server.config.values["proto-max-bulk-len"])
-    fail("ERR string exceeds maximum allowed size (proto-max-bulk-len)");
+  if (size > call.settings["proto-max-bulk-len"]) fail("ERR string exceeds maximum allowed size (proto-max-bulk-len)");
   for (let index = 0; index < count; index++) {
-    server.keyspace.recycleEntries();
-    const entry = server.keyspace.write(Buffer.from(`${prefix}:${index}`, "latin1"));
+    call.keyspace.recycleEntries();
+    const entry = call.keyspace.write(Buffer.from(`${prefix}:${index}`, "latin1"));
     if (entry.exists) continue;
     const text = `value:${index}`;
     const value = Buffer.alloc(size || text.length);
     value.write(text);
     entry.setBytes(ValueType.string, value);
-    server.keyChanged(entry, call.client);
+    call.touched(entry);
   }
 }
 
-function reload(call: Call): void {
+function reload(call: ClientCall, node: Needs): void {
   if (call.nested) fail("ERR DEBUG RELOAD is not allowed inside a transaction");
   const suspension = new Suspension(call);
-  call.server.persistence.reload().then(
+  node.persistence.reload().then(
     () => suspension.finish(({ reply }) => reply.ok()),
     (error: unknown) => suspension.finish(() => fail(`ERR ${reasonOf(error)}`)),
   );
 }
 
-function help({ reply }: Call): void {
+function help({ reply }: ClientCall): void {
   const lines = [...SUBCOMMANDS].flatMap(([name, { usage, summary }]) => [`${name} ${usage}`.trim(), `    ${summary}`]);
   const heading = "DEBUG <subcommand> [<argument> ...], where the subcommand is one of:";
   writeValue(
@@ -67,29 +67,29 @@ const SUBCOMMANDS: ReadonlyMap<string, Subcommand> = new Map(
     "SET-ACTIVE-EXPIRE": {
       usage: "0|1",
       summary: "With 0, keys expire only when they are looked up.",
-      run: acknowledging((call) => (call.server.housekeeping.activeExpiry = call.integer(2) !== 0)),
+      run: acknowledging((call, node) => (node.housekeeping.activeExpiry = call.integer(2) !== 0)),
     },
     RELOAD: { usage: "", summary: "Saves the data and loads it again.", run: reload },
     "CHANGE-REPL-ID": {
       usage: "",
       summary: "Makes every replica's next sync a full one.",
-      run: acknowledging(({ server }) => server.replication.changeId()),
+      run: acknowledging((_, node) => node.replication.changeId()),
     },
     LOG: {
       usage: "message",
       summary: "Writes to the log.",
-      run: acknowledging((call) => call.server.log.warn({ text: call.text(2) }, "DEBUG LOG")),
+      run: acknowledging((call, node) => node.log.warn({ text: call.text(2) }, "DEBUG LOG")),
     },
     HELP: { usage: "", summary: "Shows this list.", run: help },
   }),
 );
 
-function debug(call: Call): void {
+function debug(call: ClientCall, node: Needs): void {
   const { usage, run } = SUBCOMMANDS.get(call.keyword(1)) ?? failSubcommand(call);
   const parameters = usage.split(" ").filter(Boolean);
   const given = call.count - 2;
   if (given > parameters.length || parameters[given]?.startsWith("[") === false) failSubcommand(call);
-  run(call);
+  run(call, node);
 }
 
-export const debugCommand: CommandSpec = { name: "debug", arity: -2, flags: `${ADMIN} protected`, run: debug };
+export const debugCommand: AdminSpec<Needs> = { name: "debug", arity: -2, flags: `${ADMIN} protected`, run: debug };

@@ -1,4 +1,4 @@
-import type { CommandFamily } from "../../engine/command.ts";
+import type { AdminFamily } from "../parts.ts";
 import { aclCommand } from "./acl.ts";
 import { adminCommands } from "./admin.ts";
 import { clientCommand } from "./client.ts";
@@ -9,7 +9,7 @@ import { latencyCommand, slowLogCommand } from "./latency.ts";
 import { pubsubCommands } from "./pubsub.ts";
 import { sessionCommands } from "./session.ts";
 
-export const connectionFamilies: readonly CommandFamily[] = [
+export const connectionFamilies: readonly AdminFamily[] = [
   { group: "connection", commands: [...sessionCommands, clientCommand] },
   {
     group: "server",

@@ -1,48 +1,50 @@
-import { matchesGlob } from "../../protocol/glob.ts";
-import { PREFIX, type SubscriptionKind } from "../../engine/pubsub/pubsub.ts";
-import type { Call } from "../../engine/call.ts";
-import type { CommandSpec } from "../../engine/command.ts";
+import type { ClientCall } from "../../engine/client-call.ts";
 import { fail } from "../../engine/errors.ts";
 import { keyAt, keysFrom } from "../../engine/key-specs.ts";
+import { PREFIX, type SubscriptionKind } from "../../engine/pubsub/pubsub.ts";
+import { matchesGlob } from "../../protocol/glob.ts";
+import type { AdminSpec, Parts } from "../parts.ts";
 import { answering, failSubcommand } from "./replies.ts";
+
+type Needs = Pick<Parts, "cluster" | "config" | "pubsub" | "replication">;
 
 const FLAGS = "pubsub loading stale";
 
-function subscribe(call: Call, kind: SubscriptionKind): void {
+function subscribe(call: ClientCall, node: Needs, kind: SubscriptionKind): void {
   if (call.nested && kind === "shard") fail("ERR SSUBSCRIBE isn't allowed for a DENY BLOCKING client");
-  for (const name of call.texts(1)) call.server.pubsub.subscribe(call.client, kind, name);
+  for (const name of call.texts(1)) node.pubsub.subscribe(call.client, kind, name);
 }
 
-function unsubscribe(call: Call, kind: SubscriptionKind): void {
-  const { pubsub } = call.server;
+function unsubscribe(call: ClientCall, node: Needs, kind: SubscriptionKind): void {
+  const { pubsub } = node;
   const names = call.count > 1 ? call.texts(1) : [...pubsub.subscriptions[kind].namesOf(call.client)];
   for (const name of names.length > 0 ? names : [undefined]) pubsub.unsubscribe(call.client, kind, name);
 }
 
-function subscriptionCommands(kind: SubscriptionKind): CommandSpec[] {
+function subscriptionCommands(kind: SubscriptionKind): AdminSpec<Needs>[] {
   const common = {
     flags: `${FLAGS} noscript subscriber`,
     ...(kind === "shard" ? { keys: [keysFrom(1, "not_key")] } : {}),
   };
   return [
-    { name: `${PREFIX[kind]}subscribe`, arity: -2, ...common, run: (call) => subscribe(call, kind) },
-    { name: `${PREFIX[kind]}unsubscribe`, arity: -1, ...common, run: (call) => unsubscribe(call, kind) },
+    { name: `${PREFIX[kind]}subscribe`, arity: -2, ...common, run: (call, node) => subscribe(call, node, kind) },
+    { name: `${PREFIX[kind]}unsubscribe`, arity: -1, ...common, run: (call, node) => unsubscribe(call, node, kind) },
   ];
 }
 
 /** In a cluster the bus carries a message to the other nodes; otherwise the replication stream does. */
-function publish(call: Call, sharded: boolean): void {
-  const { pubsub, config, cluster, replication } = call.server;
+function publish(call: ClientCall, node: Needs, sharded: boolean): void {
+  const { pubsub, config, cluster, replication } = node;
   const [channel, message] = [call.text(1), call.text(2)];
   call.reply.integer(pubsub.deliver(channel, message, sharded));
   if (config.values["cluster-enabled"]) cluster.publish(call.buffer(1), call.buffer(2), sharded);
   else if (replication.wantsWrites) call.propagate(call.text(0), channel, message);
 }
 
-function channelsCommand(name: string, kind: "channel" | "shard"): CommandSpec {
-  const run = answering((call) => {
+function channelsCommand(name: string, kind: "channel" | "shard"): AdminSpec<Needs> {
+  const run = answering<Needs>((call, node) => {
     if (call.count > 3) failSubcommand(call);
-    const names = [...call.server.pubsub.subscriptions[kind].names()];
+    const names = [...node.pubsub.subscriptions[kind].names()];
     return call.count === 2 ? names : names.filter((one) => matchesGlob(call.text(2), one));
   });
   return {
@@ -54,22 +56,22 @@ function channelsCommand(name: string, kind: "channel" | "shard"): CommandSpec {
   };
 }
 
-function countCommand(name: string, kind: "channel" | "shard"): CommandSpec {
-  const run = answering((call) =>
-    call.texts(2).flatMap((one) => [one, call.server.pubsub.subscriptions[kind].listenersOf(one).size]),
+function countCommand(name: string, kind: "channel" | "shard"): AdminSpec<Needs> {
+  const run = answering<Needs>((call, node) =>
+    call.texts(2).flatMap((one) => [one, node.pubsub.subscriptions[kind].listenersOf(one).size]),
   );
   return { name, arity: -2, flags: FLAGS, summary: "Counts the subscribers of each channel.", run };
 }
 
-export const pubsubCommands: readonly CommandSpec[] = [
+export const pubsubCommands: readonly AdminSpec<Needs>[] = [
   ...(["channel", "pattern", "shard"] as const).flatMap(subscriptionCommands),
-  { name: "publish", arity: 3, flags: `${FLAGS} fast may_replicate`, run: (call) => publish(call, false) },
+  { name: "publish", arity: 3, flags: `${FLAGS} fast may_replicate`, run: (call, node) => publish(call, node, false) },
   {
     name: "spublish",
     arity: 3,
     flags: `${FLAGS} fast may_replicate`,
     keys: [keyAt(1, "not_key")],
-    run: (call) => publish(call, true),
+    run: (call, node) => publish(call, node, true),
   },
   {
     name: "pubsub",
@@ -84,7 +86,7 @@ export const pubsubCommands: readonly CommandSpec[] = [
         arity: 2,
         flags: FLAGS,
         summary: "Counts the patterns that have subscribers.",
-        run: answering(({ server }) => server.pubsub.subscriptions.pattern.size),
+        run: answering((_, node) => node.pubsub.subscriptions.pattern.size),
       },
     ],
   },

@@ -1,6 +1,7 @@
-import type { RespWriter } from "../../protocol/resp-writer.ts";
 import type { Call } from "../../engine/call.ts";
 import { fail } from "../../engine/errors.ts";
+import type { RespWriter } from "../../protocol/resp-writer.ts";
+import type { Handler } from "../parts.ts";
 
 /** A reply as a value: a bulk string, an integer, an array, a map, or a function that writes anything else. */
 export type Value =
@@ -35,14 +36,14 @@ export function mapOf(pairs: readonly (readonly [Value, Value])[]): (reply: Resp
 export const NULL: Value = (reply) => reply.null();
 
 /** The `run` of a command that is not worth writing piece by piece. */
-export function answering(compute: (call: Call) => Value): (call: Call) => void {
-  return (call) => writeValue(call.reply, compute(call));
+export function answering<Needs>(compute: Handler<Needs, Value>): Handler<Needs> {
+  return (call, node) => writeValue(call.reply, compute(call, node));
 }
 
 /** The `run` of a command that answers OK unless `act` throws. */
-export function acknowledging(act: (call: Call) => unknown): (call: Call) => void {
-  return (call) => {
-    act(call);
+export function acknowledging<Needs>(act: Handler<Needs, unknown>): Handler<Needs> {
+  return (call, node) => {
+    act(call, node);
     call.reply.ok();
   };
 }

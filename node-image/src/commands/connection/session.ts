@@ -1,9 +1,11 @@
 import { DEFAULT_USER } from "../../engine/acl/user-file.ts";
-import { REDIS_VERSION } from "../../runtime/identity.ts";
-import type { Call } from "../../engine/call.ts";
-import type { CommandSpec } from "../../engine/command.ts";
+import type { ClientCall } from "../../engine/client-call.ts";
 import { fail, SYNTAX_ERROR, wrongArity } from "../../engine/errors.ts";
+import { REDIS_VERSION } from "../../runtime/identity.ts";
+import type { AdminSpec, Parts } from "../parts.ts";
 import { acknowledging, writeValue } from "./replies.ts";
+
+type Needs = Pick<Parts, "access" | "config" | "replication">;
 
 const BEFORE_AUTH = "noscript loading stale fast no_auth allow_busy";
 const HELLO_NEEDS_AUTH =
@@ -17,19 +19,19 @@ export function clientName(name: string): string {
   return /[^!-~]/.test(name) ? fail("ERR Client names cannot contain spaces, newlines or special characters.") : name;
 }
 
-function logIn({ server, client }: Call, user: string, password: string): void {
-  if (!server.access.authenticate(client, user, password)) {
+function logIn({ client }: ClientCall, node: Needs, user: string, password: string): void {
+  if (!node.access.authenticate(client, user, password)) {
     fail("WRONGPASS invalid username-password pair or user is disabled.");
   }
 }
 
-function auth(call: Call): void {
+function auth(call: ClientCall, node: Needs): void {
   if (call.count > 3) fail(SYNTAX_ERROR);
-  if (call.count === 2 && call.server.access.defaultUser.needsNoPassword) fail(NO_PASSWORD_SET);
-  logIn(call, call.count === 3 ? call.text(1) : DEFAULT_USER, call.text(call.count - 1));
+  if (call.count === 2 && node.access.defaultUser.needsNoPassword) fail(NO_PASSWORD_SET);
+  logIn(call, node, call.count === 3 ? call.text(1) : DEFAULT_USER, call.text(call.count - 1));
 }
 
-function helloOptions(call: Call): { credentials?: [string, string]; name?: string } {
+function helloOptions(call: ClientCall): { credentials?: [string, string]; name?: string } {
   const options: ReturnType<typeof helloOptions> = {};
   for (let at = 2; at < call.count; at++) {
     if (call.is(at, "AUTH") && at + 2 < call.count) options.credentials = [call.text(++at), call.text(++at)];
@@ -39,13 +41,13 @@ function helloOptions(call: Call): { credentials?: [string, string]; name?: stri
   return options;
 }
 
-function hello(call: Call): void {
-  const { server, client, reply } = call;
+function hello(call: ClientCall, node: Needs): void {
+  const { client, reply } = call;
   const protocol =
     call.count > 1 ? call.integer(1, "ERR Protocol version is not an integer or out of range") : reply.protocol;
   if (protocol !== 2 && protocol !== 3) fail("NOPROTO unsupported protocol version");
   const { credentials, name } = helloOptions(call);
-  if (credentials) logIn(call, ...credentials);
+  if (credentials) logIn(call, node, ...credentials);
   if (client.access.mustAuthenticate) fail(HELLO_NEEDS_AUTH);
   client.name = name ?? client.name;
   reply.protocol = protocol;
@@ -54,13 +56,13 @@ function hello(call: Call): void {
     version: REDIS_VERSION,
     proto: protocol,
     id: client.id,
-    mode: server.config.values["cluster-enabled"] ? "cluster" : "standalone",
-    role: server.replication.isReplica ? "replica" : "master",
+    mode: node.config.values["cluster-enabled"] ? "cluster" : "standalone",
+    role: node.replication.isReplica ? "replica" : "master",
     modules: [],
   });
 }
 
-function ping(call: Call): void {
+function ping(call: ClientCall): void {
   const { client, reply, count } = call;
   if (count > 2) fail(wrongArity("ping"));
   if (client.subscriptions > 0 && reply.protocol === 2) reply.words(["pong", count > 1 ? call.text(1) : ""]);
@@ -68,20 +70,16 @@ function ping(call: Call): void {
   else reply.status("PONG");
 }
 
-function echo(call: Call): void {
+function echo(call: ClientCall): void {
   call.reply.bulk(call.bytes, call.start(1), call.end(1));
 }
 
-function select(call: Call): void {
+function select(call: ClientCall): void {
   if (call.integerBetween(1, -(2 ** 31), 2 ** 31 - 1) === 0) return;
-  fail(
-    call.server.config.values["cluster-enabled"]
-      ? "ERR SELECT is not allowed in cluster mode"
-      : "ERR DB index is out of range",
-  );
+  fail(call.settings["cluster-enabled"] ? "ERR SELECT is not allowed in cluster mode" : "ERR DB index is out of range");
 }
 
-function reset({ client, reply }: Call): void {
+function reset({ client, reply }: ClientCall): void {
   if (client.kind !== "normal") fail("ERR can only reset normal client connections");
   client.leaveModes();
   client.access.logOut();
@@ -92,7 +90,7 @@ function reset({ client, reply }: Call): void {
   reply.status("RESET");
 }
 
-const commands: readonly CommandSpec[] = [
+const commands: readonly AdminSpec<Needs>[] = [
   { name: "auth", arity: -2, flags: BEFORE_AUTH, run: acknowledging(auth) },
   { name: "hello", arity: -1, flags: BEFORE_AUTH, run: hello },
   {

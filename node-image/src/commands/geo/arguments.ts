@@ -1,9 +1,9 @@
+import type { Call } from "../../engine/call.ts";
+import { fail } from "../../engine/errors.ts";
 import type { RespWriter } from "../../protocol/resp-writer.ts";
 import type { Entry } from "../../store/entry.ts";
 import { SortedSetView } from "../../store/types/sorted-set-view.ts";
 import { argument } from "../collections/elements.ts";
-import type { Call } from "../../engine/call.ts";
-import { fail } from "../../engine/errors.ts";
 import { MAX_LATITUDE, MAX_LONGITUDE, type Point, pointOf } from "./geohash.ts";
 
 const METRES = new Map(Object.entries({ M: 1, KM: 1000, FT: 0.3048, MI: 1609.34 }));
@@ -22,7 +22,7 @@ export function readUnit(call: Call, index: number): number {
 }
 
 export function openPlaces(call: Call, entry: Entry): SortedSetView {
-  return new SortedSetView().open(entry, call.server.config.values);
+  return new SortedSetView().open(entry, call.settings);
 }
 
 /** Where the member that an argument names is. */

@@ -1,10 +1,10 @@
-import type { Frame } from "../../protocol/frame.ts";
-import { ValueType } from "../../store/record.ts";
-import { argument } from "../collections/elements.ts";
 import type { Call } from "../../engine/call.ts";
 import type { CommandFamily, CommandSpec } from "../../engine/command.ts";
 import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
 import { keyAt, keysAfter, type KeyUse } from "../../engine/key-specs.ts";
+import type { Frame } from "../../protocol/frame.ts";
+import { ValueType } from "../../store/record.ts";
+import { argument } from "../collections/elements.ts";
 import { metresBetween } from "./area.ts";
 import { openPlaces, placeOf, readPoint, readUnit, replyDistance, replyPoint } from "./arguments.ts";
 import { geohashOf, type Point, scoreOf } from "./geohash.ts";

@@ -1,10 +1,10 @@
+import type { Call } from "../../engine/call.ts";
+import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
 import { ValueType } from "../../store/record.ts";
 import { Draft } from "../../store/types/holder.ts";
 import type { Slice } from "../../store/types/slice.ts";
 import { SortedSetView } from "../../store/types/sorted-set-view.ts";
 import { replySlice, storeResult } from "../collections/elements.ts";
-import type { Call } from "../../engine/call.ts";
-import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
 import { cellsCovering, distanceWithin, type Shape } from "./area.ts";
 import { openPlaces, placeOf, readPoint, readUnit, replyDistance, replyPoint } from "./arguments.ts";
 import { type Point, pointOf, scoresOf } from "./geohash.ts";
@@ -173,7 +173,7 @@ export function search(call: Call, form: SearchForm): void {
   const matches = findMatches(query);
   if (query.target === 0) return replyMatches(call, query, matches);
   const draft = new Draft();
-  const result = new SortedSetView().open(draft, call.server.config.values);
+  const result = new SortedSetView().open(draft, call.settings);
   for (const { member, score, distance } of matches) {
     if (!result.find(member)) result.add(member, query.storesDistance ? distance : score);
   }

@@ -1,3 +1,8 @@
+import type { Call } from "../../engine/call.ts";
+import type { CommandSpec } from "../../engine/command.ts";
+import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
+import { keyAt } from "../../engine/key-specs.ts";
+import { applyAttributes, writeValue } from "../../persistence/values.ts";
 import { UnsupportedRdbError } from "../../protocol/rdb/format.ts";
 import {
   hasValidFooter,
@@ -8,15 +13,10 @@ import {
 } from "../../protocol/rdb/payload.ts";
 import type { KeyAttributes } from "../../protocol/rdb/reader.ts";
 import type { RespWriter } from "../../protocol/resp-writer.ts";
-import { applyAttributes, writeValue } from "../../persistence/values.ts";
 import { ArenaFullError } from "../../store/arena.ts";
 import type { Entry } from "../../store/entry.ts";
 import { ValueType } from "../../store/record.ts";
 import { CollectionBuilder } from "../../store/types/transfer.ts";
-import type { Call } from "../../engine/call.ts";
-import type { CommandSpec } from "../../engine/command.ts";
-import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
-import { keyAt } from "../../engine/key-specs.ts";
 import { hasPassed } from "../deadlines.ts";
 
 const payload = new PayloadWriter();
@@ -58,7 +58,7 @@ function restoreOptions(call: Call): RestoreOptions {
 }
 
 function restore(call: Call): void {
-  const { keyspace } = call.server;
+  const { keyspace } = call;
   const options = restoreOptions(call);
   const entry = call.write(1);
   const existed = entry.exists;
@@ -83,15 +83,15 @@ function restore(call: Call): void {
 
 /** Leaves the key as it was unless the whole payload is sound. */
 function storePayload(call: Call, entry: Entry): void {
-  const { values } = call.server.config;
+  const { settings } = call;
   const handler: PayloadHandler = {
     string: (value) => entry.setBytes(ValueType.string, value.bytes, value.start, value.end),
     collection() {
-      const builder = new CollectionBuilder(values);
+      const builder = new CollectionBuilder(settings);
       return { add: (part) => builder.add(part), finish: () => builder.storeIn(entry) };
     },
   };
-  const maxStringBytes = call.client.trusted ? Infinity : values["proto-max-bulk-len"];
+  const maxStringBytes = call.trusted ? Infinity : settings["proto-max-bulk-len"];
   try {
     readPayload(call.bytes, call.start(3), call.end(3), handler, maxStringBytes);
   } catch (error) {

@@ -1,9 +1,11 @@
+import type { Call } from "../../engine/call.ts";
 import { RespWriter } from "../../protocol/resp-writer.ts";
-import type { Server } from "../../server/server.ts";
 import type { Entry } from "../../store/entry.ts";
 import { NEVER } from "../../store/record.ts";
-import type { Call } from "../../engine/call.ts";
+import type { Parts } from "../parts.ts";
 import { writePayload } from "./dump.ts";
+
+type Needs = Pick<Parts, "config" | "keyspace" | "propagation">;
 
 /** The keys that one MIGRATE sends, with a RESTORE for each. */
 export class KeyBatch {
@@ -14,12 +16,12 @@ export class KeyBatch {
   private readonly nameEnds: number[] = [];
   private readonly verb: string;
   private readonly replace: boolean;
-  private readonly server: Server;
+  private readonly node: Needs;
 
-  constructor(server: Server, replace: boolean) {
-    this.server = server;
+  constructor(node: Needs, replace: boolean) {
+    this.node = node;
     this.replace = replace;
-    this.verb = server.config.values["cluster-enabled"] ? "RESTORE-ASKING" : "RESTORE";
+    this.verb = node.config.values["cluster-enabled"] ? "RESTORE-ASKING" : "RESTORE";
   }
 
   /** A key that is added twice goes once. */
@@ -30,7 +32,7 @@ export class KeyBatch {
     out.text(this.verb);
     out.bulk(entry.keyBytes, entry.keyStart, entry.keyEnd);
     this.nameEnds.push(out.length - 2);
-    const ttl = entry.deadline === NEVER ? 0 : Math.max(1, entry.deadline - this.server.keyspace.now);
+    const ttl = entry.deadline === NEVER ? 0 : Math.max(1, entry.deadline - this.node.keyspace.now);
     if (Number.isSafeInteger(ttl)) out.integerText(ttl);
     else out.text(String(BigInt(ttl)));
     writePayload(entry, out);
@@ -39,7 +41,7 @@ export class KeyBatch {
 
   /** Deletes the keys that the target has taken. Replicas get one DEL for each slot, as stock ones expect. */
   deleteTaken(call: Call, replies: readonly string[]): void {
-    const { keyspace } = this.server;
+    const { keyspace } = this.node;
     const { bytes } = this.commands;
     const deleted: number[] = [];
     let position = 0;
@@ -47,7 +49,7 @@ export class KeyBatch {
     this.keys.forEach((slot, name) => {
       const end = this.nameEnds[position]!;
       if (replies[position++] !== "+OK") return;
-      if (slot !== lastSlot && call.server.cluster.member) this.passOn(call, deleted);
+      if (slot !== lastSlot && call.settings["cluster-enabled"]) this.passOn(call, deleted);
       lastSlot = slot;
       keyspace.recycleEntries();
       const entry = keyspace.write(bytes, end - name.length, end, slot);
@@ -67,7 +69,7 @@ export class KeyBatch {
       out.text("DEL");
       for (let at = 0; at < bounds.length; at += 2) out.bulk(this.commands.bytes, bounds[at], bounds[at + 1]);
       // Each goes out alone, or they would make up one transaction across slots.
-      this.server.propagation.commit();
+      this.node.propagation.commit();
     }
     bounds.length = 0;
   }

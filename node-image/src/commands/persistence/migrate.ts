@@ -1,15 +1,17 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { type MigrationTarget, targetError } from "../../migration/migrate-links.ts";
-import type { Frame } from "../../protocol/frame.ts";
-import { SLOT_COUNT } from "../../protocol/slots.ts";
-import type { Entry } from "../../store/entry.ts";
-import type { Call } from "../../engine/call.ts";
-import type { CommandSpec } from "../../engine/command.ts";
+import type { ClientCall } from "../../engine/client-call.ts";
 import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
 import { keyAt, keysAfter, type KeyUse } from "../../engine/key-specs.ts";
 import { SlotState } from "../../engine/routing.ts";
 import { Suspension } from "../../engine/suspension.ts";
+import { type MigrationTarget, targetError } from "../../migration/migrate-links.ts";
+import type { Frame } from "../../protocol/frame.ts";
+import { SLOT_COUNT } from "../../protocol/slots.ts";
+import type { Entry } from "../../store/entry.ts";
+import type { AdminSpec, Parts } from "../parts.ts";
 import { KeyBatch } from "./key-batch.ts";
+
+type Needs = Pick<Parts, "access" | "cluster" | "config" | "keyspace" | "migrationLinks" | "pause" | "propagation">;
 
 const KEY_FLAGS = "RW access delete";
 const FIRST_OPTION = 6;
@@ -38,7 +40,7 @@ function findKeys(frame: Frame): KeyUse[] {
   return [{ index: 3, flags: KEY_FLAGS }];
 }
 
-function parseOptions(call: Call): Options {
+function parseOptions(call: ClientCall, node: Needs): Options {
   const options: Options = { copy: false, replace: false, credentials: [] };
   for (let at = FIRST_OPTION; at < call.count; at++) {
     if (call.is(at, "COPY")) options.copy = true;
@@ -46,7 +48,7 @@ function parseOptions(call: Call): Options {
     else if (call.is(at, "AUTH") && at + 1 < call.count) options.credentials = [call.text(++at)];
     else if (call.is(at, "AUTH2") && at + 2 < call.count) options.credentials = [call.text(++at), call.text(++at)];
     else if (call.is(at, "SLOTS") && call.size(3) === 0 && at + 1 < call.count && !options.copy) {
-      return { ...options, slots: parseSlots(call, at + 1) };
+      return { ...options, slots: parseSlots(call, node, at + 1) };
     } else if (!call.is(at, "KEYS")) fail(SYNTAX_ERROR);
     else if (call.size(3) === 0) break;
     else fail("ERR When using MIGRATE KEYS option, the key argument must be set to the empty string");
@@ -54,8 +56,8 @@ function parseOptions(call: Call): Options {
   return options;
 }
 
-function parseSlots(call: Call, first: number): number[] {
-  const { access, cluster } = call.server;
+function parseSlots(call: ClientCall, node: Needs, first: number): number[] {
+  const { access, cluster } = node;
   if (!access.mayChangeAnyKey(call)) fail("NOPERM MIGRATE with SLOTS needs access to all keys");
   const routing = cluster.routing ?? fail("ERR This instance has cluster support disabled");
   if (!routing.healthy) fail("CLUSTERDOWN The cluster is down");
@@ -68,34 +70,34 @@ function parseSlots(call: Call, first: number): number[] {
   return [...slots];
 }
 
-function parseTarget(call: Call, credentials: string[]): MigrationTarget {
+function parseTarget(call: ClientCall, credentials: string[]): MigrationTarget {
   const timeout = call.integer(5);
   const timeoutMs = timeout <= 0 ? 1000 : Math.min(timeout, 2 ** 31 - 1);
   return { host: call.text(1), port: Number(call.text(2)), database: call.integer(4), credentials, timeoutMs };
 }
 
 /** The node goes on serving while the target answers. Only writes to the keys in flight wait for the outcome. */
-function migrate(call: Call): void {
-  const options = parseOptions(call);
+function migrate(call: ClientCall, node: Needs): void {
+  const options = parseOptions(call, node);
   const target = parseTarget(call, options.credentials);
   if (call.nested) fail("ERR MIGRATE cannot run inside a transaction or a script");
-  const batch = new KeyBatch(call.server, options.replace);
+  const batch = new KeyBatch(node, options.replace);
   if (options.slots) gatherFromSlots(call, options.slots, batch);
   else gatherNamed(call, batch);
   if (batch.keys.size === 0) return options.slots ? replyKeysLeft(call, options.slots) : call.reply.status("NOKEY");
-  call.server.pause.lockKeys(batch.keys);
-  void send(new Suspension(call), target, batch, options);
+  node.pause.lockKeys(batch.keys);
+  void send(node, new Suspension(call), target, batch, options);
 }
 
-function gatherNamed(call: Call, batch: KeyBatch): void {
+function gatherNamed(call: ClientCall, batch: KeyBatch): void {
   for (const { index } of findKeys(call)) {
-    call.server.keyspace.recycleEntries();
+    call.keyspace.recycleEntries();
     const entry = call.peek(index);
     if (entry.exists) batch.add(entry);
   }
 }
 
-function gatherFromSlots({ server: { keyspace } }: Call, slots: readonly number[], batch: KeyBatch): void {
+function gatherFromSlots({ keyspace }: ClientCall, slots: readonly number[], batch: KeyBatch): void {
   let seen = 0;
   const visit = (entry: Entry): void => {
     seen++;
@@ -105,22 +107,28 @@ function gatherFromSlots({ server: { keyspace } }: Call, slots: readonly number[
   for (const slot of slots) if (seen < BATCH.keys) keyspace.scanSlot(slot, BATCH.keys - seen, visit);
 }
 
-function replyKeysLeft({ server, reply }: Call, slots: readonly number[]): void {
-  reply.integer(slots.reduce((sum, slot) => sum + server.keyspace.countInSlot(slot), 0));
+function replyKeysLeft({ keyspace, reply }: ClientCall, slots: readonly number[]): void {
+  reply.integer(slots.reduce((sum, slot) => sum + keyspace.countInSlot(slot), 0));
 }
 
-async function send(suspension: Suspension, target: MigrationTarget, batch: KeyBatch, options: Options): Promise<void> {
-  const { persistence, pause } = suspension.call.server;
+async function send(
+  node: Needs,
+  suspension: Suspension,
+  target: MigrationTarget,
+  batch: KeyBatch,
+  options: Options,
+): Promise<void> {
+  const { migrationLinks, pause } = node;
   const { commands, keys } = batch;
   const bytes = commands.bytes.subarray(0, commands.length);
-  const delivery = await persistence.migrationLinks.deliver(target, bytes, keys.size);
+  const delivery = await migrationLinks.deliver(target, bytes, keys.size);
   // A failover waits for the replication offset to stand still, and the deletions would move it.
   while (pause.writesPaused && !options.copy) await sleep(PAUSE_POLL_MS);
   // First, so that the writers who waited go before this client's next MIGRATE.
   pause.unlockKeys(keys);
   suspension.finish((call) => {
     if (!options.copy) {
-      if (call.server.replication.isReplica) fail("ERR this node became a replica during MIGRATE; its keys were kept");
+      if (call.onReplica) fail("ERR this node became a replica during MIGRATE; its keys were kept");
       batch.deleteTaken(call, delivery.replies);
     }
     const failure = targetError(delivery.replies) ?? delivery.failure;
@@ -131,7 +139,7 @@ async function send(suspension: Suspension, target: MigrationTarget, batch: KeyB
   if (delivery.failure === undefined) commands.release();
 }
 
-export const migrateCommand: CommandSpec = {
+export const migrateCommand: AdminSpec<Needs> = {
   name: "migrate",
   arity: -6,
   flags: "write",

@@ -1,17 +1,19 @@
-import { parseInteger } from "../../protocol/numbers.ts";
-import type { Replica } from "../../replication/replica.ts";
 import { ROLE_CHANGED } from "../../engine/blocking.ts";
-import type { Call } from "../../engine/call.ts";
-import type { CommandSpec } from "../../engine/command.ts";
+import type { ClientCall } from "../../engine/client-call.ts";
 import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
 import { Suspension } from "../../engine/suspension.ts";
+import { parseInteger } from "../../protocol/numbers.ts";
+import type { Replica } from "../../replication/replica.ts";
+import type { AdminSpec, Parts } from "../parts.ts";
+
+type Needs = Pick<Parts, "config" | "log" | "propagation" | "replication">;
 
 /** What may stand in a line of INFO or of the configuration as a host. */
 const HOST = /^[\w.:%-]{1,255}$/;
 
-function sync(call: Call): void {
-  const { client, server } = call;
-  const { replication } = server;
+function sync(call: ClientCall, node: Needs): void {
+  const { client } = call;
+  const { replication } = node;
   if (client.kind !== "normal") return;
   const partial = call.count > 1;
   if (call.is(3, "FAILOVER")) fail("ERR PSYNC FAILOVER is not supported");
@@ -23,7 +25,7 @@ function sync(call: Call): void {
   replica.acknowledges = partial;
   if (!replica.snapshotOnly) replication.startHistory();
   const { history, counters } = replication;
-  const log = server.log.child({ replica: `${replica.ip}:${replica.port}` });
+  const log = node.log.child({ replica: `${replica.ip}:${replica.port}` });
   if (partial && !replica.snapshotOnly && history.canContinue(call.text(1), next)) {
     counters.resumed++;
     log.info({ bytes: history.offset + 1 - next }, "A replica continues from the backlog");
@@ -36,9 +38,9 @@ function sync(call: Call): void {
   replication.downstream.sendSnapshot(replica);
 }
 
-function replconf(call: Call): void {
-  const { client, server } = call;
-  const { downstream, link } = server.replication;
+function replconf(call: ClientCall, node: Needs): void {
+  const { client } = call;
+  const { downstream, link } = node.replication;
   if (call.count % 2 === 0) fail(SYNTAX_ERROR);
   for (let at = 1; at < call.count; at += 2) {
     if (call.is(at, "GETACK")) return link?.acknowledgeSoon();
@@ -50,7 +52,7 @@ function replconf(call: Call): void {
   if (client.kind !== "replica") call.reply.ok();
 }
 
-function configureReplica(call: Call, at: number, replica: Replica): void {
+function configureReplica(call: ClientCall, at: number, replica: Replica): void {
   const value = call.text(at + 1);
   if (replica.state !== "handshake") return;
   switch (call.keyword(at)) {
@@ -75,8 +77,8 @@ function configureReplica(call: Call, at: number, replica: Replica): void {
   }
 }
 
-function replicaOf(call: Call): void {
-  const { replication, config, log } = call.server;
+function replicaOf(call: ClientCall, node: Needs): void {
+  const { replication, config, log } = node;
   if (config.values["cluster-enabled"]) fail("ERR REPLICAOF not allowed in cluster mode.");
   if (call.is(1, "NO") && call.is(2, "ONE")) {
     config.set([["replicaof", "no one"]]);
@@ -92,18 +94,18 @@ function replicaOf(call: Call): void {
   config.set([["replicaof", `${host} ${port}`]]);
   log.info({ primary: `${host}:${port}`, client: call.client.address }, "Becoming a replica");
   // Writes made earlier in the same transaction belong to the old history.
-  call.server.propagation.commit();
+  node.propagation.commit();
   replication.follow(host, port);
   call.reply.ok();
 }
 
-function failover({ server }: Call): void {
-  if (server.config.values["cluster-enabled"]) fail("ERR FAILOVER not allowed in cluster mode.");
+function failover(_: ClientCall, node: Needs): void {
+  if (node.config.values["cluster-enabled"]) fail("ERR FAILOVER not allowed in cluster mode.");
   fail("ERR FAILOVER is not supported; use CLUSTER FAILOVER in a cluster, or REPLICAOF NO ONE on the replica");
 }
 
-function role({ server, reply }: Call): void {
-  const { link, offset, linkUp } = server.replication;
+function role({ reply }: ClientCall, node: Needs): void {
+  const { link, offset, linkUp } = node.replication;
   if (link) {
     reply.array(5);
     reply.text("slave");
@@ -112,7 +114,7 @@ function role({ server, reply }: Call): void {
     reply.text(link.state);
     return reply.integer(linkUp ? offset : -1);
   }
-  const online = server.replication.replicas().filter((replica) => replica.online);
+  const online = node.replication.replicas().filter((replica) => replica.online);
   reply.array(3);
   reply.text("master");
   reply.integer(offset);
@@ -120,8 +122,8 @@ function role({ server, reply }: Call): void {
   for (const { ip, port, ackedOffset } of online) reply.words([ip, port, ackedOffset]);
 }
 
-function wait(call: Call): void {
-  const { replication } = call.server;
+function wait(call: ClientCall, node: Needs): void {
+  const { replication } = node;
   if (replication.isReplica) {
     fail(
       "ERR WAIT cannot be used with replica instances. Please also note that since Redis 4.0 if a replica is " +
@@ -131,7 +133,7 @@ function wait(call: Call): void {
   const wanted = call.integer(1);
   const timeoutMs = call.timeout(2, "milliseconds");
   const count = (): number => replication.downstream.countAcknowledging(call.client.writeOffset);
-  const answer = ({ reply }: Call): void => reply.integer(count());
+  const answer = ({ reply }: ClientCall): void => reply.integer(count());
   if (call.nested || count() >= wanted) return answer(call);
   const stopListening = replication.downstream.onChange(() => {
     if (replication.isReplica) suspension.interrupt(ROLE_CHANGED);
@@ -144,7 +146,7 @@ function wait(call: Call): void {
 const SYNC_FLAGS = "admin noscript no_async_loading no_multi";
 const REPLICAOF = { arity: 3, flags: "admin noscript stale no_async_loading", run: replicaOf };
 
-export const replicationCommands: readonly CommandSpec[] = [
+export const replicationCommands: readonly AdminSpec<Needs>[] = [
   { name: "sync", arity: 1, flags: SYNC_FLAGS, run: sync },
   { name: "psync", arity: -3, flags: SYNC_FLAGS, run: sync },
   { name: "replconf", arity: -1, flags: "admin noscript loading stale allow_busy", run: replconf },
@@ -154,7 +156,7 @@ export const replicationCommands: readonly CommandSpec[] = [
   { name: "role", arity: 1, flags: "noscript loading stale fast", acl: "admin dangerous", run: role },
 ];
 
-export const waitCommand: CommandSpec = {
+export const waitCommand: AdminSpec<Needs> = {
   name: "wait",
   arity: 3,
   flags: "noscript",

@@ -1,14 +1,16 @@
-import { reasonOf } from "../../protocol/thrown.ts";
-import type { Call } from "../../engine/call.ts";
-import type { CommandSpec } from "../../engine/command.ts";
+import type { ClientCall } from "../../engine/client-call.ts";
 import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
 import { Suspension } from "../../engine/suspension.ts";
+import { reasonOf } from "../../protocol/thrown.ts";
+import type { AdminSpec, Parts } from "../parts.ts";
+
+type Needs = Pick<Parts, "persistence">;
 
 const ALREADY_SAVING = "ERR Background save already in progress";
 
 /** Only the caller waits. */
-function save(call: Call): void {
-  const { rdb } = call.server.persistence;
+function save(call: ClientCall, node: Needs): void {
+  const { rdb } = node.persistence;
   if (rdb.job.running) fail(ALREADY_SAVING);
   const suspension = new Suspension(call);
   rdb.save().then(
@@ -17,16 +19,16 @@ function save(call: Call): void {
   );
 }
 
-function backgroundSave(call: Call): void {
-  const { rdb } = call.server.persistence;
+function backgroundSave(call: ClientCall, node: Needs): void {
+  const { rdb } = node.persistence;
   if (call.count > 2 || (call.count === 2 && !call.is(1, "SCHEDULE"))) fail(SYNTAX_ERROR);
   if (rdb.job.running) fail(ALREADY_SAVING);
   rdb.saveInBackground();
   call.reply.status("Background saving started");
 }
 
-function backgroundRewrite({ server, reply }: Call): void {
-  const { aof } = server.persistence;
+function backgroundRewrite({ reply }: ClientCall, node: Needs): void {
+  const { aof } = node.persistence;
   if (aof.job.running) fail("ERR Background append only file rewriting already in progress");
   aof.rewriteInBackground();
   reply.status("Background append only file rewriting started");
@@ -34,7 +36,7 @@ function backgroundRewrite({ server, reply }: Call): void {
 
 const FLAGS = "admin noscript no_async_loading";
 
-export const saveCommands: readonly CommandSpec[] = [
+export const saveCommands: readonly AdminSpec<Needs>[] = [
   { name: "save", arity: 1, flags: `${FLAGS} no_multi`, run: save },
   { name: "bgsave", arity: -1, flags: FLAGS, run: backgroundSave },
   { name: "bgrewriteaof", arity: 1, flags: FLAGS, run: backgroundRewrite },
@@ -44,6 +46,6 @@ export const saveCommands: readonly CommandSpec[] = [
     flags: "loading stale fast",
     acl: "admin dangerous",
     tips: "nondeterministic_output",
-    run: ({ server, reply }) => reply.integer(Math.floor(server.persistence.rdb.savedAt / 1000)),
+    run: ({ reply }, node) => reply.integer(Math.floor(node.persistence.rdb.savedAt / 1000)),
   },
 ];

@@ -1,27 +1,29 @@
-import { parseScript, type ScriptFlags } from "../../scripting/flags.ts";
-import type { Call } from "../../engine/call.ts";
-import type { CommandSpec } from "../../engine/command.ts";
+import type { ClientCall } from "../../engine/client-call.ts";
 import { CommandError, fail } from "../../engine/errors.ts";
+import { parseScript, type ScriptFlags } from "../../scripting/flags.ts";
+import type { AdminSpec, Parts } from "../parts.ts";
 import { checkFlushMode, invocation, kill, readKeyCount } from "./invocation.ts";
+
+type Needs = Pick<Parts, "scripting">;
 
 const NO_SCRIPT = "NOSCRIPT No matching script. Please use EVAL.";
 const ALL_NODES = "request_policy:all_nodes response_policy:all_succeeded";
 
-function evaluate(call: Call): void {
-  const { scripts } = call.server.scripting;
+function evaluate(call: ClientCall, node: Needs): void {
+  const { scripts } = node.scripting;
   const keyCount = readKeyCount(call);
   scripts.run(call, scripts.add(call.text(1)), keyCount);
 }
 
-function evaluateCached(call: Call): void {
-  const { scripts } = call.server.scripting;
+function evaluateCached(call: ClientCall, node: Needs): void {
+  const { scripts } = node.scripting;
   if (call.size(1) !== 40) fail(NO_SCRIPT);
   const keyCount = readKeyCount(call);
   scripts.run(call, scripts.find(call.text(1)) ?? fail(NO_SCRIPT), keyCount);
 }
 
 /** A bad first line is reported when the script is run. */
-function declaredFlags(call: Call): ScriptFlags {
+function declaredFlags(call: ClientCall): ScriptFlags {
   try {
     return call.bytes[call.start(1)] === 0x23 ? parseScript(call.text(1)).flags : undefined;
   } catch (error) {
@@ -30,26 +32,26 @@ function declaredFlags(call: Call): ScriptFlags {
   }
 }
 
-function exists(call: Call): void {
+function exists(call: ClientCall, node: Needs): void {
   call.reply.array(call.count - 2);
-  for (const digest of call.texts(2)) call.reply.integer(call.server.scripting.scripts.find(digest) ? 1 : 0);
+  for (const digest of call.texts(2)) call.reply.integer(node.scripting.scripts.find(digest) ? 1 : 0);
 }
 
-function flush(call: Call): void {
+function flush(call: ClientCall, node: Needs): void {
   checkFlushMode(call, "ERR SCRIPT FLUSH only support SYNC|ASYNC option");
-  call.server.scripting.scripts.flush();
+  node.scripting.scripts.flush();
   call.reply.ok();
 }
 
-function debug(call: Call): void {
+function debug(call: ClientCall): void {
   if (call.is(2, "YES") || call.is(2, "SYNC")) fail("ERR the Lua debugger is not supported");
   if (!call.is(2, "NO")) fail("ERR Use SCRIPT DEBUG YES/SYNC/NO");
   call.reply.ok();
 }
 
-export const evalCommands: CommandSpec[] = [
+export const evalCommands: AdminSpec<Needs>[] = [
   ...invocation("eval", declaredFlags, evaluate),
-  ...invocation("evalsha", (call) => call.server.scripting.scripts.find(call.text(1))?.flags, evaluateCached),
+  ...invocation("evalsha", (call, node) => node.scripting.scripts.find(call.text(1))?.flags, evaluateCached),
   {
     name: "script",
     arity: -2,
@@ -60,7 +62,7 @@ export const evalCommands: CommandSpec[] = [
         flags: "noscript stale",
         tips: ALL_NODES,
         summary: "Caches a script and returns its digest.",
-        run: (call) => call.reply.text(call.server.scripting.scripts.add(call.text(2)).name),
+        run: (call, node) => call.reply.text(node.scripting.scripts.add(call.text(2)).name),
       },
       {
         name: "exists",

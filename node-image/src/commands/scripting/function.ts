@@ -1,3 +1,5 @@
+import type { ClientCall } from "../../engine/client-call.ts";
+import { fail } from "../../engine/errors.ts";
 import { matchesGlob } from "../../protocol/glob.ts";
 import { RdbError } from "../../protocol/rdb/format.ts";
 import { decodeLibraries, encodeLibraries, hasValidFooter } from "../../protocol/rdb/payload.ts";
@@ -5,49 +7,49 @@ import type { RespWriter } from "../../protocol/resp-writer.ts";
 import { SCRIPT_FLAGS } from "../../scripting/flags.ts";
 import type { InstallPolicy } from "../../scripting/functions.ts";
 import { type Library, type LibraryFunction, readMetadata } from "../../scripting/library.ts";
-import type { Call } from "../../engine/call.ts";
-import type { CommandSpec } from "../../engine/command.ts";
-import { fail } from "../../engine/errors.ts";
+import type { AdminSpec, Parts } from "../parts.ts";
 import { ALL_SHARDS, checkFlushMode, invocation, kill, readKeyCount } from "./invocation.ts";
 
-function callFunction(call: Call): void {
-  const { functions } = call.server.scripting;
+type Needs = Pick<Parts, "scripting">;
+
+function callFunction(call: ClientCall, node: Needs): void {
+  const { functions } = node.scripting;
   if (!functions.find(call.text(1))) fail("ERR Function not found");
   functions.run(call, call.text(1), readKeyCount(call, "ERR Bad number of keys provided"));
 }
 
-function install(call: Call, sources: string[], policy: InstallPolicy): void {
-  call.server.scripting.functions.install(sources, policy, !call.client.trusted);
+function install(call: ClientCall, node: Needs, sources: string[], policy: InstallPolicy): void {
+  node.scripting.functions.install(sources, policy, !call.client.trusted);
   call.changes++;
 }
 
-function load(call: Call): void {
+function load(call: ClientCall, node: Needs): void {
   const last = call.count - 1;
   for (let index = 2; index < last; index++)
     if (!call.is(index, "REPLACE")) fail(`ERR Unknown option given: ${call.text(index)}`);
-  install(call, [call.text(last)], last > 2 ? "REPLACE" : "APPEND");
+  install(call, node, [call.text(last)], last > 2 ? "REPLACE" : "APPEND");
   call.reply.text(readMetadata(call.text(last)).name);
 }
 
-function remove(call: Call): void {
-  if (!call.server.scripting.functions.delete(call.text(2))) fail("ERR Library not found");
+function remove(call: ClientCall, node: Needs): void {
+  if (!node.scripting.functions.delete(call.text(2))) fail("ERR Library not found");
   call.changes++;
   call.reply.ok();
 }
 
-function checkAtMost(call: Call, count: number): void {
+function checkAtMost(call: ClientCall, count: number): void {
   if (call.count > count)
     fail(`ERR unknown subcommand or wrong number of arguments for '${call.text(1)}'. Try FUNCTION HELP.`);
 }
 
-function flush(call: Call): void {
+function flush(call: ClientCall, node: Needs): void {
   checkAtMost(call, 3);
   checkFlushMode(call, "ERR FUNCTION FLUSH only supports SYNC|ASYNC option");
-  install(call, [], "FLUSH");
+  install(call, node, [], "FLUSH");
   call.reply.ok();
 }
 
-function restore(call: Call): void {
+function restore(call: ClientCall, node: Needs): void {
   checkAtMost(call, 4);
   const policy = call.count === 4 ? call.keyword(3) : "APPEND";
   if (policy !== "APPEND" && policy !== "REPLACE" && policy !== "FLUSH") {
@@ -55,7 +57,7 @@ function restore(call: Call): void {
   }
   if (!hasValidFooter(call.buffer(2))) fail("ERR DUMP payload version or checksum are wrong");
   try {
-    install(call, decodeLibraries(call.buffer(2)), policy);
+    install(call, node, decodeLibraries(call.buffer(2)), policy);
   } catch (error) {
     if (error instanceof RdbError) fail(`ERR ${error.message}`);
     throw error;
@@ -81,7 +83,7 @@ function replyLibrary(reply: RespWriter, { name, source, functions }: Library, w
   if (withCode) for (const text of ["library_code", source]) reply.text(text);
 }
 
-function list(call: Call): void {
+function list(call: ClientCall, node: Needs): void {
   let withCode = false;
   let pattern: string | undefined;
   for (let index = 2; index < call.count; index++) {
@@ -89,14 +91,14 @@ function list(call: Call): void {
     else if (pattern !== undefined || !call.is(index, "LIBRARYNAME")) fail(`ERR Unknown argument ${call.text(index)}`);
     else pattern = ++index < call.count ? call.text(index) : fail("ERR library name argument was not given");
   }
-  const all = [...call.server.scripting.functions.libraries.values()];
+  const all = [...node.scripting.functions.libraries.values()];
   const shown = all.filter(({ name }) => matchesGlob(pattern ?? "*", name, true));
   call.reply.array(shown.length);
   for (const library of shown) replyLibrary(call.reply, library, withCode);
 }
 
-function stats({ server, reply }: Call): void {
-  const { functions } = server.scripting;
+function stats({ reply }: ClientCall, node: Needs): void {
+  const { functions } = node.scripting;
   reply.map(2);
   reply.text("running_script");
   reply.null();
@@ -110,8 +112,8 @@ function stats({ server, reply }: Call): void {
   reply.integer(functions.size);
 }
 
-export const functionCommands: CommandSpec[] = [
-  ...invocation("fcall", (call) => call.server.scripting.functions.find(call.text(1))?.flags, callFunction),
+export const functionCommands: AdminSpec<Needs>[] = [
+  ...invocation("fcall", (call, node) => node.scripting.functions.find(call.text(1))?.flags, callFunction),
   {
     name: "function",
     arity: -2,
@@ -169,7 +171,7 @@ export const functionCommands: CommandSpec[] = [
         arity: 2,
         flags: "noscript",
         summary: "Returns all libraries as one payload.",
-        run: ({ server, reply }) => reply.bulk(encodeLibraries(server.scripting.libraries())),
+        run: ({ reply }, node) => reply.bulk(encodeLibraries(node.scripting.libraries())),
       },
       kill,
     ],

@@ -1,25 +1,29 @@
-import { admissionFlags, type ScriptFlags } from "../../scripting/flags.ts";
-import type { Call } from "../../engine/call.ts";
-import type { CommandSpec } from "../../engine/command.ts";
+import type { ClientCall } from "../../engine/client-call.ts";
 import { fail } from "../../engine/errors.ts";
 import { countedKeys } from "../../engine/key-specs.ts";
+import { admissionFlags, type ScriptFlags } from "../../scripting/flags.ts";
+import type { AdminSpec, Handler } from "../parts.ts";
 
 export const ALL_SHARDS = "request_policy:all_shards response_policy:all_succeeded";
 
-export function readKeyCount(call: Call, message?: string): number {
+export function readKeyCount(call: ClientCall, message?: string): number {
   const count = call.integer(2, message);
   if (count > call.count - 3) fail("ERR Number of keys can't be greater than number of args");
   return count < 0 ? fail("ERR Number of keys can't be negative") : count;
 }
 
 /** A command that runs Lua code, and its read-only twin. */
-export function invocation(
+export function invocation<Needs>(
   name: string,
-  flagsOf: (call: Call) => ScriptFlags,
-  run: (call: Call) => void,
-): CommandSpec[] {
+  flagsOf: Handler<Needs, ScriptFlags>,
+  run: Handler<Needs>,
+): AdminSpec<Needs>[] {
   const flags = "noscript stale skip_monitor no_mandatory_keys";
-  const shared = { arity: -3, run, effectiveFlags: (call: Call) => admissionFlags(call.command!.flags, flagsOf(call)) };
+  const shared = {
+    arity: -3,
+    run,
+    effectiveFlags: (call: ClientCall, node: Needs) => admissionFlags(call.command!.flags, flagsOf(call, node)),
+  };
   const anyUse = { ...countedKeys(2, "RW access update"), notes: "The code may do anything with its keys" };
   return [
     { ...shared, name, flags: `${flags} may_replicate`, keys: [anyUse] },
@@ -27,12 +31,12 @@ export function invocation(
   ];
 }
 
-export function checkFlushMode(call: Call, message: string): void {
+export function checkFlushMode(call: ClientCall, message: string): void {
   if (call.count > 3 || (call.count === 3 && !call.is(2, "SYNC") && !call.is(2, "ASYNC"))) fail(message);
 }
 
 /** No client is heard while a script runs, and one that runs too long is stopped by the node itself. */
-export const kill: CommandSpec = {
+export const kill: AdminSpec = {
   name: "kill",
   arity: 2,
   flags: "noscript allow_busy",

@@ -1,16 +1,25 @@
 import type { Socket } from "node:net";
 import { resolve } from "node:path";
-import type { Call } from "../call.ts";
-import { type Command, Flag } from "../command.ts";
-import { describeClient } from "../client-description.ts";
-import type { Client } from "../client.ts";
 import { replaceLines } from "../../config/rewrite.ts";
-import type { Server } from "../../server/server.ts";
+import type { ClientCall } from "../client-call.ts";
+import { type ClientStates, describeClient } from "../client-description.ts";
+import type { Running } from "../client-host.ts";
+import type { Client } from "../client.ts";
+import type { Clients } from "../clients.ts";
+import { type Command, Flag } from "../command.ts";
+import type { Basics } from "../seams.ts";
+import type { CommandTable } from "../table.ts";
 import { DenialLog, type DenialRecord } from "./denial-log.ts";
 import { catalogOf, isPlainlyAllowed, requestOf } from "./request.ts";
 import type { Catalog } from "./selector.ts";
 import { declareUsers, DEFAULT_USER, readAclFile } from "./user-file.ts";
 import { type RuleContext, User } from "./user.ts";
+
+interface Needs extends Basics, ClientStates {
+  readonly commands: CommandTable;
+  readonly clients: Clients;
+  readonly dispatcher: Running;
+}
 
 const PROTECTED_MODE =
   "DENIED Redis is running in protected mode because protected mode is enabled and no password is set for the default user. " +
@@ -31,46 +40,18 @@ function isLoopback(address: string | undefined): boolean {
   return address === "::1" || /^(::ffff:)?127\./.test(address ?? "");
 }
 
-/** Who a client is. */
-export class ClientAccess {
-  /** Undefined for the primary's link and the node's own clients, which may do anything. */
-  user: User | undefined;
-  #authenticated = true;
-  readonly #defaultUser: User;
-
-  constructor(client: Client) {
-    this.#defaultUser = client.server.access.defaultUser;
-    if (client.socket && !client.trusted) this.logOut();
-  }
-
-  get mustAuthenticate(): boolean {
-    return !this.#authenticated && !this.#defaultUser.open;
-  }
-
-  logIn(user: User): void {
-    this.user = user;
-    this.#authenticated = true;
-  }
-
-  /** Back to the state of a new connection. */
-  logOut(): void {
-    this.user = this.#defaultUser;
-    this.#authenticated = this.#defaultUser.open;
-  }
-}
-
 /** Who may connect, and who may run what. */
 export class Access {
   readonly users = new Map<string, User>();
   readonly defaultUser: User;
   readonly log = new DenialLog();
   readonly #catalog: Catalog;
-  readonly #server: Server;
+  readonly #engine: Needs;
 
-  constructor(server: Server) {
-    const { config } = server;
-    this.#server = server;
-    this.#catalog = catalogOf(server.commands);
+  constructor(engine: Needs) {
+    const { config } = engine;
+    this.#engine = engine;
+    this.#catalog = catalogOf(engine.commands);
     this.defaultUser = this.#undeclaredDefault();
     if (config.values.aclfile === "") this.#adopt(declareUsers(config.users, this.#context));
     else if (config.users.length === 0) this.loadFile();
@@ -80,20 +61,25 @@ export class Access {
 
   /** For a TCP connection. */
   connectionRefusal(socket: Socket): string | undefined {
-    const guarded = this.#server.config.values["protected-mode"] && this.defaultUser.needsNoPassword;
+    const guarded = this.#engine.config.values["protected-mode"] && this.defaultUser.needsNoPassword;
     return guarded && !isLoopback(socket.remoteAddress) ? PROTECTED_MODE : undefined;
   }
 
   /** Whether an `enable-...` directive lets the client in. */
   opens(gate: "enable-debug-command" | "enable-protected-configs", client: Client): boolean {
-    const setting = this.#server.config.values[gate];
+    const setting = this.#engine.config.values[gate];
     return (
       setting === "yes" || (setting === "local" && (client.overUnixSocket || isLoopback(client.socket?.remoteAddress)))
     );
   }
 
   /** The error for a command that is protected, needs AUTH or is not permitted. In a script, `caller` started it. */
-  check(call: Call, command: Command, context: DenialRecord["context"], caller = call.client): string | undefined {
+  check(
+    call: ClientCall,
+    command: Command,
+    context: DenialRecord["context"],
+    caller = call.client,
+  ): string | undefined {
     const { access } = caller;
     if (command.flags & Flag.protected) {
       if (command.name !== "debug") return MODULES_CLOSED;
@@ -106,17 +92,16 @@ export class Access {
     return this.#checkPermissions(call, command, context, caller, access.user);
   }
 
-  /** Whether the client may read keys that no argument names, as SORT's BY and GET patterns do. */
-  mayReadAnyKey(call: Call): boolean {
+  mayReadAnyKey(call: ClientCall): boolean {
     return this.#isAllowedWith(call, "readsEveryKey");
   }
 
-  mayChangeAnyKey(call: Call): boolean {
+  mayChangeAnyKey(call: ClientCall): boolean {
     return this.#isAllowedWith(call, "hasAllKeys");
   }
 
-  #isAllowedWith(call: Call, right: "readsEveryKey" | "hasAllKeys"): boolean {
-    const user = (this.#server.dispatcher.current ?? call.client).access.user;
+  #isAllowedWith(call: ClientCall, right: "readsEveryKey" | "hasAllKeys"): boolean {
+    const user = (this.#engine.dispatcher.current ?? call.client).access.user;
     const request = requestOf(call, call.command!);
     return !user || user.selectors.some((selector) => selector[right] && !selector.check(request));
   }
@@ -151,7 +136,7 @@ export class Access {
 
   /** The `user` lines that CONFIG REWRITE writes: none that an ACL file or an included file gives as it stands. */
   linesForConfigFile(): string[] {
-    const { config } = this.#server;
+    const { config } = this.#engine;
     if (config.values.aclfile !== "") return [];
     const statements = config.users.filter(({ included }) => included);
     const included = declareUsers(statements, this.#context);
@@ -173,16 +158,16 @@ export class Access {
   }
 
   get #file(): string {
-    const { dir, aclfile } = this.#server.config.values;
+    const { dir, aclfile } = this.#engine.config.values;
     return resolve(dir, aclfile);
   }
 
   get #context(): RuleContext {
-    return { catalog: this.#catalog, allChannels: this.#server.config.values["acl-pubsub-default"] === "allchannels" };
+    return { catalog: this.#catalog, allChannels: this.#engine.config.values["acl-pubsub-default"] === "allchannels" };
   }
 
   get #passwordRules(): string[] {
-    const { requirepass } = this.#server.config.values;
+    const { requirepass } = this.#engine.config.values;
     return requirepass === "" ? ["nopass"] : ["resetpass", `>${requirepass}`];
   }
 
@@ -207,7 +192,7 @@ export class Access {
 
   /** Closes the clients whose user is gone, or may no longer hear a channel that they are subscribed to. */
   #disconnectUnentitled(): void {
-    for (const client of this.#server.clients.byId.values()) {
+    for (const client of this.#engine.clients.byId.values()) {
       const { user } = client.access;
       if (user && (this.users.get(user.name) !== user || !this.#mayStaySubscribed(client, user))) client.kill();
     }
@@ -215,13 +200,13 @@ export class Access {
 
   #mayStaySubscribed(client: Client, { selectors }: User): boolean {
     if (client.subscriptions === 0) return true;
-    return Object.entries(this.#server.pubsub.subscriptions).every(([kind, table]) =>
+    return Object.entries(this.#engine.pubsub.subscriptions).every(([kind, table]) =>
       [...table.namesOf(client)].every((name) => selectors.some((one) => one.allowsChannel(name, kind === "pattern"))),
     );
   }
 
   #checkPermissions(
-    call: Call,
+    call: ClientCall,
     command: Command,
     context: DenialRecord["context"],
     caller: Client,
@@ -238,7 +223,7 @@ export class Access {
   }
 
   #record(client: Client, denial: Omit<DenialRecord, "clientInfo" | "time">): void {
-    const record = { ...denial, clientInfo: describeClient(client), time: Date.now() };
-    this.log.add(record, this.#server.config.values["acllog-max-len"]);
+    const record = { ...denial, clientInfo: describeClient(client, this.#engine), time: Date.now() };
+    this.log.add(record, this.#engine.config.values["acllog-max-len"]);
   }
 }

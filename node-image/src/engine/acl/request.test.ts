@@ -6,7 +6,7 @@ import { Frame } from "../../protocol/frame.ts";
 import { catalogOf, isPlainlyAllowed, requestOf } from "./request.ts";
 import { User } from "./user.ts";
 
-const table = new CommandTable(families);
+const table = new CommandTable(families(() => undefined));
 const context = { catalog: catalogOf(table), allChannels: false };
 
 function judge(rules, words) {

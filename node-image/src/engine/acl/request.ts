@@ -1,6 +1,6 @@
+import type { Frame } from "../../protocol/frame.ts";
 import { type Command, Flag } from "../command.ts";
 import type { CommandTable } from "../table.ts";
-import type { Frame } from "../../protocol/frame.ts";
 import { type Catalog, READ, type Request, type Selector, WRITE } from "./selector.ts";
 
 /** In the order in which ACL CAT and COMMAND list them. */

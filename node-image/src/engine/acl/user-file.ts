@@ -1,6 +1,6 @@
+import { isComment, readLines, type Statement } from "../../config/sources.ts";
 import { quoteArgument } from "../../protocol/text.ts";
 import { reasonOf } from "../../protocol/thrown.ts";
-import { isComment, readLines, type Statement } from "../../config/sources.ts";
 import { hasSpace } from "./selector.ts";
 import { type RuleContext, RuleError, User } from "./user.ts";
 

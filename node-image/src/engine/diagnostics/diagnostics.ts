@@ -1,12 +1,19 @@
-import type { Call } from "../call.ts";
+import type { ClientCall } from "../client-call.ts";
+import type { Running } from "../client-host.ts";
 import { type Command, Flag } from "../command.ts";
-import type { Server } from "../../server/server.ts";
+import type { Basics, Seams } from "../seams.ts";
+import type { CommandTable } from "../table.ts";
 import { Histogram } from "./histogram.ts";
 import { LatencyMonitor } from "./latency-monitor.ts";
 import { Monitors } from "./monitors.ts";
 import { Rates } from "./rates.ts";
 import { redactedWords } from "./redaction.ts";
 import { abbreviate, SlowLog } from "./slow-log.ts";
+
+interface Needs extends Basics, Pick<Seams, "persistence"> {
+  readonly commands: CommandTable;
+  readonly dispatcher: Running;
+}
 
 /** A script can make up error codes without end. */
 const MAX_ERROR_CODES = 128;
@@ -15,7 +22,7 @@ const MAX_ERROR_CODES = 128;
 export class Diagnostics {
   readonly slowLog = new SlowLog();
   readonly latency = new LatencyMonitor();
-  readonly monitors = new Monitors();
+  readonly monitors: Monitors;
   readonly rates: Rates;
   readonly errorCounts = new Map<string, number>();
   errorReplies = 0;
@@ -23,13 +30,14 @@ export class Diagnostics {
   readonly histograms: (Histogram | undefined)[];
   /** The fewest microseconds that SLOWLOG or LATENCY takes note of. */
   #noteworthy = 0;
-  readonly #server: Server;
+  readonly #engine: Needs;
 
-  constructor(server: Server) {
-    const { config } = server;
-    this.#server = server;
-    this.rates = new Rates(server.stats);
-    this.histograms = server.commands.all.map(() => undefined);
+  constructor(engine: Needs) {
+    const { config } = engine;
+    this.#engine = engine;
+    this.monitors = new Monitors(engine);
+    this.rates = new Rates(engine.stats);
+    this.histograms = engine.commands.all.map(() => undefined);
     const configure = (): void => {
       const { "slowlog-log-slower-than": slow, "latency-monitor-threshold": spike } = config.values;
       this.#noteworthy = Math.min(slow < 0 ? Infinity : slow, spike * 1000 || Infinity);
@@ -39,8 +47,8 @@ export class Diagnostics {
     configure();
   }
 
-  afterCommand(call: Call, command: Command, microseconds: number): void {
-    if (this.#server.config.values["latency-tracking"]) {
+  afterCommand(call: ClientCall, command: Command, microseconds: number): void {
+    if (this.#engine.config.values["latency-tracking"]) {
       (this.histograms[command.id] ??= new Histogram()).add(microseconds);
     }
     if (microseconds >= this.#noteworthy) this.#noteSlow(call, command, microseconds);
@@ -49,7 +57,7 @@ export class Diagnostics {
 
   /** Records an event for LATENCY if it took `latency-monitor-threshold` or longer. */
   noteLatency(event: string, milliseconds: number): void {
-    const threshold = this.#server.config.values["latency-monitor-threshold"];
+    const threshold = this.#engine.config.values["latency-monitor-threshold"];
     if (threshold > 0 && milliseconds >= threshold) this.latency.add(event, Math.floor(milliseconds), unixSeconds());
   }
 
@@ -62,9 +70,8 @@ export class Diagnostics {
 
   /** CONFIG RESETSTAT. */
   reset(): void {
-    const { stats, commands, replication } = this.#server;
+    const { stats, commands } = this.#engine;
     stats.reset();
-    replication.resetStats();
     for (const command of commands.all) {
       command.calls = command.microseconds = command.rejectedCalls = command.failedCalls = 0;
     }
@@ -74,8 +81,8 @@ export class Diagnostics {
     this.errorReplies = 0;
   }
 
-  #noteSlow(call: Call, command: Command, microseconds: number): void {
-    const { config, dispatcher, persistence } = this.#server;
+  #noteSlow(call: ClientCall, command: Command, microseconds: number): void {
+    const { config, dispatcher, persistence } = this.#engine;
     if (persistence.loading && call.client.trusted) return;
     this.noteLatency(command.flags & Flag.fast ? "fast-command" : "command", microseconds / 1000);
     const threshold = config.values["slowlog-log-slower-than"];

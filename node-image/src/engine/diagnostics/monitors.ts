@@ -1,14 +1,15 @@
-import type { Call } from "../call.ts";
 import { quoteArgument } from "../../protocol/text.ts";
-import type { Client } from "../client.ts";
 import { preciseTime } from "../../runtime/clock.ts";
+import type { ClientCall } from "../client-call.ts";
+import type { Client } from "../client.ts";
+import type { Seams } from "../seams.ts";
 import { redactedWords } from "./redaction.ts";
 import { shorten } from "./slow-log.ts";
 
 /** Quoting all of a huge command would stall the node, or exhaust its heap. */
 const MAX_SHOWN_BYTES = 1024 * 1024;
 
-function quotedWords(call: Call): string[] {
+function quotedWords(call: ClientCall): string[] {
   const wordAt = redactedWords(call);
   const words: string[] = [];
   for (let room = MAX_SHOWN_BYTES; room > 0 && words.length < call.count;) {
@@ -21,13 +22,18 @@ function quotedWords(call: Call): string[] {
 
 function sourceOf(client: Client): string {
   if (client.kind === "internal") return "lua";
-  return client.overUnixSocket ? `unix:${client.server.config.values.unixsocket}` : client.address;
+  return client.overUnixSocket ? `unix:${client.host.config.values.unixsocket}` : client.address;
 }
 
 /** The clients under MONITOR. */
 export class Monitors {
   active = false;
   readonly #clients = new Set<Client>();
+  readonly #engine: Pick<Seams, "persistence">;
+
+  constructor(engine: Pick<Seams, "persistence">) {
+    this.#engine = engine;
+  }
 
   add(client: Client): void {
     this.#clients.add(client);
@@ -41,8 +47,8 @@ export class Monitors {
   }
 
   /** A script's command calls this itself, before the commands that the script runs. */
-  show(call: Call): void {
-    if (!this.active || call.server.persistence.loading) return;
+  show(call: ClientCall): void {
+    if (!this.active || this.#engine.persistence.loading) return;
     const { seconds, microseconds } = preciseTime();
     const words = quotedWords(call);
     const line = `${seconds}.${String(microseconds).padStart(6, "0")} [0 ${sourceOf(call.client)}] ${words.join(" ")}`;

@@ -1,5 +1,5 @@
-import type { Call } from "../call.ts";
 import { directives, spellings } from "../../config/directives/index.ts";
+import type { Call } from "../call.ts";
 
 const REDACTED = Buffer.from("(redacted)");
 

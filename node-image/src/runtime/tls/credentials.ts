@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import type { SecureContextOptions, SecureVersion } from "node:tls";
-import { reasonOf } from "../../protocol/thrown.ts";
 import type { ConfigValues, DirectiveName } from "../../config/config.ts";
+import { reasonOf } from "../../protocol/thrown.ts";
 
 /** What this node presents and trusts when it accepts (`server`) and when it dials (`client`). */
 export interface Credentials {

@@ -1,8 +1,8 @@
 import { connect, isIP, type Socket } from "node:net";
 import type { SecureContext, Server as TlsServer } from "node:tls";
-import { reasonOf } from "../../protocol/thrown.ts";
 import type { Config } from "../../config/config.ts";
 import { directiveNames } from "../../config/directives/index.ts";
+import { reasonOf } from "../../protocol/thrown.ts";
 import type { Logger } from "../log.ts";
 import { type Credentials, readCredentials } from "./credentials.ts";
 

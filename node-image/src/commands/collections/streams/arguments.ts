@@ -1,11 +1,11 @@
 /** Reading the keys, IDs and groups that stream commands name. */
+import type { Call } from "../../../engine/call.ts";
+import { fail } from "../../../engine/errors.ts";
 import type { Entry } from "../../../store/entry.ts";
 import { ValueType } from "../../../store/record.ts";
 import type { ConsumerGroup } from "../../../store/types/consumer-group.ts";
 import { LARGEST_ID, LARGEST_PART, makeId, type StreamId } from "../../../store/types/stream-id.ts";
 import { Stream } from "../../../store/types/stream.ts";
-import type { Call } from "../../../engine/call.ts";
-import { fail } from "../../../engine/errors.ts";
 
 export const INVALID_ID = "ERR Invalid stream ID specified as stream command argument";
 

@@ -2,10 +2,10 @@
  * Changes to consumer groups, and how they reach replicas and the AOF. Reads and claims depend on the clock, so their
  * effects go instead. Redis 7.0 leaves some out (idle consumers, read counters, redeliveries); here all are sent.
  */
+import type { Call } from "../../../engine/call.ts";
 import type { Entry } from "../../../store/entry.ts";
 import type { Consumer, Delivery } from "../../../store/types/consumer-group.ts";
 import { formatId } from "../../../store/types/stream-id.ts";
-import type { Call } from "../../../engine/call.ts";
 import type { Target } from "./arguments.ts";
 
 /** A change that leaves the entries alone. As in Redis, it neither fails a WATCH nor invalidates a cached key. */
@@ -17,7 +17,7 @@ export function noteChange(call: Call, entry: Entry, event?: string): void {
 
 /** The consumer of that name, created if need be, and seen just now. */
 export function visitConsumer(call: Call, { entry, group }: Target, name: string): Consumer {
-  const { now } = call.server.keyspace;
+  const { now } = call.keyspace;
   let consumer = group.consumers.get(name);
   if (!consumer) {
     consumer = group.addConsumer(name, now);

@@ -1,14 +1,14 @@
 /** Adding, removing and listing a stream's entries. */
+import type { Call } from "../../../engine/call.ts";
+import type { CommandSpec } from "../../../engine/command.ts";
+import { fail, NO_SUCH_KEY, SYNTAX_ERROR, wrongArity } from "../../../engine/errors.ts";
+import { keyAt } from "../../../engine/key-specs.ts";
 import type { RespWriter } from "../../../protocol/resp-writer.ts";
 import { ValueType } from "../../../store/record.ts";
 import type { Slice } from "../../../store/types/slice.ts";
 import { LARGEST_ID, makeId, millisecondsOf, type StreamId } from "../../../store/types/stream-id.ts";
 import type { EntryItems } from "../../../store/types/stream-node.ts";
 import type { Stream, Trim } from "../../../store/types/stream.ts";
-import type { Call } from "../../../engine/call.ts";
-import type { CommandSpec } from "../../../engine/command.ts";
-import { fail, NO_SUCH_KEY, SYNTAX_ERROR, wrongArity } from "../../../engine/errors.ts";
-import { keyAt } from "../../../engine/key-specs.ts";
 import { declare, GROW_FAST, READ, READ_FAST, WRITE, WRITE_FAST } from "../declare.ts";
 import { argument, indexesBetween, replySlice } from "../elements.ts";
 import { boundAt, counter, createStream, idAt, INVALID_ID, parseId, streamOf } from "./arguments.ts";
@@ -51,7 +51,7 @@ function parseOptions(call: Call, isAdding: boolean): Options {
   if (limit && !trim) fail(`${SYNTAX_ERROR}, LIMIT cannot be used without specifying a trimming strategy`);
   if (!isAdding && !trim) fail(`${SYNTAX_ERROR}, XTRIM must be called with a trimming strategy`);
   // A primary has already turned `~` into the exact threshold that it reached, and left LIMIT standing.
-  if (!call.client.trusted) {
+  if (!call.trusted) {
     if (limit !== undefined && !trim?.approximate)
       fail(`${SYNTAX_ERROR}, LIMIT cannot be used without the special ~ option`);
     if (trim?.approximate) trim.limit = limit ?? defaultLimit(call);
@@ -68,7 +68,7 @@ function parseThreshold(call: Call, index: number): Trim & { thresholdIndex: num
 }
 
 function defaultLimit(call: Call): number {
-  return Math.min(100 * call.server.config.values["stream-node-max-entries"] || 10_000, 1_000_000);
+  return Math.min(100 * call.settings["stream-node-max-entries"] || 10_000, 1_000_000);
 }
 
 /** What a new entry's ID may be: this exactly, the next in these milliseconds, or with neither the next by the clock. */
@@ -124,8 +124,8 @@ function xadd(call: Call): void {
   if (!entry.exists && !options.creates) return call.reply.null();
 
   const stream = streamOf(entry) ?? createStream(entry);
-  const id = chooseId(wanted, stream.lastId, call.server.keyspace.now);
-  stream.append(id, items, call.server.config.values);
+  const id = chooseId(wanted, stream.lastId, call.keyspace.now);
+  stream.append(id, items, call.settings);
   const trimmed = options.trim ? stream.trim(options.trim) : 0;
   call.changed(entry, "stream", "xadd");
   if (trimmed > 0) call.notify(entry, "stream", "xtrim");

@@ -1,12 +1,12 @@
 /** XGROUP. */
-import type { Entry } from "../../../store/entry.ts";
-import { ValueType } from "../../../store/record.ts";
-import { UNKNOWN_ENTRIES_READ } from "../../../store/types/consumer-group.ts";
 import type { Call } from "../../../engine/call.ts";
 import type { CommandSpec } from "../../../engine/command.ts";
 import { fail } from "../../../engine/errors.ts";
 import { keyAt } from "../../../engine/key-specs.ts";
 import { helpFor } from "../../../engine/table.ts";
+import type { Entry } from "../../../store/entry.ts";
+import { ValueType } from "../../../store/record.ts";
+import { UNKNOWN_ENTRIES_READ } from "../../../store/types/consumer-group.ts";
 import { declare, GROW, WRITE } from "../declare.ts";
 import {
   badSubcommand,
@@ -69,13 +69,13 @@ function destroy(call: Call): void {
   if (!target) return;
   target.stream.removeGroup(target.group);
   noteChange(call, target.entry, "xgroup-destroy");
-  call.server.blocking.keyChanged(target.entry);
+  call.wake(target.entry);
 }
 
 function createConsumer(call: Call): void {
   const { entry, group } = requireGroupOfKey(writeStream(call), call.text(3));
   if (group.consumers.has(call.text(4))) return call.reply.integer(0);
-  group.addConsumer(call.text(4), call.server.keyspace.now);
+  group.addConsumer(call.text(4), call.keyspace.now);
   noteChange(call, entry, "xgroup-createconsumer");
   call.reply.integer(1);
 }

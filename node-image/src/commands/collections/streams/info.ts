@@ -1,15 +1,15 @@
 /** XINFO. */
+import type { Call } from "../../../engine/call.ts";
+import type { CommandSpec } from "../../../engine/command.ts";
+import { fail, NO_SUCH_KEY } from "../../../engine/errors.ts";
+import { keyAt } from "../../../engine/key-specs.ts";
+import { helpFor } from "../../../engine/table.ts";
 import type { RespWriter } from "../../../protocol/resp-writer.ts";
 import { ValueType } from "../../../store/record.ts";
 import { type Consumer, type ConsumerGroup, UNKNOWN_ENTRIES_READ } from "../../../store/types/consumer-group.ts";
 import { formatId, LARGEST_ID } from "../../../store/types/stream-id.ts";
 import type { StreamEntryView } from "../../../store/types/stream-node.ts";
 import type { Stream } from "../../../store/types/stream.ts";
-import type { Call } from "../../../engine/call.ts";
-import type { CommandSpec } from "../../../engine/command.ts";
-import { fail, NO_SUCH_KEY } from "../../../engine/errors.ts";
-import { keyAt } from "../../../engine/key-specs.ts";
-import { helpFor } from "../../../engine/table.ts";
 import { declare, READ } from "../declare.ts";
 import { badSubcommand, requireGroupOfKey, streamOf } from "./arguments.ts";
 import { replyEach, replyEntries, replyEntry } from "./replies.ts";
@@ -68,7 +68,7 @@ function consumers(call: Call): void {
     call.reply,
     requireGroupOfKey(entry, call.text(3)).group.sortedConsumers(),
     ({ name, pending, seenTime }) => {
-      return { name, pending: pending.size, idle: Math.max(0, call.server.keyspace.now - seenTime) };
+      return { name, pending: pending.size, idle: Math.max(0, call.keyspace.now - seenTime) };
     },
   );
 }

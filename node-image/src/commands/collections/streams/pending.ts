@@ -1,11 +1,11 @@
 /** Acknowledging, listing and claiming the entries that consumers hold. */
+import { type Call, ofType } from "../../../engine/call.ts";
+import type { CommandSpec } from "../../../engine/command.ts";
+import { fail, SYNTAX_ERROR } from "../../../engine/errors.ts";
 import type { RespWriter } from "../../../protocol/resp-writer.ts";
 import { ValueType } from "../../../store/record.ts";
 import type { ConsumerGroup, Delivery } from "../../../store/types/consumer-group.ts";
 import { formatId, type StreamId } from "../../../store/types/stream-id.ts";
-import { type Call, ofType } from "../../../engine/call.ts";
-import type { CommandSpec } from "../../../engine/command.ts";
-import { fail, SYNTAX_ERROR } from "../../../engine/errors.ts";
 import { declare, READ, WRITE_FAST } from "../declare.ts";
 import { indexesBetween } from "../elements.ts";
 import { boundAt, counter, findGroup, idAt, parseId, requireGroup, type Target } from "./arguments.ts";
@@ -47,7 +47,7 @@ function* upTo(deliveries: Iterable<Delivery>, high: StreamId): Generator<Delive
   }
 }
 
-const idleTime = (call: Call, delivery: Delivery): number => Math.max(0, call.server.keyspace.now - delivery.time);
+const idleTime = (call: Call, delivery: Delivery): number => Math.max(0, call.keyspace.now - delivery.time);
 
 function xpending(call: Call): void {
   const { reply } = call;
@@ -85,7 +85,7 @@ interface Claim {
 
 function defaultClaim(call: Call): Claim {
   const minIdle = call.integer(4, `ERR Invalid min-idle-time argument for ${call.keyword(0)}`);
-  return { minIdle, time: call.server.keyspace.now, count: -1, force: false, justId: false };
+  return { minIdle, time: call.keyspace.now, count: -1, force: false, justId: false };
 }
 
 /** Gives one entry to the consumer that the call names. A delivery whose entry is gone is dropped instead. */
@@ -109,7 +109,7 @@ function claimEntry(call: Call, target: Target, id: StreamId, claim: Claim): "cl
 
 /** Returns the LASTID given, or 0. */
 function parseClaimOptions(call: Call, first: number, claim: Claim): StreamId {
-  const { now } = call.server.keyspace;
+  const { now } = call.keyspace;
   let lastId = 0n;
   for (let index = first; index < call.count; index++) {
     const option = call.keyword(index);

@@ -1,12 +1,12 @@
 /** XREAD and XREADGROUP. */
-import type { Frame } from "../../../protocol/frame.ts";
-import type { Entry } from "../../../store/entry.ts";
-import { ValueType } from "../../../store/record.ts";
-import { LARGEST_ID, type StreamId } from "../../../store/types/stream-id.ts";
 import type { Call } from "../../../engine/call.ts";
 import type { CommandSpec } from "../../../engine/command.ts";
 import { fail, SYNTAX_ERROR } from "../../../engine/errors.ts";
 import { keysAfter, type KeyUse } from "../../../engine/key-specs.ts";
+import type { Frame } from "../../../protocol/frame.ts";
+import type { Entry } from "../../../store/entry.ts";
+import { ValueType } from "../../../store/record.ts";
+import { LARGEST_ID, type StreamId } from "../../../store/types/stream-id.ts";
 import { declare } from "../declare.ts";
 import { indexesBetween, replyKey } from "../elements.ts";
 import { replyNothing } from "../multi-pop.ts";
@@ -88,7 +88,7 @@ function deliverNew(call: Call, target: Target, { reader, count, acknowledges }:
     replyEntry(call.reply, entry);
     stream.advance(group, entry.id);
     if (!acknowledges) return;
-    propagateDelivery(call, target, group.assign(entry.id, consumer, call.server.keyspace.now, 1));
+    propagateDelivery(call, target, group.assign(entry.id, consumer, call.keyspace.now, 1));
   });
   propagatePosition(call, target);
 }
@@ -100,7 +100,7 @@ function deliverAgain(call: Call, target: Target, after: StreamId, { reader, cou
     const entry = target.stream.get(delivery.id);
     if (entry) {
       replyEntry(reply, entry);
-      delivery.time = call.server.keyspace.now;
+      delivery.time = call.keyspace.now;
       delivery.count++;
       propagateDelivery(call, target, delivery);
     } else {
@@ -132,13 +132,13 @@ function read(call: Call, inGroup: boolean): void {
 
   if (request.count === Infinity) request.count = COUNT_AFTER_WAITING;
   const serve = (waiter: Call, index: number): boolean => {
-    const entry = waiter.server.keyspace.read(waiter.buffer(index));
+    const entry = waiter.keyspace.read(waiter.buffer(index));
     if (reader && !streamOf(entry)) fail("UNBLOCKED the stream key no longer exists");
     if (reader && !findGroup(entry, reader.group))
       fail("NOGROUP the consumer group this client was blocked on no longer exists");
     return readStreams(waiter, [{ entry, position: reads[index - keys[0]!]!.position }], request);
   };
-  call.server.blocking.block(call, { keys, timeoutMs, serve, wakesOnDelete: inGroup, onTimeout: replyNothing });
+  call.block({ keys, timeoutMs, serve, wakesOnDelete: inGroup, onTimeout: replyNothing });
 }
 
 /** A group or a consumer may be called STREAMS, so the options are stepped over to find the real one. */

@@ -1,35 +1,39 @@
-import type { Server } from "../server/server.ts";
-import type { Call } from "../engine/call.ts";
-import type { CommandFamily } from "../engine/command.ts";
-import { fail, SYNTAX_ERROR } from "../engine/errors.ts";
-import { keyAt } from "../engine/key-specs.ts";
+import type { ClientCall } from "../../engine/client-call.ts";
+import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
+import { keyAt } from "../../engine/key-specs.ts";
+import type { AdminFamily, Parts } from "../parts.ts";
+
+type Needs = Pick<
+  Parts,
+  "clients" | "housekeeping" | "keyspace" | "memory" | "persistence" | "replication" | "scripting"
+>;
 
 const REPORT = "nondeterministic_output request_policy:all_shards response_policy:special";
 /** A key's share of its index table, which is on average half full. */
 const INDEX_BYTES = 16;
 const MIB = 1024 * 1024;
 
-function usage(call: Call): void {
+function usage(call: ClientCall): void {
   // Sizes are kept exact, so SAMPLES is only checked.
   for (let index = 3; index < call.count; index += 2) {
     if (!call.is(index, "SAMPLES") || index + 1 === call.count || call.integer(index + 1) < 0) fail(SYNTAX_ERROR);
   }
-  const entry = call.server.keyspace.peek(call.buffer(2));
+  const entry = call.keyspace.peek(call.buffer(2));
   if (entry.exists) call.reply.integer(entry.memory + INDEX_BYTES);
   else call.reply.null();
 }
 
-function stats({ server, reply }: Call): void {
-  const { memory, keyspace, scripting } = server;
+function stats({ reply }: ClientCall, node: Needs): void {
+  const { memory, keyspace, scripting } = node;
   const { used } = memory;
   const peak = Math.max(memory.peak, used);
   const resident = process.memoryUsage.rss();
   const counts = Object.entries({
     "peak.allocated": peak,
     "total.allocated": used,
-    "replication.backlog": server.replication.memory,
-    "clients.normal": server.clients.memory,
-    "aof.buffer": server.persistence.memory,
+    "replication.backlog": node.replication.memory,
+    "clients.normal": node.clients.memory,
+    "aof.buffer": node.persistence.memory,
     "lua.caches": scripting.scripts.memory,
     "functions.caches": scripting.functions.memory,
     "overhead.total": used - keyspace.usedMemory,
@@ -55,7 +59,7 @@ function stats({ server, reply }: Call): void {
   }
 }
 
-function diagnose({ keyspace, memory, clients }: Server): string {
+function diagnose({ keyspace, memory, clients }: Needs): string {
   const mebibytes = (bytes: number): string => `${Math.round(bytes / MIB)} MiB`;
   const stands = (bytes: number): boolean => bytes > 32 * MIB && bytes > keyspace.usedMemory / 2;
   const findings = [
@@ -70,16 +74,16 @@ function diagnose({ keyspace, memory, clients }: Server): string {
   return `${findings.filter(Boolean).join("\n") || "No memory problem was found."}\n`;
 }
 
-function describeAllocator({ server: { keyspace }, reply }: Call): void {
+function describeAllocator({ keyspace, reply }: ClientCall): void {
   reply.verbatim(`used:${keyspace.usedMemory}\nwasted:${keyspace.wastedMemory}\nreleased:${keyspace.releasedMemory}\n`);
 }
 
-function purge({ server, reply }: Call): void {
-  server.housekeeping.reclaim();
+function purge({ reply }: ClientCall, node: Needs): void {
+  node.housekeeping.reclaim();
   reply.ok();
 }
 
-export const memoryCommands: CommandFamily = {
+export const memoryCommands: AdminFamily<Needs> = {
   group: "server",
   commands: [
     {
@@ -100,7 +104,7 @@ export const memoryCommands: CommandFamily = {
           arity: 2,
           tips: REPORT,
           summary: "Looks for memory problems.",
-          run: ({ server, reply }) => reply.verbatim(diagnose(server)),
+          run: ({ reply }, node) => reply.verbatim(diagnose(node)),
         },
         {
           name: "malloc-stats",

@@ -1,50 +1,53 @@
-import { Call } from "../engine/call.ts";
-import { type CommandFamily, Flag } from "../engine/command.ts";
-import { fail } from "../engine/errors.ts";
-import { keysFrom } from "../engine/key-specs.ts";
-import { Transaction } from "../engine/transaction.ts";
+import { ClientCall } from "../../engine/client-call.ts";
+import { Flag } from "../../engine/command.ts";
+import { fail } from "../../engine/errors.ts";
+import { keysFrom } from "../../engine/key-specs.ts";
+import { Transaction } from "../../engine/transaction.ts";
+import type { AdminFamily, Parts } from "../parts.ts";
+
+type Needs = Pick<Parts, "access" | "dispatcher" | "watches">;
 
 const CONTROL = "noscript loading stale fast allow_busy";
 
-function multi({ client, reply }: Call): void {
+function multi({ client, reply }: ClientCall): void {
   if (client.transaction) fail("ERR MULTI calls can not be nested");
   client.transaction = new Transaction();
   reply.ok();
 }
 
-function discard({ client, reply }: Call): void {
+function discard({ client, reply }: ClientCall): void {
   if (!client.transaction) fail("ERR DISCARD without MULTI");
   client.discardTransaction();
   reply.ok();
 }
 
-function watch(call: Call): void {
+function watch(call: ClientCall, node: Needs): void {
   if (call.client.transaction) fail("ERR WATCH inside MULTI is not allowed");
-  for (const name of call.texts(1)) call.server.watches.watch(call.client, name);
+  for (const name of call.texts(1)) node.watches.watch(call.client, name);
   call.reply.ok();
 }
 
-function unwatch({ server, client, reply }: Call): void {
-  server.watches.unwatch(client);
+function unwatch({ client, reply }: ClientCall, node: Needs): void {
+  node.watches.unwatch(client);
   reply.ok();
 }
 
-function exec(call: Call): void {
-  const { server, client, reply } = call;
+function exec(call: ClientCall, node: Needs): void {
+  const { client, reply } = call;
   const transaction = client.transaction ?? fail("ERR EXEC without MULTI");
-  const broken = server.watches.isBroken(client);
+  const broken = node.watches.isBroken(client);
   client.discardTransaction();
   if (transaction.doomed) fail("EXECABORT Transaction discarded because of previous errors.");
   if (broken) return reply.nullArray();
 
   reply.array(transaction.queued.length);
-  const inner = new Call(client, true);
+  const inner = new ClientCall(client, true);
   let firstError: string | undefined;
   for (const { command, frame } of transaction.queued) {
     inner.load(frame).command = command;
     // Permissions may have changed since the command was queued.
-    const denial = client.trusted ? undefined : server.access.check(inner, command, "multi");
-    if (denial === undefined) server.dispatcher.execute(inner, command);
+    const denial = client.trusted ? undefined : node.access.check(inner, command, "multi");
+    if (denial === undefined) node.dispatcher.execute(inner, command);
     else inner.replyError(denial);
     firstError ??= inner.error;
   }
@@ -52,7 +55,7 @@ function exec(call: Call): void {
   if (client.trusted) call.error = firstError;
 }
 
-export const transactionCommands: CommandFamily = {
+export const transactionCommands: AdminFamily<Needs> = {
   group: "transactions",
   commands: [
     { name: "multi", arity: 1, flags: `${CONTROL} unqueued`, acl: "transaction", run: multi },

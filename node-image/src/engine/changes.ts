@@ -1,0 +1,76 @@
+import type { Entry } from "../store/entry.ts";
+import type { Keyspace } from "../store/keyspace.ts";
+import type { Blocking } from "./blocking.ts";
+import type { ClientHost } from "./client-host.ts";
+import type { Client } from "./client.ts";
+import type { Notifications } from "./notifications.ts";
+import type { Propagation } from "./propagation.ts";
+import type { Basics } from "./seams.ts";
+import type { Tracking } from "./tracking.ts";
+import type { Watches } from "./watches.ts";
+
+interface Needs extends Basics {
+  readonly dispatcher: Pick<ClientHost["dispatcher"], "current" | "background">;
+  readonly propagation: Propagation;
+  readonly watches: Watches;
+  readonly tracking: Tracking;
+  readonly blocking: Blocking;
+  readonly notifications: Notifications;
+}
+
+/** Tells all who care that keys have changed: WATCH, tracking and blocked clients, and subscribers. */
+export class Changes {
+  private readonly engine: Needs;
+
+  constructor(engine: Needs) {
+    this.engine = engine;
+    engine.keyspace.onExpired = (entry) => {
+      engine.stats.expiredKeys++;
+      this.keyRemoved(entry, "expired");
+      if (!engine.dispatcher.current) engine.propagation.commit();
+    };
+  }
+
+  /** Commands call this through `Call.changed`. */
+  keyChanged(entry: Entry, by?: Client): void {
+    const { watches, tracking, blocking, notifications } = this.engine;
+    entry.remeasure();
+    if (watches.active) watches.keyChanged(entry);
+    if (tracking.active) tracking.keyChanged(entry, by);
+    if (blocking.active) blocking.keyChanged(entry);
+    if (entry.created && notifications.enabled) notifications.send("new", "new", entry);
+    entry.created = false;
+  }
+
+  /** Announces and passes on a deletion that no command asked for. */
+  keyRemoved(entry: Entry, why: "expired" | "evicted" | "del"): void {
+    const { notifications, propagation } = this.engine;
+    this.keyChanged(entry);
+    if (notifications.enabled) notifications.send(why === "del" ? "generic" : why, why, entry);
+    propagation.delete(entry);
+  }
+
+  /** Deletes up to `limit` keys of a slot that went to another node, here and on the replicas. Says whether any remain. */
+  deleteKeysInSlot(slot: number, limit: number): boolean {
+    const { dispatcher, keyspace, stats, propagation } = this.engine;
+    dispatcher.background(() =>
+      keyspace.scanSlot(slot, limit, (entry) => {
+        entry.delete();
+        stats.changes++;
+        this.keyRemoved(entry, "del");
+        if (!dispatcher.current) propagation.commit();
+      }),
+    );
+    return keyspace.countInSlot(slot) > 0;
+  }
+
+  /** Drops every key at once, and takes over those of `loaded` if given. Nothing is passed on to replicas or the AOF. */
+  replaceData(loaded?: Keyspace): void {
+    const { watches, keyspace, tracking, blocking } = this.engine;
+    watches.allKeysChanged();
+    keyspace.replace(loaded);
+    watches.allKeysChanged();
+    tracking.allKeysChanged();
+    blocking.allKeysChanged();
+  }
+}

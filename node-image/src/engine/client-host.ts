@@ -1,0 +1,37 @@
+import type { FrameLimits } from "../protocol/frame.ts";
+import type { RespWriter } from "../protocol/resp-writer.ts";
+import type { Entry } from "../store/entry.ts";
+import type { User } from "./acl/user.ts";
+import type { BlockOptions } from "./call.ts";
+import type { ClientCall } from "./client-call.ts";
+import type { Client } from "./client.ts";
+import type { Notifications } from "./notifications.ts";
+import type { Basics, Role } from "./seams.ts";
+
+export interface Running {
+  /** The client whose unit is running. */
+  readonly current: Client | undefined;
+}
+
+/** What a client asks of the engine's parts, all of which know clients in turn. */
+export interface ClientHost extends Basics {
+  readonly replication: Role;
+  readonly notifications: Notifications;
+  readonly dispatcher: Running & {
+    readClocks(): void;
+    dispatch(call: ClientCall): boolean;
+    resume(call: ClientCall, work: (call: ClientCall) => void): void;
+    background(work: () => void): void;
+  };
+  readonly outbox: { schedule(client: Client): void; resume(client: Client): void; flush(): void };
+  readonly propagation: { next(): RespWriter | undefined };
+  readonly changes: { keyChanged(entry: Entry, by: Client): void; replaceData(): void };
+  readonly blocking: { block(call: ClientCall, options: BlockOptions): void; keyChanged(entry: Entry): void };
+  readonly access: { readonly defaultUser: User; mayReadAnyKey(call: ClientCall): boolean };
+  readonly clients: { readonly limits: FrameLimits };
+  readonly watches: { unwatch(client: Client): void; sawChange(client: Client): boolean };
+  readonly diagnostics: { countError(message: string): void; readonly monitors: { remove(client: Client): void } };
+  readonly tracking: { disable(client: Client): void };
+  readonly pubsub: { forget(client: Client): void };
+  readonly pause: { forget(client: Client): void };
+}

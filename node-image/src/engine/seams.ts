@@ -1,0 +1,59 @@
+/** Where the layers above plug into the engine. Each plug has a field of its own, so every call site sees one class. */
+import type { Config } from "../config/config.ts";
+import type { Logger } from "../runtime/log.ts";
+import type { Stats } from "../runtime/stats.ts";
+import type { Keyspace } from "../store/keyspace.ts";
+import type { Routing } from "./routing.ts";
+
+/** What the engine is built on. */
+export interface Basics {
+  readonly config: Config;
+  readonly log: Logger;
+  readonly stats: Stats;
+  readonly keyspace: Keyspace;
+}
+
+/** Gets each unit's writes, whole and in order. */
+export interface WriteSink {
+  readonly wantsWrites: boolean;
+  /** The bytes in its buffers. */
+  readonly memory: number;
+  /** Takes RESP commands, which are only valid during the call. */
+  feed(bytes: Buffer, start: number, end: number): void;
+}
+
+/** Refuses writes before they run. */
+export interface WriteGate {
+  /** The error for every write, if there is one now. */
+  readonly writeRefusal: string | undefined;
+}
+
+/** Has something to save or send at the end of a turn, before any reply leaves. */
+export interface TurnEnd {
+  beforeReplies(): void;
+}
+
+export interface Role {
+  readonly isReplica: boolean;
+  readonly refusesStaleReads: boolean;
+  /** How far the stream of writes has come. */
+  readonly offset: number;
+}
+
+export interface Seams {
+  readonly persistence: WriteSink & WriteGate & TurnEnd & { readonly loading: boolean };
+  readonly replication: WriteSink & WriteGate & TurnEnd & Role;
+  /** `routing` is undefined when cluster mode is off. */
+  readonly cluster: TurnEnd & { readonly routing: Routing | undefined };
+  readonly scripting: { readonly memory: number };
+}
+
+const IDLE = { wantsWrites: false, memory: 0, writeRefusal: undefined, feed() {}, beforeReplies() {} };
+
+/** A primary with no files, replicas, cluster or scripts. */
+export const UNPLUGGED: Seams = {
+  persistence: { ...IDLE, loading: false },
+  replication: { ...IDLE, isReplica: false, refusesStaleReads: false, offset: 0 },
+  cluster: { ...IDLE, routing: undefined },
+  scripting: IDLE,
+};

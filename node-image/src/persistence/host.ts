@@ -1,0 +1,21 @@
+import type { Engine } from "../engine/engine.ts";
+import type { Basics } from "../engine/seams.ts";
+import type { Position } from "../protocol/stream-position.ts";
+import type { SnapshotSource } from "./snapshot-source.ts";
+
+/** What persistence needs of the node. */
+export interface PersistenceHost
+  extends Basics, Pick<Engine, "changes" | "clients" | "diagnostics" | "dispatcher" | "memory" | "pause"> {
+  readonly persistence: { readonly snapshots: SnapshotSource; update(): void };
+  /** Files record where their data stands in the stream of writes. */
+  readonly replication: {
+    readonly isReplica: boolean;
+    readonly position: Position | undefined;
+    readonly dataForgotten: boolean;
+    readonly link: { readonly state: string } | undefined;
+    readonly downstream: { cancelTransfers(): void };
+    restore(position: Position): void;
+  };
+  /** Function libraries are part of the data. */
+  readonly scripting: { libraries(): readonly string[]; replaceLibraries(sources: readonly string[]): void };
+}

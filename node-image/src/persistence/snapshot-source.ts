@@ -1,0 +1,14 @@
+export interface SnapshotRequest {
+  /** Runs at the very moment that the snapshot shows, and gives RDB fields to add. */
+  begin(): Record<string, string | number>;
+  /** The chunk is reused once the promise has settled. */
+  write(chunk: Buffer): Promise<void>;
+  readonly signal: AbortSignal;
+  /** False leaves out all but the function libraries. */
+  readonly keys?: boolean;
+}
+
+/** Streams the data of one moment as an RDB file. */
+export interface SnapshotSource {
+  take(request: SnapshotRequest): Promise<void>;
+}
