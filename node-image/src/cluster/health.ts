@@ -28,10 +28,16 @@ export function wasLatelyInMinority(state: State): boolean {
   return state.now - state.minorityAt < Math.min(Math.max(state.settings.nodeTimeout, 500), 5000);
 }
 
-/** Whether this primary is cut off from a majority that could elect one of its replicas. */
+/**
+ * Whether this primary is cut off from a majority that could elect one of its replicas. It knows that well before they
+ * can: it pings each voter within half a timeout, and they wait a whole one.
+ */
 export function mayHaveBeenReplaced(state: State): boolean {
-  const { myself, slots } = state;
-  return myself.isVoter && myself.replicas.length > 0 && slots.voters.size > slots.quorum && wasLatelyInMinority(state);
+  const { myself, slots, now } = state;
+  if (!myself.isVoter || myself.replicas.length === 0 || slots.voters.size <= slots.quorum) return false;
+  const isLate = (voter: Peer) =>
+    voter.isPingPending && now - Math.max(voter.pingSentAt, voter.heardAt) > state.settings.nodeTimeout / 8;
+  return wasLatelyInMinority(state) || [...slots.voters].filter(isLate).length > slots.voters.size - slots.quorum;
 }
 
 function findProblem(state: State): string | undefined {

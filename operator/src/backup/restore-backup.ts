@@ -1,4 +1,5 @@
 import { reasonOf } from "../../../node-image/src/protocol/thrown.ts";
+import { countKeys, DATABASES_DIRECTIVE, inDatabase } from "../topology/databases.ts";
 import { formatEndpoint, listOf, textOf, type Command } from "../topology/link.ts";
 import type { ClusterAccess } from "./access.ts";
 import { Connections } from "./connections.ts";
@@ -35,6 +36,7 @@ export async function restoreBackup(request: RestoreRequest): Promise<RestoreRes
   return Connections.during(cluster, signal, async (connections) => {
     const targets = await findTargets(connections, request);
     await Promise.all(targets.map((target) => checkValuesFit(connections, target, backup)));
+    await Promise.all(targets.map((target) => checkDatabasesFit(connections, target, backup)));
     const evictedBefore = await countEvictions(connections, targets);
     const expired = await load(connections, request, backup, targets).catch((error: unknown) => {
       throw new Error(`the restore stopped part of the way: ${reasonOf(error)}`);
@@ -54,7 +56,8 @@ export async function restoreBackup(request: RestoreRequest): Promise<RestoreRes
 async function findTargets(connections: Connections, { overwrite }: RestoreRequest): Promise<ShardLayout[]> {
   const targets = await readSettledLayout(connections);
   if (overwrite) return targets;
-  const keys = sum(await Promise.all(targets.map(({ primary }) => connections.call(primary, "DBSIZE"))));
+  const keyspaces = await Promise.all(targets.map(({ primary }) => connections.info(primary, "keyspace")));
+  const keys = sum(keyspaces.map(countKeys));
   if (keys > 0) {
     throw new BadBackupError(`the cluster is not empty (keys: ${keys}); restore into an empty one, or use --overwrite`);
   }
@@ -74,6 +77,18 @@ async function checkValuesFit(
       throw new BadBackupError(`${cause}, more than ${formatEndpoint(primary)} accepts; raise its ${directive}`);
     }
   }
+}
+
+async function checkDatabasesFit(
+  connections: Connections,
+  { primary }: ShardLayout,
+  { lastDatabase }: VerifiedBackup,
+): Promise<void> {
+  if (lastDatabase === 0) return;
+  await inDatabase(lastDatabase, [], (pipeline) => connections.send(primary, pipeline)).catch((error: unknown) => {
+    const remedy = `restore into a cluster whose ${DATABASES_DIRECTIVE} is ${lastDatabase + 1} or more`;
+    throw new BadBackupError(`the backup has keys in database ${lastDatabase} (${reasonOf(error)}); ${remedy}`);
+  });
 }
 
 async function countEvictions(connections: Connections, targets: ShardLayout[]): Promise<number> {
@@ -100,11 +115,17 @@ async function load(
       const alive = keys.filter(({ deadline }) => deadline < 0 || deadline > now);
       expired += keys.length - alive.length;
       const batches = Map.groupBy(alive, ({ slot }) => targets[owners[slot]!]!.primary);
-      await Promise.all([...batches].map(([primary, batch]) => connections.send(primary, batch.map(restoreCommand))));
+      await Promise.all([...batches].map(([primary, batch]) => sendKeys(connections, primary, batch)));
       onProgress?.({ phase: "loading", done: (done += bytes), total });
     }
   });
   return expired;
+}
+
+async function sendKeys(connections: Connections, primary: ShardLayout["primary"], keys: SlottedKey[]): Promise<void> {
+  for (const [database, own] of Map.groupBy(keys, (key) => key.database)) {
+    await inDatabase(database, own.map(restoreCommand), (pipeline) => connections.send(primary, pipeline));
+  }
 }
 
 function restoreCommand({ key, deadline, payload }: SlottedKey): Command {

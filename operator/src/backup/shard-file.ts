@@ -32,9 +32,9 @@ export async function* readShardFile(
   const keys: SlottedKey[] = [];
   const libraries: Buffer[] = [];
   const reader = createRestorableReader({
-    key({ key, deadline, payload }) {
-      const slot = slotOf(key);
-      if (owners[slot] === 0) keys.push({ key, deadline, payload, slot });
+    key(found) {
+      const slot = slotOf(found.key);
+      if (owners[slot] === 0) keys.push({ ...found, slot });
     },
     library: (source) => libraries.push(source),
   });

@@ -1,4 +1,5 @@
 import type { MemberStatus, RedisCluster, ShardStatus as StoredShard } from "../api/index.ts";
+import { countKeys } from "../topology/databases.ts";
 import type { SlotRange } from "../topology/platform.ts";
 import type { Condition, NodeStatus, ShardStatus } from "../topology/status.ts";
 import { parseAddress } from "./options.ts";
@@ -59,7 +60,7 @@ function nodeOf(member: MemberStatus, role: NodeStatus["role"], synced: boolean,
     zone: member.zone,
     host: undefined,
     version: undefined,
-    keys: info && Number(/keys=(\d+)/.exec(info.get("db0") ?? "")?.[1] ?? 0),
+    keys: info && countKeys(info),
     usedMemory: numberOf(info?.get("used_memory")),
     maxMemory: numberOf(info?.get("maxmemory")),
     lag: undefined,

@@ -89,6 +89,7 @@ function statusOf({ nodes, silent }: Observation): ClusterStatus {
     shards,
     move: estimateMove(nodes.filter((node) => node.self.isPrimary)),
     blockers,
+    doubted: [],
     slotsAtRest: open.length === 0,
     accessApplied: true,
   };

@@ -24,6 +24,7 @@ const READ_ONLY_AT_START = new Set([
   "aof_rewrite_cpulist",
   "bgsave_cpulist",
   "bio_cpulist",
+  "cluster-databases",
   "databases",
   "disable-thp",
   "enable-debug-command",

@@ -90,7 +90,7 @@ export class Reconciler {
       const outside = { seeds: adoption?.seeds ?? [], login: adoption?.login, tls: access.tls };
       await this.#observer.outsiders(seen, outside, new Set(Object.keys(record.nodes)));
     }
-    await this.#observer.findStrays(seen, record.moving > 0);
+    await this.#observer.findStrays(seen, record.moving > 0, record.clean);
     for (const silence of seen.silent.values()) silence.detail = withoutSecrets(silence.detail, snapshot);
     return seen;
   }
@@ -116,7 +116,8 @@ export class Reconciler {
     if (plan.activities.length === 0) return POLL_MS.converged;
     const quietMs = this.#clock.now() - this.#lastNewsAt;
     const advanced = outcomes.some(
-      ({ step, error }) => !error && (step.kind === "move" || (hasNews && step.kind !== "meet")),
+      ({ step, error }) =>
+        !error && (step.kind === "move" || step.kind === "drop-keys" || (hasNews && step.kind !== "meet")),
     );
     return advanced ? 0 : Math.round(Math.min(POLL_MS.longest, POLL_MS.first + quietMs / 8));
   }

@@ -21,6 +21,12 @@ const recordSchema = z.object({
   anchors: z.array(z.int()).default([]),
   /** Slots in the move under way, or 0. While set, a new primary is searched for keys that a failover stranded. */
   moving: z.int().default(0),
+  /** Moves that may be unfinished: `from` the source's tenure, `to` a shard. */
+  moves: z
+    .array(z.object({ from: z.string(), to: z.int(), slots: z.array(z.tuple([z.int(), z.int()]).readonly()) }))
+    .optional(),
+  /** By shard, the tenure of the primary that was last seen with no keys outside its slots. */
+  clean: z.array(z.string()).default([]),
   /** Whether a stock node may be on the bus, which cannot prove the cluster secret. */
   stockPeers: z.boolean().default(false),
   /** Values from the spec that a node has taken. One that leaves the spec stays until it is back at its default. */

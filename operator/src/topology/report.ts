@@ -2,7 +2,7 @@ import { countSlots } from "../../../node-image/src/protocol/node-line.ts";
 import { SLOT_COUNT } from "../../../node-image/src/protocol/slots.ts";
 import type { LiveNode } from "./observe/node.ts";
 import type { PassPlan } from "./plan/plan.ts";
-import { hasOpenSlots } from "./plan/rules/resharding.ts";
+import { hasOpenSlots } from "./plan/stale-keys.ts";
 import { isHealthy, lagOf, type Shard } from "./plan/shards.ts";
 import type { Topology } from "./plan/topology.ts";
 import type { Member } from "./platform.ts";
@@ -38,9 +38,19 @@ export function reportStatus(topology: Topology, plan: PassPlan, failures: reado
       .map((shard) => shardStatus(topology, shard)),
     move: plan.move,
     blockers: blockers.slice(0, MOST_BLOCKERS),
+    doubted: topology.shards.flatMap((shard) => doubtedIn(topology, shard)),
     slotsAtRest: !hasOpenSlots(topology) && !plan.has("move", "failover"),
     accessApplied: plan.accessApplied && plan.record.stage !== "new",
   };
+}
+
+/** A replication link takes a minute to time out, so the bus is asked too. */
+function doubtedIn(topology: Topology, shard: Shard): string[] {
+  const { primary } = shard;
+  const isLinked = (node: LiveNode | undefined) =>
+    node && primary && (node === primary || (node.view.get(primary.id)?.healthy && primary.view.get(node.id)?.healthy));
+  const isGood = (member: Member) => isHealthy(topology, member, shard) && isLinked(topology.nodeOf(member));
+  return shard.owners.length === 0 ? [] : shard.members.filter((member) => !isGood(member)).map(({ name }) => name);
 }
 
 /** Settings are put right on the way, so they name the phase only when nothing larger is going on. */

@@ -9,6 +9,8 @@ export interface ClusterStatus {
   move?: { moved: number; total: number } | undefined;
   /** What stands in the way, and what a person can do about it. */
   blockers: string[];
+  /** The members that are no good copy of their shard, or are cut off from it, whatever they say of themselves. */
+  doubted: string[];
   /** No slot is open, and this pass moved none. */
   slotsAtRest: boolean;
   /** Every member answered, and has the current users, passwords and certificate. */

@@ -22,7 +22,7 @@ export const PLANNED = [
     platform.editAccess({ operator: next(platform.access.operator), replication: next(platform.access.replication) });
     return "new config and passwords";
   },
-  function evict({ pods, ledger }, random) {
+  function evict({ pods, ledger, status }, random) {
     const pod = random.pick(pods);
     const shard = pods.filter((other) => other.shard === pod?.shard);
     const isReady = ({ node, isTerminating }) =>
@@ -33,8 +33,9 @@ export const PLANNED = [
       (node.isPrimary ? node.state.myself.slotCount > 0 : node.data.isLinkUp() && node.data.age() < 200);
     // As a disruption budget would.
     if (shard.length < 2 || !shard.every(isReady)) return undefined;
-    // A copy that is cut off stays ready until it notices, and meanwhile there is nobody to hand over to.
-    if (shard.some(({ node }) => node !== pod.node && ledger.distrusted.has(node))) {
+    if (shard.some(({ name }) => status?.doubted.includes(name))) return undefined;
+    // In the first seconds that a replica is cut off nobody knows it, and its primary has nobody to hand over to.
+    if (pod.node.isPrimary && shard.some(({ node }) => !node.isPrimary && ledger.distrusted.has(node))) {
       ledger.beforeFault([pod], { keepsVolumes: true });
     }
     pod.terminate();

@@ -72,6 +72,10 @@ export class Server {
         return this.process ? this.#cluster(args) : refuse("LOADING");
       case "MIGRATE":
         return this.#migrate(args);
+      case "ASKING":
+        return "OK";
+      case "UNLINK":
+        return this.#unlink(args[0]);
       default:
         throw new Error(`The simulated server has no ${name}`);
     }
@@ -116,6 +120,16 @@ export class Server {
     for (const key of held) if (isWanted(key)) target.process.data.append({ slot, key });
     data.append({ dropSlot: slot });
     for (const key of held) if (!isWanted(key)) data.append({ slot, key });
+  }
+
+  #unlink(name) {
+    const { data } = this.process;
+    const slot = Number(name.split(":")[0]);
+    if (!this.#takesKeysOf(slot)) refuse("CLUSTERDOWN or MOVED");
+    const kept = [...(data.keys.get(slot) ?? [])].filter((key) => `${slot}:${key}` !== name);
+    data.append({ dropSlot: slot });
+    for (const key of kept) data.append({ slot, key });
+    return 1;
   }
 
   #takesKeysOf(slot) {

@@ -15,6 +15,8 @@ export interface KeyAttributes {
 /** Ranges and attributes are reused: they hold until `string` returns, or until the sink has finished. */
 export interface RdbHandler {
   auxiliary?(name: string, value: string): void;
+  /** The keys that follow are in this database. Without this method, keys outside database 0 are refused. */
+  database?(index: number): void;
   library(source: string): void;
   string(key: ByteRange, value: ByteRange, attributes: Readonly<KeyAttributes>): void;
   collection(key: string, type: CollectionType, attributes: Readonly<KeyAttributes>): CollectionSink;
@@ -134,7 +136,7 @@ export class RdbReader {
   }
 
   #readKey(cursor: Cursor): ByteRange {
-    if (this.#database === 0) return cursor.string(this.#key);
+    if (this.#database === 0 || this.#handler.database) return cursor.string(this.#key);
     throw new UnsupportedRdbError(`it holds keys in database ${this.#database}, and Slotkeeper has only database 0`);
   }
 
@@ -154,6 +156,7 @@ export class RdbReader {
         return true;
       case Opcode.database:
         this.#database = cursor.length();
+        this.#handler.database?.(this.#database);
         return true;
       case Opcode.sizeHint:
       case Opcode.slotHint:

@@ -6,6 +6,7 @@ import type { CollectionType, StreamEntry } from "./value.ts";
 
 /** The arguments of one RESTORE. */
 export interface RestorableKey {
+  database: number;
   key: Buffer;
   /** Unix milliseconds, or -1 for none. */
   deadline: number;
@@ -21,8 +22,11 @@ export interface RestorableHandler {
 /** A reader that turns each key into a payload which any server from Redis 7.0 on accepts, whatever wrote the file. */
 export function createRestorableReader(handler: RestorableHandler): RdbReader {
   const writer = new PayloadWriter();
-  const emit = (key: Buffer, deadline: number) => handler.key({ key, deadline, payload: writer.seal().take() });
+  let database = 0;
+  const emit = (key: Buffer, deadline: number) =>
+    handler.key({ database, key, deadline, payload: writer.seal().take() });
   return new RdbReader({
+    database: (index) => (database = index),
     library: (source) => handler.library(Buffer.from(source, "latin1")),
     string(key, value, { deadline }) {
       writer.start().bytes(value.bytes, value.start, value.end);

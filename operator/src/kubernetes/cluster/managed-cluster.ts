@@ -71,6 +71,9 @@ export class ManagedCluster {
       const prepared = await this.#provisioner.prepare(stored, accessApplied, obstacles);
       if (this.#closed) return undefined;
       const { status: observed, nextPassMs } = await this.#reconcile(prepared);
+      if (!prepared.cluster.spec.paused) {
+        await obstacles.attempt("ApplyFailed", () => prepared.shards.holdBudgets(observed.doubted));
+      }
       const unready = prepared.shards.pods().filter((pod) => !isReady(pod));
       const unreadyPods = unready.map(({ metadata }) => metadata.name).sort();
       await this.#report(stored, { observed, obstacles: obstacles.list, unreadyPods });

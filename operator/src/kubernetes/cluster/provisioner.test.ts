@@ -87,14 +87,14 @@ test("a paused cluster's objects are not touched", async () => {
   expect(kube.mock.writes).toEqual(["PATCH configmaps/cache-state"]);
 });
 
-test("scaling in deletes volumes before anything else, and shows at once", async () => {
+test("scaling in draws on the budget, deletes volumes before the shard shrinks, and shows at once", async () => {
   await using kube = await running({ storage });
   const { shards } = await kube.prepare();
   await shards.resize(0, 1);
   expect(kube.mock.writes).toEqual([
+    "POST pods/cache-shard-0-1/eviction",
     "DELETE persistentvolumeclaims/data-cache-shard-0-1",
     "PATCH statefulsets/cache-shard-0",
-    "DELETE pods/cache-shard-0-1",
   ]);
   expect(shards.sizes()).toEqual([1]);
   await shards.resize(0, 0);
@@ -229,4 +229,34 @@ test("the bus is open during an adoption, and clients are kept out during a rest
   await using restoring = await mockCluster({ bootstrap: { fromBackup: { name: "b" } } });
   await restoring.prepare();
   expect(restoring.mock.all("services").map(({ metadata }) => metadata.name)).toEqual(["cache-nodes"]);
+});
+
+test("the budget is shut while a Ready pod is no good copy, also for a new operator, and that pod can be replaced", async () => {
+  await using kube = await running();
+  const allowed = () => kube.mock.get("poddisruptionbudgets", "cache-shard-0").spec.maxUnavailable;
+  const hold = async (doubted) => (await kube.prepare()).shards.holdBudgets(doubted);
+  await hold(["cache-shard-0-0"]);
+  kube.restartOperator();
+  const [member] = await kube.members();
+  expect(allowed()).toBe(0);
+
+  await hold([]);
+  expect(allowed()).toBe(1);
+  kube.mock.patch("pods", "cache-shard-0-1", NOT_READY);
+  await hold(["cache-shard-0-1"]);
+  expect(allowed()).toBe(1);
+
+  await hold(["cache-shard-0-0"]);
+  await (await kube.prepare()).shards.restart(member);
+  expect(kube.mock.writes).toEqual(["DELETE pods/cache-shard-0-0"]);
+});
+
+test("a replica is not removed, nor is its volume, while a drain has used the budget up", async () => {
+  await using kube = await running({ storage });
+  const { shards } = await kube.prepare();
+  kube.mock.intercept = ({ subresource }) => (subresource === "/eviction" ? 429 : undefined);
+
+  await expect(shards.resize(0, 1)).rejects.toThrow("allows no eviction now");
+
+  expect([kube.mock.writes, kube.set().spec.replicas]).toEqual([[], 2]);
 });

@@ -14,6 +14,9 @@ function isMember(cluster: Cluster, object: KubeObject): boolean {
   return object.metadata.name === pod || object.metadata.name === names.claim(pod);
 }
 
+/** Whether a disruption budget takes the pod for healthy. */
+const isCounted = (pod: Pod) => isReady(pod) && !pod.metadata.deletionTimestamp;
+
 /** An unknown field in an apply has no status code of its own. */
 const isRefusalOfContent = (error: unknown): error is ApiError =>
   error instanceof ApiError && (error.code === 422 || error.message.includes("typed patch object"));
@@ -83,15 +86,29 @@ export class Shards {
         if (!isRefusalOfContent(error)) throw error;
         throw new Blocked(`Kubernetes refuses the pods; correct spec.podTemplate or spec.resources: ${error.message}`);
       });
-    await this.#objects.apply(Kinds.disruptionBudget, disruptionBudget(this.#cluster, shard));
+    await this.#applyBudget(shard, this.#heldFor(shard));
   }
 
   /**
-   * Claims are deleted first. Kubernetes keeps each until its pod has gone and starts no pod on a claim that is going,
+   * A budget counts every Ready pod as a copy, so it is shut while one of those is `doubted`. It opens again when that pod
+   * recovers, or stops being Ready and so uses the budget up.
+   */
+  async holdBudgets(doubted: readonly string[]): Promise<void> {
+    const pods = this.pods().filter((pod) => isCounted(pod) && doubted.includes(pod.metadata.name));
+    const byShard = Map.groupBy(pods, shardOf);
+    for (const [shard, size] of this.sizes().entries()) {
+      const held = (byShard.get(shard) ?? []).map(({ metadata }) => metadata.name).sort();
+      if (size > 0 && held.join() !== this.#heldFor(shard).join()) await this.#applyBudget(shard, held);
+    }
+  }
+
+  /**
+   * Claims are deleted before the shard shrinks. Kubernetes keeps each until its pod has gone and starts no pod on a claim that is going,
    * so wherever the operator dies, an old volume cannot come back.
    */
   async resize(shard: number, size: number): Promise<void> {
     const isCut = (object: KubeObject) => shardOf(object) === shard && ordinalOf(object) >= size;
+    if (size > 0) await this.#drawOnBudget(shard, size);
     for (const claim of this.claims().filter(isCut)) await this.#store.delete(Kinds.claim, claim);
     if (size > 0) {
       await this.apply(shard, size);
@@ -106,10 +123,39 @@ export class Shards {
   async restart({ instance, shard }: Member): Promise<void> {
     const pod = this.pods().find(({ metadata }) => metadata.uid === instance);
     if (!pod) return;
-    if (!isReady(pod) || (await this.#budgetStaysShut(shard))) return this.#store.delete(Kinds.pod, pod);
+    if (!this.#isGoodCopy(pod) || (await this.#budgetStaysShut(shard))) return this.#store.delete(Kinds.pod, pod);
+    await this.#evict(pod);
+  }
+
+  /**
+   * One of the pods that leave is evicted, which fails if a drain has just taken one that stays. The budget is then used
+   * up until the shard has its new size, as it is already if any of them is missing.
+   */
+  async #drawOnBudget(shard: number, size: number): Promise<void> {
+    const leaving = this.pods().filter((pod) => shardOf(pod) === shard && ordinalOf(pod) >= size);
+    const [first] = leaving;
+    const areAllGood =
+      leaving.length >= (this.sizes()[shard] ?? 0) - size && leaving.every((pod) => this.#isGoodCopy(pod));
+    if (first && areAllGood && !(await this.#budgetStaysShut(shard))) await this.#evict(first);
+  }
+
+  #isGoodCopy(pod: Pod): boolean {
+    return isCounted(pod) && !this.#heldFor(shardOf(pod)).includes(pod.metadata.name);
+  }
+
+  #heldFor(shard: number): string[] {
+    const budget = this.#objects.find(Kinds.disruptionBudget, names.shard(this.#cluster, shard));
+    return budget?.metadata.annotations?.[ANNOTATIONS.heldFor]?.split(",") ?? [];
+  }
+
+  #applyBudget(shard: number, heldFor: readonly string[]): Promise<void> {
+    return this.#objects.apply(Kinds.disruptionBudget, disruptionBudget(this.#cluster, shard, heldFor.join()));
+  }
+
+  async #evict(pod: Pod): Promise<void> {
     await this.#store.evict(pod).catch((error: unknown) => {
       if (!hasCode(error, 429)) throw error;
-      throw new Error(`the disruption budget ${names.shard(this.#cluster, shard)} allows no eviction now`);
+      throw new Error(`the disruption budget ${names.shard(this.#cluster, shardOf(pod))} allows no eviction now`);
     });
   }
 

@@ -34,6 +34,8 @@ export const ANNOTATIONS = {
   defaultImage: `${API_GROUP}/default-image`,
   /** On a StatefulSet, the size that the operator gave it, which outlives a `kubectl scale` of the StatefulSet. */
   size: `${API_GROUP}/size`,
+  /** On a disruption budget that is shut, the pods that are Ready without being a good copy. */
+  heldFor: `${API_GROUP}/held-for`,
   /** A digest of the object as the operator last applied it. */
   applied: `${API_GROUP}/applied`,
 };

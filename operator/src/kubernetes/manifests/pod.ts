@@ -11,7 +11,8 @@ const HOST_LABEL = "kubernetes.io/hostname";
 /** The user of our image and of the official Redis and Valkey images. */
 const USER_ID = 999;
 
-const READINESS = { periodSeconds: 2, timeoutSeconds: 5, failureThreshold: 3 };
+/** Quick enough for a primary that is cut off to stop being Ready before the default node timeout has passed. */
+const READINESS = { periodSeconds: 2, timeoutSeconds: 5, failureThreshold: 2 };
 /** Both kinds of liveness probe pass while a node loads or syncs. */
 const LIVENESS = { periodSeconds: 10, timeoutSeconds: 10, failureThreshold: 9 };
 const WIRE_PORTS = [

@@ -43,11 +43,15 @@ export function forbidsEviction({ replicasPerShard, storage, recovery }: RedisCl
   return replicasPerShard === 0 && !storage && recovery.onShardLoss === "Wait";
 }
 
-/** One copy of a shard may be evicted at a time, by a drain or by a roll. */
-export function disruptionBudget(cluster: Cluster, shard: number) {
-  const maxUnavailable = forbidsEviction(cluster.spec) ? 0 : 1;
+/** One copy of a shard may be evicted at a time, by a drain or by the operator; none while it is `heldFor` any pod. */
+export function disruptionBudget(cluster: Cluster, shard: number, heldFor = "") {
+  const maxUnavailable = heldFor || forbidsEviction(cluster.spec) ? 0 : 1;
   return {
-    metadata: { name: names.shard(cluster, shard), labels: shardSelector(cluster, shard) },
+    metadata: {
+      name: names.shard(cluster, shard),
+      labels: shardSelector(cluster, shard),
+      ...(heldFor && { annotations: { [ANNOTATIONS.heldFor]: heldFor } }),
+    },
     spec: { maxUnavailable, selector: { matchLabels: shardSelector(cluster, shard) } },
   };
 }

@@ -4,6 +4,9 @@ import { CONFIG_FOLDER, DATA_FOLDER, PORTS } from "./names.ts";
 /** The time that a stopping primary has to hand over; the rest of the pod's grace period is for its shutdown. */
 const HANDOVER_SECONDS = 25;
 
+/** For how long a ping may be unanswered. */
+const LATE_SECONDS = 2;
+
 /** Each script takes the engine's name as its first argument. The password goes by the environment. */
 const prelude = (tls: boolean) => `engine=$1
 REDISCLI_AUTH=$(cat ${CONFIG_FOLDER}/operator-password)
@@ -21,15 +24,32 @@ const START_EMPTY = `rm -rf ${DATA_FOLDER}/nodes.conf ${DATA_FOLDER}/dump.rdb ${
 exec "$@"
 `;
 
-/** A primary is ready when it owns slots, and a replica when its link to the primary is up. */
-const READY = `info=$(ask localhost info)
+/**
+ * A primary is ready when it owns slots, unless most primaries have left its pings unanswered and so may be about to
+ * elect its replica. A replica is ready when its link to the primary is up.
+ */
+const READY = `leads() {
+  late_before=$(($(date +%s) - ${LATE_SECONDS}))
+  voters=0 late=0 me='' followed=''
+  while read -r id _ flags primary ping _ _ _ slots; do
+    followed="$followed $primary"
+    case $slots in [0-9]*) ;; *) continue ;; esac
+    voters=$((voters + 1))
+    case $flags in *myself*) me=$id; continue ;; esac
+    [ "$ping" = 0 ] || [ "\${ping%???}" -gt "$late_before" ] || late=$((late + 1))
+  done
+  [ -n "$me" ] || return 1
+  case $followed in *"$me"*) ;; *) return 0 ;; esac
+  [ "$voters" -lt 3 ] || [ $((2 * late)) -lt "$voters" ]
+}
+info=$(ask localhost info)
 case $info in
   *async_loading:1* | *"
 loading:1"*) echo "loading"; exit 1 ;;
   *master_link_status:up*) exit 0 ;;
-  *role:master*) ask localhost cluster nodes | grep -q 'myself.* connected [0-9]' && exit 0 ;;
+  *role:master*) ask localhost cluster nodes | leads && exit 0 ;;
 esac
-echo "not joined, or not synced"; exit 1
+echo "not joined, not synced, or cut off"; exit 1
 `;
 
 const HAND_OVER = `best_replica() {

@@ -9,6 +9,7 @@ import { digest, directiveKey, userKey } from "../plan/spellings.ts";
 import type { PlannedStep, Step, StepOf } from "../plan/steps.ts";
 import type { Access, Platform } from "../platform.ts";
 import { hasSlot, rangesOf, slotsIn } from "../slot-ranges.ts";
+import { dropKeys } from "./drop-keys.ts";
 import { confirmPrimary, failOver } from "./failover.ts";
 import { moveSlots } from "./migrate.ts";
 
@@ -78,6 +79,8 @@ export class Actor {
         return send(step.node, ["CONFIG", "SET", "cluster-restart-hold", "no"]);
       case "move":
         return moveSlots(step, access.operator, this.#clock);
+      case "drop-keys":
+        return dropKeys(step, this.#clock);
       case "close-slots":
         return send(step.node, ...step.slots.map((slot): Command => ["CLUSTER", "SETSLOT", slot, "STABLE"]));
       case "set-user":

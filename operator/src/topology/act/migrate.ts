@@ -1,7 +1,8 @@
 import type { Clock } from "../clock.ts";
-import { type Command, listOf, Refusal, type Reply, run } from "../link.ts";
+import { type Command, Refusal, type Reply, run } from "../link.ts";
 import { OPERATOR_USER, passwordHash } from "../node-config.ts";
 import type { LiveNode } from "../observe/node.ts";
+import { databasesInUse, filledSlots, keysOfSlots, runIn } from "../observe/slot-keys.ts";
 import type { StepOf } from "../plan/steps.ts";
 import type { Passwords } from "../platform.ts";
 
@@ -33,8 +34,8 @@ class SlotMove {
   readonly batchSize: number;
   readonly #source: LiveNode;
   readonly #target: LiveNode;
-  /** The command up to its keys or slots. */
-  readonly #migrate: Command;
+  /** The command for a database, up to its keys or slots. */
+  readonly #migrate: (database: number) => Command;
   readonly #keysPerRound: number;
   /**
    * Less than the node timeout. A target that was silent for longer may have been replaced without knowing it, and
@@ -49,7 +50,8 @@ class SlotMove {
     const accepted = target.users.get(OPERATOR_USER)?.hashes;
     const password = passwords.find((password) => accepted?.includes(passwordHash(password))) ?? passwords[0];
     const { host, port } = target.address;
-    this.#migrate = ["MIGRATE", host, port, "", 0, this.#targetTimeoutMs, "REPLACE", "AUTH2", OPERATOR_USER, password];
+    const options = [this.#targetTimeoutMs, "REPLACE", "AUTH2", OPERATOR_USER, password];
+    this.#migrate = (database) => ["MIGRATE", host, port, "", database, ...options];
     const bytesPerKey = source.memory.data / Math.max(1, source.keys);
     this.#keysPerRound = within(ROUND.bytes / bytesPerKey, ROUND.keys);
     this.batchSize = within((this.#keysPerRound * source.self.slotCount) / Math.max(1, source.keys), ROUND.slots);
@@ -66,21 +68,17 @@ class SlotMove {
 
   /** Sends some keys of the slots, and gives the slots that are now empty. */
   async carry(slots: readonly number[]): Promise<Set<number>> {
-    const { link, software } = this.#source;
-    if (software.engine === "slotkeeper") {
-      const [left] = await this.#askOwner([[...this.#migrate, "SLOTS", ...slots]], slots);
-      return new Set(left === 0 ? slots : []);
+    const source = this.#source;
+    // Asked now that the slots are open, so that no database can get its first key of them afterwards.
+    const databases = await databasesInUse(source);
+    if (databases.some((database) => database >= this.#target.databaseCount)) {
+      throw new Error(`${this.#target.name} has too few databases for the keys of ${source.name}`);
     }
-    const count = Math.ceil((2 * this.#keysPerRound) / slots.length);
-    const lists = slots.map((slot): Command => ["CLUSTER", "GETKEYSINSLOT", slot, count]);
-    for (const list of await run(link, lists, REPLY_TIMEOUT_MS)) {
-      const keys = listOf(list).filter(isKey);
-      // If the target fell silent, a stock source would stall for one timeout per command in a pipeline.
-      if (keys.length > 0) await run(link, [[...this.#migrate, "KEYS", ...keys]], REPLY_TIMEOUT_MS);
-    }
-    const counts = slots.map((slot): Command => ["CLUSTER", "COUNTKEYSINSLOT", slot]);
-    const left = await this.#askOwner(counts, slots);
-    return new Set(slots.filter((_, index) => left[index] === 0));
+    const isOurs = source.software.engine === "slotkeeper";
+    const filled = new Set(await (isOurs ? this.#sendSlots(databases, slots) : this.#sendKeys(databases, slots)));
+    // A slot that looks empty on a deposed source must not be handed over, so a command follows that only its owner takes.
+    await run(source.link, setSlots(slots.slice(0, 1), "MIGRATING", this.#target), REPLY_TIMEOUT_MS);
+    return new Set(slots.filter((slot) => !filled.has(slot)));
   }
 
   /** The target hears first, so that a slot is never without an owner. The rest learn from its new epoch. */
@@ -95,19 +93,30 @@ class SlotMove {
     if (failure) throw failure;
   }
 
-  /** A slot that looks empty on a deposed source must not be handed over, so a command follows that only its owner takes. */
-  #askOwner(commands: readonly Command[], slots: readonly number[]): Promise<Reply[]> {
-    const stillOwner = setSlots(slots.slice(0, 1), "MIGRATING", this.#target);
-    return run(this.#source.link, [...commands, ...stillOwner], REPLY_TIMEOUT_MS);
+  /** Each of these two gives the slots that may still have keys. */
+  async #sendSlots(databases: readonly number[], slots: readonly number[]): Promise<readonly number[]> {
+    let isEmpty = true;
+    for (const database of databases) {
+      const [left] = await runIn(this.#source, database, [[...this.#migrate(database), "SLOTS", ...slots]]);
+      isEmpty &&= left === 0;
+    }
+    return isEmpty ? [] : slots;
+  }
+
+  async #sendKeys(databases: readonly number[], slots: readonly number[]): Promise<readonly number[]> {
+    const count = Math.ceil((2 * this.#keysPerRound) / slots.length);
+    for (const database of databases) {
+      // If the target fell silent, a stock source would stall for one timeout per command in a pipeline.
+      for (const keys of await keysOfSlots(this.#source, database, slots, count)) {
+        await runIn(this.#source, database, [[...this.#migrate(database), "KEYS", ...keys]]);
+      }
+    }
+    return filledSlots(this.#source, databases, slots);
   }
 }
 
 function setSlots(slots: readonly number[], state: "IMPORTING" | "MIGRATING" | "NODE", { id }: LiveNode): Command[] {
   return slots.map((slot) => ["CLUSTER", "SETSLOT", slot, state, id]);
-}
-
-function isKey(reply: Reply): reply is string | Buffer {
-  return typeof reply === "string" || Buffer.isBuffer(reply);
 }
 
 function within(value: number, most: number): number {

@@ -1,3 +1,5 @@
+import { hash } from "node:crypto";
+import { countKeys, DATABASES_DIRECTIVE, keysByDatabase } from "../databases.ts";
 import { DEFAULT_DIRECTIVES } from "../default-directives.ts";
 import { type Command, type Link, listOf, type Reply, textOf } from "../link.ts";
 import type { Address, Endpoint, Member } from "../platform.ts";
@@ -18,6 +20,8 @@ export interface LiveNode extends Table {
   software: Software;
   /** Changes with each start of the process. */
   runId: string;
+  /** Changes with each start and each promotion, which is when a primary can get keys from elsewhere than its clients. */
+  tenure: string;
   /** Its `cluster_state` is `ok`. */
   serving: boolean;
   /** A Slotkeeper primary that has restarted, and holds back in case a replica has more than it. */
@@ -27,7 +31,11 @@ export interface LiveNode extends Table {
   /** Only Redis 7.2 and later, and Valkey, have one. */
   shardId: string | undefined;
   currentEpoch: number;
+  /** In all its databases. */
   keys: number;
+  /** How many databases it offers, and the highest that has keys. */
+  databaseCount: number;
+  lastDatabase: number;
   /** It writes an append-only file. */
   keepsLog: boolean;
   memory: { used: number; data: number; limit: number };
@@ -73,7 +81,8 @@ export interface Subject {
 export async function readNode(link: Link, subject: Subject, views: ViewReader): Promise<LiveNode> {
   const { name, member, address, directives, timeoutMs = ANSWER_TIMEOUT_MS } = subject;
   const commands: Command[] = [["INFO"], ["CLUSTER", "NODES"], ["CLUSTER", "INFO"]];
-  if (member) commands.push(["CONFIG", "GET", ...new Set([NODE_TIMEOUT, ...directives])], ["ACL", "LIST"]);
+  if (member)
+    commands.push(["CONFIG", "GET", ...new Set([NODE_TIMEOUT, DATABASES_DIRECTIVE, ...directives])], ["ACL", "LIST"]);
   const [infoText, nodes, clusterText, config, users] = await link.send(commands, timeoutMs);
   const info = fieldsOf(infoText);
   if (info.get("loading") === "1") throw new StillLoading("it is loading its data");
@@ -92,12 +101,15 @@ export async function readNode(link: Link, subject: Subject, views: ViewReader):
     link,
     software,
     runId: info.get("run_id") ?? "",
+    tenure: hash("sha256", `${info.get("run_id")} ${info.get("master_replid")}`).slice(0, 12),
     serving: cluster.get("cluster_state") === "ok",
     awaitsReplica: cluster.get("cluster_awaiting_replica") === "1",
     hold: cluster.get("cluster_restart_hold"),
     shardId: hasShardId ? textOf(shardId) : undefined,
     currentEpoch: numberIn(cluster, "cluster_current_epoch"),
-    keys: Number(/keys=(\d+)/.exec(info.get("db0") ?? "")?.[1] ?? 0),
+    keys: countKeys(info),
+    databaseCount: Number(settings.get(DATABASES_DIRECTIVE) ?? 1),
+    lastDatabase: Math.max(0, ...keysByDatabase(info).keys()),
     keepsLog: info.get("aof_enabled") === "1",
     memory: memoryOf(info),
     replication: replicationOf(info),

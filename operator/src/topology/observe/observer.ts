@@ -1,15 +1,15 @@
 import type { ConnectionOptions } from "node:tls";
 import { SLOT_COUNT } from "../../../../node-image/src/protocol/slots.ts";
 import { reasonOf } from "../../../../node-image/src/protocol/thrown.ts";
-import { type Command, type Dial, formatEndpoint, run } from "../link.ts";
+import { type Dial, formatEndpoint } from "../link.ts";
 import { OPERATOR_USER } from "../node-config.ts";
 import type { Access, Address, Endpoint, Login, Member } from "../platform.ts";
 import { slotsIn } from "../slot-ranges.ts";
 import { ANSWER_TIMEOUT_MS, Links, type Target } from "./links.ts";
 import { type LiveNode, readNode, StillLoading } from "./node.ts";
+import { databasesInUse, filledSlots } from "./slot-keys.ts";
 import { ViewReader } from "./views.ts";
 
-const SEARCH_TIMEOUT_MS = 10_000;
 const LAST_CALL_MS = 200;
 
 /** Why a node gave no answer that can be used. */
@@ -35,7 +35,7 @@ export interface Outside {
 export class Observer {
   readonly #links: Links;
   #views = new ViewReader();
-  /** Primaries, by run and history, that are known to have no keys outside their slots and marks. */
+  /** Primaries, by tenure, that are known to have no keys outside their slots and marks. */
   #searched = new Set<string>();
 
   constructor(dial: Dial) {
@@ -91,16 +91,17 @@ export class Observer {
   }
 
   /**
-   * A stock replica does not know its primary's marks, so a failover in mid-move leaves keys that nothing points to.
-   * Each primary that appears while slots are moving is therefore searched once.
+   * A stock replica does not know its primary's marks, so a failover leaves keys that nothing points to: those of a move,
+   * or stale ones. Each primary is therefore searched once, unless it is on record as `clean` and no slot is moving.
    */
-  async findStrays(seen: Observation, moving: boolean): Promise<void> {
+  async findStrays(seen: Observation, moving: boolean, clean: readonly string[]): Promise<void> {
     const primaries = seen.nodes.filter((node) => node.member && node.self.isPrimary);
     const atRisk = moving || primaries.some((node) => node.marks.length > 0);
     const searched = new Set<string>();
     const searches = primaries.map(async (node) => {
-      const key = `${node.runId} ${node.replication.history}`;
-      const suspect = (atRisk && !this.#searched.has(key)) || (node.self.slotCount === 0 && node.marks.length === 0);
+      const key = node.tenure;
+      const isUnknown = !this.#searched.has(key) && (atRisk || clean[node.member!.shard] !== key);
+      const suspect = isUnknown || (node.self.slotCount === 0 && node.marks.length === 0);
       const result = await attempt(node.name, async () =>
         suspect && node.keys > 0 ? Object.assign(node, { strays: await straysOf(node) }) : node,
       );
@@ -156,7 +157,5 @@ function collect(observation: Observation, results: readonly Result[]): Observat
 async function straysOf(node: LiveNode): Promise<number[]> {
   const owned = new Set(slotsIn(node.self.slots));
   const others = slotsIn([[0, SLOT_COUNT - 1]]).filter((slot) => !owned.has(slot));
-  const commands = others.map((slot): Command => ["CLUSTER", "COUNTKEYSINSLOT", slot]);
-  const counts = await run(node.link, commands, SEARCH_TIMEOUT_MS);
-  return others.filter((_, index) => counts[index] !== 0);
+  return others.length === 0 ? [] : filledSlots(node, await databasesInUse(node), others);
 }

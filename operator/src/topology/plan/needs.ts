@@ -44,6 +44,8 @@ export function needsOf(step: Step): Need[] {
     }
     case "move":
       return [keys("moving"), slotMap(step.isOpen ? "repairing" : "rebalancing"), ...endsOf(step.node, step.target)];
+    case "drop-keys":
+      return [slotMap("repairing"), keys("at rest"), lead(step.node.member?.shard)];
     case "claim":
     case "close-slots":
       return [slotMap("repairing")];

@@ -16,6 +16,7 @@ import { replaceBrokenMembers, roll } from "./rules/roll.ts";
 import { growShards, shrinkShards } from "./rules/sizes.ts";
 import { spreadPrimaries } from "./rules/spread.ts";
 import { keepSpellings } from "./spellings.ts";
+import { reviewMoves } from "./stale-keys.ts";
 import type { Topology } from "./topology.ts";
 import { spellingKeys } from "./wanted-settings.ts";
 
@@ -57,6 +58,7 @@ const RULES: Rule[] = [
 export function planPass(topology: Topology, record: ClusterRecord, history: History): PassPlan {
   const plan = new PassPlan({ ...record, nodes: topology.places }, history);
   keepSpellings(plan, spellingKeys(topology.snapshot, record));
+  reviewMoves(topology, plan, record);
   if (!advanceStage(topology, plan)) return plan;
   for (const rule of plan.record.stage === "new" ? BEFORE_FIRST_CONTACT : RULES) rule(topology, plan);
   notePromotions(plan);

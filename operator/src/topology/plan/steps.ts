@@ -23,6 +23,8 @@ export type Step =
   | { kind: "release"; node: LiveNode }
   /** With `isOpen`, it finishes a move that has begun. */
   | { kind: "move"; node: LiveNode; target: LiveNode; slots: readonly number[]; isOpen: boolean }
+  /** Deletes the stale keys that a node has in slots of `owner`. */
+  | { kind: "drop-keys"; node: LiveNode; owner: LiveNode; slots: readonly number[] }
   | { kind: "close-slots"; node: LiveNode; slots: readonly number[] }
   | { kind: "set-user"; node: LiveNode; user: User; enabled: boolean }
   | { kind: "delete-user"; node: LiveNode; name: string }

@@ -1,4 +1,5 @@
 import { canRead, describeMismatch, type Software } from "../software.ts";
+import { lackOfDatabases } from "./database-count.ts";
 import type { Topology } from "./topology.ts";
 
 /** What a member will run once it is restarted, if that can be told. */
@@ -19,5 +20,6 @@ export function refusalOfRoll(topology: Topology): string | undefined {
   const target = targetSoftware(topology);
   const writer =
     target && topology.shards.find(({ primary }) => primary && !canRead(target, primary.software))?.primary;
-  return writer && describeMismatch(target, writer.software);
+  if (writer) return `${describeMismatch(target, writer.software)}; set the engine and image back`;
+  return lackOfDatabases(topology, topology.ours);
 }

@@ -1,4 +1,5 @@
 import { canRead, describeMismatch, describeSoftware, isAtLeast } from "../../software.ts";
+import { lackOfDatabases } from "../database-count.ts";
 import { handOver } from "../handover.ts";
 import type { Plan } from "../plan.ts";
 import { isHealthy } from "../shards.ts";
@@ -35,7 +36,7 @@ function obstacleToAdoption(topology: Topology): string | undefined {
     }
     if (target && !canRead(target, node.software)) return describeMismatch(target, node.software);
   }
-  return undefined;
+  return lackOfDatabases(topology, old);
 }
 
 /** Shard by shard, once all its members have synced with the old primary, one of them takes over. */

@@ -4,9 +4,10 @@ import { describeRanges, rangesOf } from "../../slot-ranges.ts";
 import { canRead } from "../../software.ts";
 import type { Plan } from "../plan.ts";
 import { isSynced, type Shard } from "../shards.ts";
+import { isAtRest } from "../stale-keys.ts";
 import type { Topology } from "../topology.ts";
 import { holdOnChange } from "./bootstrap.ts";
-import { mayMoveBetween } from "./open-slots.ts";
+import { mayMoveBetween, planMove } from "./open-slots.ts";
 
 const LOST_MS = 5000;
 
@@ -81,17 +82,9 @@ function partiesIn(topology: Topology): Party[] {
 }
 
 function finishMove(topology: Topology, plan: Plan): void {
-  const { moving } = plan.record;
-  if (moving === 0) return;
-  // Until every primary has been seen with nothing open, a failover may still turn up stranded keys.
-  const settled = topology.shards.every((shard) => shard.primary ?? shard.primaryId === undefined);
-  if (!settled || hasOpenSlots(topology)) return;
+  if (plan.record.moving === 0 || !isAtRest(topology)) return;
   plan.record.moving = 0;
   plan.announce("SlotsMoved", "The slots are balanced");
-}
-
-export function hasOpenSlots(topology: Topology): boolean {
-  return topology.marked.size > 0 || topology.ours.some((node) => node.strays.length > 0);
 }
 
 function isFit(topology: Topology, plan: Plan, { shard, node }: Party, surplus: number): boolean {
@@ -129,6 +122,14 @@ function startMove(topology: Topology, plan: Plan, { from, to, slots: count }: M
     );
     return false;
   }
+  if (node.lastDatabase >= target.databaseCount) {
+    plan.wait(
+      `databases of ${target.name}`,
+      "Scaling",
+      `Slots cannot move to ${target.name}, which has no database ${node.lastDatabase}`,
+    );
+    return false;
+  }
   if (!mayMoveBetween(topology, node, target)) {
     plan.wait(
       `epochs of ${node.name} and ${target.name}`,
@@ -139,7 +140,7 @@ function startMove(topology: Topology, plan: Plan, { from, to, slots: count }: M
   }
   const slots = slotsToGive(topology.ownership.rangesOf(node.id), topology.ownership.rangesOf(target.id), count);
   const text = `Moving slots ${describeRanges(rangesOf(slots.toSorted((a, b) => a - b)))} from ${from.shard.name} to ${to.shard.name}`;
-  return plan.do("Scaling", { kind: "move", node, target, slots, isOpen: false }, text);
+  return planMove(plan, "Scaling", { kind: "move", node, target, slots, isOpen: false }, text);
 }
 
 /** A scale-in that would end in evictions or refused writes does not start. */

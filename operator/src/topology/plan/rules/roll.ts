@@ -45,7 +45,7 @@ function isBroken(topology: Topology, plan: Plan, shard: Shard, member: Member):
 export function roll(topology: Topology, plan: Plan): void {
   if (!topology.isRolling) return;
   const refusal = refusalOfRoll(topology);
-  if (refusal) return plan.block("Rolling", `The roll is refused: ${refusal}; set the engine and image back`);
+  if (refusal) return plan.block("Rolling", `The roll is refused: ${refusal}`);
   if (needsTrial(topology) && !targetSoftware(topology)) {
     return plan.wait(
       "trial of the engine",
