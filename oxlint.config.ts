@@ -79,6 +79,23 @@ const SMALL_CONTEXT = ban(
 const NODE_INTERNALS = ["**/node-image/src/**", "!**/node-image/src/protocol/**"];
 const ONLY_PROTOCOL = ban("The operator takes only protocol/ from the node.", ...NODE_INTERNALS);
 
+/** The folders of operator/src, lowest first. Each may import only those of the rows before its own. */
+const OPERATOR_LAYERS = [["api"], ["topology"], ["backup", "proxy"], ["kubernetes", "local"], ["cli"]];
+
+function inOperator(layer: string) {
+  const row = OPERATOR_LAYERS.findIndex((layers) => layers.includes(layer));
+  const notBelow = OPERATOR_LAYERS.slice(row)
+    .flat()
+    .filter((other) => other !== layer);
+  const client = layer === "kubernetes" || layer === "cli" ? [] : ["@kubernetes/*"];
+  const upwards = [...folders(...notBelow), ...client, "../index.ts"];
+  return restrict(
+    [`operator/src/${layer}/**`],
+    layer === "cli" ? ban(ONLY_PROTOCOL.message, ...NODE_INTERNALS, "!**/node-image/src/main.ts") : ONLY_PROTOCOL,
+    ban(`${layer}/ imports only lower layers; see docs/architecture.md.`, ...upwards),
+  );
+}
+
 export default defineConfig({
   plugins: ["typescript", "import"],
   categories: { correctness: "error" },
@@ -102,18 +119,6 @@ export default defineConfig({
     inNode(["commands/index.ts", "commands/parts.ts"]),
 
     restrict(["operator/src/**"], ONLY_PROTOCOL),
-    restrict(
-      ["operator/src/topology/**"],
-      ONLY_PROTOCOL,
-      ban("topology/ knows no platform.", "@kubernetes/*", ...folders("kubernetes", "local")),
-    ),
-    restrict(
-      ["operator/src/cli/**"],
-      ban(
-        "cli/ takes only protocol/ and the entry point from the node.",
-        ...NODE_INTERNALS,
-        "!**/node-image/src/main.ts",
-      ),
-    ),
+    ...OPERATOR_LAYERS.flat().map(inOperator),
   ],
 });

@@ -24,11 +24,14 @@ function badCircles(imports) {
   return [...new Set(circles.filter(isBad).map((circle) => circle.join(" ")))];
 }
 
-test.each(["node-image/src"])("no circle of imports in %s crosses a top folder or has over 8 files", (folder) => {
-  const imports = importsUnder(folder);
-  expect([...imports.values()].flat().length).toBeGreaterThan(imports.size);
-  expect(badCircles(imports)).toEqual([]);
-});
+test.each(["node-image/src", "operator/src"])(
+  "no circle of imports in %s crosses a top folder or has over 8 files",
+  (folder) => {
+    const imports = importsUnder(folder);
+    expect([...imports.values()].flat().length).toBeGreaterThan(imports.size);
+    expect(badCircles(imports)).toEqual([]);
+  },
+);
 
 test("the check finds both kinds", () => {
   const ring = (files) => new Map(files.map((file, at) => [file, [files[(at + 1) % files.length]]]));

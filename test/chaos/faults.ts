@@ -1,0 +1,133 @@
+import { cpSync, readdirSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { hasSlot, rangesOf, slotsIn } from "../../operator/src/topology/slot-ranges.ts";
+import { RespClient } from "../support/resp-client.ts";
+import { ask } from "./client.ts";
+
+export const NODE_TIMEOUT_MS = 4000;
+const ALL_SLOTS = [[0, 16383]];
+
+/**
+ * Each fault gets `{ cluster, random, note, persistence }` and a cluster at rest, which the runner lets settle afterwards.
+ * It returns what docs/guarantees.md does not promise under it, if anything: see `History.fault`.
+ */
+export const FAULTS = {
+  async kill(chaos) {
+    await (await anyNode(chaos)).end("SIGKILL");
+  },
+
+  async terminate(chaos) {
+    await (await anyNode(chaos)).end("SIGTERM");
+  },
+
+  async "kill-twice"(chaos) {
+    const node = pickNode(chaos);
+    await (await chaos.cluster.handleOn(node)).end("SIGKILL");
+    await sleep(chaos.random.int(200, 1500));
+    const again = await chaos.cluster.handleOn(node).catch(() => undefined);
+    await again?.end(chaos.random.pick(["SIGKILL", "SIGTERM"]));
+  },
+
+  async freeze(chaos) {
+    const node = await anyNode(chaos);
+    node.signal("SIGSTOP");
+    await sleep(chaos.random.int(100, 2 * NODE_TIMEOUT_MS)).finally(() => node.signal("SIGCONT"));
+    return { mayReadStale: true };
+  },
+
+  async failover({ cluster, random, note }) {
+    const { name, address } = random.pick(random.pick(cluster.status.shards).nodes.slice(1));
+    note(`  ${name}`);
+    const client = await RespClient.connect(address.port);
+    await ask(client, ["CLUSTER", "FAILOVER"]).finally(() => client.close());
+  },
+
+  async "lose-folder"(chaos) {
+    await replaceFolder(await anyNode(chaos), undefined);
+  },
+
+  /** As a volume snapshot that is put back would. */
+  async "roll-back-folder"(chaos) {
+    const node = await anyNode(chaos);
+    const copy = `${node.folder}.earlier`;
+    node.signal("SIGSTOP");
+    await sleep(50);
+    cpSync(node.folder, copy, { recursive: true });
+    node.signal("SIGCONT");
+    await sleep(chaos.random.int(200, 2000));
+    await replaceFolder(node, copy);
+  },
+
+  async "kill-shard"({ cluster, random, note, persistence }) {
+    const shard = random.pick(cluster.status.shards);
+    note(`  shard ${shard.index}`);
+    const nodes = await Promise.all(shard.nodes.map((node) => cluster.handleOn(node)));
+    await Promise.all(nodes.map((node) => node.end("SIGKILL")));
+    return persistence === "aof" ? undefined : { mayLose: shard.slots };
+  },
+
+  async "restart-all"({ cluster }) {
+    await cluster.stop();
+    await cluster.start();
+  },
+
+  async reshard(chaos) {
+    await reshard(chaos);
+  },
+
+  async "reshard-and-terminate"(chaos) {
+    await reshard(chaos, () => soon(chaos, "SIGTERM"));
+  },
+
+  /** A move does not wait for either side's replicas, so a crash may cost the keys that it carries. */
+  async "reshard-and-kill"(chaos) {
+    return { mayLose: await reshard(chaos, () => soon(chaos, "SIGKILL")) };
+  },
+
+  async "change-replicas"({ cluster }) {
+    await cluster.edit({ replicasPerShard: 3 - cluster.spec.replicasPerShard });
+  },
+
+  async roll({ cluster, random }) {
+    await cluster.edit({ image: `revision-${random.int(0, 1e9)}` });
+  },
+};
+
+/** Primaries come first in a shard, and get two thirds of the faults. */
+function pickNode({ cluster, random, note }) {
+  const { nodes } = random.pick(cluster.status.shards);
+  const node = random.chance(2 / 3) ? nodes[0] : random.pick(nodes.slice(1));
+  note(`  ${node.name}, a ${node.role}`);
+  return node;
+}
+
+const anyNode = (chaos) => chaos.cluster.handleOn(pickNode(chaos));
+
+async function replaceFolder(node, replacement) {
+  node.signal("SIGSTOP");
+  await sleep(50);
+  for (const entry of readdirSync(node.folder)) rmSync(join(node.folder, entry), { recursive: true });
+  if (replacement) {
+    cpSync(replacement, node.folder, { recursive: true });
+    rmSync(replacement, { recursive: true });
+  }
+  await node.end("SIGKILL");
+}
+
+async function soon(chaos, signal) {
+  const node = pickNode(chaos);
+  await sleep(chaos.random.int(0, 2500));
+  // Its shard may have been removed by now.
+  await (await chaos.cluster.handleOn(node).catch(() => undefined))?.end(signal);
+}
+
+/** Gives the slots that are in another shard afterwards. */
+async function reshard({ cluster, random, note }, meanwhile) {
+  const before = cluster.status.shards;
+  const shards = random.pick([1, 2, 3, 4].filter((count) => Math.abs(count - before.length) === 1));
+  note(`  to ${shards} shards`);
+  await cluster.edit({ shards }, meanwhile);
+  const ownerIn = (layout, slot) => layout.find(({ slots }) => hasSlot(slots, slot)).index;
+  return rangesOf(slotsIn(ALL_SLOTS).filter((slot) => ownerIn(before, slot) !== ownerIn(cluster.status.shards, slot)));
+}
