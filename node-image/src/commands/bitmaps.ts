@@ -51,12 +51,13 @@ function countOnes(entry: Entry, from: number, to: number): number {
 }
 
 function countBits(call: Call): void {
+  if (call.count > 5) fail(SYNTAX_ERROR);
+  // Valkey takes a start without an end.
+  const [first, last] = [call.count > 2 ? call.integer(2) : 0, call.count > 3 ? call.integer(3) : -1];
+  const unit = readUnit(call, 4);
   const entry = call.read(1, ValueType.string);
-  if (!entry.exists) return call.reply.integer(0);
-  if (call.count === 3 || call.count > 5) fail(SYNTAX_ERROR);
-  const [first, last] = call.count > 2 ? [call.integer(2), call.integer(3)] : [0, -1];
   if (first < 0 && last < 0 && first > last) return call.reply.integer(0);
-  call.reply.integer(countOnes(entry, ...bitRange(entry, first, last, readUnit(call, 4))));
+  call.reply.integer(countOnes(entry, ...bitRange(entry, first, last, unit)));
 }
 
 /** The position of the first such bit, or `to`. */
@@ -77,19 +78,22 @@ function firstBit(entry: Entry, bit: number, from: number, to: number): number {
 function findBit(call: Call): void {
   const bit = call.integer(2);
   if (bit !== 0 && bit !== 1) fail("ERR The bit argument must be 1 or 0.");
-  const entry = call.read(1, ValueType.string);
-  if (!entry.exists) return call.reply.integer(bit === 1 ? -1 : 0);
   if (call.count > 6) fail(SYNTAX_ERROR);
   const first = call.count > 3 ? call.integer(3) : 0;
   const unit = readUnit(call, 5);
   const bounded = call.count > 4;
-  const [from, to] = bitRange(entry, first, bounded ? call.integer(4) : -1, unit);
+  const last = bounded ? call.integer(4) : -1;
+  const entry = call.read(1, ValueType.string);
+  if (!entry.exists) return call.reply.integer(bit === 1 ? -1 : 0);
+  const [from, to] = bitRange(entry, first, last, unit);
   const found = firstBit(entry, bit, from, to);
   // Without an end, a string counts as followed by zeros.
   call.reply.integer(found < to || (from < to && bit === 0 && !bounded) ? found : -1);
 }
 
-const OPERATIONS: Record<string, (result: Int32Array, operand: Int32Array) => void> = {
+type Fold = (result: Int32Array, operand: Int32Array) => void;
+
+const FOLDS: Record<string, Fold> = {
   AND(result, operand) {
     for (let i = 0; i < result.length; i++) result[i]! &= operand[i]!;
   },
@@ -101,21 +105,49 @@ const OPERATIONS: Record<string, (result: Int32Array, operand: Int32Array) => vo
   },
 };
 
-function combine(operation: string, sources: Buffer[], length: number): Buffer {
-  const words = Math.ceil(length / 4);
-  const result = new Int32Array(words).fill(operation === "AND" || operation === "NOT" ? -1 : 0);
-  const operand = new Int32Array(words);
+/** These set the first source against the union of the rest. */
+const CONTRASTS: Record<string, (first: number, rest: number) => number> = {
+  DIFF: (first, rest) => first & ~rest,
+  DIFF1: (first, rest) => ~first & rest,
+  ANDOR: (first, rest) => first & rest,
+};
+
+function fold(sources: Buffer[], length: number, initial: number, step: Fold): Int32Array {
+  const result = new Int32Array(Math.ceil(length / 4)).fill(initial);
+  const operand = new Int32Array(result.length);
   const operandBytes = Buffer.from(operand.buffer);
   for (const source of sources) {
     operandBytes.fill(0, source.copy(operandBytes));
-    OPERATIONS[operation === "NOT" ? "XOR" : operation]!(result, operand);
+    step(result, operand);
   }
-  return Buffer.from(result.buffer, 0, length);
+  return result;
+}
+
+function inExactlyOne(sources: Buffer[], length: number): Int32Array {
+  const repeated = new Int32Array(Math.ceil(length / 4));
+  const any = fold(sources, length, 0, (result, operand) => {
+    for (let i = 0; i < result.length; i++) {
+      repeated[i]! |= result[i]! & operand[i]!;
+      result[i]! |= operand[i]!;
+    }
+  });
+  return any.map((word, i) => word & ~repeated[i]!);
+}
+
+function combine(operation: string, sources: Buffer[], length: number): Int32Array {
+  if (operation === "ONE") return inExactlyOne(sources, length);
+  if (operation === "NOT") return fold(sources, length, -1, FOLDS.XOR!);
+  const contrast = CONTRASTS[operation];
+  if (!contrast) return fold(sources, length, operation === "AND" ? -1 : 0, FOLDS[operation]!);
+  const rest = fold(sources.slice(1), length, 0, FOLDS.OR!);
+  return fold(sources.slice(0, 1), length, 0, FOLDS.OR!).map((word, i) => contrast(word, rest[i]!));
 }
 
 function combineBits(call: Call): void {
   const operation = call.keyword(1);
-  if (operation !== "NOT" && !Object.hasOwn(OPERATIONS, operation)) fail(SYNTAX_ERROR);
+  const contrasts = Object.hasOwn(CONTRASTS, operation);
+  if (operation !== "NOT" && operation !== "ONE" && !contrasts && !Object.hasOwn(FOLDS, operation)) fail(SYNTAX_ERROR);
+  if (contrasts && call.count < 5) fail(`ERR BITOP ${operation} must be called with at least two source keys.`);
   if (operation === "NOT" && call.count !== 4) fail("ERR BITOP NOT must be called with a single source key.");
   const sources: Buffer[] = [];
   for (let index = 3; index < call.count; index++) {
@@ -123,13 +155,14 @@ function combineBits(call: Call): void {
     sources.push(bytes.subarray(start, end));
   }
   const length = sources.reduce((longest, source) => Math.max(longest, source.length), 0);
-  const result = combine(operation, sources, length);
+  const result = Buffer.from(combine(operation, sources, length).buffer, 0, length);
   const target = call.write(2);
   if (length > 0) {
+    const { type } = target;
     target.setBytes(ValueType.string, result);
     target.tag = EDITED_IN_PLACE;
     target.deadline = NEVER;
-    call.changed(target, "string", "set");
+    call.overwrote(target, type, "string", "set");
   } else if (target.exists) {
     target.delete();
     call.changed(target, "generic", "del");

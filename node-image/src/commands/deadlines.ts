@@ -1,6 +1,7 @@
 import type { Call } from "../engine/call.ts";
 import { fail } from "../engine/errors.ts";
 import { fitsInt64, INT64_MAX } from "../protocol/numbers.ts";
+import { NEVER } from "../store/record.ts";
 
 export interface TimeUnit {
   readonly milliseconds: 1 | 1000;
@@ -12,6 +13,19 @@ export const SECONDS: TimeUnit = { milliseconds: 1000, relative: true };
 export const MILLISECONDS: TimeUnit = { milliseconds: 1, relative: true };
 export const UNIX_SECONDS: TimeUnit = { milliseconds: 1000, relative: false };
 export const UNIX_MILLISECONDS: TimeUnit = { milliseconds: 1, relative: false };
+export const TIME_UNITS = new Map([
+  ["EX", SECONDS],
+  ["PX", MILLISECONDS],
+  ["EXAT", UNIX_SECONDS],
+  ["PXAT", UNIX_MILLISECONDS],
+]);
+
+export const DEADLINE_CONDITIONS: Record<string, (current: number, wanted: number) => boolean> = {
+  NX: (current) => current === NEVER,
+  XX: (current) => current !== NEVER,
+  GT: (current, wanted) => wanted > current,
+  LT: (current, wanted) => wanted < current,
+};
 
 /** The largest double that is a 64-bit integer. Deadlines past 2^53 ms, in the year 287396, lose their last digits. */
 const LATEST = Number(INT64_MAX - 1023n);

@@ -5,6 +5,7 @@ import { keyAt } from "../engine/key-specs.ts";
 import type { Entry } from "../store/entry.ts";
 import { NEVER } from "../store/record.ts";
 import {
+  DEADLINE_CONDITIONS,
   deadlineAt,
   hasPassed,
   MILLISECONDS,
@@ -14,18 +15,13 @@ import {
   UNIX_SECONDS,
 } from "./deadlines.ts";
 
-const CONDITIONS: Record<string, (current: number, wanted: number) => boolean> = {
-  NX: (current) => current === NEVER,
-  XX: (current) => current !== NEVER,
-  GT: (current, wanted) => wanted > current,
-  LT: (current, wanted) => wanted < current,
-};
-
 function readConditions(call: Call): string[] {
   const given: string[] = [];
   for (let index = 3; index < call.count; index++) {
     const keyword = call.keyword(index);
-    given.push(Object.hasOwn(CONDITIONS, keyword) ? keyword : fail(`ERR Unsupported option ${call.text(index)}`));
+    given.push(
+      Object.hasOwn(DEADLINE_CONDITIONS, keyword) ? keyword : fail(`ERR Unsupported option ${call.text(index)}`),
+    );
   }
   if (given.includes("NX") && given.some((keyword) => keyword !== "NX")) {
     fail("ERR NX and XX, GT or LT options at the same time are not compatible");
@@ -60,7 +56,8 @@ function expire(name: string, unit: TimeUnit): CommandSpec {
     const conditions = readConditions(call);
     const deadline = deadlineAt(call, 2, unit, "any");
     const entry = call.write(1);
-    const applies = entry.exists && conditions.every((keyword) => CONDITIONS[keyword]!(entry.deadline, deadline));
+    const applies =
+      entry.exists && conditions.every((keyword) => DEADLINE_CONDITIONS[keyword]!(entry.deadline, deadline));
     if (applies) applyDeadline(call, entry, deadline, conditions);
     call.reply.integer(Number(applies));
   }

@@ -14,7 +14,7 @@ import { objectCommands } from "./object.ts";
 import { type AdminFamily, type Parts, supply } from "./parts.ts";
 import { persistenceFamilies } from "./persistence/index.ts";
 import { scriptingFamilies } from "./scripting/index.ts";
-import { stringCommands } from "./strings.ts";
+import { stringCommands } from "./strings/index.ts";
 
 /** These see nothing but their `Call`. */
 export const dataFamilies: readonly CommandFamily[] = [

@@ -6,9 +6,8 @@ import { equalBytes } from "../protocol/bytes.ts";
 import type { Entry } from "../store/entry.ts";
 import { TYPE_NAMES } from "../store/record.ts";
 import { matcherFor, readCursor, readScanOptions, type ScanOptions } from "./scan-options.ts";
+import { checkDatabase, move, numberAt, SAME_OBJECT, swapDatabases, writeIn } from "./databases.ts";
 
-const NO_SUCH_DATABASE = "ERR DB index is out of range";
-const SAME_OBJECT = "ERR source and destination objects are the same";
 const SUM_OF_SHARDS = "request_policy:multi_shard response_policy:agg_sum";
 
 /** Replies with the number of keys for which `test` holds. */
@@ -42,60 +41,35 @@ function rename(call: Call, overwrite: boolean): boolean {
   if (!source.exists) fail(NO_SUCH_KEY);
   const target = call.write(2);
   if (namesOneKey(call) || (target.exists && !overwrite)) return false;
+  const { type } = target;
   target.delete();
   source.moveTo(target);
   call.touched(target);
   call.changed(source, "generic", "rename_from");
   call.notify(target, "generic", "rename_to");
+  call.replaced(target, type);
   return true;
 }
 
 function copy(call: Call): void {
   let replace = false;
-  let database = 0;
+  const own = call.keyspace.data.number;
+  let database = own;
   for (let index = 3; index < call.count; index++) {
     if (call.is(index, "REPLACE")) replace = true;
-    else if (call.is(index, "DB") && index + 1 < call.count) database = databaseAt(call, ++index);
+    else if (call.is(index, "DB") && index + 1 < call.count) database = checkDatabase(call, numberAt(call, ++index));
     else fail(SYNTAX_ERROR);
   }
-  checkDatabase(call, database);
-  if (namesOneKey(call)) fail(SAME_OBJECT);
+  if (database === own && namesOneKey(call)) fail(SAME_OBJECT);
   const source = call.read(1);
-  const target = call.write(2);
+  const target = writeIn(call, database, 2);
   if (!source.exists || (target.exists && !replace)) return call.reply.integer(0);
+  const { type } = target;
   target.delete();
   source.copyTo(target);
   call.changed(target, "generic", "copy_to");
+  call.replaced(target, type);
   call.reply.integer(1);
-}
-
-function databaseAt(call: Call, index: number): number {
-  const database = call.integerBetween(index, -(2 ** 31), 2 ** 31 - 1);
-  return database >= 0 && database < call.settings.databases ? database : fail(NO_SUCH_DATABASE);
-}
-
-/** There is only database 0, as in any Redis Cluster. */
-function checkDatabase(call: Call, database: number): void {
-  if (database === 0) return;
-  const clustered = call.settings["cluster-enabled"];
-  fail(clustered ? "ERR Copying to another database is not allowed in cluster mode" : NO_SUCH_DATABASE);
-}
-
-function refuseInCluster(call: Call, name: string): void {
-  if (call.settings["cluster-enabled"]) fail(`ERR ${name} is not allowed in cluster mode`);
-}
-
-function move(call: Call): void {
-  refuseInCluster(call, "MOVE");
-  checkDatabase(call, databaseAt(call, 2));
-  fail(SAME_OBJECT);
-}
-
-function swapDatabases(call: Call): void {
-  refuseInCluster(call, "SWAPDB");
-  checkDatabase(call, databaseAt(call, 1));
-  checkDatabase(call, databaseAt(call, 2));
-  call.reply.ok();
 }
 
 /** Shows `visit` the live keys that pass the filters, and returns the next cursor. */
@@ -114,7 +88,7 @@ function eachKey(
 
 function scan(call: Call): void {
   const names: string[] = [];
-  const next = eachKey(call, readCursor(call, 1), readScanOptions(call, 2, true), (entry) => names.push(entry.name));
+  const next = eachKey(call, readCursor(call, 1), readScanOptions(call, 2, "TYPE"), (entry) => names.push(entry.name));
   call.reply.array(2);
   call.reply.integerText(next);
   call.reply.words(names);
@@ -141,8 +115,10 @@ function randomKey({ keyspace, reply }: Call): void {
 function flush(name: string): CommandSpec {
   function run(call: Call): void {
     if (call.count > 2 || (call.count === 2 && !call.is(1, "SYNC") && !call.is(1, "ASYNC"))) fail(SYNTAX_ERROR);
-    call.changes += call.keyspace.size + 1;
-    call.dropAllKeys();
+    const { keyspace } = call;
+    call.changes += (name === "flushall" ? keyspace.size : keyspace.data.size) + 1;
+    if (name === "flushall") call.dropAllKeys();
+    else call.changeDatabases([keyspace.data.number], () => keyspace.flushSelected());
     call.reply.ok();
   }
   const tips = "request_policy:all_shards response_policy:all_succeeded";
@@ -230,7 +206,7 @@ const commands: CommandSpec[] = [
     arity: 1,
     flags: "readonly fast",
     tips: "request_policy:all_shards response_policy:agg_sum",
-    run: ({ keyspace, reply }) => reply.integer(keyspace.size),
+    run: ({ keyspace, reply }) => reply.integer(keyspace.data.size),
   },
   flush("flushall"),
   flush("flushdb"),

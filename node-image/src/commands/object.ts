@@ -31,8 +31,12 @@ function inspection(name: string, summary: string, answer: (call: Call, entry: E
 }
 
 const subcommands = [
-  inspection("encoding", "Names the form in which the value is held.", ({ reply }, entry) =>
-    reply.text(entry.type === ValueType.string ? stringEncoding(entry) : collectionEncoding(entry)),
+  inspection("encoding", "Names the form in which the value is held.", ({ reply, settings }, entry) =>
+    reply.text(
+      entry.type === ValueType.string
+        ? stringEncoding(entry)
+        : collectionEncoding(entry, settings["list-max-listpack-size"]),
+    ),
   ),
   inspection("refcount", "Always 1: values are never shared.", ({ reply }) => reply.integer(1)),
   inspection("idletime", "Gives the seconds since the key was last used.", ({ keyspace, reply }, entry) => {

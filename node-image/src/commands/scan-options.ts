@@ -7,22 +7,28 @@ export interface ScanOptions {
   /** Absent when everything matches. */
   matches?: ((name: string) => boolean) | undefined;
   type?: string;
+  namesOnly?: boolean;
 }
 
 /** A cursor of the SCAN family. Ours stay below 2^53; a larger one cannot have come from here. */
 export function readCursor(call: Call, index: number): number {
   const text = call.text(index);
-  if (!/^([+-]?\d{1,20})?$/.test(text) || BigInt(text.replace("-", "")) >= 2n ** 64n) fail("ERR invalid cursor");
-  return Math.min(Number(BigInt.asUintN(64, BigInt(text))), Number.MAX_SAFE_INTEGER);
+  if (!/^\s*(\+?\d{1,20}|-0+)$/.test(text) || BigInt(text) >= 2n ** 64n) fail("ERR invalid cursor");
+  return Math.min(Math.abs(Number(text)), Number.MAX_SAFE_INTEGER);
 }
 
-export function readScanOptions(call: Call, first: number, acceptsType = false): ScanOptions {
+/** `own` is the option that only this command has: TYPE, NOVALUES or NOSCORES. */
+export function readScanOptions(call: Call, first: number, own = ""): ScanOptions {
   const options: ScanOptions = { count: 10 };
   for (let index = first; index < call.count; index += 2) {
-    if (index + 1 === call.count) fail(SYNTAX_ERROR);
-    if (call.is(index, "COUNT")) options.count = call.integer(index + 1);
+    if (call.is(index, "NOVALUES") && own !== "NOVALUES") fail("ERR NOVALUES option can only be used in HSCAN");
+    if (own.startsWith("NO") && call.is(index, own)) {
+      options.namesOnly = true;
+      index--;
+    } else if (index + 1 === call.count) fail(SYNTAX_ERROR);
+    else if (call.is(index, "COUNT")) options.count = call.integer(index + 1);
     else if (call.is(index, "MATCH")) options.matches = matcherFor(call.text(index + 1));
-    else if (acceptsType && call.is(index, "TYPE")) options.type = call.text(index + 1).toLowerCase();
+    else if (own === "TYPE" && call.is(index, "TYPE")) options.type = call.text(index + 1).toLowerCase();
     else fail(SYNTAX_ERROR);
     if (options.count < 1) fail(SYNTAX_ERROR);
   }

@@ -1,11 +1,10 @@
 import { slotOf } from "../protocol/slots.ts";
-import type { Entry } from "../store/entry.ts";
+import { type Entry, qualify } from "../store/entry.ts";
 import type { BlockOptions } from "./call.ts";
 import type { ClientCall } from "./client-call.ts";
 import type { ClientHost } from "./client-host.ts";
 import { Flag } from "./command.ts";
 import type { Pause } from "./pause.ts";
-import { hasKey } from "./redirect.ts";
 import { redirectBlocked } from "./routing.ts";
 import type { Basics, Seams } from "./seams.ts";
 import { Suspension } from "./suspension.ts";
@@ -18,6 +17,7 @@ interface Needs extends Basics, Pick<Seams, "cluster" | "replication"> {
 interface Waiter {
   readonly suspension: Suspension;
   readonly options: BlockOptions;
+  readonly names: readonly string[];
   readonly slot: number;
 }
 
@@ -45,10 +45,10 @@ export class Blocking {
 
   block(call: ClientCall, options: BlockOptions): void {
     if (call.nested || call.trusted) return options.onTimeout(call);
-    const names = options.keys.map((index) => call.text(index));
+    const names = options.keys.map((index) => qualify(call.client.database, call.text(index)));
     const { timeoutMs, onTimeout } = options;
-    const suspension = new Suspension(call, { timeoutMs, onTimeout, onEnd: () => this.remove(waiter, names) });
-    const waiter: Waiter = { suspension, options, slot: slotOf(call.buffer(options.keys[0]!)) };
+    const suspension = new Suspension(call, { timeoutMs, onTimeout, onEnd: () => this.remove(waiter) });
+    const waiter: Waiter = { suspension, options, names, slot: slotOf(call.buffer(options.keys[0]!)) };
     this.waiters.add(waiter);
     for (const [i, name] of names.entries()) {
       const queue = this.queues.get(name) ?? new Map<Waiter, number>();
@@ -57,12 +57,16 @@ export class Blocking {
   }
 
   keyChanged(entry: Entry): void {
-    const { name } = entry;
+    const name = entry.qualifiedName;
     if (this.queues.has(name)) this.markReady(name);
   }
 
   allKeysChanged(): void {
     for (const name of this.queues.keys()) this.markReady(name);
+  }
+
+  poll(): void {
+    for (const { options, names } of this.waiters) if (options.polls) for (const name of names) this.markReady(name);
   }
 
   retryDeferred(): void {
@@ -105,7 +109,7 @@ export class Blocking {
   }
 
   private serveKey(name: string): void {
-    let exists = hasKey(this.engine.keyspace, name);
+    let exists = this.engine.keyspace.findQualified(name).exists;
     for (const [{ suspension, options }, keyIndex] of this.queues.get(name) ?? []) {
       if (!exists && !options.wakesOnDelete) continue;
       const command = suspension.call.command!;
@@ -119,13 +123,13 @@ export class Blocking {
       this.engine.dispatcher.resume(suspension.call, (call) => (served = options.serve(call, keyIndex)));
       if (!served) continue;
       suspension.end();
-      exists = hasKey(this.engine.keyspace, name);
+      exists = this.engine.keyspace.findQualified(name).exists;
     }
   }
 
-  private remove(waiter: Waiter, names: readonly string[]): void {
+  private remove(waiter: Waiter): void {
     this.waiters.delete(waiter);
-    for (const name of names) {
+    for (const name of waiter.names) {
       const queue = this.queues.get(name);
       if (queue?.delete(waiter) && queue.size === 0) this.queues.delete(name);
     }

@@ -21,6 +21,8 @@ export interface BlockOptions {
   readonly serve: (call: Call, keyIndex: number) => boolean;
   /** It takes nothing from the key, so waiters behind it may be served even once the key is gone (XREADGROUP). */
   readonly wakesOnDelete?: boolean;
+  /** Time alone may make it ready, so it is also tried ten times a second. */
+  readonly polls?: boolean;
   /** Writes the reply for a timeout. */
   readonly onTimeout: (call: Call) => void;
 }
@@ -67,7 +69,15 @@ export abstract class Call extends Frame {
   /** Makes the client wait. Where nothing can wait, in a transaction or a script, it times out at once. */
   abstract block(options: BlockOptions): void;
 
+  /** Whether anybody asks which fields of a hash changed, for `notifyFields`. */
+  abstract get announcesFields(): boolean;
+
+  abstract notifyFields(entry: Entry, event: string, fields: readonly string[]): void;
+
   abstract dropAllKeys(): void;
+
+  /** Flushes or swaps whole databases, and tells those who watch, wait for or cache their keys. */
+  abstract changeDatabases(numbers: readonly number[], change: (keyspace: Keyspace) => void): void;
 
   /** Whether the client may read keys that no argument names, as SORT's BY and GET patterns do. */
   abstract mayReadAnyKey(): boolean;
@@ -129,6 +139,21 @@ export abstract class Call extends Frame {
     this.changes += changes;
     this.touched(entry);
     this.notify(entry, eventClass, event);
+  }
+
+  /** `changed`, for a key that was given a whole new value. */
+  overwrote(entry: Entry, oldType: ValueType, eventClass: EventClass, event: string): void {
+    this.changes++;
+    this.touched(entry);
+    this.replaced(entry, oldType);
+    this.notify(entry, eventClass, event);
+  }
+
+  /** The events for a key that was given a whole new value, if it had one before. */
+  replaced(entry: Entry, oldType: ValueType): void {
+    if (oldType === ValueType.none) return;
+    this.notify(entry, "overwritten", "overwritten");
+    if (oldType !== entry.type) this.notify(entry, "typeChanged", "type_changed");
   }
 
   /** Passes a command on in place of this one. It may be called several times. */

@@ -29,6 +29,11 @@ export class Changes {
       this.keyRemoved(entry, "expired");
       if (!engine.dispatcher.current) engine.propagation.commit();
     };
+    engine.keyspace.onFieldsExpired = (entry, fields) =>
+      this.fieldsExpired(
+        entry,
+        fields.map((field) => field.text()),
+      );
   }
 
   /** Commands call this through `Call.changed`. */
@@ -66,11 +71,27 @@ export class Changes {
 
   /** Drops every key at once, and takes over those of `loaded` if given. Nothing is passed on to replicas or the AOF. */
   replaceData(loaded?: Keyspace): void {
+    this.changeDatabases(undefined, (keyspace) => keyspace.replace(loaded));
+  }
+
+  /** Without `numbers`, the change is to all of them. */
+  changeDatabases(numbers: readonly number[] | undefined, change: (keyspace: Keyspace) => void): void {
     const { watches, keyspace, tracking, blocking } = this.engine;
-    watches.allKeysChanged();
-    keyspace.replace(loaded);
-    watches.allKeysChanged();
+    watches.allKeysChanged(numbers);
+    change(keyspace);
+    watches.allKeysChanged(numbers);
     tracking.allKeysChanged();
     blocking.allKeysChanged();
+  }
+
+  private fieldsExpired(entry: Entry, fields: string[]): void {
+    const { notifications, propagation, stats, dispatcher } = this.engine;
+    stats.expiredFields += fields.length;
+    this.keyChanged(entry);
+    notifications.send("hash", "hexpired", entry);
+    notifications.sendFields("hexpired", entry, fields);
+    if (!entry.exists) notifications.send("generic", "del", entry);
+    propagation.delete(entry, fields);
+    if (!dispatcher.current) propagation.commit();
   }
 }

@@ -1,5 +1,6 @@
 import type { RespWriter } from "../protocol/resp-writer.ts";
 import type { Entry } from "../store/entry.ts";
+import type { Keyspace } from "../store/keyspace.ts";
 import { type BlockOptions, Call } from "./call.ts";
 import type { ClientHost } from "./client-host.ts";
 import type { Client } from "./client.ts";
@@ -42,6 +43,18 @@ export class ClientCall extends Call {
 
   block(options: BlockOptions): void {
     this.host.blocking.block(this, options);
+  }
+
+  get announcesFields(): boolean {
+    return this.host.notifications.announcesFields;
+  }
+
+  notifyFields(entry: Entry, event: string, fields: readonly string[]): void {
+    this.host.notifications.sendFields(event, entry, fields);
+  }
+
+  changeDatabases(numbers: readonly number[], change: (keyspace: Keyspace) => void): void {
+    this.host.changes.changeDatabases(numbers, change);
   }
 
   dropAllKeys(): void {

@@ -54,7 +54,7 @@ export function describeClient(client: Client, engine: ClientStates): string {
     age: secondsSince(client.createdAt),
     idle: secondsSince(client.lastActiveAt),
     flags: flagsOf(client, engine),
-    db: 0,
+    db: client.database,
     sub: channel.namesOf(client).size,
     psub: pattern.namesOf(client).size,
     ssub: shard.namesOf(client).size,

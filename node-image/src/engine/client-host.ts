@@ -7,6 +7,7 @@ import type { ClientCall } from "./client-call.ts";
 import type { Client } from "./client.ts";
 import type { Notifications } from "./notifications.ts";
 import type { Basics, Role } from "./seams.ts";
+import type { Keyspace } from "../store/keyspace.ts";
 
 export interface Running {
   /** The client whose unit is running. */
@@ -25,7 +26,11 @@ export interface ClientHost extends Basics {
   };
   readonly outbox: { schedule(client: Client): void; resume(client: Client): void; flush(): void };
   readonly propagation: { next(): RespWriter | undefined };
-  readonly changes: { keyChanged(entry: Entry, by: Client): void; replaceData(): void };
+  readonly changes: {
+    keyChanged(entry: Entry, by: Client): void;
+    replaceData(): void;
+    changeDatabases(numbers: readonly number[], change: (keyspace: Keyspace) => void): void;
+  };
   readonly blocking: { block(call: ClientCall, options: BlockOptions): void; keyChanged(entry: Entry): void };
   readonly access: { readonly defaultUser: User; mayReadAnyKey(call: ClientCall): boolean };
   readonly clients: { readonly limits: FrameLimits };

@@ -33,6 +33,10 @@ export class Client {
   lastCommand: Command | undefined = undefined;
   /** "skip" drops the reply to the next command. */
   replyMode: "on" | "off" | "skip" = "on";
+  /** The database that SELECT chose. */
+  database = 0;
+  /** CLIENT NO-TOUCH. */
+  leavesKeysUntouched = false;
   /** ASKING and READONLY. */
   asking = false;
   readsFromReplica = false;

@@ -84,6 +84,7 @@ export class Dispatcher {
     const { engine } = this;
     const started = call.nested ? performance.now() : this.lastEnd;
     engine.keyspace.recycleEntries();
+    engine.keyspace.select(call.client.database);
     this.attempt(call, command.run!);
     if (call.changes > 0 && !call.rewritten) engine.propagation.passOn(call);
     this.lastEnd = performance.now();
@@ -182,6 +183,8 @@ export class Dispatcher {
   private enter(client: Client): void {
     const { engine } = this;
     this.current = client;
+    engine.keyspace.select(client.database);
+    engine.keyspace.touches = !client.leavesKeysUntouched;
     engine.keyspace.expired = client.trusted ? Expired.keep : this.mayDeleteKeys ? Expired.delete : Expired.hide;
   }
 

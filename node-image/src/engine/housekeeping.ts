@@ -12,6 +12,7 @@ import type { Basics } from "./seams.ts";
 interface Needs extends Basics {
   readonly dispatcher: Dispatcher;
   readonly blocking: Blocking;
+  readonly pause: { readonly active: boolean };
   readonly clients: Clients;
   readonly memory: Memory;
 }
@@ -69,10 +70,11 @@ export class Housekeeping {
 
   private tick(): void {
     const { engine } = this;
+    if (!engine.pause.active) engine.blocking.poll();
     this.work();
     engine.blocking.redirect();
     engine.memory.peak = Math.max(engine.memory.peak, engine.memory.used);
-    if (++this.ticks % TICKS_PER_SECOND !== 0) return this.reclaimer.releaseSome(engine.keyspace.data.arena.parting);
+    if (++this.ticks % TICKS_PER_SECOND !== 0) return this.reclaimer.releaseSome(engine.keyspace.partingSegments);
     engine.clients.tend(engine.keyspace.now);
     this.reclaim({ compact: !this.isDraining() });
   }

@@ -31,8 +31,8 @@ export function keysFrom(index: number, flags: string, lastKey = -1, step = 1): 
 }
 
 /** A count at `index`, then that many keys. */
-export function countedKeys(index: number, flags: string): KeySpec {
-  return { flags, begin: { type: "index", index }, find: { type: "keynum", countIndex: 0, firstKey: 1, step: 1 } };
+export function countedKeys(index: number, flags: string, step = 1): KeySpec {
+  return { flags, begin: { type: "index", index }, find: { type: "keynum", countIndex: 0, firstKey: 1, step } };
 }
 
 /** Keys after a keyword, which is sought from `startFrom` on (backwards when negative). `limit` 2 takes half the rest. */

@@ -30,6 +30,7 @@ export class Memory {
     const { config, keyspace } = engine;
     const configureClock = (): void => {
       keyspace.clock.countsUses = config.values["maxmemory-policy"].endsWith("lfu");
+      keyspace.clock.ignoresReads = config.values["maxmemory-policy"].endsWith("lrm");
       keyspace.clock.logFactor = config.values["lfu-log-factor"];
       keyspace.clock.decayMinutes = config.values["lfu-decay-time"];
     };

@@ -14,6 +14,8 @@ const LETTERS = {
   evicted: "e",
   miss: "m",
   new: "n",
+  overwritten: "o",
+  typeChanged: "c",
 } as const;
 
 export type EventClass = keyof typeof LETTERS;
@@ -26,6 +28,7 @@ interface Audience {
 /** Keyspace notifications. They reach this node's subscribers only, as in Redis. */
 export class Notifications {
   enabled = false;
+  announcesFields = false;
   #letters = "";
   readonly #audience: Audience;
 
@@ -34,6 +37,7 @@ export class Notifications {
     const configure = (): void => {
       this.#letters = config.values["notify-keyspace-events"].replace("A", () => "g$lshztxe");
       this.enabled = /[KE]/.test(this.#letters);
+      this.announcesFields = /[STIV]/.test(this.#letters) && this.#letters.includes(LETTERS.hash);
     };
     config.onChange("notify-keyspace-events", configure);
     configure();
@@ -42,8 +46,24 @@ export class Notifications {
   send(eventClass: EventClass, event: string, key: Entry): void {
     const pubsub = this.#audience;
     if (!pubsub.hasListeners || !this.#letters.includes(LETTERS[eventClass])) return;
-    const { name } = key;
-    if (this.#letters.includes("K")) pubsub.deliver(`__keyspace@0__:${name}`, event, false);
-    if (this.#letters.includes("E")) pubsub.deliver(`__keyevent@0__:${event}`, name, false);
+    const { name, database } = key;
+    if (this.#letters.includes("K")) pubsub.deliver(`__keyspace@${database}__:${name}`, event, false);
+    if (this.#letters.includes("E")) pubsub.deliver(`__keyevent@${database}__:${event}`, name, false);
+  }
+
+  /** Follows a hash's event with the fields that it concerned. */
+  sendFields(event: string, key: Entry, fields: readonly string[]): void {
+    if (!this.announcesFields || !this.#audience.hasListeners) return;
+    const { name, database } = key;
+    const counted = (text: string): string => `${text.length}:${text}`;
+    const list = fields.map(counted).join(",");
+    const send = (letter: string, kind: string, subject: string, message: string): void => {
+      if (this.#letters.includes(letter)) this.#audience.deliver(`__${kind}@${database}__:${subject}`, message, false);
+    };
+    send("S", "subkeyspace", name, `${event}|${list}`);
+    send("T", "subkeyevent", event, `${counted(name)}|${list}`);
+    // A line break parts the key from the field, so a key that holds one could pass for another.
+    if (!name.includes("\n")) for (const field of fields) send("I", "subkeyspaceitem", `${name}\n${field}`, event);
+    send("V", "subkeyspaceevent", `${event}|${name}`, list);
   }
 }

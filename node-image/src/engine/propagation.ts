@@ -2,20 +2,27 @@ import type { Frame } from "../protocol/frame.ts";
 import { encodeCommand, RespWriter } from "../protocol/resp-writer.ts";
 import type { Entry } from "../store/entry.ts";
 import type { Outbox } from "./outbox.ts";
-import type { Seams } from "./seams.ts";
+import type { Basics, Seams } from "./seams.ts";
 
-interface Needs extends Pick<Seams, "persistence" | "replication"> {
+interface Needs extends Pick<Basics, "keyspace">, Pick<Seams, "persistence" | "replication"> {
   readonly outbox: Outbox;
 }
 
 const MULTI = encodeCommand(["MULTI"]);
+const SELECT_ZERO = encodeCommand(["SELECT", 0]);
 const EXEC = encodeCommand(["EXEC"]);
 
 /** Who gets a write, as the bits of `redis.set_repl`. */
 export const Target = { none: 0, aof: 1, replicas: 2, all: 3 } as const;
 
-/** Gathers the writes of one unit for the replicas and the AOF. Two or more go out as a transaction. */
+/**
+ * Gathers the writes of one unit for the replicas and the AOF. Two or more go out as a transaction. Each unit starts and
+ * ends in database 0, so a file or a replica may begin after any of them.
+ */
 export class Propagation {
+  /** A stock primary's stream, which our replicas have had too, may have stopped in another database. */
+  streamIsAstray = false;
+  private database = 0;
   private readonly pending = new RespWriter();
   private count = 0;
   /** Where in `pending` a script changed the targets, and to what. */
@@ -27,8 +34,9 @@ export class Propagation {
   }
 
   /** Where to write one more command, if anybody would read it. */
-  next(): RespWriter | undefined {
+  next(database = this.engine.keyspace.data.number): RespWriter | undefined {
     if (!this.wanted) return undefined;
+    if (database !== this.database) this.select(database);
     this.count++;
     return this.pending;
   }
@@ -36,7 +44,8 @@ export class Propagation {
   /** Passes a command on as it came. */
   passOn(frame: Frame & { nested: boolean }): void {
     if (!this.wanted) return;
-    if (this.count === 0 && !frame.nested) this.send(frame.bytes, frame.from, frame.to);
+    if (this.count === 0 && !frame.nested && this.engine.keyspace.data.number === 0)
+      this.send(frame.bytes, frame.from, frame.to);
     else this.next()?.raw(frame.bytes, frame.from, frame.to);
   }
 
@@ -45,14 +54,15 @@ export class Propagation {
     if (targets !== this.targets) this.restrictions.push({ from: this.pending.length, targets });
   }
 
-  /** For a key that expired or was evicted, which no script may keep from anybody. */
-  delete(entry: Entry): void {
+  /** For a key or fields that expired or were evicted, which no script may keep from anybody. */
+  delete(entry: Entry, fields: readonly string[] = []): void {
     const { targets } = this;
     this.restrict(Target.all);
-    const writer = this.next();
-    writer?.array(2);
-    writer?.text("DEL");
+    const writer = this.next(entry.database);
+    writer?.array(2 + fields.length);
+    writer?.text(fields.length > 0 ? "HDEL" : "DEL");
     writer?.bulk(entry.keyBytes, entry.keyStart, entry.keyEnd);
+    for (const field of fields) writer?.text(field);
     this.restrict(targets);
   }
 
@@ -70,6 +80,13 @@ export class Propagation {
     return this.engine.replication.wantsWrites || this.engine.persistence.wantsWrites;
   }
 
+  private select(database: number): void {
+    const { targets } = this;
+    this.restrict(Target.all);
+    this.pending.words(["SELECT", (this.database = database)]);
+    this.restrict(targets);
+  }
+
   private sendPending(): void {
     const { pending, count, restrictions } = this;
     this.count = 0;
@@ -79,12 +96,18 @@ export class Propagation {
       this.send(pending.bytes, from, restrictions[at + 1]?.from ?? pending.length, targets);
     }
     if (count > 1) this.send(EXEC, 0, EXEC.length);
+    if (this.database !== 0) this.send(SELECT_ZERO, 0, SELECT_ZERO.length);
+    this.database = 0;
     pending.release();
   }
 
   private send(bytes: Buffer, start: number, end: number, targets: number = Target.all): void {
     if (start === end) return;
     const { replication, persistence, outbox } = this.engine;
+    if (this.streamIsAstray && replication.wantsWrites) {
+      this.streamIsAstray = false;
+      replication.feed(SELECT_ZERO, 0, SELECT_ZERO.length);
+    }
     if (replication.wantsWrites && targets & Target.replicas) replication.feed(bytes, start, end);
     if (persistence.wantsWrites && targets & Target.aof) persistence.feed(bytes, start, end);
     outbox.request();

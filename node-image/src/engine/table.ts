@@ -63,7 +63,7 @@ export class CommandTable<C extends Call = never> {
     for (let i = 1; i < frame.count && shown.length < MAX_QUOTED; i++) {
       shown += `'${quoted(frame, i, MAX_QUOTED - shown.length)}' `;
     }
-    return `ERR unknown command '${name}', with args beginning with: ${shown}`;
+    return `ERR unknown command '${name}'${frame.count > 1 ? `, with args beginning with: ${shown}` : ""}`;
   }
 
   private compile(spec: CommandSpec<C>, group: string, parent?: Command<C>): Command<C> {

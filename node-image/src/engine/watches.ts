@@ -1,4 +1,4 @@
-import type { Entry } from "../store/entry.ts";
+import { type Entry, qualify, unqualify } from "../store/entry.ts";
 import type { Keyspace } from "../store/keyspace.ts";
 import type { Client } from "./client.ts";
 
@@ -8,7 +8,7 @@ interface Watcher {
   broken: boolean;
 }
 
-/** The keys under WATCH. */
+/** The keys under WATCH, by their qualified names. */
 export class Watches {
   private readonly byClient = new Map<Client, Watcher>();
   private readonly byKey = new Map<string, Set<Watcher>>();
@@ -22,7 +22,8 @@ export class Watches {
     return this.byKey.size > 0;
   }
 
-  watch(client: Client, name: string): void {
+  watch(client: Client, key: string): void {
+    const name = qualify(client.database, key);
     const watcher = this.byClient.get(client) ?? { keys: new Map<string, boolean>(), broken: false };
     this.byClient.set(client, watcher);
     if (watcher.keys.has(name)) return;
@@ -52,7 +53,7 @@ export class Watches {
   }
 
   keyChanged(entry: Entry): void {
-    const { name } = entry;
+    const name = entry.qualifiedName;
     for (const watcher of this.byKey.get(name) ?? []) {
       // Removing a key that was as good as gone changes nothing.
       if (watcher.keys.get(name) && !entry.exists) watcher.keys.set(name, false);
@@ -61,16 +62,16 @@ export class Watches {
   }
 
   /** Call before all keys are dropped, and again if others take their place. */
-  allKeysChanged(): void {
+  allKeysChanged(databases?: readonly number[]): void {
     for (const [name, watchers] of this.byKey) {
-      if (this.stateOf(name) === "absent") continue;
+      if (databases?.includes(unqualify(name).database) === false || this.stateOf(name) === "absent") continue;
       for (const watcher of watchers) watcher.broken ||= !watcher.keys.get(name);
     }
   }
 
   private stateOf(name: string): "absent" | "expired" | "live" {
     const { keyspace } = this;
-    const entry = keyspace.find(Buffer.from(name, "latin1"));
+    const entry = keyspace.findQualified(name);
     if (!entry.exists) return "absent";
     return entry.deadline < keyspace.now ? "expired" : "live";
   }

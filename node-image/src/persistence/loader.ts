@@ -1,6 +1,6 @@
 import type { FileHandle } from "node:fs/promises";
 import { type ByteRange, DEFAULT_MAX_STRING_BYTES } from "../protocol/rdb/cursor.ts";
-import { RdbError, WRITTEN_VERSION } from "../protocol/rdb/format.ts";
+import { RdbError, UnsupportedRdbError, Version } from "../protocol/rdb/format.ts";
 import type { CollectionSink } from "../protocol/rdb/read-collection.ts";
 import { type KeyAttributes, type RdbHandler, RdbReader } from "../protocol/rdb/reader.ts";
 import type { CollectionType } from "../protocol/rdb/value.ts";
@@ -43,7 +43,7 @@ export class DataLoader implements RdbHandler {
 
   /** Whether Redis 7.0 could read the same bytes. */
   get isPortable(): boolean {
-    return this.reader.version <= WRITTEN_VERSION;
+    return this.reader.version <= Version.portable;
   }
 
   get usedMemory(): number {
@@ -84,6 +84,17 @@ export class DataLoader implements RdbHandler {
 
   auxiliary(name: string, value: string): void {
     if (KEPT_FIELDS.test(name) && this.fields.size < MAX_FIELDS) this.fields.set(name, value);
+  }
+
+  database(index: number): void {
+    const { values } = this.node.config;
+    const directive = values["cluster-enabled"] ? "cluster-databases" : "databases";
+    if (index >= values[directive]) {
+      throw new UnsupportedRdbError(
+        `it holds database ${index}, and ${directive} is ${values[directive]}; raise that to ${index + 1} or more`,
+      );
+    }
+    this.keyspace.select(index);
   }
 
   library(source: string): void {

@@ -1,8 +1,12 @@
+import type { Dialect } from "../protocol/rdb/format.ts";
+
 export interface SnapshotRequest {
   /** Runs at the very moment that the snapshot shows, and gives RDB fields to add. */
   begin(): Record<string, string | number>;
   /** The chunk is reused once the promise has settled. */
   write(chunk: Buffer): Promise<void>;
+  /** The reader's form of field deadlines, where that is known. */
+  readonly dialect?: Dialect | undefined;
   readonly signal: AbortSignal;
   /** False leaves out all but the function libraries. */
   readonly keys?: boolean;

@@ -1,14 +1,8 @@
-import { RdbWriter, ValueWriter } from "../protocol/rdb/writer.ts";
-import type { AccessClock } from "../store/access-clock.ts";
-import type { Entry } from "../store/entry.ts";
-import { NEVER, ValueType } from "../store/record.ts";
-import type { Snapshot, SnapshotSink } from "../store/snapshot.ts";
+import { RdbWriter } from "../protocol/rdb/writer.ts";
+import { CHUNK_BYTES, RdbExport } from "../store/rdb-export.ts";
 import type { PersistenceHost } from "./host.ts";
 import { Pacer } from "./pacer.ts";
 import type { SnapshotRequest, SnapshotSource } from "./snapshot-source.ts";
-import { startValue, writeValue } from "./values.ts";
-
-const CHUNK_BYTES = 256 * 1024;
 
 /** Streams the data as an RDB file, for a save, an AOF rewrite, a full sync or a backup. They take turns. */
 export class Snapshots implements SnapshotSource {
@@ -38,21 +32,21 @@ export class Snapshots implements SnapshotSource {
   private async run(request: SnapshotRequest): Promise<void> {
     request.signal.throwIfAborted();
     const { keyspace, scripting, config } = this.node;
-    const out = new RdbWriter();
+    const out = new RdbWriter(
+      request.keys === false ? undefined : keyspace.version,
+      request.dialect ?? config.values["rdb-dialect"],
+    );
     const fields = { ...this.standardFields(), ...request.begin(), ...this.positionFields() };
     for (const [name, value] of Object.entries(fields)) out.auxiliary(name, value);
     for (const source of scripting.libraries()) out.library(source);
     if (request.keys === false) return request.write(out.finish());
 
-    out.startKeys(keyspace.size, keyspace.volatileSize);
-    const evicts = /lru|lfu/.test(config.values["maxmemory-policy"]);
-    const sink = new RdbSink(out, keyspace.size, evicts ? keyspace.clock : undefined);
-    const snapshot = keyspace.startSnapshot(sink);
-    this.progress = sink;
+    const data = new RdbExport(keyspace, out, /lru|lrm|lfu/.test(config.values["maxmemory-policy"]));
+    this.progress = data;
     try {
-      await pump(snapshot, sink, request);
+      await pump(data, request);
     } finally {
-      snapshot.abort();
+      data.abort();
       this.progress = undefined;
     }
   }
@@ -69,15 +63,15 @@ export class Snapshots implements SnapshotSource {
 }
 
 /** One chunk is on its way while the next is made, and the walk waits when the reader is slower than that. */
-async function pump(snapshot: Snapshot, sink: RdbSink, request: SnapshotRequest): Promise<void> {
+async function pump(data: RdbExport, request: SnapshotRequest): Promise<void> {
   const pacer = new Pacer();
   const spare = Buffer.allocUnsafeSlow(2 * CHUNK_BYTES);
   let writing = Promise.resolve();
-  for (let walked = false; !walked || sink.hasChunk;) {
-    if (!sink.hasChunk) walked = snapshot.step();
+  for (let walked = false; !walked || data.hasChunk;) {
+    if (!data.hasChunk) walked = data.step();
     else {
       await writing;
-      writing = request.write(sink.takeChunk(spare));
+      writing = request.write(data.takeChunk(spare));
       // A failure is met at the next await of it, and must not count as unhandled until then.
       writing.catch(() => {});
     }
@@ -85,76 +79,5 @@ async function pump(snapshot: Snapshot, sink: RdbSink, request: SnapshotRequest)
     request.signal.throwIfAborted();
   }
   await writing;
-  await request.write(sink.out.finish());
-}
-
-class RdbSink implements SnapshotSink {
-  written = 0;
-  readonly total: number;
-  readonly out: RdbWriter;
-  /** Old values pile up here while the reader is slow. In one buffer, they would be copied each time it grew. */
-  private readonly queue: Buffer[] = [];
-  private queuedBytes = 0;
-  /** Keys that are preserved while a large value is half written wait here. */
-  private readonly aside = new ValueWriter();
-  private halfWritten = false;
-  private readonly clock: AccessClock | undefined;
-
-  constructor(out: RdbWriter, total: number, clock: AccessClock | undefined) {
-    this.out = out;
-    this.total = total;
-    this.clock = clock;
-  }
-
-  get memory(): number {
-    return this.queuedBytes + this.out.size + this.aside.size;
-  }
-
-  get hasChunk(): boolean {
-    return this.queue.length > 0 || this.out.size >= CHUNK_BYTES;
-  }
-
-  takeChunk(spare: Buffer): Buffer {
-    const queued = this.queue.shift();
-    this.queuedBytes -= queued?.length ?? 0;
-    return queued ?? this.out.take(spare);
-  }
-
-  visit(entry: Entry): Iterator<unknown> | undefined {
-    const { out } = this;
-    this.writeKey(entry, out);
-    out.stepwise = entry.type === ValueType.stream;
-    const steps = startValue(entry, out);
-    out.stepwise = false;
-    // Most values are done after one step.
-    const unfinished = (steps !== undefined && !steps.next().done) || out.step();
-    this.halfWritten = unfinished;
-    return unfinished ? this.finishValue(steps) : undefined;
-  }
-
-  preserve(entry: Entry): void {
-    const writer = this.halfWritten ? this.aside : this.out;
-    this.writeKey(entry, writer);
-    writeValue(entry, writer);
-    if (this.out.size < CHUNK_BYTES) return;
-    this.queuedBytes += this.out.size;
-    this.queue.push(this.out.take());
-  }
-
-  private *finishValue(steps: Iterator<unknown> | undefined): Generator<void> {
-    while ((steps && !steps.next().done) || this.out.step()) yield;
-    this.out.raw(this.aside.buffer, 0, this.aside.size);
-    this.aside.clear();
-    this.halfWritten = false;
-  }
-
-  private writeKey(entry: Entry, writer: ValueWriter): void {
-    const { clock } = this;
-    const { deadline } = entry;
-    const idleSeconds = clock && !clock.countsUses ? clock.idleSeconds(entry.accessStamp) : -1;
-    const frequency = clock?.countsUses ? clock.frequency(entry.accessStamp) : -1;
-    const time = deadline === NEVER ? -1 : Math.max(0, deadline);
-    writer.key(entry.keyBytes, entry.keyStart, entry.keyEnd, time, idleSeconds, frequency);
-    this.written++;
-  }
+  await request.write(data.out.finish());
 }

@@ -4,7 +4,8 @@ import { parseDoubleText } from "./numbers.ts";
  * The x87 80-bit numbers in which INCRBYFLOAT and HINCRBYFLOAT count, as `mantissa * 2^exponent`. With doubles,
  * 0.1 + 0.2 would store a different string than Redis does.
  */
-export type LongDouble = { readonly mantissa: bigint; readonly exponent: number } | "infinite";
+export type LongDouble = Finite | "infinite";
+type Finite = { readonly mantissa: bigint; readonly exponent: number };
 
 const MANTISSA_BITS = 64;
 const MAX_EXPONENT = 16384;
@@ -13,7 +14,8 @@ const MAX_TEXT = 5119;
 const DECIMALS = 17;
 const DECIMAL = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d+))?$/i;
 
-export const LONG_DOUBLE_ZERO: LongDouble = { mantissa: 0n, exponent: 0 };
+export const LONG_DOUBLE_ZERO: Finite = { mantissa: 0n, exponent: 0 };
+export const LARGEST_LONG_DOUBLE: Finite = { mantissa: 2n ** 64n - 1n, exponent: MAX_EXPONENT - MANTISSA_BITS };
 
 export function parseLongDouble(text: string): LongDouble | undefined {
   if (text.length > MAX_TEXT) return undefined;
@@ -32,10 +34,28 @@ export function parseLongDouble(text: string): LongDouble | undefined {
 /** The sum as Redis stores it (17 decimals, trailing zeros cut), or undefined when it is not finite. */
 export function addLongDoubles(a: LongDouble, b: LongDouble): string | undefined {
   if (a === "infinite" || b === "infinite") return undefined;
+  const sum = sumOf(a, b);
+  return sum === "infinite" ? undefined : formatLongDouble(sum);
+}
+
+export function sumOf(a: Finite, b: Finite): LongDouble {
+  const { mantissa, exponent } = exactSum(a, b);
+  return nearest(mantissa, 1n, exponent);
+}
+
+export const negated = ({ mantissa, exponent }: Finite): Finite => ({ mantissa: -mantissa, exponent });
+
+export const compareLongDoubles = (a: Finite, b: Finite): number => Math.sign(Number(exactSum(a, negated(b)).mantissa));
+
+function exactSum(a: Finite, b: Finite): Finite {
   const exponent = Math.min(a.exponent, b.exponent);
-  const exact = (a.mantissa << BigInt(a.exponent - exponent)) + (b.mantissa << BigInt(b.exponent - exponent));
-  const sum = nearest(exact, 1n, exponent);
-  if (sum === "infinite") return undefined;
+  return {
+    mantissa: (a.mantissa << BigInt(a.exponent - exponent)) + (b.mantissa << BigInt(b.exponent - exponent)),
+    exponent,
+  };
+}
+
+export function formatLongDouble(sum: Finite): string {
   const scaled = divideScaled(abs(sum.mantissa) * 10n ** BigInt(DECIMALS), 1n, sum.exponent);
   const digits = scaled.toString().padStart(DECIMALS + 1, "0");
   const fraction = digits.slice(-DECIMALS).replace(/0+$/, "");

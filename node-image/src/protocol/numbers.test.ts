@@ -1,6 +1,6 @@
 import { expect, test } from "@jest/globals";
 import { addLongDoubles, parseLongDouble } from "./long-double.ts";
-import { formatDouble, parseDouble, parseInt64, writeInteger } from "./numbers.ts";
+import { formatGeneral, parseDouble, parseInt64, writeInteger } from "./numbers.ts";
 
 const through = (parse, text) => parse(Buffer.from(`x${text}1`), 1, text.length + 1);
 
@@ -49,7 +49,7 @@ test.each([
   [1 + 2 ** -17, "1.0000076293945312"],
   [Infinity, "inf"],
 ])("%d prints as %s", (value, text) => {
-  expect(formatDouble(value)).toBe(text);
+  expect(formatGeneral(value)).toBe(text);
 });
 
 test.each([

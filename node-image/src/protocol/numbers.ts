@@ -106,8 +106,26 @@ function inRange(value: number, digits: string): number {
   return !Number.isFinite(value) || (value === 0 && /[^0.]/.test(digits)) ? NaN : value;
 }
 
-/** C's `%.17g`, which is how Redis 7.0 prints scores; or `%.Ng` for another precision. */
-export function formatDouble(value: number, precision = 17): string {
+/** A score as Redis prints it: the fewest digits that read back the same, with an exponent where Redis has one. */
+export function formatDouble(value: number): string {
+  const size = Math.abs(value);
+  // Here JavaScript's own form is the same, which covers nearly every score.
+  if (Number.isSafeInteger(value) ? value !== 0 : size >= 0.001 && size < 10_000) return String(value);
+  if (value === 0 || !Number.isFinite(value)) return formatGeneral(value);
+  if (Number.isInteger(value) && size <= 2 ** 62) return String(BigInt(value));
+  const text = String(value);
+  const point = text.indexOf(".");
+  if (point > 0 && text.length - point <= 7 && !text.includes("e")) return text;
+  const scientific = value.toExponential();
+  const [mantissa = "", power] = size.toExponential().split("e");
+  const digits = mantissa.replace(".", "");
+  const zeros = Number(power) + 1 - digits.length;
+  if (zeros >= 0 && zeros < 8) return (value < 0 ? "-" : "") + digits + "0".repeat(zeros);
+  return zeros < 0 && zeros > -7 ? text : scientific;
+}
+
+/** C's `%.17g`, or `%.Ng` for another precision. */
+export function formatGeneral(value: number, precision = 17): string {
   if (value === 0) return Object.is(value, -0) ? "-0" : "0";
   if (precision === 17 && Number.isSafeInteger(value)) return String(value);
   if (Number.isNaN(value)) return "nan";

@@ -33,3 +33,10 @@ function taggedSlotOf(bytes: Uint8Array, start: number, open: number, end: numbe
   const tagged = close < end && close > open + 1;
   return (tagged ? crc16(bytes, open + 1, close) : crc16(bytes, start, end)) & (SLOT_COUNT - 1);
 }
+
+/** The one slot of all keys that a pattern can match, if a hash tag before its first wildcard settles that. */
+export function slotOfPattern(pattern: string): number | undefined {
+  const [literal = ""] = pattern.split(/[*?[\\]/, 1);
+  const isSettled = literal === pattern || /^[^{]*\{[^}]+\}/.test(literal);
+  return isSettled ? slotOf(Buffer.from(literal, "latin1")) : undefined;
+}

@@ -10,6 +10,7 @@ export class Stats {
   keyspaceHits = 0;
   keyspaceMisses = 0;
   expiredKeys = 0;
+  expiredFields = 0;
   evictedKeys = 0;
   evictedClients = 0;
   outputLimitDisconnections = 0;

@@ -168,8 +168,13 @@ function latencyFields({ commands, diagnostics, config: { values } }: Server): F
   );
 }
 
-function keyspaceFields({ keyspace: { size, volatileSize, averageTtl } }: Server): Fields {
-  return size === 0 ? {} : { db0: `keys=${size},expires=${volatileSize},avg_ttl=${averageTtl}` };
+function keyspaceFields({ keyspace }: Server): Fields {
+  return Object.fromEntries(
+    keyspace.occupied.map(({ number, size, volatileSize, deadlineSum, timedHashes }) => {
+      const ttl = volatileSize === 0 ? 0 : Math.max(0, Math.round(deadlineSum / volatileSize - keyspace.now));
+      return [`db${number}`, `keys=${size},expires=${volatileSize},avg_ttl=${ttl},subexpiry=${timedHashes.size}`];
+    }),
+  );
 }
 
 const SECTIONS: Readonly<Record<string, (server: Server) => Fields>> = {

@@ -10,6 +10,8 @@ const INITIAL_FREQUENCY = 5;
  */
 export class AccessClock {
   countsUses = false;
+  /** Under an LRM policy, only a change counts as a use. */
+  ignoresReads = false;
   logFactor = 10;
   decayMinutes = 1;
   private second = 0;

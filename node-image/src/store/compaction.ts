@@ -21,25 +21,32 @@ export class Compaction {
 
   /** Starts a pass if enough memory is wasted. */
   consider(): void {
-    const { data } = this.keyspace;
-    if (this.target?.deref() === data || data.snapshot) return;
+    if (this.running) return;
     // What moves is resident twice until the pass ends, so a pass takes on only a small share.
-    if (!data.arena.retireSparseSegments(Math.max(SEGMENT_BYTES, data.arena.used / 16))) return;
+    const data = this.keyspace.databases.find(
+      ({ arena, snapshot }) => !snapshot && arena.retireSparseSegments(Math.max(SEGMENT_BYTES, arena.used / 16)),
+    );
+    if (!data) return;
     this.target = new WeakRef(data);
     this.slot = this.hash = 0;
   }
 
   /** Does some microseconds' work, and says whether there was any. */
   step(): boolean {
-    const { data } = this.keyspace;
+    const data = this.running;
     // A snapshot may be in the middle of a record.
-    if (this.target?.deref() !== data || data.snapshot) return false;
+    if (!data || data.snapshot) return false;
     this.evacuateBatch(data);
     if (this.slot === SLOT_COUNT) {
       this.target = undefined;
       this.consider();
     }
     return true;
+  }
+
+  private get running(): Database | undefined {
+    const data = this.target?.deref();
+    return data && this.keyspace.databases.includes(data) ? data : undefined;
   }
 
   private evacuateBatch({ arena, index }: Database): void {

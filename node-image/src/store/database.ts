@@ -1,3 +1,4 @@
+import { Version } from "../protocol/rdb/format.ts";
 import { SLOT_COUNT } from "../protocol/slots.ts";
 import type { AccessClock } from "./access-clock.ts";
 import { Arena } from "./arena.ts";
@@ -6,13 +7,16 @@ import { KeyIndex } from "./key-index.ts";
 import { NEVER } from "./record.ts";
 import type { Snapshot } from "./snapshot.ts";
 import type { Collection } from "./types/collection.ts";
+import { DeadlineIndex } from "./types/deadline-index.ts";
 
-/** One generation of the keyspace's storage. A flush starts another, and a running snapshot keeps the old one. */
+/** One generation of a numbered database's storage. A flush starts another, and a running snapshot keeps the old one. */
 export class Database {
   /** Records and index tables, which compaction may move. */
   readonly arena = new Arena();
   readonly index = new KeyIndex(this.arena);
   readonly hasher = new Hasher();
+  /** What SELECT calls it. */
+  number: number;
   clock: AccessClock;
   snapshot: Snapshot | undefined = undefined;
 
@@ -24,6 +28,9 @@ export class Database {
   /** No key of the slot expires before this. */
   readonly earliestDeadlines = new Float64Array(SLOT_COUNT).fill(NEVER);
 
+  /** The keys of the hashes that have fields with deadlines, each by its earliest. */
+  readonly timedHashes = new DeadlineIndex();
+
   /** Bytes that collections have let go of so far. */
   discarded = 0;
   private readonly collections: (Collection | undefined)[] = [];
@@ -31,12 +38,22 @@ export class Database {
   private readonly freeHandles: number[] = [];
   private collectionBytes = 0;
 
-  constructor(clock: AccessClock) {
+  /** By handle, the few collections that the portable RDB version cannot hold. */
+  private readonly newerVersions = new Map<number, number>();
+
+  constructor(clock: AccessClock, number: number) {
     this.clock = clock;
+    this.number = number;
   }
 
   get usedMemory(): number {
-    return this.arena.used + this.collectionBytes;
+    return this.arena.used + this.collectionBytes + this.timedHashes.memory;
+  }
+
+  /** The oldest of Redis's RDB versions that holds all of it. */
+  get version(): number {
+    const least: number = this.timedHashes.size > 0 ? Version.fieldDeadlines : Version.portable;
+    return [...this.newerVersions.values()].reduce((most, version) => Math.max(most, version), least);
   }
 
   /** Returns the handle by which a record refers to the collection. */
@@ -44,6 +61,7 @@ export class Database {
     const handle = this.freeHandles.pop() ?? this.collections.length;
     this.collections[handle] = collection;
     this.collectionBytes += this.collectionSizes[handle] = collection.memory;
+    this.noteVersion(handle, collection.version);
     return handle;
   }
 
@@ -52,7 +70,8 @@ export class Database {
   }
 
   remeasure(handle: number): void {
-    const { memory } = this.collections[handle]!;
+    const { memory, version } = this.collections[handle]!;
+    this.noteVersion(handle, version);
     const growth = memory - this.collectionSizes[handle]!;
     this.collectionBytes += growth;
     if (growth < 0) this.discarded -= growth;
@@ -63,6 +82,7 @@ export class Database {
     this.collectionBytes -= this.collectionSizes[handle]!;
     this.discarded += this.collectionSizes[handle]!;
     this.collections[handle] = undefined;
+    this.newerVersions.delete(handle);
     this.freeHandles.push(handle);
   }
 
@@ -74,5 +94,11 @@ export class Database {
     if (this.volatileSize === 0) this.deadlineSum = 0;
     else this.deadlineSum += (after === NEVER ? 0 : after) - (before === NEVER ? 0 : before);
     if (after < this.earliestDeadlines[slot]!) this.earliestDeadlines[slot] = after;
+  }
+
+  private noteVersion(handle: number, version: number | undefined): void {
+    if (version === undefined) return;
+    if (version > Version.portable) this.newerVersions.set(handle, version);
+    else this.newerVersions.delete(handle);
   }
 }

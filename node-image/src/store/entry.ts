@@ -12,14 +12,20 @@ import {
   PAYLOAD_LENGTH,
   TAG_MASK,
   TAG_SHIFT,
+  TIMED_FIELDS,
   TYPE_MASK,
   ValueType,
 } from "./record.ts";
 import type { Collection } from "./types/collection.ts";
+import { HashView } from "./types/hash-view.ts";
+import { shared } from "./types/shared-views.ts";
+import { Slice } from "./types/slice.ts";
 
 const NO_RECORD = new Region(0);
 const HANDLE_BYTES = 4;
 const KIND_MASK = (1 << CLOCK_SHIFT) - 1;
+const hash = shared(new HashView());
+const TIMED = TIMED_FIELDS << TAG_SHIFT;
 
 /**
  * One key, whether it exists or not. Its value is either a payload of bytes (`bytes[start, end)`: a string, or a small
@@ -58,6 +64,15 @@ export class Entry {
   /** The key as a string of one character per byte. */
   get name(): string {
     return this.keyBytes.toString("latin1", this.keyStart, this.keyEnd);
+  }
+
+  get database(): number {
+    return this.data.number;
+  }
+
+  /** The name, made distinct from the same name in another database. */
+  get qualifiedName(): string {
+    return qualify(this.data.number, this.name);
   }
 
   get end(): number {
@@ -113,6 +128,7 @@ export class Entry {
     if (this.address === 0) this.create(length);
     else {
       this.prepareWrite();
+      if (this.meta & TIMED) this.schedule(NEVER);
       const old = this.holdsCollection ? this.handle : -1;
       this.resizeRecord(length, 0);
       if (old >= 0) this.data.discard(old);
@@ -144,6 +160,7 @@ export class Entry {
     this.prepareWrite();
     const { data, slot, address } = this;
     if (this.keyBytes === this.bytes) this.copyKey();
+    if (this.meta & TIMED) this.schedule(NEVER);
     if (this.holdsCollection) data.discard(this.handle);
     if (this.deadline !== NEVER) data.trackDeadline(slot, this.deadline, NEVER);
     data.index.remove(slot, this.hash, address);
@@ -159,20 +176,26 @@ export class Entry {
     else target.setBytes(this.type, this.bytes, this.start, this.end);
     target.tag = this.tag;
     target.deadline = this.deadline;
+    target.remeasure();
   }
 
-  /** Renames this key, without copying a large collection. */
+  /** Renames this key, or takes it to another database, without copying a large collection. */
   moveTo(target: Entry): void {
     this.prepareWrite();
-    target.setBytes(this.type, this.bytes, this.start, this.end);
+    const { collection } = this;
+    const changesHands = collection !== undefined && target.data !== this.data;
+    if (changesHands) target.setCollection(this.type, collection);
+    else target.setBytes(this.type, this.bytes, this.start, this.end);
     target.meta = this.meta;
     target.deadline = this.deadline;
-    this.meta &= ~IS_OBJECT;
+    if (!changesHands) this.meta &= ~IS_OBJECT;
     this.delete();
+    target.remeasure();
   }
 
-  /** Brings the memory count up to date after a collection changed in place. */
+  /** Brings the memory count and the schedule of field deadlines up to date after a collection changed in place. */
   remeasure(): void {
+    if (this.address !== 0 && this.meta & TIMED) this.schedule(hash.open(this).earliestDeadline);
     if (this.holdsCollection) this.data.remeasure(this.handle);
   }
 
@@ -235,6 +258,10 @@ export class Entry {
     return bytes[start]! | (bytes[start + 1]! << 8) | (bytes[start + 2]! << 16) | (bytes[start + 3]! << 24);
   }
 
+  private schedule(earliest: number): void {
+    this.data.timedHashes.set(new Slice().point(this.keyBytes, this.keyStart, this.keyEnd), earliest);
+  }
+
   private create(length: number): void {
     const { data, slot, hash } = this;
     const keyLength = this.keyEnd - this.keyStart;
@@ -276,4 +303,12 @@ export class Entry {
     this.keyStart = 0;
     this.keyEnd = copy.length;
   }
+}
+
+/** No key holds the separator, as it is not a byte. */
+export const qualify = (database: number, name: string): string => (database === 0 ? name : `${database}\u0100${name}`);
+
+export function unqualify(qualified: string): { database: number; name: string } {
+  const separator = qualified.indexOf("\u0100");
+  return { database: separator < 0 ? 0 : Number(qualified.slice(0, separator)), name: qualified.slice(separator + 1) };
 }

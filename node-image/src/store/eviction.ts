@@ -1,10 +1,11 @@
 import { SLOT_COUNT } from "../protocol/slots.ts";
+import type { Database } from "./database.ts";
 import { Entry } from "./entry.ts";
 import { Batch, HASH_END, VOLATILE } from "./key-index.ts";
 import type { Keyspace } from "./keyspace.ts";
 import { NEVER } from "./record.ts";
 
-export type EvictionPolicy = `${"volatile" | "allkeys"}-${"lru" | "lfu" | "random"}` | "volatile-ttl";
+export type EvictionPolicy = `${"volatile" | "allkeys"}-${"lru" | "lrm" | "lfu" | "random"}` | "volatile-ttl";
 
 /** The best candidates are remembered between evictions, which brings sampling close to the exact policy. */
 const POOL_SIZE = 16;
@@ -12,12 +13,15 @@ const POOL_SIZE = 16;
 interface Candidate {
   key: Buffer;
   slot: number;
+  database: number;
   /** The higher, the sooner it goes. */
   score: number;
 }
 
 /** Picks keys to evict. Samples come from a hand that circles the keyspace, so every key is looked at equally often. */
 export class VictimPicker {
+  /** A place in `Keyspace.databases`. */
+  private database = 0;
   private slot = 0;
   private hash = 0;
   /** Ascending by score. */
@@ -40,7 +44,7 @@ export class VictimPicker {
       for (let seen = 0; seen < samples;) seen += this.sample(policy, volatileOnly, samples);
       for (let best = this.pool.pop(); best; best = this.pool.pop()) {
         keyspace.recycleEntries();
-        const entry = keyspace.find(best.key, 0, best.key.length, best.slot);
+        const entry = keyspace.find(best.key, 0, best.key.length, best.slot, keyspace.database(best.database));
         if (entry.exists && !(volatileOnly && entry.deadline === NEVER)) return entry;
       }
     }
@@ -49,9 +53,8 @@ export class VictimPicker {
 
   private sample(policy: EvictionPolicy, volatileOnly: boolean, want: number): number {
     const { batch } = this;
-    const { data } = this.keyspace;
+    const data = this.findOccupiedSlot(volatileOnly);
     const counts = volatileOnly ? data.volatileCounts : data.index.counts;
-    while (counts[this.slot] === 0) this.nextSlot();
     const { slot } = this;
     const entry = new Entry(data);
     batch.size = 0;
@@ -66,8 +69,19 @@ export class VictimPicker {
     return seen;
   }
 
+  private findOccupiedSlot(volatileOnly: boolean): Database {
+    const { databases } = this.keyspace;
+    for (; ; this.slot = this.hash = 0, this.database++) {
+      const data = databases[(this.database %= databases.length)]!;
+      if ((volatileOnly ? data.volatileSize : data.size) === 0) continue;
+      const counts = volatileOnly ? data.volatileCounts : data.index.counts;
+      while (counts[this.slot] === 0) this.nextSlot();
+      if (this.slot < SLOT_COUNT) return data;
+    }
+  }
+
   private nextSlot(): void {
-    this.slot = (this.slot + 1) % SLOT_COUNT;
+    this.slot++;
     this.hash = 0;
   }
 
@@ -79,13 +93,16 @@ export class VictimPicker {
       pool.shift();
     }
     const key = Buffer.from(entry.keyBytes.subarray(entry.keyStart, entry.keyEnd));
-    pool.splice(pool.findLastIndex((other) => other.score < score) + 1, 0, { key, slot: entry.slot, score });
+    const candidate = { key, slot: entry.slot, database: entry.database, score };
+    pool.splice(pool.findLastIndex((other) => other.score < score) + 1, 0, candidate);
   }
 
   private score(entry: Entry, policy: EvictionPolicy): number {
     switch (policy) {
       case "allkeys-lru":
       case "volatile-lru":
+      case "allkeys-lrm":
+      case "volatile-lrm":
         return this.keyspace.clock.idleSeconds(entry.accessStamp);
       case "allkeys-lfu":
       case "volatile-lfu":

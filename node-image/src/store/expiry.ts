@@ -4,14 +4,18 @@ import { Entry } from "./entry.ts";
 import { Batch, HASH_END, VOLATILE } from "./key-index.ts";
 import type { Keyspace } from "./keyspace.ts";
 import { NEVER } from "./record.ts";
+import { HashView } from "./types/hash-view.ts";
 
 const KEYS_PER_STEP = 128;
+const FIELDS_PER_STEP = 64;
 
-/** Deletes expired keys that nobody asks for. It reads only slots whose earliest deadline has passed. */
+/** Deletes expired keys and hash fields that nobody asks for. It reads only slots whose earliest deadline has passed. */
 export class ExpirySweep {
   /** Keys looked at and keys deleted so far: their ratio says whether more effort would pay. */
   examined = 0;
   deleted = 0;
+  /** A place in `Keyspace.databases`. */
+  private database = 0;
   private slot = 0;
   private hash = 0;
   private readonly batch = new Batch();
@@ -23,10 +27,31 @@ export class ExpirySweep {
 
   /** Does some microseconds' work, and says whether there was any. */
   step(): boolean {
+    const hadFields = this.expireSomeFields();
+    return this.expireSomeKeys() || hadFields;
+  }
+
+  private expireSomeFields(): boolean {
+    const { keyspace } = this;
+    const data = keyspace.databases.find(({ timedHashes }) => timedHashes.earliest < keyspace.now);
+    if (!data) return false;
+    const { bytes } = data.timedHashes.nameAt(0).detach();
+    keyspace.recycleEntries();
+    const entry = keyspace.find(bytes, 0, bytes.length, -1, data);
+    if (entry.deadline < keyspace.now) keyspace.expire(entry);
+    else keyspace.expireFields(entry, new HashView().open(entry).fieldsDue(keyspace.now, FIELDS_PER_STEP));
+    this.examined++;
+    this.deleted++;
+    return true;
+  }
+
+  private expireSomeKeys(): boolean {
     const { keyspace, batch } = this;
-    const { data, now } = keyspace;
-    if (this.hash === 0 && !this.enterDueSlot(data, now)) return false;
+    const { databases, now } = keyspace;
+    this.database %= databases.length;
+    if (this.hash === 0 && !this.enterDueSlot(databases, now)) return false;
     const { slot } = this;
+    const data = databases[this.database]!;
     const entry = new Entry(data);
     batch.size = 0;
     this.hash = data.index.collect(slot, this.hash, KEYS_PER_STEP, batch) % HASH_END;
@@ -43,13 +68,17 @@ export class ExpirySweep {
   }
 
   /** The slot's earliest deadline is then found anew, from the keys that survive and those written meanwhile. */
-  private enterDueSlot(data: Database, now: number): boolean {
-    if (data.volatileSize === 0) return false;
-    for (let tried = 0; tried < SLOT_COUNT; tried++) {
-      this.slot = (this.slot + 1) % SLOT_COUNT;
-      if (data.earliestDeadlines[this.slot]! >= now) continue;
-      data.earliestDeadlines[this.slot] = NEVER;
-      return true;
+  private enterDueSlot(databases: Database[], now: number): boolean {
+    for (let tried = 0; tried <= databases.length; tried++) {
+      const { earliestDeadlines, volatileSize } = databases[this.database]!;
+      for (let slot = this.slot + 1; volatileSize > 0 && slot < SLOT_COUNT; slot++) {
+        if (earliestDeadlines[slot]! >= now) continue;
+        earliestDeadlines[slot] = NEVER;
+        this.slot = slot;
+        return true;
+      }
+      this.database = (this.database + 1) % databases.length;
+      this.slot = -1;
     }
     return false;
   }

@@ -5,6 +5,7 @@ import { VictimPicker } from "./eviction.ts";
 import { ExpirySweep } from "./expiry.ts";
 import { Expired, Keyspace } from "./keyspace.ts";
 import { NEVER, ValueType } from "./record.ts";
+import { Snapshot } from "./snapshot.ts";
 
 const MIB = 1024 * 1024;
 const valueOf = (entry) => entry.bytes.toString("latin1", entry.start, entry.end);
@@ -87,7 +88,7 @@ describe.each([
 
   test("reach a snapshot as they were when it began, also after an aborted one (seed 3)", () => {
     const { random, keyspace, model, change } = filled(3, 30_000);
-    const aborted = keyspace.startSnapshot({ visit() {}, preserve() {} });
+    const aborted = new Snapshot(keyspace.data, { visit() {}, preserve() {} });
     aborted.step();
     change(3000);
     aborted.abort();
@@ -100,7 +101,7 @@ describe.each([
       yield;
       save(entry);
     }
-    const snapshot = keyspace.startSnapshot({
+    const snapshot = new Snapshot(keyspace.data, {
       visit: (entry) => (random.chance(0.05) ? saveSlowly(entry) : save(entry)),
       preserve: save,
     });
@@ -134,7 +135,7 @@ test("a snapshot outlives a flush", () => {
   const keyspace = new Keyspace();
   put(keyspace, "old", "1");
   const saved = [];
-  const snapshot = keyspace.startSnapshot({ visit: (entry) => void saved.push(entry.name), preserve() {} });
+  const snapshot = new Snapshot(keyspace.data, { visit: (entry) => void saved.push(entry.name), preserve() {} });
   keyspace.replace();
   put(keyspace, "new", "2");
   while (!snapshot.step());

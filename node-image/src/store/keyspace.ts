@@ -1,10 +1,11 @@
 import { SLOT_COUNT, slotOf } from "../protocol/slots.ts";
 import { AccessClock } from "./access-clock.ts";
 import { Database } from "./database.ts";
-import { Entry } from "./entry.ts";
+import { Entry, unqualify } from "./entry.ts";
 import { Batch, HASH_END, HASH_MASK } from "./key-index.ts";
-import { Snapshot, type SnapshotSink } from "./snapshot.ts";
+import { HashView } from "./types/hash-view.ts";
 import { closeSharedViews } from "./types/shared-views.ts";
+import type { Slice } from "./types/slice.ts";
 
 /** A command that names a key twice gets the same entry, as long as it holds no more than this many. */
 const REUSED_ENTRIES = 16;
@@ -17,16 +18,25 @@ const RANDOM_KEY_ATTEMPTS = 100;
 export const Expired = { delete: 0, hide: 1, keep: 2 } as const;
 export type Expired = (typeof Expired)[keyof typeof Expired];
 
-/** All keys of the node. */
+/**
+ * All keys of the node. Lookups and `scan` are of the selected database. Counts, and whatever concerns a slot, are of
+ * all databases, so that nothing takes a node or a slot for empty by mistake.
+ */
 export class Keyspace {
   readonly clock = new AccessClock();
-  /** For the store alone. */
-  data = new Database(this.clock);
+  /** The selected database. */
+  data = new Database(this.clock, 0);
+  /** Those that have been selected since the last flush, in no order. */
+  databases = [this.data];
   /** Unix milliseconds. It stands still during a command, a transaction or a script. */
   now = 0;
   expired: Expired = Expired.keep;
+  /** Whether lookups count as uses, which a client may decline. */
+  touches = true;
   /** Hears of each key that was deleted because its time had come. */
   onExpired: (entry: Entry) => void = () => {};
+  /** Hears of fields that were deleted because their time had come. If they were the last, the key is gone too. */
+  onFieldsExpired: (entry: Entry, fields: Slice[]) => void = () => {};
 
   private readonly entries = Array.from({ length: REUSED_ENTRIES }, () => new Entry(this.data));
   private entriesInUse = 0;
@@ -40,39 +50,64 @@ export class Keyspace {
   }
 
   get size(): number {
-    return this.data.size;
+    return this.sum((data) => data.size);
   }
 
   get volatileSize(): number {
-    return this.data.volatileSize;
-  }
-
-  get averageTtl(): number {
-    const { volatileSize, deadlineSum } = this.data;
-    return volatileSize === 0 ? 0 : Math.max(0, Math.round(deadlineSum / volatileSize - this.now));
+    return this.sum((data) => data.volatileSize);
   }
 
   /** Bytes taken by keys, values and the index. */
   get usedMemory(): number {
-    return this.data.usedMemory;
+    return this.databases.length === 1 ? this.data.usedMemory : this.sum((data) => data.usedMemory);
   }
 
   /** Bytes that are resident but free. */
   get wastedMemory(): number {
-    return this.data.arena.wasted;
+    return this.sum((data) => data.arena.wasted);
   }
 
   /** Bytes let go of so far, which the system gets back at the next garbage collection. */
   get releasedMemory(): number {
-    return this.dropped + this.data.arena.released + this.data.discarded;
+    return this.dropped + this.sum((data) => data.arena.released + data.discarded);
   }
 
-  get snapshotting(): boolean {
-    return this.data.snapshot !== undefined;
+  /** Some segments that are of no more use, for the caller to let go of. */
+  get partingSegments(): unknown[] {
+    return this.databases.find((data) => data.arena.parting.length > 0)?.arena.parting ?? [];
+  }
+
+  /** The oldest of Redis's RDB versions that holds all the data. */
+  get version(): number {
+    return Math.max(...this.databases.map((data) => data.version));
+  }
+
+  /** The databases that have keys, by number. */
+  get occupied(): Database[] {
+    return this.databases.filter((data) => data.size > 0).sort((a, b) => a.number - b.number);
   }
 
   countInSlot(slot: number): number {
-    return this.data.index.counts[slot]!;
+    let count = 0;
+    for (const data of this.databases) count += data.index.counts[slot]!;
+    return count;
+  }
+
+  select(number: number): void {
+    if (number !== this.data.number) this.data = this.database(number);
+  }
+
+  database(number: number): Database {
+    for (const data of this.databases) if (data.number === number) return data;
+    this.databases.push(new Database(this.clock, number));
+    return this.databases.at(-1)!;
+  }
+
+  swap(first: number, second: number): void {
+    const selected = this.data.number;
+    const [a, b] = [this.database(first), this.database(second)];
+    [a.number, b.number] = [second, first];
+    this.select(selected);
   }
 
   setTime(now: number): void {
@@ -96,7 +131,8 @@ export class Keyspace {
   }
 
   read(key: Buffer, start = 0, end = key.length, slot = -1): Entry {
-    return this.touch(this.peek(key, start, end, slot));
+    const entry = this.peek(key, start, end, slot);
+    return this.clock.ignoresReads ? entry : this.touch(entry);
   }
 
   /** Looks up a key that may be changed in place, through its payload or its collection. */
@@ -113,57 +149,84 @@ export class Keyspace {
     this.onExpired(entry);
   }
 
+  /** `fields` must be in the hash, and own their bytes. */
+  expireFields(entry: Entry, fields: Slice[]): void {
+    entry.prepareWrite();
+    const hash = new HashView().open(entry);
+    for (const field of fields) hash.delete(field);
+    if (hash.size === 0) entry.delete();
+    else entry.remeasure();
+    this.onFieldsExpired(entry, fields);
+  }
+
   /**
    * Shows `visit` about `count` keys from `cursor` on, expired ones too, and returns the next cursor: 0 at the end.
    * A key that exists throughout is shown exactly once. `visit` may delete the entry, but change nothing else.
    */
   scan(cursor: number, count: number, visit: (entry: Entry) => void): number {
+    const { data } = this;
     let slot = cursor % SLOT_COUNT;
     let hash = Math.floor(cursor / SLOT_COUNT) % HASH_END;
-    for (let seen = 0; slot < SLOT_COUNT && (seen < count || this.countInSlot(slot) === 0);) {
-      hash = this.visitBatch(slot, hash, count - seen, visit) % HASH_END;
+    for (let seen = 0; slot < SLOT_COUNT && (seen < count || data.index.counts[slot] === 0);) {
+      hash = this.visitBatch(data, slot, hash, count - seen, visit) % HASH_END;
       seen += this.batch.size;
       if (hash === 0) slot++;
     }
     return slot === SLOT_COUNT ? 0 : hash * SLOT_COUNT + slot;
   }
 
-  /** Shows `visit` up to `limit` keys of one slot, under the rules of `scan`. */
-  scanSlot(slot: number, limit: number, visit: (entry: Entry) => void): void {
+  /** `scan` within one slot. The cursor is below 2^32. */
+  scanWithin(slot: number, cursor: number, count: number, visit: (entry: Entry) => void): number {
+    let hash = cursor;
+    for (let seen = 0; hash < HASH_END && seen < count; seen += this.batch.size) {
+      hash = this.visitBatch(this.data, slot, hash, count - seen, visit);
+    }
+    return hash % HASH_END;
+  }
+
+  /** Shows `visit` up to `limit` keys of one slot, under the rules of `scan`, one database after another. */
+  scanSlot(slot: number, limit: number, visit: (entry: Entry) => void, databases = this.databases): void {
     let left = limit;
     const visitWithinLimit = (entry: Entry): void => {
       if (left-- > 0) visit(entry);
     };
-    for (let hash = 0; hash < HASH_END && left > 0;) hash = this.visitBatch(slot, hash, left, visitWithinLimit);
+    for (const data of databases) {
+      for (let hash = 0; hash < HASH_END && left > 0;) hash = this.visitBatch(data, slot, hash, left, visitWithinLimit);
+    }
   }
 
   /** The name of any key, preferring one that has not expired. */
   randomKey(): string | undefined {
-    for (let attempt = 1; this.size > 0; attempt++) {
+    for (let attempt = 1; this.data.size > 0; attempt++) {
       const names: string[] = [];
       const cursor = Math.floor(Math.random() * HASH_END) * SLOT_COUNT + Math.floor(Math.random() * SLOT_COUNT);
       const gather = (entry: Entry): void => void names.push(entry.name);
       if (this.scan(cursor, 16, gather) === 0) this.scan(0, 16, gather);
       const name = names[Math.floor(Math.random() * names.length)]!;
       if (this.peek(Buffer.from(name, "latin1")).exists) return name;
-      if (attempt >= RANDOM_KEY_ATTEMPTS && this.size > 0) return name;
+      if (attempt >= RANDOM_KEY_ATTEMPTS && this.data.size > 0) return name;
     }
     return undefined;
   }
 
-  /** Only one snapshot runs at a time; see `snapshotting`. */
-  startSnapshot(sink: SnapshotSink): Snapshot {
-    if (this.snapshotting) throw new Error("a snapshot is already running");
-    return new Snapshot(this.data, sink);
-  }
-
   /** Drops every key at once, and takes over those of `source` if given, which must not be used again. */
   replace(source?: Keyspace): void {
+    const old = this.databases;
+    const selected = this.data.number;
     this.dropped = this.releasedMemory + this.usedMemory + this.wastedMemory;
-    const { arena } = this.data;
-    this.data = source?.data ?? new Database(this.clock);
-    this.data.arena.inherit(arena);
-    this.data.clock = this.clock;
+    this.databases = source?.databases ?? [];
+    this.data = this.database(selected);
+    for (const data of old) this.data.arena.inherit(data.arena);
+    for (const data of this.databases) data.clock = this.clock;
+    this.forgetEntries();
+  }
+
+  /** Drops every key of the selected database at once. */
+  flushSelected(): void {
+    const old = this.data;
+    this.dropped += old.arena.released + old.discarded + old.usedMemory + old.arena.wasted;
+    this.data = this.databases[this.databases.indexOf(old)] = new Database(this.clock, old.number);
+    this.data.arena.inherit(old.arena);
     this.forgetEntries();
   }
 
@@ -174,8 +237,12 @@ export class Keyspace {
     closeSharedViews();
   }
 
-  private visitBatch(slot: number, from: number, want: number, visit: (entry: Entry) => void): number {
-    const { batch, data } = this;
+  private sum(count: (data: Database) => number): number {
+    return this.databases.reduce((sum, data) => sum + count(data), 0);
+  }
+
+  private visitBatch(data: Database, slot: number, from: number, want: number, visit: (entry: Entry) => void): number {
+    const { batch } = this;
     batch.size = 0;
     const until = data.index.collect(slot, from, want, batch);
     for (let i = 0; i < batch.size; i++) visit(this.walker.open(data, slot, batch.hashes[i]!, batch.addresses[i]!));
@@ -183,16 +250,16 @@ export class Keyspace {
   }
 
   private touch(entry: Entry): Entry {
-    if (entry.address !== 0) entry.accessStamp = this.clock.touched(entry.accessStamp);
+    if (entry.address !== 0 && this.touches) entry.accessStamp = this.clock.touched(entry.accessStamp);
     return entry;
   }
 
   /** Looks a key up whether it has expired or not. */
-  find(key: Buffer, start = 0, end = key.length, knownSlot = -1): Entry {
-    const { data } = this;
+  find(key: Buffer, start = 0, end = key.length, knownSlot = -1, data = this.data): Entry {
     const slot = knownSlot < 0 ? slotOf(key, start, end) : knownSlot;
     const hash = data.hasher.hash(key, start, end) & HASH_MASK;
-    const entry = this.entryFor(hash, key, start, end);
+    const entry = this.entryFor(data, hash, key, start, end);
+    entry.data = data;
     entry.slot = slot;
     entry.hash = hash;
     entry.keyBytes = key;
@@ -202,10 +269,17 @@ export class Keyspace {
     return entry;
   }
 
-  private entryFor(hash: number, key: Buffer, start: number, end: number): Entry {
+  /** `find` by an `Entry.qualifiedName`. */
+  findQualified(qualified: string): Entry {
+    const { database, name } = unqualify(qualified);
+    return this.find(Buffer.from(name, "latin1"), 0, name.length, -1, this.database(database));
+  }
+
+  private entryFor(data: Database, hash: number, key: Buffer, start: number, end: number): Entry {
     for (let i = 0; i < this.entriesInUse; i++) {
       const held = this.entries[i]!;
-      if (held.hash === hash && key.compare(held.keyBytes, held.keyStart, held.keyEnd, start, end) === 0) return held;
+      if (held.hash !== hash || held.data !== data) continue;
+      if (key.compare(held.keyBytes, held.keyStart, held.keyEnd, start, end) === 0) return held;
     }
     if (this.entriesInUse === REUSED_ENTRIES) return new Entry(this.data);
     const entry = this.entries[this.entriesInUse++]!;

@@ -17,6 +17,8 @@ export const TYPE_MASK = 0b111;
 export const IS_OBJECT = 0b1000;
 export const TAG_SHIFT = 4;
 export const TAG_MASK = 0b1111 << TAG_SHIFT;
+/** The bit of the tag that marks a hash of which some field has had a deadline. No other type uses it. */
+export const TIMED_FIELDS = 0b1000;
 export const CLOCK_SHIFT = 8;
 
 /** The deadline of a key that does not expire. */

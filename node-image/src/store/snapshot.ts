@@ -17,7 +17,7 @@ export interface SnapshotSink {
 }
 
 /**
- * The keyspace as of one moment, without a fork. It walks the keys in slot and hash order, a little at a time. A write
+ * A database as of one moment, without a fork. It walks the keys in slot and hash order, a little at a time. A write
  * to a key ahead of the walk first hands over the old value and flags the key, so that the walk skips it.
  */
 export class Snapshot {
@@ -34,6 +34,7 @@ export class Snapshot {
   private readonly sink: SnapshotSink;
 
   constructor(data: Database, sink: SnapshotSink) {
+    if (data.snapshot) throw new Error("a snapshot is already running");
     this.data = data;
     this.sink = sink;
     this.entry = new Entry(data);

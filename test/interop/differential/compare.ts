@@ -1,4 +1,4 @@
-import { type FamilyName, generateCommands } from "./generate.ts";
+import { type FamilyName, generateCommands, isForValkey } from "./generate.ts";
 import type { Observation, Observer } from "./observe.ts";
 import type { Command } from "./template.ts";
 
@@ -8,7 +8,12 @@ export interface Run {
   count: number;
 }
 
-const LIMITS = ["hash-max-listpack-entries", "zset-max-listpack-entries", "set-max-intset-entries"];
+const LIMITS = [
+  "hash-max-listpack-entries",
+  "zset-max-listpack-entries",
+  "set-max-intset-entries",
+  "set-max-listpack-entries",
+];
 
 /** Odd seeds speak RESP3. Every other pair of seeds has tiny packing limits, so that large encodings get as much use. */
 function variantOf(seed: number): { protocol: 2 | 3; settings: string[] } {
@@ -25,7 +30,7 @@ interface Difference {
   stock: string;
 }
 
-/** We tell replicas more about consumer groups than Redis 7.0 does. All that it sends must still be there, in order. */
+/** We tell replicas of redeliveries, and of a new consumer on its own. All that Redis sends must still be there, in order. */
 function withoutExtras(ours: Command[], stock: Command[]): Command[] {
   const isAboutGroups = ([name]: Command) => name === "XGROUP" || name === "XCLAIM";
   if (!ours.some(isAboutGroups)) return ours;
@@ -37,9 +42,11 @@ function withoutExtras(ours: Command[], stock: Command[]): Command[] {
   });
 }
 
-function firstDifference(all: Observation, stock: Observation): Difference | undefined {
+const ASPECTS = ["replies", "data", "events", "propagated"] as const;
+
+function firstDifference(family: FamilyName, all: Observation, stock: Observation): Difference | undefined {
   const ours = { ...all, propagated: withoutExtras(all.propagated, stock.propagated) };
-  for (const aspect of ["replies", "data", "events", "propagated"] as const) {
+  for (const aspect of ASPECTS.slice(0, isForValkey(family) ? 2 : 4)) {
     const [left, right] = [ours, stock].map((seen) =>
       (aspect === "data" ? Object.entries(seen.data) : seen[aspect]).map((item) => JSON.stringify(item)),
     ) as [string[], string[]];
@@ -57,6 +64,7 @@ export async function compare(ours: Observer, stock: Observer, run: Run): Promis
   const { protocol, settings } = variantOf(run.seed);
   const differ = async (commands: Command[]) =>
     firstDifference(
+      run.family,
       ...(await Promise.all([ours.run(commands, protocol, settings), stock.run(commands, protocol, settings)])),
     );
 

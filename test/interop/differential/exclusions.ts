@@ -22,14 +22,18 @@ const isUnsorted = (command: Command) => command.some((word, at) => command[at -
 export function differsOnPurpose(family: string, command: Command): boolean {
   // Redis takes this for a negative timeout; and after meeting it, its SORT refuses good numbers too.
   if (command.includes("1e400") && (family === "sort" || /^B[LRZ]/.test(command[0]!))) return true;
+  // With GET, Redis hides the error for a malformed digest. Its SORT refuses blanks, which Valkey takes.
+  if (command.includes("GET") && command.some((word, at) => /^IFD/.test(command[at - 1] ?? "") && word.length !== 16))
+    return true;
+  if (family === "sort" && command.some((word) => word === "" || word === " 1")) return true;
+  // Valkey's forms.
+  if (command[0] === "BITCOUNT" && command.length === 3 && family !== "valkey-forms") return true;
   // Redis's own arithmetic overflows at the lowest integer.
-  if (/^(BITFIELD|LPOS)$/.test(command[0]!) && command.includes(INT64_MIN)) return true;
+  if (command[0] === "BITFIELD" && command.includes(INT64_MIN)) return true;
   // Redis looks for keys by a malformed count before it refuses the count.
   const isCounted = /MPOP|INTERCARD|^Z(UNION|INTER|DIFF)/.test(command[0]!);
   if (isCounted && command.slice(1, 3).some((word) => /^(\+1|01| 1|1 |1\.5|1e400)$/.test(word))) return true;
   // Redis compares text up to its first zero byte.
   if (family === "sort" && command.includes("\0")) return true;
-  return command.some(
-    (word, at) => word === INT64_MAX && /^(ENTRIESREAD|ENTRIESADDED|RETRYCOUNT)$/.test(command[at - 1]!),
-  );
+  return command.some((word, at) => word === INT64_MAX && /^(ENTRIESREAD|ENTRIESADDED)$/.test(command[at - 1]!));
 }

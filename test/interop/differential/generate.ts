@@ -11,6 +11,7 @@ import { sortedSets } from "./families/sorted-sets.ts";
 import { streams } from "./families/streams.ts";
 import { strings } from "./families/strings.ts";
 import { transactions } from "./families/transactions.ts";
+import { valkeyForms } from "./families/valkey-forms.ts";
 import { Random } from "./random.ts";
 import { type Command, compileTemplate } from "./template.ts";
 import { BAD_ARGUMENTS, common } from "./vocabulary.ts";
@@ -28,10 +29,14 @@ const families = {
   "sorted-sets": sortedSets,
   streams,
   sort,
+  "valkey-forms": valkeyForms,
 };
 
 export type FamilyName = keyof typeof families;
 export const FAMILY_NAMES = Object.keys(families) as FamilyName[];
+
+/** Where the two servers differ we follow Redis, so Valkey judges only well-formed commands, by replies and data. */
+export const isForValkey = (family: FamilyName) => family === "valkey-forms";
 
 const SPOILED_SHARE = 0.12;
 
@@ -59,7 +64,7 @@ export function generateCommands(name: FamilyName, seed: number, count: number, 
     if (commands.length % 100 === 0) commands.push(["SET", "{t}text", "text"], ["DEL", "{t}none"]);
     const { expand, blocks } = random.pick(choices);
     const valid = expand(random, commands.length);
-    const command = random.chance(SPOILED_SHARE) ? spoil(valid, random) : valid;
+    const command = random.chance(SPOILED_SHARE) && !isForValkey(name) ? spoil(valid, random) : valid;
     if (differsOnPurpose(name, command) || (!unrepeatable && isUnrepeatable(command))) continue;
     commands.push(...(blocks ? [["MULTI"], command, ["EXEC"]] : [command]));
   }

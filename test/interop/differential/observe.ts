@@ -18,6 +18,7 @@ export class Observer {
   readonly #port: number;
   readonly #subscriber: Connection;
   readonly #replica: Connection;
+  #database = "0";
 
   private constructor(port: number, subscriber: Connection, replica: Connection) {
     this.#port = port;
@@ -28,7 +29,9 @@ export class Observer {
   static async attach(port: number): Promise<Observer> {
     const subscriber = await Connection.open(port);
     await subscriber.call("CONFIG", "SET", "notify-keyspace-events", "EAnm");
-    await subscriber.call("PSUBSCRIBE", "__keyevent@0__:*");
+    // Valkey refuses the further letters.
+    await subscriber.call("CONFIG", "SET", "notify-keyspace-events", "EAnmocSTIV");
+    await subscriber.call("PSUBSCRIBE", "__*");
     const replica = await Connection.open(port);
     replica.send([["SYNC"]]);
     await replica.skipSnapshot();
@@ -55,17 +58,26 @@ export class Observer {
     this.#replica.close();
   }
 
+  /** When SELECT is sent is a server's own business, so each write is marked with its database instead. */
+  #inItsDatabase(command: Command): Command[] {
+    if (/^select$/i.test(command[0]!)) this.#database = command[1]!;
+    if (/^(ping|select)$/i.test(command[0]!)) return [];
+    const isMarked = this.#database !== "0" && !/^(MULTI|EXEC|FLUSHALL)$/.test(command[0]!);
+    return [[...normalizePropagated(command), ...(isMarked ? [`in ${this.#database}`] : [])]];
+  }
+
   /** Writes a marker, and reads events and the replication stream up to it. */
   async #collectEffects(client: Connection): Promise<{ events: string[]; propagated: Command[] }> {
     await client.pipeline([
+      ["SELECT", "0"],
       ["SET", LAST_KEY, ""],
       ["DEL", LAST_KEY],
     ]);
     const events = await readUntil(this.#subscriber, ([, , channel]) => channel!.endsWith(":del"));
     const propagated = await readUntil(this.#replica, ([name]) => name === "DEL");
     return {
-      events: normalizeEvents(events.map(([, , channel, key]) => `${channel!.split(":")[1]} ${key}`)),
-      propagated: propagated.filter(([name]) => !/^(ping|select)$/i.test(name!)).map(normalizePropagated),
+      events: normalizeEvents(events.map(([, , channel, key]) => `${channel!.replace("__keyevent@0__:", "")} ${key}`)),
+      propagated: propagated.flatMap((command) => this.#inItsDatabase(command)),
     };
   }
 }

@@ -66,8 +66,9 @@ export function storeResult(
 ): void {
   const entry = call.write(index);
   if (size > 0) {
+    const { type } = entry;
     result.storeIn(entry);
-    call.changed(entry, eventClass, event);
+    call.overwrote(entry, type, eventClass, event);
   } else if (entry.exists) {
     entry.delete();
     call.changed(entry, "generic", "del");

@@ -11,6 +11,7 @@ import { BulkRun, SHORTEST_RUN } from "./bulk-run.ts";
 import { declare, GROW, GROW_FAST, READ, READ_FAST, WRITE, WRITE_FAST } from "./declare.ts";
 import { argument, deleteIfEmpty, MUST_BE_POSITIVE, rangeEnd, rangeStart, replyKey, replySlice } from "./elements.ts";
 import { blockingPop, type CountedPop, countedPop, type End, type Pop, waitToPop } from "./multi-pop.ts";
+import { INT64_MAX, INT64_MIN } from "../../protocol/numbers.ts";
 
 const list = shared(new ListView());
 
@@ -203,6 +204,8 @@ function lrem(call: Call): void {
 }
 
 function parseRank(call: Call, index: number): number {
+  if (call.int64(index) === INT64_MIN)
+    fail(`ERR value is out of range, value must between ${-INT64_MAX} and ${INT64_MAX}`);
   const rank = call.integer(index);
   if (rank !== 0) return rank;
   return fail(

@@ -13,6 +13,7 @@ import { Slice } from "../../store/types/slice.ts";
 import { SortedSetView } from "../../store/types/sorted-set-view.ts";
 import { declare, GROW, READ } from "./declare.ts";
 import { indexesBetween, parseLooseDouble, storeResult } from "./elements.ts";
+import { slotOf, slotOfPattern } from "../../protocol/slots.ts";
 
 interface Options {
   sorts: boolean;
@@ -34,13 +35,17 @@ interface Source {
 }
 
 /** A pattern could name a key of any slot, or one that the user may not read. */
-function checkPatternAllowed(call: Call, option: string): void {
-  if (call.settings["cluster-enabled"]) fail(`ERR ${option} option of SORT denied in Cluster mode.`);
+function checkPatternAllowed(call: Call, option: string, pattern: string): void {
+  if (call.settings["cluster-enabled"] && pattern !== "#" && slotOfPattern(pattern) !== slotOf(call.buffer(1))) {
+    fail(
+      `ERR ${option} option of SORT denied in Cluster mode when keys formed by the pattern may be in different slots.`,
+    );
+  }
   if (!call.mayReadAnyKey()) fail(`ERR ${option} option of SORT denied due to insufficient ACL permissions.`);
 }
 
 function addPattern(call: Call, option: "BY" | "GET", pattern: string, options: Options): void {
-  if (option === "GET" || pattern.includes("*")) checkPatternAllowed(call, option);
+  if (option === "GET" || pattern.includes("*")) checkPatternAllowed(call, option, pattern);
   if (option === "GET") options.gets.push(pattern);
   else if (pattern.includes("*")) options.by = pattern;
   else options.sorts = false;
@@ -89,7 +94,7 @@ function lookUp(call: Call, pattern: string, element: string): string | undefine
   if (entry.type !== (field === undefined ? ValueType.string : ValueType.hash)) return undefined;
   if (field === undefined) return entry.bytes.toString("latin1", entry.start, entry.end);
   const hash = new HashView().open(entry);
-  return hash.find(new Slice().hold(field)) ? hash.value.text() : undefined;
+  return hash.find(new Slice().hold(field)) && hash.deadline >= call.keyspace.now ? hash.value.text() : undefined;
 }
 
 const compareText = (a: string, b: string): number => (a < b ? -1 : Number(a > b));

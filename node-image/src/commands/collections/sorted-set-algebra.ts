@@ -19,6 +19,7 @@ const orZero = (score: number): number => (Number.isNaN(score) ? 0 : score);
 
 const AGGREGATES = new Map<string, Aggregate>([
   ["SUM", (total, score) => orZero(total + score)],
+  ["COUNT", (total, score) => orZero(total + score)],
   ["MIN", (total, score) => (score < total ? score : total)],
   ["MAX", (total, score) => (score > total ? score : total)],
 ]);
@@ -26,6 +27,8 @@ const AGGREGATES = new Map<string, Aggregate>([
 interface Source {
   readonly view: PairView;
   weight: number;
+  /** With AGGREGATE COUNT, every member counts as 1. */
+  counts?: boolean;
 }
 
 interface Inputs {
@@ -37,7 +40,8 @@ interface Inputs {
 type Operation = (inputs: Inputs, result: SortedSetView) => void;
 
 /** The members of a plain set have the score 1. */
-const currentScore = ({ view, weight }: Source): number => weight * (view instanceof SortedSetView ? view.score : 1);
+const currentScore = ({ view, weight, counts }: Source): number =>
+  weight * (view instanceof SortedSetView && !counts ? view.score : 1);
 
 const viewsOf = (sources: Source[]): PairView[] => sources.map((source) => source.view);
 
@@ -88,6 +92,7 @@ function parseInputs(call: Call, countIndex: number, weighs: boolean): Inputs {
       for (const source of sources) source.weight = call.double(++index, "ERR weight value is not a float");
     } else if (weighs && call.is(index, "AGGREGATE") && index + 1 < call.count) {
       inputs.aggregate = AGGREGATES.get(call.keyword(++index)) ?? fail(SYNTAX_ERROR);
+      for (const source of sources) source.counts = call.is(index, "COUNT");
     } else if (countIndex === 1 && call.is(index, "WITHSCORES")) inputs.withScores = true;
     else fail(SYNTAX_ERROR);
   }

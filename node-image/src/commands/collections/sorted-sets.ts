@@ -1,6 +1,6 @@
 import type { Call } from "../../engine/call.ts";
 import type { CommandFamily } from "../../engine/command.ts";
-import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
+import { fail, SYNTAX_ERROR, wrongArity } from "../../engine/errors.ts";
 import { countedKeys, keysFrom } from "../../engine/key-specs.ts";
 import type { RespWriter } from "../../protocol/resp-writer.ts";
 import type { Entry } from "../../store/entry.ts";
@@ -16,6 +16,7 @@ import { scanPairs } from "./scan.ts";
 import { algebraCommands } from "./sorted-set-algebra.ts";
 import { rangeCommands } from "./sorted-set-ranges.ts";
 import { type Layout, layoutFor, replyScore, replyScoreText, writeRanks } from "./sorted-set-replies.ts";
+import { formatGeneral } from "../../protocol/numbers.ts";
 
 const zset = shared(new SortedSetView());
 
@@ -101,8 +102,14 @@ function zmscore(call: Call): void {
 }
 
 function replyRank(call: Call, from: End): void {
-  if (!readSortedSet(call).find(argument(call, 2))) call.reply.null();
-  else call.reply.integer(from === "front" ? zset.rank : zset.size - 1 - zset.rank);
+  const { reply } = call;
+  if (call.count > 4) fail(wrongArity(call.command!.name));
+  const withScore = call.count === 4 && (call.is(3, "WITHSCORE") || fail(SYNTAX_ERROR));
+  if (!readSortedSet(call).find(argument(call, 2))) return withScore ? reply.nullArray() : reply.null();
+  const { score, rank, size } = zset;
+  if (withScore) reply.array(2);
+  reply.integer(from === "front" ? rank : size - 1 - rank);
+  if (withScore) replyScore(reply, score);
 }
 
 const popEvent = (end: End): string => (end === "front" ? "zpopmin" : "zpopmax");
@@ -158,7 +165,13 @@ const WITH_SCORES = { keyword: "WITHSCORES", write: (reply: RespWriter) => reply
 
 const zcard = (call: Call): void => call.reply.integer(readSortedSet(call).size);
 const zrem = (call: Call): void => deleteNamed(call, writeSortedSet(call), zset, "zset", "zrem");
-const zscan = (call: Call): void => scanPairs(call, readSortedSet, (reply) => replyScoreText(reply, zset.score));
+/** Redis prints the scores of a large sorted set in another way here. */
+function replyScannedScore(reply: RespWriter): void {
+  if (zset.isCompact) replyScoreText(reply, zset.score);
+  else reply.text(formatGeneral(zset.score));
+}
+
+const zscan = (call: Call): void => scanPairs(call, readSortedSet, { keyword: "NOSCORES", write: replyScannedScore });
 const zrandmember = (call: Call): void => pickRandom(call, readSortedSet, WITH_SCORES);
 const bzpopmin = (call: Call): void => blockingPop(call, ValueType.zset, popWithKey("front"));
 const bzpopmax = (call: Call): void => blockingPop(call, ValueType.zset, popWithKey("back"));
@@ -184,8 +197,8 @@ export const sortedSetCommands: CommandFamily = {
     command("zcard", 2, READ_FAST, "RO", zcard, "Counts the members"),
     command("zscore", 3, READ_FAST, "RO access", zscore, "Returns a member's score"),
     command("zmscore", -3, READ_FAST, "RO access", zmscore, "Returns the scores of several members"),
-    command("zrank", 3, READ_FAST, "RO access", (call) => replyRank(call, "front"), "Counts the members below one"),
-    command("zrevrank", 3, READ_FAST, "RO access", (call) => replyRank(call, "back"), "Counts the members above one"),
+    command("zrank", -3, READ_FAST, "RO access", (call) => replyRank(call, "front"), "Counts the members below one"),
+    command("zrevrank", -3, READ_FAST, "RO access", (call) => replyRank(call, "back"), "Counts the members above one"),
     random("zrandmember", -2, READ, "RO access", zrandmember, "Returns random members"),
     random("zscan", -3, READ, "RO access", zscan, "Walks the members in steps"),
     ...rangeCommands,

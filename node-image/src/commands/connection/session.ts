@@ -4,8 +4,9 @@ import { fail, SYNTAX_ERROR, wrongArity } from "../../engine/errors.ts";
 import { REDIS_VERSION } from "../../runtime/identity.ts";
 import type { AdminSpec, Parts } from "../parts.ts";
 import { acknowledging, writeValue } from "./replies.ts";
+import { checkDatabase, numberAt, refuseWithoutDatabases } from "../databases.ts";
 
-type Needs = Pick<Parts, "access" | "config" | "replication">;
+type Needs = Pick<Parts, "access" | "config" | "propagation" | "replication">;
 
 const BEFORE_AUTH = "noscript loading stale fast no_auth allow_busy";
 const HELLO_NEEDS_AUTH =
@@ -74,9 +75,11 @@ function echo(call: ClientCall): void {
   call.reply.bulk(call.bytes, call.start(1), call.end(1));
 }
 
-function select(call: ClientCall): void {
-  if (call.integerBetween(1, -(2 ** 31), 2 ** 31 - 1) === 0) return;
-  fail(call.settings["cluster-enabled"] ? "ERR SELECT is not allowed in cluster mode" : "ERR DB index is out of range");
+function select(call: ClientCall, node: Needs): void {
+  const database = numberAt(call, 1);
+  if (database !== 0) refuseWithoutDatabases(call, "SELECT");
+  call.client.database = checkDatabase(call, database);
+  if (call.client.kind === "primary") node.propagation.streamIsAstray = database !== 0;
 }
 
 function reset({ client, reply }: ClientCall): void {
@@ -84,8 +87,9 @@ function reset({ client, reply }: ClientCall): void {
   client.leaveModes();
   client.access.logOut();
   client.name = "";
+  client.database = 0;
   client.replyMode = "on";
-  client.asking = client.readsFromReplica = client.noEvict = false;
+  client.asking = client.readsFromReplica = client.noEvict = client.leavesKeysUntouched = false;
   reply.protocol = 2;
   reply.status("RESET");
 }

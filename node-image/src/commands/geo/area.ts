@@ -1,7 +1,8 @@
 import { type Cell, cellAt, edgesOf, FINEST_LEVEL, neighbour, type Point } from "./geohash.ts";
 
 /** In metres. */
-export type Shape = { readonly radius: number } | { readonly width: number; readonly height: number };
+type Extent = { readonly radius: number } | { readonly width: number; readonly height: number };
+export type Shape = Extent | { readonly vertices: readonly Point[] };
 
 const EARTH_RADIUS = 6372797.560856;
 const HALF_EQUATOR = 20037726.37;
@@ -24,13 +25,49 @@ export function metresBetween(a: Point, b: Point): number {
 export function distanceWithin(centre: Point, shape: Shape, point: Point): number | undefined {
   const distance = metresBetween(centre, point);
   if ("radius" in shape) return distance > shape.radius ? undefined : distance;
+  if ("vertices" in shape) return isInside(shape.vertices, point) ? distance : undefined;
   const corner = { longitude: centre.longitude, latitude: point.latitude };
   return metresBetween(centre, corner) > shape.height / 2 || metresBetween(point, corner) > shape.width / 2
     ? undefined
     : distance;
 }
 
-function boundsOf({ longitude, latitude }: Point, shape: Shape): ReturnType<typeof edgesOf> {
+/** A ray due east crosses an odd number of edges. */
+function isInside(vertices: readonly Point[], { longitude, latitude }: Point): boolean {
+  const crossed = vertices.filter((a, at) => {
+    const b = vertices.at(at - 1)!;
+    if (a.latitude > latitude === b.latitude > latitude) return false;
+    return (
+      longitude < ((b.longitude - a.longitude) * (latitude - a.latitude)) / (b.latitude - a.latitude) + a.longitude
+    );
+  });
+  return crossed.length % 2 === 1;
+}
+
+/** The direction of the mean of the vertices, from the middle of the earth. */
+export function centreOf(vertices: readonly Point[]): Point {
+  const sum = (part: (longitude: number, latitude: number) => number): number =>
+    vertices.reduce((total, { longitude, latitude }) => total + part(longitude * DEGREE, latitude * DEGREE), 0);
+  const x = sum((longitude, latitude) => Math.cos(latitude) * Math.cos(longitude));
+  const y = sum((longitude, latitude) => Math.cos(latitude) * Math.sin(longitude));
+  const z = sum((_, latitude) => Math.sin(latitude));
+  return { longitude: Math.atan2(y, x) / DEGREE, latitude: Math.atan2(z, Math.hypot(x, y)) / DEGREE };
+}
+
+/** A circle around the corners of the polygon's bounds. */
+function circleAround(centre: Point, vertices: readonly Point[]): Extent {
+  const extremes = (values: number[]): number[] => [
+    values.reduce((a, b) => Math.min(a, b)),
+    values.reduce((a, b) => Math.max(a, b)),
+  ];
+  const latitudes = extremes(vertices.map(({ latitude }) => latitude));
+  const corners = extremes(vertices.map(({ longitude }) => longitude)).flatMap((longitude) =>
+    latitudes.map((latitude) => ({ longitude, latitude })),
+  );
+  return { radius: Math.max(...corners.map((corner) => metresBetween(centre, corner))) };
+}
+
+function boundsOf({ longitude, latitude }: Point, shape: Extent): ReturnType<typeof edgesOf> {
   const [halfWidth, halfHeight] =
     "radius" in shape ? [shape.radius, shape.radius] : [shape.width / 2, shape.height / 2];
   const tall = halfHeight / EARTH_RADIUS / DEGREE;
@@ -40,7 +77,7 @@ function boundsOf({ longitude, latitude }: Point, shape: Shape): ReturnType<type
   return { west: longitude - wide, east: longitude + wide, south: latitude - tall, north: latitude + tall };
 }
 
-function levelFor({ latitude }: Point, shape: Shape): number {
+function levelFor({ latitude }: Point, shape: Extent): number {
   const reach = "radius" in shape ? shape.radius : Math.hypot(shape.width / 2, shape.height / 2);
   if (reach === 0) return FINEST_LEVEL;
   let level = -1 - Number(Math.abs(latitude) > 66) - Number(Math.abs(latitude) > 80);
@@ -50,6 +87,7 @@ function levelFor({ latitude }: Point, shape: Shape): number {
 
 /** Up to nine cells that together cover the shape. */
 export function cellsCovering(centre: Point, shape: Shape): Cell[] {
+  if ("vertices" in shape) return cellsCovering(centre, circleAround(centre, shape.vertices));
   const bounds = boundsOf(centre, shape);
   let middle = cellAt(centre, levelFor(centre, shape));
   const low = edgesOf(neighbour(middle, -1, -1));

@@ -32,7 +32,7 @@ export function placeOf(call: Call, places: SortedSetView, index: number): Point
 
 export function replyPoint(reply: RespWriter, { longitude, latitude }: Point): void {
   reply.array(2);
-  for (const value of [longitude, latitude]) reply.doubleText(value.toFixed(17).replace(/\.?0+$/, ""));
+  for (const value of [longitude, latitude]) reply.double(value);
 }
 
 export function replyDistance(reply: RespWriter, distance: number): void {

@@ -5,7 +5,7 @@ import { Draft } from "../../store/types/holder.ts";
 import type { Slice } from "../../store/types/slice.ts";
 import { SortedSetView } from "../../store/types/sorted-set-view.ts";
 import { replySlice, storeResult } from "../collections/elements.ts";
-import { cellsCovering, distanceWithin, type Shape } from "./area.ts";
+import { cellsCovering, centreOf, distanceWithin, type Shape } from "./area.ts";
 import { openPlaces, placeOf, readPoint, readUnit, replyDistance, replyPoint } from "./arguments.ts";
 import { type Point, pointOf, scoresOf } from "./geohash.ts";
 
@@ -94,8 +94,9 @@ class Query {
   private readArea(option: string, index: number): number {
     const { call, shape } = this;
     if (option === "STOREDIST" && this.target > 0) return Number((this.storesDistance = true));
+    if (option === "BYPOLYGON" && !this.origin && !shape && index + 2 < call.count) return this.readPolygon(index + 1);
     const words = ({ FROMMEMBER: 2, FROMLONLAT: 3, BYRADIUS: 3, BYBOX: 4 } as Record<string, number>)[option] ?? 0;
-    if (words === 0 || index + words > call.count) return 0;
+    if (words === 0 || index + words > call.count || this.origin === "BYPOLYGON") return 0;
     if (option.startsWith("FROM")) {
       if ((this.origin ||= option) !== option) return 0;
       if (option === "FROMLONLAT") this.centre = readPoint(call, index + 1);
@@ -104,6 +105,17 @@ class Query {
     else if (option === "BYRADIUS") this.readRadius(index + 1);
     else this.readBox(index + 1);
     return words;
+  }
+
+  private readPolygon(index: number): number {
+    const { call } = this;
+    const count = call.integer(index, "ERR invalid number of vertices");
+    if (count < 3 || index + 2 * count >= call.count) fail("ERR GEOSEARCH BYPOLYGON must have at least 3 vertices");
+    const vertices = Array.from({ length: count }, (_, at) => readPoint(call, index + 1 + 2 * at));
+    this.origin = "BYPOLYGON";
+    this.centre = centreOf(vertices);
+    this.shape = { vertices };
+    return 2 + 2 * count;
   }
 
   private readMember(index: number): void {

@@ -2,8 +2,8 @@ import type { Call } from "../../engine/call.ts";
 import type { CommandSpec } from "../../engine/command.ts";
 import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
 import { keyAt } from "../../engine/key-specs.ts";
-import { applyAttributes, writeValue } from "../../persistence/values.ts";
-import { UnsupportedRdbError } from "../../protocol/rdb/format.ts";
+import { applyAttributes } from "../../persistence/values.ts";
+import { type Dialect, UnsupportedRdbError } from "../../protocol/rdb/format.ts";
 import {
   hasValidFooter,
   isPortable,
@@ -15,15 +15,17 @@ import type { KeyAttributes } from "../../protocol/rdb/reader.ts";
 import type { RespWriter } from "../../protocol/resp-writer.ts";
 import { ArenaFullError } from "../../store/arena.ts";
 import type { Entry } from "../../store/entry.ts";
-import { ValueType } from "../../store/record.ts";
+import { writeValue } from "../../store/rdb-export.ts";
+import { NEVER, ValueType } from "../../store/record.ts";
+import { HashView } from "../../store/types/hash-view.ts";
 import { CollectionBuilder } from "../../store/types/transfer.ts";
 import { hasPassed } from "../deadlines.ts";
 
 const payload = new PayloadWriter();
 
-/** Writes a key's value as one bulk string in the form of DUMP. */
-export function writePayload(entry: Entry, out: RespWriter): void {
-  writeValue(entry, payload.start());
+/** Writes a key's value as one bulk string in the form of DUMP. Without a dialect, fields lose their deadlines. */
+export function writePayload(entry: Entry, out: RespWriter, dialect: Dialect | undefined): void {
+  writeValue(entry, payload.start(dialect), dialect !== undefined);
   payload.seal();
   out.bulk(payload.buffer, 0, payload.size);
   payload.clear();
@@ -31,7 +33,7 @@ export function writePayload(entry: Entry, out: RespWriter): void {
 
 function dump(call: Call): void {
   const entry = call.read(1);
-  if (entry.exists) writePayload(entry, call.reply);
+  if (entry.exists) writePayload(entry, call.reply, call.settings["rdb-dialect"]);
   else call.reply.null();
 }
 
@@ -61,7 +63,7 @@ function restore(call: Call): void {
   const { keyspace } = call;
   const options = restoreOptions(call);
   const entry = call.write(1);
-  const existed = entry.exists;
+  const { exists: existed, type } = entry;
   if (existed && !options.replace) fail("BUSYKEY Target key name already exists.");
   const ttl = call.integer(2);
   if (ttl < 0) fail("ERR Invalid TTL value, must be >= 0");
@@ -75,7 +77,9 @@ function restore(call: Call): void {
     if (existed) call.propagate("DEL", call.buffer(1));
   } else {
     applyAttributes(entry, options, keyspace.clock);
+    entry.created = true;
     call.changed(entry, "generic", "restore");
+    call.replaced(entry, type);
     if ((ttl > 0 && !options.absolute) || !isPortable(call.bytes, call.end(3))) propagateRestore(call, entry, options);
   }
   call.reply.ok();
@@ -107,10 +111,21 @@ function propagateRestore(call: Call, entry: Entry, { deadline }: RestoreOptions
   out.array(call.count + 1);
   for (let at = 0; at < call.count; at++) {
     if (at === 2) out.text(String(BigInt(Math.max(0, deadline))));
-    else if (at === 3 && !isPortable(call.bytes, call.end(3))) writePayload(entry, out);
+    else if (at === 3 && !isPortable(call.bytes, call.end(3))) writePayload(entry, out, undefined);
     else out.bulk(call.bytes, call.start(at), call.end(at));
   }
   out.text("ABSTTL");
+  if (entry.type === ValueType.hash) propagateFieldDeadlines(call, entry);
+}
+
+/** Redis and Valkey share this command, but no payload that holds the deadlines. */
+function propagateFieldDeadlines(call: Call, entry: Entry): void {
+  const hash = new HashView().open(entry);
+  for (let index = 0; hash.isTimed && index < hash.size; index++) {
+    const field = hash.at(index).text();
+    if (hash.deadline !== NEVER)
+      call.propagate("HPEXPIREAT", call.buffer(1), BigInt(hash.deadline), "FIELDS", 1, field);
+  }
 }
 
 const RESTORE = { arity: -4, acl: "keyspace dangerous", keys: [keyAt(1, "OW update")], run: restore };

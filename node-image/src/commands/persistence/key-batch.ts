@@ -35,7 +35,7 @@ export class KeyBatch {
     const ttl = entry.deadline === NEVER ? 0 : Math.max(1, entry.deadline - this.node.keyspace.now);
     if (Number.isSafeInteger(ttl)) out.integerText(ttl);
     else out.text(String(BigInt(ttl)));
-    writePayload(entry, out);
+    writePayload(entry, out, this.node.config.values["rdb-dialect"]);
     if (this.replace) out.text("REPLACE");
   }
 

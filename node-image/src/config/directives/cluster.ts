@@ -13,6 +13,7 @@ function checkAnnouncedIp(value: string): void {
 export const clusterDirectives = {
   "cluster-enabled": flag(true, { immutable: true }),
   "cluster-config-file": text("nodes.conf", { immutable: true }),
+  "cluster-databases": integer(1, { min: 1, max: INT_MAX, immutable: true }),
   "cluster-port": integer(0, { ...PORT_RANGE, immutable: true }),
   "cluster-secret": bytes("", { secret: true }),
   "cluster-secret-previous": bytes("", { secret: true }),

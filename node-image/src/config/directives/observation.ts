@@ -1,13 +1,14 @@
 import { flag, integer, list, scalar } from "../directive.ts";
 
-const EVENT_CLASSES = "g$lshzxetd";
+const EVENT_CLASSES = "g$lshzxetda";
 
 /** The canonical spelling of a set of event classes, in which `A` stands for all the ordinary ones. */
 function parseKeyspaceEvents(word: string): string {
-  if (/[^Ag$lshzxetdnKEm]/.test(word)) throw new Error("Invalid event class character. Use 'Ag$lshzxeKEtmdn'.");
+  if (/[^Ag$lshzxetdanocKEmSTIV]/.test(word))
+    throw new Error("Invalid event class character. Use 'Ag$lshzxeKEtmdnocaSTIV'.");
   const given = word.replaceAll("A", EVENT_CLASSES);
   const chosen = (letters: string): string => letters.replace(/./g, (letter) => (given.includes(letter) ? letter : ""));
-  return chosen(`${EVENT_CLASSES}nKEm`).replace(EVENT_CLASSES, "A");
+  return chosen(`${EVENT_CLASSES}nocKEmSTIV`).replace(EVENT_CLASSES, "A");
 }
 
 function parsePercentile(word: string): number {

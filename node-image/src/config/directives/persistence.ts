@@ -38,6 +38,8 @@ export const persistenceDirectives = {
   dbfilename: text("dump.rdb", { protected: true, check: baseName("dbfilename", "filename") }),
   save: savePoints,
   "stop-writes-on-bgsave-error": flag(true),
+  /** Whose form hash-field deadlines take in files and DUMP, since neither server reads the other's. */
+  "rdb-dialect": choice("redis", ["redis", "valkey"]),
   rdbcompression: flag(true, { inert: true }),
   rdbchecksum: flag(true, { immutable: true, inert: true }),
   "rdb-del-sync-files": flag(false, { inert: true }),

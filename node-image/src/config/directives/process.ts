@@ -22,7 +22,7 @@ export const processDirectives = {
   loglevel: choice("notice", ["debug", "verbose", "notice", "warning"]),
   logfile: text("", { immutable: true }),
   pidfile: text("", { immutable: true }),
-  databases: integer(16, { min: 1, max: INT_MAX, ...unused }),
+  databases: integer(16, { min: 1, max: INT_MAX, immutable: true }),
   "shutdown-timeout": integer(10, { max: INT_MAX }),
   "shutdown-on-sigint": shutdownFlags,
   "shutdown-on-sigterm": shutdownFlags,

@@ -54,6 +54,15 @@ export class Cursor {
     }
   }
 
+  /** Reads a count and then that many items, which it hands over up to `size` at a time. */
+  *batches<T>(size: number, read: () => T, take: (items: T[]) => void): Parse<void> {
+    for (let left = yield* this.whole(() => this.length()); left > 0;) {
+      const items: T[] = [];
+      for (; left > 0 && items.length < size; left--) items.push(yield* this.whole(read));
+      take(items);
+    }
+  }
+
   /** Moves on by `count` bytes and returns where they began. */
   skip(count: number): number {
     const start = this.at;

@@ -1,14 +1,33 @@
 /** The numbers of the RDB format, and its two kinds of error. */
 
-/** The version that we write: the newest that every stock server from Redis 7.0 on accepts. */
-export const WRITTEN_VERSION = 10;
-export const VALKEY_VERSION = 80;
+/** We write the oldest of these that holds the data. Every stock server from Redis 7.0 on reads the first. */
+export const Version = {
+  portable: 10,
+  /** Redis 7.4. */
+  fieldDeadlines: 12,
+  /** Redis 8.6. */
+  streamProducers: 13,
+  /** Redis 8.8. */
+  releasedEntries: 14,
+  /** Valkey 9, which has field deadlines and reads nothing of Redis's past version 11. */
+  valkey: 80,
+} as const;
+
+/** Whose form to give to data that the portable version cannot hold. Neither reads the other's. */
+export type Dialect = "redis" | "valkey";
+
+/** `needed` is one of Redis's versions. What Valkey has no form for stays in Redis's. */
+export function versionIn(dialect: Dialect, needed: number): number {
+  return dialect === "valkey" && needed === Version.fieldDeadlines ? Version.valkey : needed;
+}
 
 export function isReadableVersion(version: number): boolean {
-  return (version >= 1 && version <= 12) || version === VALKEY_VERSION;
+  return (version >= 1 && version <= Version.releasedEntries) || version === Version.valkey;
 }
 
 export const Opcode = {
+  /** Valkey's note of slots on their way in. Redis uses the same byte for what modules attach to a key. */
+  slotImport: 243,
   slotHint: 244,
   library: 245,
   draftFunction: 246,
@@ -45,6 +64,15 @@ export const ValueType = {
   stream2: 19,
   setListpack: 20,
   stream3: 21,
+  /** In Valkey's version only. */
+  valkeyTimedHash: 22,
+  draftTimedHash: 22,
+  draftTimedHashListpack: 23,
+  timedHash: 24,
+  timedHashListpack: 25,
+  stream4: 26,
+  stream5: 27,
+  array: 28,
 } as const;
 
 /** The bytes are damaged, or are not what they claim to be. */
@@ -53,11 +81,22 @@ export class RdbError extends Error {}
 /** The bytes are sound, but hold something that this server cannot. */
 export class UnsupportedRdbError extends RdbError {}
 
+const MODULE_LETTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
+
+/** A module's type is nine letters of six bits each, and then ten bits of version. */
+function moduleName(id: bigint): string {
+  return Array.from({ length: 9 }, (_, at) => MODULE_LETTERS[Number((id >> BigInt(58 - 6 * at)) & 63n)]).join("");
+}
+
+export function unsupportedModule(id: bigint, part: "value" | "data"): RdbError {
+  const name = moduleName(id);
+  return unsupported(name === "vectorset" ? "a vector set" : `a module's ${part} (${name})`);
+}
+
 /** Names the feature behind a type byte that we do not read. */
 export function unsupportedType(type: number): RdbError {
-  if (type === ValueType.module || type === ValueType.draftModule) return unsupported("a module's value");
-  if (type >= 22 && type <= 25) return unsupported("a hash with field expiry");
-  if (type === Opcode.moduleData) return unsupported("a module's data");
+  if (type === ValueType.array) return unsupported("an array");
+  if (type === Opcode.slotImport) return unsupported("a module's data on a key");
   if (type === Opcode.draftFunction) return unsupported("a function from a Redis 7.0 release candidate");
   return new RdbError(`unknown record type ${type}`);
 }

@@ -1,9 +1,11 @@
 /** The payloads of DUMP, RESTORE and FUNCTION DUMP: RDB content, its version and a checksum. */
 import { Crc64 } from "../crc64.ts";
 import { type ByteRange, Cursor, DEFAULT_MAX_STRING_BYTES } from "./cursor.ts";
-import { isReadableVersion, Opcode, RdbError, ValueType, WRITTEN_VERSION } from "./format.ts";
+import { type Dialect, isReadableVersion, Opcode, RdbError, ValueType, Version } from "./format.ts";
 import { type CollectionSink, encodingOf, readCollection } from "./read-collection.ts";
-import type { CollectionType } from "./value.ts";
+import { ACTIVITY_FIELD, parseActivity } from "./stream-format.ts";
+import type { CollectionType, StreamImage } from "./value.ts";
+import { activityOf } from "./write-stream.ts";
 import { ValueWriter } from "./writer.ts";
 
 const FOOTER_BYTES = 10;
@@ -12,15 +14,22 @@ const cursor = new Cursor();
 
 /** Reusable: `start`, write one value, `seal`, then read `buffer[0, size)` or `take` it. */
 export class PayloadWriter extends ValueWriter {
-  start(): this {
+  start(dialect: Dialect = "redis"): this {
+    this.dialect = dialect;
     this.clear();
     this.startValue();
     return this;
   }
 
+  override *stream(image: StreamImage): Generator<void> {
+    for (const steps = super.stream(image); !steps.next().done;) yield;
+    const activity = activityOf(image);
+    if (activity) this.auxiliary(ACTIVITY_FIELD, activity);
+  }
+
   seal(): this {
     const at = this.extend(FOOTER_BYTES);
-    this.buffer.writeUInt16LE(WRITTEN_VERSION, at);
+    this.buffer.writeUInt16LE(this.version, at);
     checksum
       .reset()
       .update(this.buffer, 0, at + 2)
@@ -39,7 +48,7 @@ export function hasValidFooter(bytes: Buffer, start = 0, end = bytes.length): bo
 
 /** Whether Redis 7.0 accepts the version of the payload that ends here. */
 export function isPortable(bytes: Buffer, end: number): boolean {
-  return bytes.readUInt16LE(end - FOOTER_BYTES) <= WRITTEN_VERSION;
+  return bytes.readUInt16LE(end - FOOTER_BYTES) <= Version.portable;
 }
 
 export interface PayloadHandler {
@@ -58,12 +67,19 @@ export function readPayload(
   open(bytes, start, end, maxStringBytes);
   const type = cursor.byte();
   if (type === ValueType.string) return handler.string(cursor.string());
-  const encoding = encodingOf(type);
+  const encoding = encodingOf(type, bytes.readUInt16LE(end - FOOTER_BYTES), cursor);
   const sink = handler.collection(encoding.type);
   let complete = false;
   readCollection(cursor, encoding, { add: (part) => sink.add(part), finish: () => (complete = true) }).next();
   if (!complete) throw new RdbError("the collection is empty or ends too early");
+  const times = encoding.type === "stream" ? readActivity() : undefined;
+  if (times) sink.add({ type: "stream", piece: { kind: "activity", times } });
   sink.finish();
+}
+
+function readActivity(): number[] | undefined {
+  const isThere = cursor.at < cursor.end && cursor.byte() === Opcode.auxiliary && cursor.text() === ACTIVITY_FIELD;
+  return isThere ? parseActivity(cursor.text()) : undefined;
 }
 
 export function encodeLibraries(sources: Iterable<string>): Buffer {

@@ -4,21 +4,30 @@ import { RdbError, UnsupportedRdbError } from "./format.ts";
 import { decodeLibraries, encodeLibraries, hasValidFooter, PayloadWriter, readPayload } from "./payload.ts";
 import { RdbReader } from "./reader.ts";
 import { createRestorableReader } from "./restorable.ts";
+import { GatheredStream } from "./stream-image.ts";
 import { RdbWriter } from "./writer.ts";
 
 const bytes = (hex) => Buffer.from(hex.replaceAll(/\s/g, ""), "hex");
 const file = (body, version = "0011") =>
   Buffer.concat([Buffer.from(`REDIS${version}`), bytes(`${body} ff ${"00".repeat(8)}`)]);
 
+const streamValue = (image) => ({
+  type: "stream",
+  ...image,
+  nodes: [image.nodes.flat()].filter((node) => node.length > 0),
+});
+
 /** Joins the parts of a collection into one. */
 function gather(done) {
   const value = {};
+  const stream = new GatheredStream();
   const add = (part) => {
+    if (part.type === "stream") return stream.add(part.piece);
     for (const [name, field] of Object.entries(part)) {
       value[name] = Array.isArray(field) ? [...(value[name] ?? []), ...field] : field;
     }
   };
-  return { add, finish: () => done(value) };
+  return { add, finish: () => done(value.type ? value : streamValue(stream)) };
 }
 
 function readFile(content, chunkSize = content.length) {
@@ -45,7 +54,7 @@ function valueOf(payload) {
 
 function writeValue(writer, value) {
   if (typeof value === "string") return writer.text(value);
-  if (value.type === "stream") return writer.stream(value.entries, value.state);
+  if (value.type === "stream") return Array.from(writer.stream(value));
   writer.begin(value.type, value.items.length / (value.type === "hash" ? 2 : 1));
   value.items.forEach((item, index) => {
     writer.text(item);
@@ -71,9 +80,11 @@ const pairs = some(fc.tuple(fc.constantFrom("f", "g"), text)).map((list) => list
 const stream = fc.array(fc.tuple(fc.bigInt({ min: 1n, max: 2n ** 123n }), pairs)).map((steps) => {
   let id = 0n;
   const entries = steps.map(([step, fields]) => ({ id: (id += step), fields }));
-  const pending = entries.map((entry) => ({ id: entry.id, consumer: "c", deliveryTime: 5, deliveryCount: 2 }));
-  const groups = [{ name: "g", lastDelivered: id, entriesRead: -1, pending, consumers: [{ name: "c", seenTime: 7 }] }];
-  return { type: "stream", entries, state: { lastId: id, maxDeletedId: 0n, entriesAdded: entries.length, groups } };
+  const pending = entries.map((entry) => ({ id: entry.id, time: 5, count: 2n }));
+  const consumers = [{ name: "c", seenTime: 7, activeTime: 7, held: entries.map((entry) => entry.id) }];
+  const groups = [{ name: "g", lastDelivered: id, entriesRead: -1, pending, consumers, released: [] }];
+  const counters = { length: entries.length, lastId: id, maxDeletedId: 0n, entriesAdded: entries.length };
+  return streamValue({ nodes: [entries], firstId: entries[0]?.id ?? 0n, ...counters, groups });
 });
 const anyValue = fc.oneof(
   text,
@@ -150,14 +161,14 @@ describe("older and newer encodings", () => {
     [`0e 016b 02 ${ZIPLIST} ${ZIPLIST}`, { type: "list", items: ["a", "2", "a", "2"] }],
     ["12 016b 01 01 0178", { type: "list", items: ["x"] }],
     ["14 016b 0a 0a000000 0100 816102 ff", { type: "set", items: ["a"] }],
-    [
-      `0f 016b ${NODE} 01 0101 01 0167 0101 00 00`,
-      { entries: [{ id: ID, fields: ["f", "v"] }], state: { entriesAdded: 1 } },
-    ],
+    [`0f 016b ${NODE} 01 0101 01 0167 0101 00 00`, { nodes: [[{ id: ID, fields: ["f", "v"] }]], entriesAdded: 1 }],
     [
       `15 016b ${NODE} 01 0101 0101 0000 01 01 0167 0101 01 00 01 0163 0700000000000000 0800000000000000 00`,
-      { state: { groups: [{ entriesRead: 1, consumers: [{ name: "c", seenTime: 7 }] }] } },
+      { groups: [{ entriesRead: 1, consumers: [{ name: "c", seenTime: 7, activeTime: 8 }] }] },
     ],
+    ["16 016b 02 05 0161 0162 00 0163 0164", { items: ["a", "b", "c", "d"], deadlines: [5, Infinity] }],
+    ["18 016b 0900000000000000 01 05 0161 0162", { items: ["a", "b"], deadlines: [13] }],
+    ["19 016b 0900000000000000 0f 0f000000 0300 816102 816202 0901 ff", { items: ["a", "b"], deadlines: [9] }],
   ])("%s", (body, value) => {
     expect(readFile(file(body), 1)).toMatchObject([{ key: "k", value }]);
   });
@@ -176,11 +187,13 @@ describe("older and newer encodings", () => {
 
 describe("what cannot be held is refused by name", () => {
   test.each([
-    [file("07 016b"), "a module's value"],
-    [file("f7"), "a module's data"],
-    [file("18 016b", "0012"), "a hash with field expiry"],
+    [file("07 016b 81 45e25238df912c03"), "a module's value (ReJSON-RL)"],
+    [file("f7 81 45e25238df912c03"), "a module's data (ReJSON-RL)"],
+    [file("07 016b 81 bde72da2bb1eb400", "0014"), "a vector set"],
+    [file("1c 016b", "0014"), "an array"],
+    [file("f3 01", "0014"), "a module's data on a key"],
     [file("fe03 00 0161 0162"), "database 3"],
-    [file("", "0013"), "RDB version 13"],
+    [file("", "0015"), "RDB version 15"],
   ])("%#: %p", (content, message) => {
     expect(() => readFile(content)).toThrow(UnsupportedRdbError);
     expect(() => readFile(content)).toThrow(message);

@@ -1,7 +1,8 @@
 import type { Cursor, Parse } from "./cursor.ts";
-import { RdbError, unsupportedType, ValueType } from "./format.ts";
+import { RdbError, unsupportedModule, unsupportedType, ValueType, Version } from "./format.ts";
 import { readListpack } from "./listpack.ts";
 import { readIntset, readZiplist, readZipmap } from "./packed.ts";
+import { readRedisListpack, readRedisTable, readValkeyTable } from "./read-hash.ts";
 import { readStream } from "./read-stream.ts";
 import type { CollectionPart, CollectionType } from "./value.ts";
 
@@ -45,10 +46,26 @@ const ENCODINGS = new Map<number, Encoding>([
   [ValueType.stream3, stream(3)],
 ]);
 
-export function encodingOf(valueType: number): Encoding {
-  const encoding = ENCODINGS.get(valueType);
-  if (!encoding) throw unsupportedType(valueType);
-  return encoding;
+/** Since they parted, Redis and Valkey have given different meanings to the same numbers. */
+const REDIS_ENCODINGS = new Map<number, Encoding>([
+  [ValueType.draftTimedHash, { type: "hash", read: (cursor, emit) => readRedisTable(cursor, emit, false) }],
+  [ValueType.draftTimedHashListpack, { type: "hash", read: (cursor, emit) => readRedisListpack(cursor, emit, false) }],
+  [ValueType.timedHash, { type: "hash", read: (cursor, emit) => readRedisTable(cursor, emit, true) }],
+  [ValueType.timedHashListpack, { type: "hash", read: (cursor, emit) => readRedisListpack(cursor, emit, true) }],
+  [ValueType.stream4, stream(4)],
+  [ValueType.stream5, stream(5)],
+]);
+const VALKEY_ENCODINGS = new Map<number, Encoding>([
+  [ValueType.valkeyTimedHash, { type: "hash", read: readValkeyTable }],
+]);
+
+/** The cursor stands at the value, which a module's type is named by. */
+export function encodingOf(valueType: number, version: number, cursor: Cursor): Encoding {
+  const own = version === Version.valkey ? VALKEY_ENCODINGS : REDIS_ENCODINGS;
+  const encoding = ENCODINGS.get(valueType) ?? own.get(valueType);
+  if (encoding) return encoding;
+  const isModule = valueType === ValueType.module || valueType === ValueType.draftModule;
+  throw isModule ? unsupportedModule(cursor.wideLength(), "value") : unsupportedType(valueType);
 }
 
 export function* readCollection(cursor: Cursor, encoding: Encoding, sink: CollectionSink): Parse<void> {
@@ -107,7 +124,10 @@ function listOfNodes(readNode: (cursor: Cursor) => string[]): Encoding {
 }
 
 function stream(version: number): Encoding {
-  return { type: "stream", read: (cursor, emit) => readStream(cursor, version, emit) };
+  return {
+    type: "stream",
+    read: (cursor, emit) => readStream(cursor, version, (piece) => emit({ type: "stream", piece })),
+  };
 }
 
 function readBlob(cursor: Cursor, unpack: Unpack): string[] {

@@ -3,6 +3,7 @@ import { RdbError } from "./format.ts";
 import { readListpack } from "./listpack.ts";
 import {
   decodeRawId,
+  DEFAULT_PRODUCER_LIMITS,
   ENTRY_DELETED,
   ENTRY_HAS_BASE_FIELDS,
   joinId,
@@ -10,9 +11,13 @@ import {
   RAW_ID_BYTES,
   sequenceOf,
 } from "./stream-format.ts";
-import type { CollectionPart, PendingEntry, StreamEntry, StreamGroup, StreamId } from "./value.ts";
+import type { ProducerRecords, StreamEntry, StreamId, StreamPiece } from "./value.ts";
 
-export function* readStream(cursor: Cursor, version: number, emit: (part: CollectionPart) => void): Parse<void> {
+type Emit = (piece: StreamPiece) => void;
+
+const PIECE_ITEMS = 512;
+
+export function* readStream(cursor: Cursor, version: number, emit: Emit): Parse<void> {
   let count = 0;
   let newest = -1n;
   for (let left = yield* cursor.whole(() => cursor.length()); left > 0; left--) {
@@ -22,17 +27,24 @@ export function* readStream(cursor: Cursor, version: number, emit: (part: Collec
       newest = id;
     }
     count += entries.length;
-    emit({ type: "stream", entries });
+    emit({ kind: "entries", entries });
   }
   const { length, ...counters } = yield* cursor.whole(() => readCounters(cursor, version));
   expect(length === count && counters.lastId >= newest, "its counters do not match its entries");
-  const groups = new Map<string, StreamGroup>();
+  emit({ kind: "counters", counters });
+  const names = new Set<string>();
   for (let left = yield* cursor.whole(() => cursor.length()); left > 0; left--) {
-    const group = yield* readGroup(cursor, version);
-    expect(!groups.has(group.name), "a group appears twice");
-    groups.set(group.name, group);
+    const group = yield* cursor.whole(() => ({
+      name: cursor.text(),
+      lastDelivered: readId(cursor),
+      entriesRead: version === 1 ? -1 : Number(BigInt.asIntN(64, cursor.wideLength())),
+    }));
+    expect(!names.has(group.name), "a group appears twice");
+    names.add(group.name);
+    emit({ kind: "group", group });
+    yield* readDeliveries(cursor, version, emit);
   }
-  emit({ type: "stream", entries: [], state: { ...counters, groups: [...groups.values()] } });
+  if (version >= 4) yield* readProducers(cursor, emit);
 }
 
 function readCounters(cursor: Cursor, version: number) {
@@ -106,46 +118,59 @@ function readNode(cursor: Cursor): StreamEntry[] {
   return entries;
 }
 
-function* readGroup(cursor: Cursor, version: number): Parse<StreamGroup> {
-  const header = yield* cursor.whole(() => ({
-    name: cursor.text(),
-    lastDelivered: readId(cursor),
-    entriesRead: version === 1 ? -1 : Number(BigInt.asIntN(64, cursor.wideLength())),
-  }));
-  // Keyed by text: a Map hashes only the low 64 bits of a bigint, and most IDs have the sequence number 0.
-  const unclaimed = new Map<string, PendingEntry>();
-  const pending: PendingEntry[] = [];
+/** That each ID is pending and has one owner is for the receiver to check: it has them in order anyway. */
+function* readDeliveries(cursor: Cursor, version: number, emit: Emit): Parse<void> {
+  let unowned = 0;
+  let newest = -1n;
+  const readPending = () => ({ id: readRawId(cursor), time: cursor.time(), count: cursor.wideLength() });
+  yield* cursor.batches(PIECE_ITEMS, readPending, (entries) => {
+    for (const { id } of entries) {
+      expect(id > newest, "its pending entries are out of order");
+      newest = id;
+    }
+    unowned += entries.length;
+    emit({ kind: "pending", entries });
+  });
+  const readIds = (kind: "held" | "released") =>
+    cursor.batches(
+      PIECE_ITEMS,
+      () => readRawId(cursor),
+      (ids) => {
+        unowned -= ids.length;
+        emit({ kind, ids });
+      },
+    );
+  const names = new Set<string>();
   for (let left = yield* cursor.whole(() => cursor.length()); left > 0; left--) {
-    const entry = yield* cursor.whole(() => ({
-      id: readRawId(cursor),
-      consumer: "",
-      deliveryTime: cursor.time(),
-      deliveryCount: cursor.length(),
-    }));
-    expect(entry.id > (pending.at(-1)?.id ?? -1n), "its pending entries are out of order");
-    pending.push(entry);
-    unclaimed.set(entry.id.toString(16), entry);
+    const consumer = yield* cursor.whole(() => {
+      const [name, seenTime] = [cursor.text(), cursor.time()];
+      return { name, seenTime, activeTime: version >= 3 ? cursor.time() : seenTime };
+    });
+    expect(!names.has(consumer.name), "a consumer appears twice");
+    names.add(consumer.name);
+    emit({ kind: "consumer", consumer });
+    yield* readIds("held");
   }
-  const consumers: StreamGroup["consumers"] = [];
-  for (let left = yield* cursor.whole(() => cursor.length()); left > 0; left--) {
-    consumers.push(yield* readConsumer(cursor, version, unclaimed));
-  }
-  expect(unclaimed.size === 0, "a pending entry has no consumer");
-  expect(new Set(consumers.map(({ name }) => name)).size === consumers.length, "a consumer appears twice");
-  return { ...header, pending, consumers };
+  if (version >= 5) yield* readIds("released");
+  expect(unowned === 0, "its pending entries do not match those of its consumers");
 }
 
-function* readConsumer(cursor: Cursor, version: number, unclaimed: Map<string, PendingEntry>) {
-  const consumer = yield* cursor.whole(() => ({ name: cursor.text(), seenTime: cursor.time() }));
-  if (version >= 3) yield* cursor.whole(() => cursor.time());
+function* readProducers(cursor: Cursor, emit: Emit): Parse<void> {
+  const pair = () => cursor.whole(() => [cursor.length(), cursor.length()] as const);
+  const [durationSeconds, maxSize] = yield* pair();
+  expect(durationSeconds > 0 && maxSize > 0, "its limits for producers are impossible");
+  const producers: ProducerRecords["producers"] = [];
   for (let left = yield* cursor.whole(() => cursor.length()); left > 0; left--) {
-    const id = (yield* cursor.whole(() => readRawId(cursor))).toString(16);
-    const entry = unclaimed.get(id);
-    expect(entry !== undefined, "a consumer holds an entry that is not pending");
-    entry.consumer = consumer.name;
-    unclaimed.delete(id);
+    const tokens: [string, StreamId][] = [];
+    producers.push([yield* cursor.whole(() => cursor.text()), tokens]);
+    const readToken = (): [string, StreamId] => [cursor.text(), readId(cursor)];
+    yield* cursor.batches(PIECE_ITEMS, readToken, (some) => tokens.push(...some));
   }
-  return consumer;
+  const [added, duplicates] = yield* pair();
+  const usual = DEFAULT_PRODUCER_LIMITS;
+  const isUnused =
+    durationSeconds === usual.durationSeconds && maxSize === usual.maxSize && added + producers.length === 0;
+  if (!isUnused) emit({ kind: "producers", records: { durationSeconds, maxSize, producers, added, duplicates } });
 }
 
 function expect(condition: boolean, fault: string): asserts condition {

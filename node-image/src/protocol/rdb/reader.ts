@@ -1,7 +1,17 @@
 import { Crc64 } from "../crc64.ts";
 import { ByteRange, Cursor, DEFAULT_MAX_STRING_BYTES, INCOMPLETE, type Parse } from "./cursor.ts";
-import { isReadableVersion, Opcode, RdbError, UnsupportedRdbError, ValueType } from "./format.ts";
+import {
+  isReadableVersion,
+  Opcode,
+  RdbError,
+  unsupportedModule,
+  UnsupportedRdbError,
+  unsupportedType,
+  ValueType,
+  Version,
+} from "./format.ts";
 import { type CollectionSink, encodingOf, readCollection } from "./read-collection.ts";
+import { ACTIVITY_FIELD, parseActivity } from "./stream-format.ts";
 import type { CollectionType } from "./value.ts";
 
 /** What a file says about a key apart from its value. Each number is -1 when it says nothing. */
@@ -46,6 +56,7 @@ export class RdbReader {
   /** The part of the file that is being read in steps, if any: the header or a collection. */
   #parse: Parse<void> | undefined = this.#readHeader();
   #database = 0;
+  #activity: number[] | undefined;
   /** The bytes that have left the window, all of them counted in the checksum. */
   #discarded = 0;
 
@@ -129,15 +140,17 @@ export class RdbReader {
       this.#handler.string(this.#readKey(cursor), cursor.string(), this.#attributes);
       this.#forgetAttributes();
     } else if (!this.#readOpcode(cursor, type)) {
-      const encoding = encodingOf(type);
-      const sink = this.#handler.collection(this.#readKey(cursor).toText(), encoding.type, this.#attributes);
-      this.#parse = readCollection(cursor, encoding, sink);
+      const key = this.#readKey(cursor).toText();
+      const encoding = encodingOf(type, this.version, cursor);
+      const sink = this.#handler.collection(key, encoding.type, this.#attributes);
+      const times = encoding.type === "stream" ? this.#activity : undefined;
+      this.#parse = readCollection(cursor, encoding, times ? withActivity(sink, times) : sink);
     }
   }
 
   #readKey(cursor: Cursor): ByteRange {
     if (this.#database === 0 || this.#handler.database) return cursor.string(this.#key);
-    throw new UnsupportedRdbError(`it holds keys in database ${this.#database}, and Slotkeeper has only database 0`);
+    throw new UnsupportedRdbError(`it holds keys in database ${this.#database}, where only database 0 can be taken`);
   }
 
   #readOpcode(cursor: Cursor, opcode: number): boolean {
@@ -164,9 +177,19 @@ export class RdbReader {
         return true;
       case Opcode.auxiliary: {
         const [name, value] = [cursor.text(), cursor.text()];
-        this.#handler.auxiliary?.(name, value);
+        if (name === ACTIVITY_FIELD) this.#activity = parseActivity(value);
+        else this.#handler.auxiliary?.(name, value);
         return true;
       }
+      case Opcode.slotImport:
+        if (this.version !== Version.valkey) throw unsupportedType(opcode);
+        cursor.string();
+        for (let left = 2 * cursor.length(); left > 0; left--) cursor.length();
+        return true;
+      case Opcode.moduleData:
+        throw unsupportedModule(cursor.wideLength(), "data");
+      case Opcode.draftFunction:
+        throw unsupportedType(opcode);
       case Opcode.library:
         this.#handler.library(cursor.text());
         return true;
@@ -191,5 +214,16 @@ export class RdbReader {
     this.#attributes.deadline = -1;
     this.#attributes.idleSeconds = -1;
     this.#attributes.frequency = -1;
+    this.#activity = undefined;
   }
+}
+
+function withActivity(sink: CollectionSink, times: number[]): CollectionSink {
+  return {
+    add: (part) => sink.add(part),
+    finish() {
+      sink.add({ type: "stream", piece: { kind: "activity", times } });
+      sink.finish();
+    },
+  };
 }

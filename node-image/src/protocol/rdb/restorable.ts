@@ -1,8 +1,10 @@
 import { Encoder } from "./encoder.ts";
+import type { Dialect } from "./format.ts";
 import { PayloadWriter } from "./payload.ts";
 import type { CollectionSink } from "./read-collection.ts";
 import { RdbReader } from "./reader.ts";
-import type { CollectionType, StreamEntry } from "./value.ts";
+import { GatheredStream } from "./stream-image.ts";
+import type { CollectionType } from "./value.ts";
 
 /** The arguments of one RESTORE. */
 export interface RestorableKey {
@@ -19,8 +21,8 @@ export interface RestorableHandler {
   library(source: Buffer): void;
 }
 
-/** A reader that turns each key into a payload which any server from Redis 7.0 on accepts, whatever wrote the file. */
-export function createRestorableReader(handler: RestorableHandler): RdbReader {
+/** A reader that turns each key into a payload of the oldest version that holds it, whatever wrote the file. */
+export function createRestorableReader(handler: RestorableHandler, dialect: Dialect = "redis"): RdbReader {
   const writer = new PayloadWriter();
   let database = 0;
   const emit = (key: Buffer, deadline: number) =>
@@ -33,31 +35,41 @@ export function createRestorableReader(handler: RestorableHandler): RdbReader {
       emit(Buffer.from(key.bytes.subarray(key.start, key.end)), deadline);
     },
     collection: (key, type, { deadline }) =>
-      rewriteCollection(type, writer.start(), () => emit(Buffer.from(key, "latin1"), deadline)),
+      rewriteCollection(type, writer.start(dialect), () => emit(Buffer.from(key, "latin1"), deadline)),
   });
 }
 
 /** The count comes before the elements, so they are gathered apart until it is known. */
 function rewriteCollection(type: CollectionType, writer: PayloadWriter, done: () => void): CollectionSink {
   const elements = new Encoder();
-  const nodes: StreamEntry[][] = [];
+  const stream = new GatheredStream();
+  /** Of a hash that may have deadlines: each field's, and where it ends in `elements`. */
+  const timed: { deadline: number; end: number }[] = [];
   let items = 0;
   return {
     add(part) {
-      if (part.type === "stream") {
-        nodes.push(part.entries);
-        if (part.state) writer.stream(nodes.flat(), part.state);
-        return;
-      }
+      if (part.type === "stream") return stream.add(part.piece);
       items += part.items.length;
       part.items.forEach((item, index) => {
         elements.text(item);
         if (part.type === "zset") elements.score(part.scores[index]!);
+        if (part.type === "hash" && part.deadlines && index % 2 === 1) {
+          timed.push({ deadline: part.deadlines[index >> 1]!, end: elements.size });
+        }
       });
     },
     finish() {
-      if (type !== "stream") writer.begin(type, type === "hash" ? items / 2 : items);
-      writer.raw(elements.buffer, 0, elements.size);
+      const earliest = timed.reduce((least, { deadline }) => Math.min(least, deadline), Infinity);
+      if (type === "stream") for (const steps = writer.stream(stream); !steps.next().done;);
+      else if (earliest === Infinity) {
+        writer.begin(type, type === "hash" ? items / 2 : items);
+        writer.raw(elements.buffer, 0, elements.size);
+      } else {
+        writer.beginTimedHash(timed.length, earliest);
+        for (const [at, { deadline, end }] of timed.entries()) {
+          writer.timedField(deadline, () => writer.raw(elements.buffer, timed[at - 1]?.end ?? 0, end));
+        }
+      }
       done();
     },
   };

@@ -1,50 +1,56 @@
 import type { Encoder } from "./encoder.ts";
+import { Version } from "./format.ts";
 import { encodeListpack, type ListpackElement } from "./listpack.ts";
-import { encodeRawId, ENTRY_HAS_BASE_FIELDS, millisecondsOf, sequenceOf } from "./stream-format.ts";
-import type { StreamEntry, StreamGroup, StreamId, StreamState } from "./value.ts";
+import {
+  DEFAULT_PRODUCER_LIMITS,
+  ENTRY_HAS_BASE_FIELDS,
+  millisecondsOf,
+  RAW_ID_BYTES,
+  sequenceOf,
+} from "./stream-format.ts";
+import type { Counted, GroupImage, ProducerRecords, StreamEntry, StreamId, StreamImage } from "./value.ts";
 
-/** The size at which stock servers start a new node. They keep ours as they are, so these should match. */
-const NODE_ENTRIES = 100;
-const NODE_BYTES = 4096;
+const ITEMS_PER_STEP = 256;
+const NO_PRODUCERS: ProducerRecords = { ...DEFAULT_PRODUCER_LIMITS, producers: [], added: 0, duplicates: 0 };
 
-/** Yields between nodes. Their count comes first, so none is written until all are encoded. */
-export function* writeStream(out: Encoder, entries: Iterable<StreamEntry>, state: StreamState): Generator<void> {
-  const nodes: { base: StreamId; listpack: Buffer }[] = [];
-  let length = 0;
-  for (const node of splitIntoNodes(entries)) {
-    nodes.push({ base: node[0]!.id, listpack: encodeNode(node) });
-    length += node.length;
-    yield;
-  }
-  out.length(nodes.length);
-  for (const { base, listpack } of nodes) {
-    out.bytes(encodeRawId(base));
-    out.bytes(listpack);
-    yield;
-  }
-  out.length(length);
-  writeId(out, state.lastId);
-  writeId(out, nodes[0]?.base ?? 0n);
-  writeId(out, state.maxDeletedId);
-  out.length(state.entriesAdded);
-  out.length(state.groups.length);
-  for (const group of state.groups) writeGroup(out, group);
+export function versionOfStream({ groups, producers }: StreamImage): number {
+  if (groups.some((group) => group.released.length > 0)) return Version.releasedEntries;
+  return producers ? Version.streamProducers : Version.portable;
 }
 
-function* splitIntoNodes(entries: Iterable<StreamEntry>): Generator<StreamEntry[]> {
-  let node: StreamEntry[] = [];
-  let bytes = 0;
-  for (const entry of entries) {
-    const size = entry.fields.reduce((sum, field) => sum + field.length, 0);
-    if (node.length === NODE_ENTRIES || (node.length > 0 && bytes + size > NODE_BYTES)) {
-      yield node;
-      node = [];
-      bytes = 0;
-    }
-    node.push(entry);
-    bytes += size;
+/** The content of `ACTIVITY_FIELD`, if the stream needs one. */
+export function activityOf(image: StreamImage): string | undefined {
+  const consumers = image.groups.flatMap((group) => group.consumers);
+  const isLost = consumers.some(({ seenTime, activeTime }) => activeTime !== seenTime);
+  if (!isLost || versionOfStream(image) !== Version.portable) return undefined;
+  return consumers.map(({ activeTime }) => activeTime).join(" ");
+}
+
+/** Yields after each little piece. */
+export function* writeStream(out: Encoder, image: StreamImage, version: number): Generator<void> {
+  out.length(image.nodes.length);
+  for (const node of image.nodes) {
+    out.length(RAW_ID_BYTES);
+    writeRawId(out, node[0]!.id);
+    out.bytes(encodeNode(node));
+    yield;
   }
-  if (node.length > 0) yield node;
+  out.length(image.length);
+  for (const id of [image.lastId, image.firstId, image.maxDeletedId]) writeId(out, id);
+  out.length(image.entriesAdded);
+  yield* writeEach(out, image.groups, (group) => writeGroup(out, group, version));
+  if (version >= Version.streamProducers) yield* writeProducers(out, image.producers ?? NO_PRODUCERS);
+}
+
+/** The count, and then each item. `write` returns steps for an item that may be large. */
+function* writeEach<T>(out: Encoder, items: Counted<T>, write: (item: T) => Generator<void> | void): Generator<void> {
+  out.length(items.length);
+  let written = 0;
+  for (const item of items) {
+    const steps = write(item);
+    if (steps) yield* steps;
+    if (++written % ITEMS_PER_STEP === 0) yield;
+  }
 }
 
 function encodeNode(entries: StreamEntry[]): Buffer {
@@ -73,23 +79,40 @@ function writeId(out: Encoder, id: StreamId): void {
   out.wideLength(sequenceOf(id));
 }
 
-function writeGroup(out: Encoder, group: StreamGroup): void {
+function writeRawId(out: Encoder, id: StreamId): void {
+  const at = out.extend(RAW_ID_BYTES);
+  out.buffer.writeBigUInt64BE(sequenceOf(id), out.buffer.writeBigUInt64BE(millisecondsOf(id), at));
+}
+
+function* writeGroup(out: Encoder, group: GroupImage, version: number): Generator<void> {
+  const writeIds = (ids: Counted<StreamId>) => writeEach(out, ids, (id) => writeRawId(out, id));
   out.text(group.name);
   writeId(out, group.lastDelivered);
   out.wideLength(BigInt.asUintN(64, BigInt(group.entriesRead)));
-  out.length(group.pending.length);
-  for (const entry of group.pending) {
-    out.raw(encodeRawId(entry.id));
-    out.time(entry.deliveryTime);
-    out.length(entry.deliveryCount);
-  }
-  const pendingByConsumer = Map.groupBy(group.pending, (entry) => entry.consumer);
-  out.length(group.consumers.length);
-  for (const { name, seenTime } of group.consumers) {
-    const pending = pendingByConsumer.get(name) ?? [];
+  yield* writeEach(out, group.pending, ({ id, time, count }) => {
+    writeRawId(out, id);
+    out.time(time);
+    out.wideLength(count);
+  });
+  yield* writeEach(out, group.consumers, ({ name, seenTime, activeTime, held }) => {
     out.text(name);
     out.time(seenTime);
-    out.length(pending.length);
-    for (const entry of pending) out.raw(encodeRawId(entry.id));
-  }
+    if (version > Version.portable) out.time(activeTime);
+    return writeIds(held);
+  });
+  if (version >= Version.releasedEntries) yield* writeIds(group.released);
+}
+
+function* writeProducers(out: Encoder, records: ProducerRecords): Generator<void> {
+  out.length(records.durationSeconds);
+  out.length(records.maxSize);
+  yield* writeEach(out, records.producers, ([name, tokens]) => {
+    out.text(name);
+    return writeEach(out, tokens, ([token, id]) => {
+      out.text(token);
+      writeId(out, id);
+    });
+  });
+  out.length(records.added);
+  out.length(records.duplicates);
 }

@@ -1,4 +1,4 @@
-import { formatDouble } from "../../protocol/numbers.ts";
+import { formatGeneral } from "../../protocol/numbers.ts";
 import { type Lua, LuaError, LuaType } from "../lua/lua.ts";
 
 export interface EncoderSettings {
@@ -65,7 +65,7 @@ export function encodeJson(lua: Lua, settings: EncoderSettings, depth = 0): stri
 
 function encodeNumber(lua: Lua, index: number, { invalidNumbers, precision }: EncoderSettings): string {
   const value = lua.number(index);
-  if (Number.isFinite(value) || invalidNumbers === "on") return formatDouble(value, precision);
+  if (Number.isFinite(value) || invalidNumbers === "on") return formatGeneral(value, precision);
   return invalidNumbers === "null" ? "null" : refuse(lua, index, "must not be NaN or Inf");
 }
 

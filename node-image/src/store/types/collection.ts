@@ -2,6 +2,8 @@
 export interface Collection {
   /** Every byte that it holds. It is read after each change, so keep it O(1). */
   readonly memory: number;
+  /** The oldest RDB version that holds it, where the portable one may not. It is read with `memory`. */
+  readonly version?: number;
   /** An independent copy, for COPY. */
   clone(): Collection;
 }

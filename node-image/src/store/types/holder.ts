@@ -48,6 +48,7 @@ export class Draft implements Holder {
     else entry.setBytes(this.type, this.bytes, 0, this.length);
     entry.tag = this.tag;
     entry.deadline = NEVER;
+    entry.remeasure();
   }
 }
 

@@ -27,7 +27,7 @@ export abstract class PairView<Table extends PairTable = PairTable> {
   protected limits = DEFAULT_LIMITS;
   /** The index of the pair that `find` found. */
   protected found = NO_ROW;
-  private holder: Holder = new Draft();
+  protected holder: Holder = new Draft();
   private readonly type: ValueType;
 
   constructor(type: ValueType) {
@@ -55,7 +55,7 @@ export abstract class PairView<Table extends PairTable = PairTable> {
 
   /** Whether Redis would have it in a listpack or an intset. */
   get isCompact(): boolean {
-    return this.isPacked && !(this.holder.exists && this.holder.tag === IRREGULAR);
+    return this.isPacked && !(this.holder.exists && this.holder.tag & IRREGULAR);
   }
 
   /** The name at an index below `size`, in the order of storage. */
@@ -93,38 +93,39 @@ export abstract class PairView<Table extends PairTable = PairTable> {
   /** Adds a pair whose name `find` did not find. */
   protected insert(name: Slice, value: Slice): void {
     if (this.table) this.table.append(name, value);
-    else this.writePacked(name, value, 0);
+    else if (!this.tryPacked(name, value, 0)) this.unpack().append(name, value);
   }
 
   /** Gives the pair that `find` found a new value, in the same place. */
   protected update(name: Slice, value: Slice): void {
     if (this.table) this.table.update(this.found, name, value);
-    else this.writePacked(name, value, 1);
+    else if (!this.tryPacked(name, value, 1)) this.unpack().update(this.found, name, value);
   }
 
-  private writePacked(name: Slice, value: Slice, replaced: 0 | 1): void {
+  /** False, with nothing changed, if the value would outgrow its packed form. */
+  protected tryPacked(name: Slice, value: Slice, replaced: 0 | 1): boolean {
     const isCompact = this.isCompact && this.isRegular(name, value);
     const count = this.size + 1 - replaced;
     const bytes = this.holder.length + pairSize(name, value);
     const fits = isCompact
       ? count <= MOST_PACKED && bytes <= MOST_PACKED_BYTES
       : count <= MOST_IRREGULAR_PAIRS && bytes <= MOST_IRREGULAR_BYTES;
-    if (fits && count <= this.mostPacked()) {
-      if (replaced) this.packed.update(this.found, value);
-      else this.packed.insert(this.placeOf(name, value, isCompact), name, value);
-      if (!isCompact) this.holder.tag = IRREGULAR;
-      return;
-    }
-    this.unpack();
-    if (replaced) this.update(name, value);
-    else this.insert(name, value);
+    if (!fits || count > this.mostPacked()) return false;
+    if (replaced) this.packed.update(this.found, value);
+    else this.packed.insert(this.placeOf(name, value, isCompact), name, value);
+    if (!isCompact) this.holder.tag |= IRREGULAR;
+    return true;
   }
 
   /** Each pair keeps its index. */
-  private unpack(): void {
+  protected unpack(): Table {
     const table = this.createTable();
-    for (let index = 0; index < this.size; index++) table.append(this.at(index), this.pair.value);
+    for (let index = 0; index < this.size; index++) this.moveToTable(table, index);
     this.holder.setCollection(this.type, table);
-    this.table = table;
+    return (this.table = table);
+  }
+
+  protected moveToTable(table: Table, index: number): void {
+    table.append(this.at(index), this.pair.value);
   }
 }

@@ -1,5 +1,7 @@
 import { parseInteger } from "../../protocol/numbers.ts";
 import { ValueType } from "../record.ts";
+import type { Holder } from "./holder.ts";
+import type { PackingLimits } from "./limits.ts";
 import { PairTable } from "./pair-table.ts";
 import { PairView } from "./pair-view.ts";
 import { partitionPoint } from "./partition-point.ts";
@@ -7,17 +9,33 @@ import { Slice } from "./slice.ts";
 
 const NOTHING = new Slice();
 const MINUS = 0x2d;
+/** The tag of a packed set that has had a member which is no integer. */
+const MIXED = 2;
 
 /** A set. A small set of integers is kept in ascending order, in which applications have come to expect it. */
 export class SetView extends PairView {
+  private isMixed = false;
+
   constructor() {
     super(ValueType.set);
+  }
+
+  override open(holder: Holder, limits?: PackingLimits): this {
+    this.isMixed = holder.exists && (holder.tag & MIXED) !== 0;
+    return super.open(holder, limits);
+  }
+
+  /** Whether Redis would have it in an intset. */
+  get isOfIntegers(): boolean {
+    return this.isCompact && !this.isMixed;
   }
 
   /** Says whether the member is new. */
   add(member: Slice): boolean {
     if (this.find(member)) return false;
+    if (this.isPacked) this.isMixed ||= Number.isNaN(parseInteger(member.bytes, member.start, member.end));
     this.insert(member, NOTHING);
+    if (this.isMixed) this.holder.tag |= MIXED;
     return true;
   }
 
@@ -25,16 +43,16 @@ export class SetView extends PairView {
     return new PairTable();
   }
 
-  protected isRegular({ bytes, start, end }: Slice): boolean {
-    return !Number.isNaN(parseInteger(bytes, start, end));
+  protected isRegular(member: Slice): boolean {
+    return !this.isMixed || member.length <= this.limits["set-max-listpack-value"];
   }
 
   protected mostPacked(): number {
-    return this.limits["set-max-intset-entries"];
+    return this.limits[this.isMixed ? "set-max-listpack-entries" : "set-max-intset-entries"];
   }
 
-  protected placeOf(member: Slice, _value: Slice, isCompact: boolean): number {
-    return isCompact ? partitionPoint(this.size, (index) => compareIntegers(this.at(index), member) < 0) : this.size;
+  protected placeOf(member: Slice): number {
+    return this.isMixed ? this.size : partitionPoint(this.size, (index) => compareIntegers(this.at(index), member) < 0);
   }
 }
 

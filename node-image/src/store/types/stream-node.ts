@@ -1,3 +1,4 @@
+import type { StreamEntry } from "../../protocol/rdb/value.ts";
 import { Chunk } from "./chunk-tree.ts";
 import {
   ARRAY_OVERHEAD,
@@ -43,6 +44,8 @@ export class StreamNode extends Chunk {
   /** NaN when too large for a number. */
   private readonly baseMilliseconds: number;
   private readonly nameCount: number;
+  /** A copy reads the same `bytes` up to its own `end`, so they must not be cut in place. */
+  private isShared = false;
 
   private constructor(baseId: StreamId, bytes: Buffer, nameCount: number, entriesStart: number) {
     super();
@@ -61,11 +64,34 @@ export class StreamNode extends Chunk {
     return new StreamNode(id, bytes, items.count / 2, end);
   }
 
+  /** The copy has no room to spare, so only the original ever appends to the bytes that they share. */
   copy(): StreamNode {
-    const copy = new StreamNode(this.baseId, this.bytes, this.nameCount, this.entriesStart);
-    Object.assign(copy, { lastId: this.lastId, added: this.added, count: this.count, end: this.end });
-    copy.resize(this.end);
+    const bytes = this.end === this.bytes.length ? this.bytes : this.bytes.subarray(0, this.end);
+    const copy = new StreamNode(this.baseId, bytes, this.nameCount, this.entriesStart);
+    copy.lastId = this.lastId;
+    copy.added = this.added;
+    copy.count = this.count;
+    copy.end = this.end;
+    copy.isShared = this.isShared = true;
     return copy;
+  }
+
+  /** What `entriesIn` needs to read the entries as they are now, whatever happens to the node later. */
+  freeze(): Buffer {
+    this.isShared = true;
+    return this.bytes;
+  }
+
+  entriesIn(bytes: Buffer, end: number): StreamEntry[] {
+    const entries: StreamEntry[] = [];
+    const view = new StreamEntryView();
+    for (let offset = this.entriesStart; offset < end; offset = skipString(bytes, offset)) {
+      const fields: string[] = [];
+      this.read(offset, view, bytes);
+      view.eachItem((item) => fields.push(item.text()));
+      entries.push({ id: view.id, fields });
+    }
+    return entries;
   }
 
   get memory(): number {
@@ -97,6 +123,7 @@ export class StreamNode extends Chunk {
 
   /** Removes the entries between two offsets. */
   cut(start: number, end: number): void {
+    if (this.isShared) this.resize(this.end);
     this.bytes.copyWithin(start, end, this.end);
     this.end -= end - start;
     if (this.bytes.length > 1024 + 4 * this.end) this.resize(this.end);
@@ -107,8 +134,7 @@ export class StreamNode extends Chunk {
     if (this.bytes.length > 64 + this.end * 1.125) this.resize(this.end);
   }
 
-  read(offset: number, into: StreamEntryView): void {
-    const { bytes } = this;
+  read(offset: number, into: StreamEntryView, bytes = this.bytes): void {
     const length = readNumber(bytes, offset);
     let at = offset + numberSize(length);
     const end = at + length;
@@ -145,6 +171,7 @@ export class StreamNode extends Chunk {
     const bytes = Buffer.allocUnsafeSlow(capacity);
     this.bytes.copy(bytes, 0, 0, this.end);
     this.bytes = bytes;
+    this.isShared = false;
   }
 }
 

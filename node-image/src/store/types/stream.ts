@@ -1,13 +1,17 @@
-import type { StreamEntry, StreamState } from "../../protocol/rdb/value.ts";
+import { Version } from "../../protocol/rdb/format.ts";
+import type { GroupHeader, StreamImage } from "../../protocol/rdb/value.ts";
 import { ChunkTree } from "./chunk-tree.ts";
-import { byName, ConsumerGroup, UNKNOWN_ENTRIES_READ } from "./consumer-group.ts";
+import { byName, ConsumerGroup, type GroupTotals, UNKNOWN_ENTRIES_READ } from "./consumer-group.ts";
 import type { Collection } from "./collection.ts";
 import type { PackingLimits } from "./limits.ts";
 import { OBJECT_OVERHEAD, skipString } from "./packing.ts";
 import { partitionPoint } from "./partition-point.ts";
-import { Slice } from "./slice.ts";
+import { ProducerLog } from "./producer-log.ts";
 import { LARGEST_ID, type StreamId } from "./stream-id.ts";
 import { type EntryItems, sizeOfItems, StreamEntryView, StreamNode } from "./stream-node.ts";
+
+/** What removing an entry does about groups: leaves it pending, takes it from them, or waits until none needs it. */
+export type References = "KEEPREF" | "DELREF" | "ACKED";
 
 export interface Trim {
   /** Keep this many entries, or those from this ID on. */
@@ -16,6 +20,7 @@ export interface Trim {
   approximate: boolean;
   /** The most entries to remove; 0 for no limit. */
   limit: number;
+  references?: References | undefined;
 }
 
 /** Holds when `stream-node-max-bytes` is 0 or larger. */
@@ -29,13 +34,19 @@ export class Stream implements Collection {
   lastId: StreamId = 0n;
   maxDeletedId: StreamId = 0n;
   entriesAdded = 0;
-  groupMemory = 0;
+  producers: ProducerLog | undefined = undefined;
+  private readonly groupTotals: GroupTotals = { memory: 0, released: 0 };
   private readonly nodes = new ChunkTree<StreamNode>();
   private nodeMemory = 0;
   private groups: Map<string, ConsumerGroup> | undefined = undefined;
 
   get memory(): number {
-    return 6 * OBJECT_OVERHEAD + this.nodeMemory + this.groupMemory;
+    return 6 * OBJECT_OVERHEAD + this.nodeMemory + this.groupTotals.memory + (this.producers?.memory ?? 0);
+  }
+
+  get version(): number {
+    if (this.groupTotals.released > 0) return Version.releasedEntries;
+    return this.producers ? Version.streamProducers : Version.portable;
   }
 
   get size(): number {
@@ -100,7 +111,9 @@ export class Stream implements Collection {
   }
 
   /** Returns how many entries went. */
-  trim({ threshold, approximate, limit }: Trim): number {
+  trim(trim: Trim): number {
+    const { threshold, approximate, limit, references = "KEEPREF" } = trim;
+    if (references !== "KEEPREF") return this.trimOneByOne(trim);
     const byLength = typeof threshold === "number";
     let removed = 0;
     for (let node = this.nodes.first; node; node = this.nodes.first) {
@@ -117,6 +130,19 @@ export class Stream implements Collection {
     return removed;
   }
 
+  /** Whether some group has yet to receive or to acknowledge this ID. */
+  isNeeded(id: StreamId): boolean {
+    for (const group of this.groups?.values() ?? []) if (group.lastDelivered < id || group.isPending(id)) return true;
+    return false;
+  }
+
+  /** Takes an ID from the pending entries of every group, and says whether any had it. */
+  dropReferences(id: StreamId): boolean {
+    let dropped = false;
+    for (const group of this.groups?.values() ?? []) dropped = group.acknowledge(id) || dropped;
+    return dropped;
+  }
+
   group(name: string): ConsumerGroup | undefined {
     return this.groups?.get(name);
   }
@@ -125,57 +151,57 @@ export class Stream implements Collection {
     return [...(this.groups?.values() ?? [])].sort(byName);
   }
 
-  addGroup(name: string, lastDelivered: StreamId, entriesRead: number): ConsumerGroup {
-    const group = new ConsumerGroup(name, lastDelivered, entriesRead, this);
-    (this.groups ??= new Map()).set(name, group);
+  addGroup(header: GroupHeader): ConsumerGroup {
+    const group = new ConsumerGroup(header, this.groupTotals);
+    (this.groups ??= new Map()).set(group.name, group);
     return group;
   }
 
   removeGroup(group: ConsumerGroup): void {
-    group.release();
+    group.close();
     this.groups?.delete(group.name);
   }
 
   /** Records that a group was given the entry `id`, the one after its last. */
   advance(group: ConsumerGroup, id: StreamId): void {
-    if (group.entriesRead !== UNKNOWN_ENTRIES_READ && !this.hasGapsFrom(id)) group.entriesRead++;
+    if (this.isCounted(group) && group.lastDelivered >= this.firstId) group.entriesRead++;
     else if (this.entriesAdded > 0) group.entriesRead = this.entriesAddedUpTo(id);
     group.lastDelivered = id;
   }
 
   /** How many entries the group has yet to be given, unless deletions make that unknowable. */
   lagOf(group: ConsumerGroup): number | undefined {
-    if (this.entriesAdded === 0) return 0;
-    const isCounted = group.entriesRead !== UNKNOWN_ENTRIES_READ && !this.hasGapsFrom(group.lastDelivered);
-    const read = isCounted ? group.entriesRead : this.entriesAddedUpTo(group.lastDelivered);
+    if (this.entriesAdded === 0 || this.size === 0) return 0;
+    const { firstId } = this;
+    if (group.lastDelivered < firstId && this.maxDeletedId < firstId) return this.size;
+    const read = this.isCounted(group) ? group.entriesRead : this.entriesAddedUpTo(group.lastDelivered);
     return read === UNKNOWN_ENTRIES_READ ? undefined : this.entriesAdded - read;
   }
 
-  *exportEntries(): Generator<StreamEntry, void> {
-    for (const entry of this.range(0n, LARGEST_ID)) {
-      const fields: string[] = [];
-      entry.eachItem((item) => fields.push(item.text()));
-      yield { id: entry.id, fields };
+  /** The stream as it is now, whatever happens to it later. It costs little for each node, and copies no entry. */
+  freeze(): StreamImage {
+    const [nodes, buffers, ends]: [StreamNode[], Buffer[], number[]] = [[], [], []];
+    for (let node = this.nodes.first; node; node = node.next) {
+      nodes.push(node);
+      buffers.push(node.freeze());
+      ends.push(node.end);
     }
-  }
-
-  exportState(): StreamState {
-    const { lastId, maxDeletedId, entriesAdded } = this;
-    return { lastId, maxDeletedId, entriesAdded, groups: this.sortedGroups().map((group) => group.export()) };
-  }
-
-  importEntries(entries: Iterable<StreamEntry>, limits: PackingLimits): void {
-    for (const { id, fields } of entries) {
-      const slices = fields.map((field) => new Slice().hold(field));
-      this.append(id, { count: slices.length, at: (index) => slices[index]! }, limits);
-    }
-  }
-
-  importState(state: StreamState): void {
-    this.lastId = state.lastId;
-    this.maxDeletedId = state.maxDeletedId;
-    this.entriesAdded = state.entriesAdded;
-    for (const group of state.groups) this.addGroup(group.name, group.lastDelivered, group.entriesRead).import(group);
+    const { size, firstId, lastId, maxDeletedId, entriesAdded } = this;
+    return {
+      length: size,
+      firstId,
+      lastId,
+      maxDeletedId,
+      entriesAdded,
+      nodes: {
+        length: nodes.length,
+        *[Symbol.iterator]() {
+          for (const [at, node] of nodes.entries()) yield node.entriesIn(buffers[at]!, ends[at]!);
+        },
+      },
+      groups: this.sortedGroups().map((group) => group.freeze()),
+      producers: this.producers?.export(),
+    };
   }
 
   clone(): Stream {
@@ -185,19 +211,45 @@ export class Stream implements Collection {
       copy.nodes.insert(duplicate, copy.nodes.last);
       copy.nodeMemory += duplicate.memory;
     }
-    copy.importState(this.exportState());
+    copy.lastId = this.lastId;
+    copy.maxDeletedId = this.maxDeletedId;
+    copy.entriesAdded = this.entriesAdded;
+    for (const group of this.groups?.values() ?? []) group.copyTo(copy.addGroup(group));
+    copy.producers = this.producers && ProducerLog.from(this.producers.export());
     return copy;
   }
 
-  /** Whether XDEL may have removed an entry at or after `id`. */
-  private hasGapsFrom(id: StreamId): boolean {
-    return this.size > 0 && this.maxDeletedId !== 0n && id <= this.maxDeletedId && this.firstId <= this.maxDeletedId;
+  /** Whether the group's count of entries read can be trusted: XDEL has removed none that it has yet to be given. */
+  private isCounted({ entriesRead, lastDelivered }: ConsumerGroup): boolean {
+    const hasGaps = this.size > 0 && this.maxDeletedId !== 0n && lastDelivered <= this.maxDeletedId;
+    return entriesRead !== UNKNOWN_ENTRIES_READ && !hasGaps;
+  }
+
+  private trimOneByOne({ threshold, limit, references }: Trim): number {
+    const byLength = typeof threshold === "number";
+    let removed = 0;
+    for (let node = this.nodes.first, isWhole = true; node && isWhole; node = node.next) {
+      if (limit > 0 && removed + node.count > limit) break;
+      isWhole = byLength ? this.size - node.count >= threshold : node.lastId < threshold;
+      for (let offset = node.entriesStart, left = node.count; left > 0; left--) {
+        const id = idAt(node, offset);
+        if (byLength ? this.size <= threshold : id >= threshold) break;
+        if (references === "ACKED" && this.isNeeded(id)) offset = skipString(node.bytes, offset);
+        else {
+          this.dropReferences(id);
+          this.cut(node, offset, 1);
+          removed++;
+        }
+      }
+    }
+    return removed;
   }
 
   /** Known only at the two ends of the stream, and at the front only while no gap lies behind it. */
   private entriesAddedUpTo(id: StreamId): number {
     if (this.entriesAdded === 0 || id === this.lastId || (this.size === 0 && id < this.lastId))
       return this.entriesAdded;
+    if (id !== 0n && id < this.maxDeletedId) return UNKNOWN_ENTRIES_READ;
     const { firstId } = this;
     if (id > this.lastId || id > firstId || (this.maxDeletedId !== 0n && this.maxDeletedId >= firstId)) {
       return UNKNOWN_ENTRIES_READ;

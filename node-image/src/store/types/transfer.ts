@@ -1,7 +1,7 @@
 /** Collections as snapshots, DUMP and RESTORE see them. */
-import type { CollectionPart, CollectionType, CollectionWriter } from "../../protocol/rdb/value.ts";
+import type { CollectionPart, CollectionType, CollectionWriter, StreamPiece } from "../../protocol/rdb/value.ts";
 import type { Entry } from "../entry.ts";
-import { ValueType } from "../record.ts";
+import { NEVER, ValueType } from "../record.ts";
 import { HashView } from "./hash-view.ts";
 import { Draft } from "./holder.ts";
 import { DEFAULT_LIMITS, type PackingLimits } from "./limits.ts";
@@ -10,6 +10,7 @@ import { SetView } from "./set-view.ts";
 import { shared } from "./shared-views.ts";
 import { Slice } from "./slice.ts";
 import { SortedSetView } from "./sorted-set-view.ts";
+import { StreamBuilder } from "./stream-builder.ts";
 import { Stream } from "./stream.ts";
 
 const ELEMENTS_PER_STEP = 500;
@@ -27,15 +28,17 @@ for (const view of [views.list, views.set, views.hash, views.zset]) shared(view)
 
 /**
  * Writes a list, set, hash, sorted set or stream. Of a large one it writes only the start and returns an iterator,
- * each step of which writes some more; the value must not change until that is done.
+ * each step of which writes some more; the value must not change until that is done. Without `withDeadlines`, a
+ * hash is written as if none of its fields expired.
  */
-export function exportValue(entry: Entry, writer: CollectionWriter): Iterator<unknown> | undefined {
+export function exportValue(
+  entry: Entry,
+  writer: CollectionWriter,
+  withDeadlines = true,
+): Iterator<unknown> | undefined {
   const { collection } = entry;
-  if (collection instanceof Stream) {
-    writer.stream(collection.exportEntries(), collection.exportState());
-    return undefined;
-  }
-  const { size, writeElement } = beginExport(entry, writer, collection ? new Views() : views);
+  if (collection instanceof Stream) return writer.stream(collection.freeze());
+  const { size, writeElement } = beginExport(entry, writer, collection ? new Views() : views, withDeadlines);
   const steps = inSteps(size, writeElement);
   if (collection) return steps;
   while (!steps.next().done);
@@ -49,7 +52,7 @@ function* inSteps(size: number, writeElement: (index: number) => void): Generato
   }
 }
 
-function beginExport(entry: Entry, writer: CollectionWriter, { list, set, hash, zset }: Views) {
+function beginExport(entry: Entry, writer: CollectionWriter, { list, set, hash, zset }: Views, withDeadlines: boolean) {
   const write = ({ bytes, start, end }: Slice): void => writer.bytes(bytes, start, end);
   const begin = (type: Exclude<CollectionType, "stream">, size: number, writeElement: (index: number) => void) => {
     writer.begin(type, size);
@@ -60,11 +63,20 @@ function beginExport(entry: Entry, writer: CollectionWriter, { list, set, hash, 
       return begin("list", list.open(entry).size, (index) => write(list.at(index)));
     case ValueType.set:
       return begin("set", set.open(entry).size, (index) => write(set.at(index)));
-    case ValueType.hash:
-      return begin("hash", hash.open(entry).size, (index) => {
+    case ValueType.hash: {
+      const { size, earliestDeadline } = hash.open(entry);
+      const writeField = (index: number): void => {
         write(hash.at(index));
         write(hash.value);
-      });
+      };
+      if (earliestDeadline === NEVER || !withDeadlines) return begin("hash", size, writeField);
+      writer.beginTimedHash(size, earliestDeadline);
+      const writeElement = (index: number): void => {
+        hash.at(index);
+        writer.timedField(hash.deadline, () => writeField(index));
+      };
+      return { size, writeElement };
+    }
     default:
       return begin("zset", zset.open(entry).size, (rank) => {
         write(zset.atRank(rank));
@@ -79,6 +91,7 @@ const value = new Slice();
 /** Gathers one collection from its parts. It belongs to no keyspace until it is stored. */
 export class CollectionBuilder {
   private readonly draft = new Draft();
+  private stream: StreamBuilder | undefined = undefined;
   private readonly limits: PackingLimits;
 
   constructor(limits: PackingLimits = DEFAULT_LIMITS) {
@@ -87,7 +100,7 @@ export class CollectionBuilder {
 
   /** Throws on a member or field that it already has. */
   add(part: CollectionPart): void {
-    if (part.type === "stream") return this.addToStream(part);
+    if (part.type === "stream") return this.addToStream(part.piece);
     const { draft, limits } = this;
     const { items } = part;
     if (part.type === "list") {
@@ -96,7 +109,7 @@ export class CollectionBuilder {
     } else if (part.type === "hash") {
       const hash = views.hash.open(draft, limits);
       for (let at = 0; at < items.length; at += 2)
-        expectNew(hash.set(name.hold(items[at]!), value.hold(items[at + 1]!)));
+        expectNew(hash.set(name.hold(items[at]!), value.hold(items[at + 1]!), part.deadlines?.[at / 2]));
     } else if (part.type === "zset") {
       const zset = views.zset.open(draft, limits);
       for (const [at, item] of items.entries()) {
@@ -114,11 +127,10 @@ export class CollectionBuilder {
     this.draft.storeIn(entry);
   }
 
-  private addToStream({ entries, state }: Extract<CollectionPart, { type: "stream" }>): void {
-    const stream = this.draft.collection instanceof Stream ? this.draft.collection : new Stream();
-    this.draft.setCollection(ValueType.stream, stream);
-    stream.importEntries(entries, this.limits);
-    if (state) stream.importState(state);
+  private addToStream(piece: StreamPiece): void {
+    this.stream ??= new StreamBuilder(this.limits);
+    this.draft.setCollection(ValueType.stream, this.stream.stream);
+    this.stream.add(piece);
   }
 }
 

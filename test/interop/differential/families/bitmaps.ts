@@ -17,7 +17,7 @@ export const bitmaps: Family = {
     "GETBIT <key> <offset>",
     "*3 BITCOUNT <key> [<index> <index> [BYTE|BIT]|<index> <index> BIT]",
     "*3 BITPOS <key> (0|1) [<index> [<index> [BYTE|BIT]]|<index> <index> BIT]",
-    "*2 BITOP ((AND|OR|XOR) <key> {<key>}|NOT <key> <key>)",
+    "*2 BITOP ((AND|OR|XOR|DIFF|DIFF1|ANDOR|ONE) <key> {<key>}|NOT <key> <key>)",
     "*4 BITFIELD <key> {GET <field>|SET <field> <integer>|INCRBY <field> <integer>|OVERFLOW (WRAP|SAT)}",
     // One write must succeed: a command that only pads the string is passed on by us, and not by Redis.
     "*2 BITFIELD <key> INCRBY u8 0 1 OVERFLOW FAIL {SET <field> <integer>|INCRBY <field> <integer>}",

@@ -10,11 +10,12 @@ export const sort: Family = {
     weights: () => "{t}weight*",
     record: (random) => `{t}record${random.int(-20, 20)}`,
     fields: () => "{t}record*->field",
+    stored: () => "{t}sortstored",
     numbers: () => "{t}numbers",
   },
   templates: [
     "*2 RPUSH <numbers> {<integer>|<float>}",
-    "RPUSH <list> {<member>|<integer>}",
+    "RPUSH <list> {a|B|aa|007|<integer>}",
     "SADD <set> {<integer>}",
     "ZADD <zset> {<index> <integer>}",
     "DEL (<list>|<set>|<zset>|<numbers>)",
@@ -22,6 +23,6 @@ export const sort: Family = {
     "*2 SORT (<numbers>|<list>|<set>|<zset>) [BY nosort] [LIMIT <index> <index>] [DESC] [ALPHA] STORE <list>",
     "*2 SORT (<list>|<zset>) BY nosort [LIMIT <index> <index>] [DESC]",
     "*2 (SET <weight> <integer>|HSET <record> field <integer>)",
-    "*3 (SORT|SORT_RO) (<list>|<set>|<zset>) [BY (<weights>|<fields>)] {GET (#|<weights>|<fields>|plain)} [STORE <list>]",
+    "*3 (SORT|SORT_RO) (<list>|<set>|<zset>) [BY (<weights>|<fields>)] {GET (#|<weights>|<fields>|plain)} [STORE <stored>]",
   ],
 };

@@ -4,7 +4,22 @@ import { countedKeys, key, manyMember, member } from "../vocabulary.ts";
 
 function score(random: Random): string | number {
   if (random.chance(0.8)) return random.int(-5, 10);
-  return random.pick(["0.1", "-1.5", "inf", "-inf", "+inf", "1e20", "1e-7", "3.0", "9007199254740993", "1e308"]);
+  return random.pick([
+    "0.1",
+    "-1.5",
+    "inf",
+    "-inf",
+    "+inf",
+    "1e20",
+    "1e-7",
+    "3.0",
+    "9007199254740993",
+    "1e308",
+    "12345.1234567",
+    "0.00012345678",
+    "4e18",
+    "5e18",
+  ]);
 }
 
 function weightedKeys(random: Random): (string | number)[] {
@@ -36,7 +51,7 @@ export const sortedSets: Family = {
     "SADD <plain> {<member>}",
     "*2 ZINCRBY <key> <score> <member>",
     "*2 ZREM <key> {<member>}",
-    "*3 (ZSCORE|ZRANK|ZREVRANK) <key> <member>",
+    "*3 (ZSCORE|ZRANK|ZREVRANK) <key> <member> [WITHSCORE]",
     "ZMSCORE <key> {<member>}",
     "(ZCARD <key>|ZCOUNT <key> <bound> <bound>|ZLEXCOUNT <level> <name> <name>)",
     "*2 (ZRANGE <key> <index> <index> [REV]|ZREVRANGE <key> <index> <index>) [WITHSCORES]",
@@ -50,8 +65,8 @@ export const sortedSets: Family = {
     "ZREMRANGEBYLEX <level> <name> <name>",
     "*2 (ZPOPMIN|ZPOPMAX) <key> [<count>]",
     "ZMPOP <keys> (MIN|MAX) [COUNT <count>]",
-    "*2 (ZUNION|ZINTER) <weightedKeys> [AGGREGATE (SUM|MIN|MAX)] [WITHSCORES]",
-    "(ZUNIONSTORE|ZINTERSTORE) <key> <weightedKeys> [AGGREGATE (SUM|MIN|MAX)]",
+    "*2 (ZUNION|ZINTER) <weightedKeys> [AGGREGATE (SUM|MIN|MAX|COUNT)] [WITHSCORES]",
+    "(ZUNIONSTORE|ZINTERSTORE) <key> <weightedKeys> [AGGREGATE (SUM|MIN|MAX|COUNT)]",
     "(ZDIFF <keys> [WITHSCORES]|ZDIFFSTORE <key> <keys>|ZINTERCARD <keys> [LIMIT <count>])",
     "ZRANDMEMBER <key> [<index> [WITHSCORES]|100000 [WITHSCORES]]",
     "ZSCAN <key> 0 COUNT 100000 [MATCH <pattern>]",

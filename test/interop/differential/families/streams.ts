@@ -32,6 +32,10 @@ export const streams: Family = {
     id,
     bound,
     newId: (random, step) => `${millisecondsAt(step)}${random.pick(["-*", "-*", "-*", "", "-1"])}`,
+    ids: (random, step) => {
+      const ids = random.several(1, 3, () => id(random, step));
+      return ["IDS", ids.length, ...ids];
+    },
     // Far ahead of the clock, where `*` only counts up.
     future: (random) => random.pick(["9007199254740993-5", `${UINT64_MAX}-18446744073709551613`]),
     // Short, so that nodes fill by their number of entries, which is the same in both servers.
@@ -40,13 +44,18 @@ export const streams: Family = {
     consumer: (random) => random.pick(["alice", "bob", "carol"]),
     idle: (random) => (random.chance(0.8) ? 0 : 1_000_000_000),
     length: (random) => random.pick([0, 1, 5, 20, 20, 50, 50, 120, 120]),
-    reads: (random, step) => streamsClause(random, () => (random.chance(0.2) ? "$" : id(random, step))),
+    reads: (random, step) =>
+      streamsClause(random, () => (random.chance(0.2) ? random.pick(["$", "+"]) : id(random, step))),
     groupReads: (random, step) => streamsClause(random, () => (random.chance(0.7) ? ">" : id(random, step))),
   },
   templates: [
     "*16 XADD <key> <newId> (f <short>|f <short>|{<short> <short>})",
-    "*2 XADD <key> [NOMKSTREAM] (MAXLEN [=|~] <length>|MINID [=|~] <id>) [LIMIT <count>] <newId> f <short>",
-    "(XTRIM <key> MAXLEN [=|~] <length>|XTRIM <key> MINID [=|~] <id>) [LIMIT <count>]",
+    "*2 XADD <key> [NOMKSTREAM] [KEEPREF|DELREF|ACKED] (MAXLEN [=|~] <length>|MINID [=|~] <id>) [LIMIT <count>] <newId> f <short>",
+    "(XTRIM <key> MAXLEN [=|~] <length>|XTRIM <key> MINID [=|~] <id>) [LIMIT <count>] [KEEPREF|DELREF|ACKED]",
+    "*2 (XDELEX <key>|XACKDEL <key> <group>) ([KEEPREF|DELREF|ACKED] <ids>|<ids> ACKED)",
+    "*3 XNACK <key> <group> (SILENT|FAIL|FATAL) <ids> [RETRYCOUNT <count>] [FORCE]",
+    "*2 XREADGROUP GROUP <group> <consumer> [COUNT <count>] CLAIM <idle> [NOACK] <groupReads>",
+    "XCFGSET <key> [IDMP-DURATION <length>] [IDMP-MAXSIZE <length>]",
     "*2 XDEL <key> {<id>}",
     "XLEN <key>",
     "*2 (XRANGE <key> (-|<bound>) (+|<bound>)|XREVRANGE <key> (+|<bound>) (-|<bound>)) [COUNT <index>]",
@@ -64,5 +73,9 @@ export const streams: Family = {
     "(XGROUP DESTROY <key> <group>|TYPE <key>|OBJECT ENCODING <key>|COPY <key> <key> REPLACE|XLEN <key>)",
   ],
   blocking: ["XREAD BLOCK (0|10) <reads>", "XREADGROUP GROUP <group> <consumer> BLOCK 0 <groupReads>"],
-  unrepeatable: ["*2 XADD <clock> [MAXLEN ~ <length>] * f <short>", "XADD <clock> (<future>|*|*|*|*|*) f v"],
+  unrepeatable: [
+    "*2 XADD <clock> [MAXLEN ~ <length>] * f <short>",
+    "XADD <clock> (IDMP <consumer> <short>|IDMPAUTO <consumer>) * f <short>",
+    "XADD <clock> (<future>|*|*|*|*|*) f v",
+  ],
 };

@@ -5,11 +5,11 @@ import type { Entry } from "../../../store/entry.ts";
 import { ValueType } from "../../../store/record.ts";
 import type { ConsumerGroup } from "../../../store/types/consumer-group.ts";
 import { LARGEST_ID, LARGEST_PART, makeId, type StreamId } from "../../../store/types/stream-id.ts";
-import { Stream } from "../../../store/types/stream.ts";
+import { type References, Stream } from "../../../store/types/stream.ts";
 
 export const INVALID_ID = "ERR Invalid stream ID specified as stream command argument";
 
-/** Counters of entries and deliveries are exact up to here, and larger ones are refused. */
+/** Counters of entries are exact up to here, and larger ones are refused. */
 export function counter(call: Call, index: number, message?: string): number {
   const value = call.integer(index, message);
   return value <= Number.MAX_SAFE_INTEGER ? value : fail("ERR value is out of range");
@@ -46,6 +46,8 @@ export function requireGroupOfKey(entry: Entry, name: string): Target {
   return findGroup(entry, name) ?? fail(`NOGROUP No such consumer group '${name}' for key name '${entry.name}'`);
 }
 
+const REFERENCES = ["KEEPREF", "DELREF", "ACKED"] as const;
+
 const ID = /^\s*\+?(\d+)(?:-\s*\+?(\d+))?$/;
 const LONGEST_ID = 127;
 
@@ -73,6 +75,10 @@ export function boundAt(call: Call, index: number, side: "start" | "end"): Strea
   if (!text.startsWith("(")) return parseLooseId(text, missingSequence);
   const id = (parseId(text.slice(1), missingSequence) ?? fail(INVALID_ID)) + (side === "start" ? 1n : -1n);
   return id >= 0n && id <= LARGEST_ID ? id : fail(`ERR invalid ${side} ID for the interval`);
+}
+
+export function referencesAt(call: Call, index: number): References | undefined {
+  return REFERENCES.find((name) => call.is(index, name));
 }
 
 export function badSubcommand(call: Call): never {

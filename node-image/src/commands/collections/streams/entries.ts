@@ -8,12 +8,13 @@ import { ValueType } from "../../../store/record.ts";
 import type { Slice } from "../../../store/types/slice.ts";
 import { LARGEST_ID, makeId, millisecondsOf, type StreamId } from "../../../store/types/stream-id.ts";
 import type { EntryItems } from "../../../store/types/stream-node.ts";
-import type { Stream, Trim } from "../../../store/types/stream.ts";
-import { declare, GROW_FAST, READ, READ_FAST, WRITE, WRITE_FAST } from "../declare.ts";
-import { argument, indexesBetween, replySlice } from "../elements.ts";
-import { boundAt, counter, createStream, idAt, INVALID_ID, parseId, streamOf } from "./arguments.ts";
+import type { References, Stream, Trim } from "../../../store/types/stream.ts";
+import { declare, GROW_FAST, READ, READ_FAST, WRITE } from "../declare.ts";
+import { argument, replySlice } from "../elements.ts";
+import { boundAt, counter, createStream, idAt, INVALID_ID, parseId, referencesAt, streamOf } from "./arguments.ts";
 import { noteChange } from "./deliveries.ts";
 import { replyEntries, replyId } from "./replies.ts";
+import { producersOf, tokenOfFields } from "./producers.ts";
 
 const NOT_ABOVE_TOP = "ERR The ID specified in XADD is equal or smaller than the target stream top item";
 
@@ -23,15 +24,19 @@ const STAR = 0x2a;
 interface Options {
   readonly trim: (Trim & { readonly thresholdIndex: number }) | undefined;
   readonly creates: boolean;
+  /** Who adds the entry, and under which token, if it must be added only once. Without a token, its fields make one. */
+  readonly producer: { name: string; token: string | undefined } | undefined;
   /** The first argument that is no option. */
   readonly end: number;
 }
 
-const NO_OPTIONS: Options = { trim: undefined, creates: true, end: 2 };
+const NO_OPTIONS: Options = { trim: undefined, creates: true, producer: undefined, end: 2 };
 
 function parseOptions(call: Call, isAdding: boolean): Options {
   let trim: Options["trim"];
   let limit: number | undefined;
+  let references: References | undefined;
+  let producer: Options["producer"];
   let creates = true;
   let index = 2;
   for (; index < call.count; index++) {
@@ -44,10 +49,22 @@ function parseOptions(call: Call, isAdding: boolean): Options {
       limit = call.integer(++index);
       if (limit < 0) fail("ERR The LIMIT argument must be >= 0.");
     } else if (isAdding && call.is(index, "NOMKSTREAM")) creates = false;
-    else if (isAdding) break;
+    else if (!references && referencesAt(call, index)) references = referencesAt(call, index);
+    else if (
+      isAdding &&
+      ((hasValue && call.is(index, "IDMPAUTO")) || (index + 2 < call.count && call.is(index, "IDMP")))
+    ) {
+      if (producer) fail(`${SYNTAX_ERROR}, IDMP/IDMPAUTO specified multiple times`);
+      producer = parseProducer(call, index);
+      index += producer.token === undefined ? 1 : 2;
+    } else if (isAdding) break;
     else fail(SYNTAX_ERROR);
   }
   if (isAdding && index < call.count) parseNewId(call, index);
+  if (producer && index < call.count && !call.is(index, "*") && !call.trusted) {
+    fail(`${SYNTAX_ERROR}, IDMP/IDMPAUTO can be used only with auto-generated IDs`);
+  }
+  if (trim) trim.references = references;
   if (limit && !trim) fail(`${SYNTAX_ERROR}, LIMIT cannot be used without specifying a trimming strategy`);
   if (!isAdding && !trim) fail(`${SYNTAX_ERROR}, XTRIM must be called with a trimming strategy`);
   // A primary has already turned `~` into the exact threshold that it reached, and left LIMIT standing.
@@ -56,7 +73,15 @@ function parseOptions(call: Call, isAdding: boolean): Options {
       fail(`${SYNTAX_ERROR}, LIMIT cannot be used without the special ~ option`);
     if (trim?.approximate) trim.limit = limit ?? defaultLimit(call);
   }
-  return { trim, creates, end: index };
+  return { trim, creates, producer, end: index };
+}
+
+function parseProducer(call: Call, index: number): NonNullable<Options["producer"]> {
+  const option = call.keyword(index);
+  const [name, token] = [call.text(index + 1), option === "IDMP" ? call.text(index + 2) : undefined];
+  if (name === "") fail(`${SYNTAX_ERROR}, ${option} requires a non-empty producer ID`);
+  if (token === "") fail(`${SYNTAX_ERROR}, IDMP requires a non-empty idempotent ID`);
+  return { name, token };
 }
 
 function parseThreshold(call: Call, index: number): Trim & { thresholdIndex: number } {
@@ -124,13 +149,28 @@ function xadd(call: Call): void {
   if (!entry.exists && !options.creates) return call.reply.null();
 
   const stream = streamOf(entry) ?? createStream(entry);
+  const { producer } = options;
+  const token = producer ? (producer.token ?? tokenOfFields(call, options.end + 1)) : "";
+  if (producer && isRepeated(call, stream, producer.name, token, wanted)) return;
   const id = chooseId(wanted, stream.lastId, call.keyspace.now);
+  if (producer) (stream.producers = producersOf(call, stream)).record(producer.name, token, id);
   stream.append(id, items, call.settings);
   const trimmed = options.trim ? stream.trim(options.trim) : 0;
   call.changed(entry, "stream", "xadd");
   if (trimmed > 0) call.notify(entry, "stream", "xtrim");
   replyId(call.reply, id);
   if (wanted.exact === undefined || options.trim?.approximate) writeExactForm(call.rewrite(), call, stream, options);
+}
+
+/** Answers with the ID that the token was given before, if it was. */
+function isRepeated(call: Call, { producers }: Stream, producer: string, token: string, wanted: NewId): boolean {
+  producers?.forgetOld(call.keyspace.now, producer);
+  const earlier = producers?.find(producer, token);
+  // The primary has decided: it passes on an addition with its ID, and (if it is Redis) a repeat without one.
+  if (call.trusted ? wanted !== BY_CLOCK : earlier === undefined) return false;
+  if (producers) producers.duplicates++;
+  replyId(call.reply, earlier ?? 0n);
+  return true;
 }
 
 function xtrim(call: Call): void {
@@ -158,15 +198,6 @@ function writeExactForm(writer: RespWriter | undefined, call: Call, stream: Stre
   }
 }
 
-function xdel(call: Call): void {
-  const entry = call.write(1, ValueType.stream);
-  const stream = streamOf(entry);
-  const ids = stream ? indexesBetween(2, call.count).map((index) => idAt(call, index)) : [];
-  const deleted = ids.filter((id) => stream?.delete(id)).length;
-  if (deleted > 0) call.changed(entry, "stream", "xdel", deleted);
-  call.reply.integer(deleted);
-}
-
 function parseHistory(call: Call, lastId: StreamId): { entriesAdded: number | undefined; maxDeletedId: StreamId } {
   let entriesAdded: number | undefined;
   let maxDeletedId = 0n;
@@ -186,6 +217,7 @@ function xsetid(call: Call): void {
   const { entriesAdded, maxDeletedId } = parseHistory(call, lastId);
   const entry = call.write(1, ValueType.stream);
   const stream = streamOf(entry) ?? fail(NO_SUCH_KEY);
+  if (lastId < stream.maxDeletedId) fail("ERR The ID specified in XSETID is smaller than current max_deleted_entry_id");
   if (lastId < (stream.lastEntry?.id ?? 0n))
     fail("ERR The ID specified in XSETID is smaller than the target stream top item");
   if ((entriesAdded ?? Infinity) < stream.size) {
@@ -220,7 +252,6 @@ const ADDS = [{ ...keyAt(1, "RW update"), notes: "It may trim as well as insert"
 export const entryCommands: CommandSpec[] = [
   random("xadd", -5, GROW_FAST, ADDS, xadd, "Appends an entry"),
   random("xtrim", -4, WRITE, "RW delete", xtrim, "Removes the oldest entries"),
-  command("xdel", -3, WRITE_FAST, "RW delete", xdel, "Removes entries by ID"),
   command("xsetid", -3, GROW_FAST, "RW update", xsetid, "Sets the last ID that a stream has given out"),
   command("xlen", 2, READ_FAST, "RO", xlen, "Counts the entries"),
   command("xrange", -4, READ, "RO access", (call) => range(call, false), "Returns a range of entries"),

@@ -47,7 +47,11 @@ function create(call: Call): void {
   const existing = streamOf(entry);
   const id = call.is(4, "$") ? (existing?.lastId ?? 0n) : idAt(call, 4);
   if (existing?.group(call.text(3))) fail("BUSYGROUP Consumer Group name already exists");
-  (existing ?? createStream(entry)).addGroup(call.text(3), id, entriesRead);
+  (existing ?? createStream(entry)).addGroup({
+    name: call.text(3),
+    lastDelivered: id,
+    entriesRead: Math.min(entriesRead, existing?.entriesAdded ?? 0),
+  });
   if (existing) noteChange(call, entry, "xgroup-create");
   else call.changed(entry, "stream", "xgroup-create");
   call.reply.ok();
@@ -58,7 +62,7 @@ function setId(call: Call): void {
   const { entry, stream, group } = requireGroupOfKey(writeStream(call), call.text(3));
   if (call.count > 7) badSubcommand(call);
   group.lastDelivered = call.is(4, "$") ? stream.lastId : parseLooseId(call.text(4));
-  group.entriesRead = entriesRead;
+  group.entriesRead = Math.min(entriesRead, stream.entriesAdded);
   noteChange(call, entry, "xgroup-setid");
   call.reply.ok();
 }
@@ -83,7 +87,7 @@ function createConsumer(call: Call): void {
 function deleteConsumer(call: Call): void {
   const { entry, group } = requireGroupOfKey(writeStream(call), call.text(3));
   const consumer = group.consumers.get(call.text(4));
-  call.reply.integer(consumer?.pending.size ?? 0);
+  call.reply.integer(consumer?.held.size ?? 0);
   if (!consumer) return;
   group.removeConsumer(consumer);
   noteChange(call, entry, "xgroup-delconsumer");

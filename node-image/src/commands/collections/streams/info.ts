@@ -13,9 +13,10 @@ import type { Stream } from "../../../store/types/stream.ts";
 import { declare, READ } from "../declare.ts";
 import { badSubcommand, requireGroupOfKey, streamOf } from "./arguments.ts";
 import { replyEach, replyEntries, replyEntry } from "./replies.ts";
+import { producersOf } from "./producers.ts";
 
 /** A function stands for a value that it writes itself. */
-type Value = string | number | undefined | (() => unknown);
+type Value = string | number | bigint | undefined | (() => unknown);
 type Fields = Record<string, Value>;
 
 const DEFAULT_COUNT = 10;
@@ -55,7 +56,7 @@ function groups(call: Call): void {
     return {
       name: group.name,
       consumers: group.consumers.size,
-      pending: group.pending.size,
+      pending: group.pendingCount,
       ...progress(stream, group),
     };
   });
@@ -67,31 +68,37 @@ function consumers(call: Call): void {
   replyRecords(
     call.reply,
     requireGroupOfKey(entry, call.text(3)).group.sortedConsumers(),
-    ({ name, pending, seenTime }) => {
-      return { name, pending: pending.size, idle: Math.max(0, call.keyspace.now - seenTime) };
+    ({ name, held, seenTime, activeTime }) => {
+      const since = (time: number): number => Math.max(0, call.keyspace.now - time);
+      return { name, pending: held.size, idle: since(seenTime), inactive: activeTime < 0 ? -1 : since(activeTime) };
     },
   );
 }
 
 /** A group's rows name the consumer; a consumer's own do not. */
-function pendingFields(reply: RespWriter, holder: Consumer | ConsumerGroup, limit: number): Fields {
-  const writeRows = (): unknown =>
-    replyEach(reply, holder.pending.from(0n), limit, ({ id, consumer, time, count }) => {
-      const row = [formatId(id), ...(holder === consumer ? [] : [consumer.name]), time, count];
+function pendingRows(reply: RespWriter, group: ConsumerGroup, limit: number, holder?: Consumer): Value {
+  return () =>
+    replyEach(reply, group.deliveriesFrom(0n, holder), limit, ({ id, consumer, time, count }) => {
+      const row = [formatId(id), ...(holder ? [] : [consumer?.name ?? ""]), time, count];
       replyEach(reply, row, Infinity, (value) => replyValue(reply, value));
     });
-  return { "pel-count": holder.pending.size, pending: writeRows };
 }
 
 function details(reply: RespWriter, stream: Stream, limit: number): Fields {
-  const describeConsumer = (consumer: Consumer): Fields => {
-    return { name: consumer.name, "seen-time": consumer.seenTime, ...pendingFields(reply, consumer, limit) };
-  };
   const describeGroup = (group: ConsumerGroup): Fields => ({
     name: group.name,
     ...progress(stream, group),
-    ...pendingFields(reply, group, limit),
-    consumers: () => replyRecords(reply, group.sortedConsumers(), describeConsumer),
+    "pel-count": group.pendingCount,
+    "nacked-count": group.releasedCount,
+    pending: pendingRows(reply, group, limit),
+    consumers: () =>
+      replyRecords(reply, group.sortedConsumers(), (consumer) => ({
+        name: consumer.name,
+        "seen-time": consumer.seenTime,
+        "active-time": consumer.activeTime,
+        "pel-count": consumer.held.size,
+        pending: pendingRows(reply, group, limit, consumer),
+      })),
   });
   return {
     entries: () => replyEntries(reply, stream.range(0n, LARGEST_ID), limit),
@@ -118,6 +125,8 @@ function parseFull(call: Call): number {
 function describeStream(call: Call): void {
   const { reply } = call;
   const stream = readStream(call);
+  const producers = producersOf(call, stream);
+  producers.forgetOld(call.keyspace.now);
   replyFields(reply, {
     length: stream.size,
     "radix-tree-keys": stream.nodeCount,
@@ -126,6 +135,12 @@ function describeStream(call: Call): void {
     "max-deleted-entry-id": formatId(stream.maxDeletedId),
     "entries-added": stream.entriesAdded,
     "recorded-first-entry-id": formatId(stream.firstId),
+    "idmp-duration": producers.durationSeconds,
+    "idmp-maxsize": producers.maxSize,
+    "pids-tracked": producers.producerCount,
+    "iids-tracked": producers.tokenCount,
+    "iids-added": producers.added,
+    "iids-duplicates": producers.duplicates,
     ...(call.count === 3 ? overview(reply, stream) : details(reply, stream, parseFull(call))),
   });
 }

@@ -4,40 +4,35 @@ import type { CommandSpec } from "../../../engine/command.ts";
 import { fail, SYNTAX_ERROR } from "../../../engine/errors.ts";
 import type { RespWriter } from "../../../protocol/resp-writer.ts";
 import { ValueType } from "../../../store/record.ts";
-import type { ConsumerGroup, Delivery } from "../../../store/types/consumer-group.ts";
+import type { Consumer, ConsumerGroup, Delivery } from "../../../store/types/consumer-group.ts";
 import { formatId, type StreamId } from "../../../store/types/stream-id.ts";
 import { declare, READ, WRITE_FAST } from "../declare.ts";
 import { indexesBetween } from "../elements.ts";
-import { boundAt, counter, findGroup, idAt, parseId, requireGroup, type Target } from "./arguments.ts";
-import { noteChange, propagateDelivery, propagatePosition, visitConsumer } from "./deliveries.ts";
+import { boundAt, findGroup, idAt, parseId, requireGroup, type Target } from "./arguments.ts";
+import { deliver, noteChange, oneMore, propagateDelivery, propagatePosition, asConsumer } from "./deliveries.ts";
 import { replyEach, replyEntry, replyId } from "./replies.ts";
 
 function xack(call: Call): void {
   const target = findGroup(call.read(1, ValueType.stream), call.text(2));
   if (!target) return call.reply.integer(0);
   const { entry, group } = target;
-  const before = group.pending.size;
   entry.prepareWrite();
   for (const id of indexesBetween(3, call.count).map((index) => idAt(call, index))) {
-    const delivery = group.pending.get(id);
-    if (!delivery) continue;
-    group.acknowledge(delivery);
-    noteChange(call, entry);
+    if (group.acknowledge(id)) noteChange(call, entry);
   }
-  call.reply.integer(before - group.pending.size);
+  call.reply.integer(call.changes);
 }
 
 function replySummary(reply: RespWriter, group: ConsumerGroup): void {
-  const { size, first, last } = group.pending;
   reply.array(4);
-  reply.integer(size);
-  for (const edge of [first, last]) {
-    if (edge) replyId(reply, edge.id);
+  reply.integer(group.pendingCount);
+  for (const edge of [group.firstFrom(0n)?.id, group.lastPendingId]) {
+    if (edge !== undefined) replyId(reply, edge);
     else reply.null();
   }
-  if (size === 0) return reply.nullArray();
-  const holders = group.sortedConsumers().filter((consumer) => consumer.pending.size > 0);
-  replyEach(reply, holders, Infinity, ({ name, pending }) => reply.words([name, pending.size]));
+  if (group.pendingCount === 0) return reply.nullArray();
+  const holders = group.sortedConsumers().filter(({ held }) => held.size > 0);
+  replyEach(reply, holders, Infinity, ({ name, held }) => reply.words([name, held.size]));
 }
 
 function* upTo(deliveries: Iterable<Delivery>, high: StreamId): Generator<Delivery, void> {
@@ -48,6 +43,10 @@ function* upTo(deliveries: Iterable<Delivery>, high: StreamId): Generator<Delive
 }
 
 const idleTime = (call: Call, delivery: Delivery): number => Math.max(0, call.keyspace.now - delivery.time);
+
+/** A released entry has waited long enough for anybody. */
+export const hasIdled = (call: Call, delivery: Delivery, least: number): boolean =>
+  !delivery.consumer || idleTime(call, delivery) >= least;
 
 function xpending(call: Call): void {
   const { reply } = call;
@@ -60,13 +59,15 @@ function xpending(call: Call): void {
   const count = call.integer(first + 2);
   const low = boundAt(call, first, "start");
   const high = boundAt(call, first + 1, "end");
-  const holder = first + 3 < call.count ? groupOf().consumers.get(call.text(first + 3)) : groupOf();
-  replyEach(reply, upTo(holder?.pending.from(low) ?? [], high), count, (delivery) => {
-    if (idleTime(call, delivery) < minIdle) return false;
+  const group = groupOf();
+  const holder = first + 3 < call.count ? group.consumers.get(call.text(first + 3)) : undefined;
+  if (first + 3 < call.count && !holder) return reply.array(0);
+  replyEach(reply, upTo(group.deliveriesFrom(low, holder), high), count, (delivery) => {
+    if (!hasIdled(call, delivery, minIdle)) return false;
     reply.array(4);
     replyId(reply, delivery.id);
-    reply.text(delivery.consumer.name);
-    reply.integer(idleTime(call, delivery));
+    reply.text(delivery.consumer?.name ?? "");
+    reply.integer(delivery.consumer ? idleTime(call, delivery) : -1);
     reply.integer(delivery.count);
     return true;
   });
@@ -77,7 +78,7 @@ interface Claim {
   /** The delivery time to record. */
   time: number;
   /** The delivery count to record; negative to count this delivery, unless only IDs are returned. */
-  count: number;
+  count: bigint;
   /** Claim an entry even if nobody holds it. */
   force: boolean;
   justId: boolean;
@@ -85,23 +86,34 @@ interface Claim {
 
 function defaultClaim(call: Call): Claim {
   const minIdle = call.integer(4, `ERR Invalid min-idle-time argument for ${call.keyword(0)}`);
-  return { minIdle, time: call.keyspace.now, count: -1, force: false, justId: false };
+  return { minIdle, time: call.keyspace.now, count: -1n, force: false, justId: false };
 }
 
-/** Gives one entry to the consumer that the call names. A delivery whose entry is gone is dropped instead. */
-function claimEntry(call: Call, target: Target, id: StreamId, claim: Claim): "claimed" | "dropped" | "skipped" {
+/** Gives one entry to a consumer. A delivery whose entry is gone is dropped instead. */
+function claimEntry(
+  call: Call,
+  target: Target,
+  consumer: Consumer,
+  id: StreamId,
+  claim: Claim,
+): "claimed" | "dropped" | "skipped" {
   const { stream, group } = target;
-  const earlier = group.pending.get(id);
+  const earlier = group.delivery(id);
   const entry = stream.get(id);
   if (earlier && !entry) {
-    group.acknowledge(earlier);
-    propagateDelivery(call, target, earlier);
+    group.acknowledge(id);
+    if (earlier.consumer) propagateDelivery(call, target, earlier.consumer.name, earlier);
+    else {
+      noteChange(call, target.entry);
+      call.propagate("XACK", target.entry.name, group.name, formatId(id));
+    }
     return "dropped";
   }
-  if (!entry || (earlier ? idleTime(call, earlier) < claim.minIdle : !claim.force)) return "skipped";
-  const consumer = visitConsumer(call, target, call.text(3));
-  const count = claim.count >= 0 ? claim.count : (earlier?.count ?? 1) + Number(!claim.justId);
-  propagateDelivery(call, target, group.assign(id, consumer, claim.time, count));
+  if (!entry || (earlier ? !hasIdled(call, earlier, claim.minIdle) : !claim.force)) return "skipped";
+  const counted = earlier?.count ?? 1n;
+  const count = claim.count >= 0n ? claim.count : claim.justId ? counted : oneMore(counted);
+  consumer.activeTime = call.keyspace.now;
+  deliver(call, target, consumer, { id, time: claim.time, count });
   if (claim.justId) replyId(call.reply, id);
   else replyEntry(call.reply, entry);
   return "claimed";
@@ -119,7 +131,7 @@ function parseClaimOptions(call: Call, first: number, claim: Claim): StreamId {
     else if (option === "JUSTID") claim.justId = true;
     else if (option === "IDLE" && hasValue) claim.time = now - call.integer(++index, invalid);
     else if (option === "TIME" && hasValue) claim.time = call.integer(++index, invalid);
-    else if (option === "RETRYCOUNT" && hasValue) claim.count = counter(call, ++index, invalid);
+    else if (option === "RETRYCOUNT" && hasValue) claim.count = call.int64(++index, invalid);
     else if (option === "LASTID" && hasValue) lastId = idAt(call, ++index);
     else fail(`ERR Unrecognized XCLAIM option '${call.text(index)}'`);
   }
@@ -137,8 +149,11 @@ function xclaim(call: Call): void {
   target.entry.prepareWrite();
   const advances = lastId > target.group.lastDelivered;
   if (advances) target.group.lastDelivered = lastId;
-  replyEach(call.reply, ids, Infinity, (id) => claimEntry(call, target, id, claim) === "claimed");
-  if (advances && call.changes === 0) propagatePosition(call, target);
+  asConsumer(call, target, call.text(3), (consumer) => {
+    const { changes } = call;
+    replyEach(call.reply, ids, Infinity, (id) => claimEntry(call, target, consumer, id, claim) === "claimed");
+    if (advances && call.changes === changes) propagatePosition(call, target);
+  });
 }
 
 /** How many deliveries XAUTOCLAIM looks at for each that it may claim. */
@@ -156,18 +171,21 @@ function xautoclaim(call: Call): void {
   }
   const target = requireGroup(ofType(entry, ValueType.stream), call.text(2));
   entry.prepareWrite();
+  asConsumer(call, target, call.text(3), (consumer) => claimIdle(call, target, consumer, claim, start, count));
+}
 
+function claimIdle(call: Call, target: Target, consumer: Consumer, claim: Claim, start: StreamId, count: number): void {
   const { reply } = call;
-  const { pending } = target.group;
+  const { group } = target;
   const dropped: string[] = [];
   const position = reply.length;
   let claimed = 0;
-  let next = pending.atOrAfter(start);
+  let next = group.firstFrom(start);
   for (let looks = count * LOOKS_PER_CLAIM; next && looks > 0 && claimed + dropped.length < count; looks--) {
-    const outcome = claimEntry(call, target, next.id, claim);
+    const outcome = claimEntry(call, target, consumer, next.id, claim);
     if (outcome === "claimed") claimed++;
     else if (outcome === "dropped") dropped.push(formatId(next.id));
-    next = pending.atOrAfter(next.id + 1n);
+    next = group.firstFrom(next.id + 1n);
   }
   // The cursor comes first in the reply, and is known last.
   const entries = Buffer.from(reply.bytes.subarray(position, reply.length));

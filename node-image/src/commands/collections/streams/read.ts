@@ -1,5 +1,5 @@
 /** XREAD and XREADGROUP. */
-import type { Call } from "../../../engine/call.ts";
+import { type Call, ofType } from "../../../engine/call.ts";
 import type { CommandSpec } from "../../../engine/command.ts";
 import { fail, SYNTAX_ERROR } from "../../../engine/errors.ts";
 import { keysAfter, type KeyUse } from "../../../engine/key-specs.ts";
@@ -11,11 +11,12 @@ import { declare } from "../declare.ts";
 import { indexesBetween, replyKey } from "../elements.ts";
 import { replyNothing } from "../multi-pop.ts";
 import { findGroup, idAt, requireGroup, streamOf, type Target } from "./arguments.ts";
-import { propagateDelivery, propagatePosition, visitConsumer } from "./deliveries.ts";
+import { deliver, oneMore, propagatePosition, asConsumer } from "./deliveries.ts";
 import { replyEach, replyEntries, replyEntry, replyId } from "./replies.ts";
-
-/** The most that a client gets when it wakes, if it gave no COUNT. */
-const COUNT_AFTER_WAITING = 1000;
+import type { Consumer, Delivery } from "../../../store/types/consumer-group.ts";
+import type { StreamEntryView } from "../../../store/types/stream-node.ts";
+import type { Stream } from "../../../store/types/stream.ts";
+import { hasIdled } from "./pending.ts";
 
 interface Request {
   /** The indexes of the keys. The position in each stream stands as many arguments later as there are keys. */
@@ -24,27 +25,42 @@ interface Request {
   timeoutMs: number | undefined;
   reader: { group: string; consumer: string } | undefined;
   acknowledges: boolean;
+  /** With CLAIM: how long a pending entry must have waited to be taken before the new ones. */
+  minIdle: number | undefined;
 }
 
 /** Read what follows an ID, or with `>` what the group has not been given. */
 type Position = StreamId | ">";
 
 function parseRequest(call: Call, inGroup: boolean): Request {
-  const request: Request = { keys: [], count: Infinity, timeoutMs: undefined, reader: undefined, acknowledges: true };
+  const request: Request = {
+    keys: [],
+    count: Infinity,
+    timeoutMs: undefined,
+    reader: undefined,
+    acknowledges: true,
+    minIdle: undefined,
+  };
   for (let index = 1; request.keys.length === 0; index++) {
     const left = call.count - index - 1;
     const option = left >= 0 ? call.keyword(index) : "";
-    if (!inGroup && (option === "NOACK" || (option === "GROUP" && left >= 2))) {
+    if (!inGroup && (option === "NOACK" || (option === "GROUP" && left >= 2) || (option === "CLAIM" && left >= 1))) {
       fail(`ERR The ${option} option is only supported by XREADGROUP. You called XREAD instead.`);
     }
     if (option === "BLOCK" && left >= 1) request.timeoutMs = call.timeout(++index, "milliseconds");
     else if (option === "COUNT" && left >= 1) request.count = Math.max(0, call.integer(++index)) || Infinity;
     else if (option === "GROUP" && left >= 2)
       request.reader = { group: call.text(++index), consumer: call.text(++index) };
-    else if (option === "NOACK") request.acknowledges = false;
+    else if (option === "CLAIM" && left >= 1) {
+      request.minIdle = call.integer(++index, "ERR min-idle-time is not an integer or out of range");
+      if (request.minIdle < 0) fail("ERR min-idle-time must be a positive integer");
+    } else if (option === "NOACK") request.acknowledges = false;
     else if (option !== "STREAMS" || left < 1) fail(SYNTAX_ERROR);
     else if (left % 2 === 0) request.keys = indexesBetween(index + 1, index + 1 + left / 2);
-    else fail("ERR Unbalanced XREAD list of streams: for each stream key an ID or '$' must be specified.");
+    else {
+      const allowed = inGroup ? "an ID or '>'" : "an ID, '+', or '$'";
+      fail(`ERR Unbalanced '${call.command!.name}' list of streams: for each stream key ${allowed} must be specified.`);
+    }
   }
   if (inGroup && !request.reader) fail("ERR Missing GROUP option for XREADGROUP");
   return request;
@@ -56,56 +72,102 @@ function parsePosition(call: Call, index: number, entry: Entry, { reader }: Requ
     if (reader) return ">";
     fail("ERR The > ID can be specified only when calling XREADGROUP using the GROUP <group> <consumer> option.");
   }
-  if (!call.is(index, "$")) return idAt(call, index);
-  if (!reader) return streamOf(entry)?.lastId ?? 0n;
-  return fail(
-    "ERR The $ ID is meaningless in the context of XREADGROUP: you want to read the history of this consumer by " +
-      "specifying a proper ID, or use the > ID to get new messages. The $ ID would just return an empty result set.",
-  );
+  const sign = call.is(index, "$") ? "$" : call.is(index, "+") ? "+" : undefined;
+  if (!sign) return idAt(call, index);
+  if (reader) {
+    fail(
+      `ERR The ${sign} ID is meaningless in the context of XREADGROUP: you want to read the history of this consumer by ` +
+        `specifying a proper ID, or use the > ID to get new messages. The ${sign} ID would just return an empty result set.`,
+    );
+  }
+  const last = sign === "+" ? streamOf(entry)?.lastEntry : undefined;
+  return last ? last.id - 1n : sign === "+" ? 0n : (streamOf(entry)?.lastId ?? 0n);
+}
+
+const hasEntriesAfter = (stream: Stream, id: StreamId): boolean =>
+  id < stream.lastId && id < (stream.lastEntry?.id ?? 0n);
+
+function beginStream({ reply }: Call, entry: Entry): void {
+  if (reply.protocol === 2) reply.array(2);
+  replyKey(reply, entry);
 }
 
 /** Writes one stream's part of the reply, if it has one. */
 function readStream(call: Call, entry: Entry, position: Position, request: Request): boolean {
   const stream = streamOf(entry);
   const target = request.reader && findGroup(entry, request.reader.group);
-  const after = position === ">" ? target!.group.lastDelivered : position;
-  const isHistory = target !== undefined && position !== ">";
-  if (!stream || (!isHistory && (after >= stream.lastId || after >= (stream.lastEntry?.id ?? 0n)))) return false;
-
-  if (call.reply.protocol === 2) call.reply.array(2);
-  replyKey(call.reply, entry);
-  if (target) entry.prepareWrite();
-  if (!target) replyEntries(call.reply, stream.range(after + 1n, LARGEST_ID), request.count);
-  else if (isHistory) deliverAgain(call, target, after, request);
-  else deliverNew(call, target, request);
+  if (target) {
+    entry.prepareWrite();
+    return asConsumer(call, target, request.reader!.consumer, (consumer) =>
+      readInGroup(call, target, consumer, position, request),
+    );
+  }
+  if (!stream || position === ">" || !hasEntriesAfter(stream, position)) return false;
+  beginStream(call, entry);
+  replyEntries(call.reply, stream.range(position + 1n, LARGEST_ID), request.count);
   return true;
 }
 
-function deliverNew(call: Call, target: Target, { reader, count, acknowledges }: Request): void {
-  const { stream, group } = target;
-  const consumer = visitConsumer(call, target, reader!.consumer);
-  replyEach(call.reply, stream.range(group.lastDelivered + 1n, LARGEST_ID), count, (entry) => {
-    replyEntry(call.reply, entry);
-    stream.advance(group, entry.id);
-    if (!acknowledges) return;
-    propagateDelivery(call, target, group.assign(entry.id, consumer, call.keyspace.now, 1));
-  });
-  propagatePosition(call, target);
+function readInGroup(call: Call, target: Target, consumer: Consumer, position: Position, request: Request): boolean {
+  const { entry, stream, group } = target;
+  // As in Redis, reading a history ends the claiming for the streams after it too.
+  if (position !== ">") request.minIdle = undefined;
+  const claims = position === ">" ? claimable(call, target, request) : [];
+  if (position === ">" && claims.length === 0 && !hasEntriesAfter(stream, group.lastDelivered)) return false;
+  beginStream(call, entry);
+  if (position === ">") deliverNew(call, target, consumer, claims, request);
+  else deliverAgain(call, target, consumer, position, request.count);
+  return true;
 }
 
-function deliverAgain(call: Call, target: Target, after: StreamId, { reader, count }: Request): void {
+function claimable(call: Call, { stream, group }: Target, { minIdle, count }: Request): Delivery[] {
+  const found: Delivery[] = [];
+  if (minIdle === undefined) return found;
+  for (const delivery of group.oldestFirst()) {
+    if (found.length === count || !hasIdled(call, delivery, minIdle)) break;
+    if (stream.get(delivery.id)) found.push(delivery);
+  }
+  return found;
+}
+
+function deliverNew(call: Call, target: Target, consumer: Consumer, claims: Delivery[], request: Request): void {
   const { reply } = call;
-  const consumer = visitConsumer(call, target, reader!.consumer);
-  replyEach(reply, consumer.pending.from(after + 1n), count, (delivery) => {
-    const entry = target.stream.get(delivery.id);
+  const { stream, group } = target;
+  const time = call.keyspace.now;
+  const write = (entry: StreamEntryView, earlier?: Delivery): void => {
+    if (request.minIdle === undefined) return replyEntry(reply, entry);
+    replyEntry(reply, entry, 2);
+    reply.integer(earlier ? Math.max(0, time - earlier.time) : 0);
+    reply.integer(earlier?.count ?? 0);
+  };
+  const header = reply.length;
+  for (const earlier of claims) {
+    write(stream.get(earlier.id)!, earlier);
+    deliver(call, target, consumer, { id: earlier.id, time, count: oneMore(earlier.count) });
+  }
+  let sent = claims.length;
+  const position = group.lastDelivered;
+  for (const entry of sent < request.count ? stream.range(group.lastDelivered + 1n, LARGEST_ID) : []) {
+    write(entry);
+    if (request.acknowledges) deliver(call, target, consumer, { id: entry.id, time, count: 1n }, position);
+    stream.advance(group, entry.id);
+    if (++sent === request.count) break;
+  }
+  reply.insertHeader(header, "array", sent);
+  if (request.acknowledges || claims.length > 0) consumer.activeTime = time;
+  if (sent > claims.length) propagatePosition(call, target);
+}
+
+function deliverAgain(call: Call, target: Target, consumer: Consumer, after: StreamId, limit: number): void {
+  const { reply } = call;
+  replyEach(reply, target.group.deliveriesFrom(after + 1n, consumer), limit, ({ id, count }) => {
+    const entry = target.stream.get(id);
     if (entry) {
       replyEntry(reply, entry);
-      delivery.time = call.keyspace.now;
-      delivery.count++;
-      propagateDelivery(call, target, delivery);
+      deliver(call, target, consumer, { id, time: call.keyspace.now, count: oneMore(count) });
     } else {
       reply.array(2);
-      replyId(reply, delivery.id);
+      replyId(reply, id);
       reply.nullArray();
     }
   });
@@ -122,7 +184,7 @@ function readStreams(call: Call, reads: { entry: Entry; position: Position }[], 
 
 function read(call: Call, inGroup: boolean): void {
   const request = parseRequest(call, inGroup);
-  const { keys, timeoutMs, reader } = request;
+  const { keys, timeoutMs, reader, minIdle } = request;
   const reads = keys.map((index) => {
     const entry = call.read(index, ValueType.stream);
     return { entry, position: parsePosition(call, index + keys.length, entry, request) };
@@ -130,28 +192,25 @@ function read(call: Call, inGroup: boolean): void {
   if (readStreams(call, reads, request)) return;
   if (timeoutMs === undefined) return replyNothing(call);
 
-  if (request.count === Infinity) request.count = COUNT_AFTER_WAITING;
   const serve = (waiter: Call, index: number): boolean => {
     const entry = waiter.keyspace.read(waiter.buffer(index));
-    if (reader && !streamOf(entry)) fail("UNBLOCKED the stream key no longer exists");
-    if (reader && !findGroup(entry, reader.group))
-      fail("NOGROUP the consumer group this client was blocked on no longer exists");
+    if (reader) requireGroup(ofType(entry, ValueType.stream), reader.group, " in XREADGROUP with GROUP option");
     return readStreams(waiter, [{ entry, position: reads[index - keys[0]!]!.position }], request);
   };
-  call.block({ keys, timeoutMs, serve, wakesOnDelete: inGroup, onTimeout: replyNothing });
+  call.block({ keys, timeoutMs, serve, wakesOnDelete: inGroup, polls: minIdle !== undefined, onTimeout: replyNothing });
 }
 
 /** A group or a consumer may be called STREAMS, so the options are stepped over to find the real one. */
 function findKeys(frame: Frame): KeyUse[] {
   let index = 1;
   while (index < frame.count && !frame.is(index, "STREAMS")) {
-    if (frame.is(index, "BLOCK") || frame.is(index, "COUNT")) index += 2;
+    if (frame.is(index, "BLOCK") || frame.is(index, "COUNT") || frame.is(index, "CLAIM")) index += 2;
     else if (frame.is(index, "GROUP")) index += 3;
     else if (frame.is(index, "NOACK")) index++;
     else return [];
   }
-  const count = (frame.count - index - 1) / 2;
-  if (count < 1 || !Number.isInteger(count)) return [];
+  const count = (frame.count - index - 1) >> 1;
+  if (count < 1) return [];
   return indexesBetween(index + 1, index + 1 + count).map((key) => ({ index: key, flags: "RO access" }));
 }
 

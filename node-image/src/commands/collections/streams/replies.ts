@@ -13,8 +13,8 @@ export function replyId(reply: RespWriter, id: StreamId): void {
   writeInteger(sequence, reply.bytes, at + prefix.length);
 }
 
-export function replyEntry(reply: RespWriter, entry: StreamEntryView): void {
-  reply.array(2);
+export function replyEntry(reply: RespWriter, entry: StreamEntryView, furtherItems = 0): void {
+  reply.array(2 + furtherItems);
   replyId(reply, entry.id);
   reply.array(entry.itemCount);
   entry.eachItem((item) => replySlice(reply, item));

@@ -1,7 +1,7 @@
-import type { Call } from "../engine/call.ts";
-import { fail, SYNTAX_ERROR } from "../engine/errors.ts";
-import type { RespWriter } from "../protocol/resp-writer.ts";
-import { ValueType } from "../store/record.ts";
+import type { Call } from "../../engine/call.ts";
+import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
+import type { RespWriter } from "../../protocol/resp-writer.ts";
+import { ValueType } from "../../store/record.ts";
 
 /** A stretch that the two strings share, by where it starts in each. */
 interface Run {

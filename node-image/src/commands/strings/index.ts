@@ -1,132 +1,47 @@
-import type { Call } from "../engine/call.ts";
-import type { CommandFamily, CommandSpec } from "../engine/command.ts";
-import { fail, NOT_A_FLOAT, NOT_AN_INTEGER, SYNTAX_ERROR, wrongArity } from "../engine/errors.ts";
-import { keyAt, keysFrom } from "../engine/key-specs.ts";
-import { copyBytes } from "../protocol/bytes.ts";
-import { addLongDoubles, LONG_DOUBLE_ZERO, parseLongDouble } from "../protocol/long-double.ts";
-import { fitsInt64, INT64_MIN, integerLength, parseInt64, parseInteger, writeInteger } from "../protocol/numbers.ts";
-import type { Entry } from "../store/entry.ts";
-import { NEVER, ValueType } from "../store/record.ts";
-import { deadlineAt, MILLISECONDS, SECONDS, type TimeUnit, UNIX_MILLISECONDS, UNIX_SECONDS } from "./deadlines.ts";
-import { applyDeadline, removeDeadline } from "./expiry.ts";
+import type { Call } from "../../engine/call.ts";
+import type { CommandFamily, CommandSpec } from "../../engine/command.ts";
+import { fail, NOT_A_FLOAT, NOT_AN_INTEGER } from "../../engine/errors.ts";
+import { countedKeys, keyAt, keysFrom } from "../../engine/key-specs.ts";
+import { copyBytes } from "../../protocol/bytes.ts";
+import { addLongDoubles, LONG_DOUBLE_ZERO, parseLongDouble } from "../../protocol/long-double.ts";
+import { fitsInt64, INT64_MIN, integerLength, parseInt64, parseInteger, writeInteger } from "../../protocol/numbers.ts";
+import type { Entry } from "../../store/entry.ts";
+import { ValueType } from "../../store/record.ts";
+import { MILLISECONDS, SECONDS } from "../deadlines.ts";
+import { applyDeadline, removeDeadline } from "../expiry.ts";
 import { longestCommonSubsequence } from "./lcs.ts";
-import { checkStringLength, clampRange, NOT_AN_INTEGER_TAG, padString, replyString } from "./string-value.ts";
+import { checkStringLength, clampRange, NOT_AN_INTEGER_TAG, padString, replyString } from "../string-value.ts";
+import { digestOf } from "../../protocol/digest.ts";
+import { boundedIncrement } from "./bounded-increment.ts";
+import { deadlineOf, Option, readOptions, TIMES } from "./options.ts";
+import {
+  deleteIf,
+  deleteIfEqual,
+  getAndSet,
+  remove,
+  set,
+  setIfAbsent,
+  setMany,
+  setManyWithLifetime,
+  setWithLifetime,
+} from "./set.ts";
 
 const STRING = ValueType.string;
-
-/** The options of SET and GETEX as bits, so that reading them allocates nothing. */
-const Option = { NX: 1, XX: 2, GET: 4, KEEPTTL: 8, PERSIST: 16, EX: 32, PX: 64, EXAT: 128, PXAT: 256 } as const;
-const OPTIONS = Object.entries(Option);
-const CONDITIONS = Option.NX | Option.XX;
-const TIMES = Option.EX | Option.PX | Option.EXAT | Option.PXAT;
-const LIFETIMES = TIMES | Option.KEEPTTL | Option.PERSIST;
-/** Above the option bits lies the index of the time argument. */
-const TIME_INDEX_UNIT = 512;
-
-function readOptions(call: Call, first: number, allowed: number): number {
-  let given = 0;
-  let timeIndex = 0;
-  for (let index = first; index < call.count; index++) {
-    const option = optionAt(call, index) & allowed;
-    const rivals = (option & CONDITIONS ? CONDITIONS : option & LIFETIMES ? LIFETIMES : 0) & ~option;
-    if (option & TIMES) timeIndex = ++index;
-    if (option === 0 || given & rivals || index === call.count) fail(SYNTAX_ERROR);
-    given |= option;
-  }
-  return given + timeIndex * TIME_INDEX_UNIT;
-}
-
-function optionAt(call: Call, index: number): number {
-  for (let i = 0; i < OPTIONS.length; i++) if (call.is(index, OPTIONS[i]![0])) return OPTIONS[i]![1];
-  return 0;
-}
-
-function deadlineOf(call: Call, options: number): number {
-  if (!(options & TIMES)) return NEVER;
-  const unit =
-    options & Option.EX
-      ? SECONDS
-      : options & Option.PX
-        ? MILLISECONDS
-        : options & Option.EXAT
-          ? UNIX_SECONDS
-          : UNIX_MILLISECONDS;
-  return deadlineAt(call, Math.floor(options / TIME_INDEX_UNIT), unit, "positive");
-}
-
-/** Stores the argument at `index` as the key's value. An undefined deadline keeps the old one. */
-function store(call: Call, entry: Entry, index: number, deadline: number | undefined): void {
-  entry.setBytes(STRING, call.bytes, call.start(index), call.end(index));
-  if (deadline !== undefined) entry.deadline = deadline;
-  call.changed(entry, "string", "set");
-  if (deadline === undefined || deadline === NEVER) return;
-  call.notify(entry, "generic", "expire");
-  const writer = call.rewrite();
-  if (!writer) return;
-  writer.array(5);
-  writer.text("SET");
-  writer.bulk(entry.keyBytes, entry.keyStart, entry.keyEnd);
-  writer.bulk(entry.bytes, entry.start, entry.end);
-  writer.text("PXAT");
-  if (Number.isSafeInteger(deadline)) writer.integerText(deadline);
-  else writer.text(String(BigInt(deadline)));
-}
 
 function get(call: Call): void {
   replyString(call, call.read(1, STRING));
 }
 
-function set(call: Call): void {
-  const options = readOptions(call, 3, ~Option.PERSIST);
-  const deadline = deadlineOf(call, options);
-  if (options & Option.GET) get(call);
-  const entry = call.write(1);
-  const applies = !(options & (entry.exists ? Option.NX : Option.XX));
-  if (applies) store(call, entry, 2, options & Option.KEEPTTL ? undefined : deadline);
-  if (options & Option.GET) {
-    if (applies && deadline === NEVER) propagateWithoutGet(call);
-  } else if (applies) call.reply.ok();
-  else call.reply.null();
-}
-
-function propagateWithoutGet(call: Call): void {
-  const writer = call.rewrite();
-  writer?.words([
-    call.text(0),
-    call.buffer(1),
-    call.buffer(2),
-    ...call.texts(3).filter((_, at) => !call.is(at + 3, "GET")),
-  ]);
-}
-
-function setWithLifetime(name: string, unit: TimeUnit): CommandSpec {
-  function run(call: Call): void {
-    const deadline = deadlineAt(call, 2, unit, "positive");
-    store(call, call.write(1), 3, deadline);
-    call.reply.ok();
-  }
-  return { name, arity: 4, flags: "write denyoom", keys: [keyAt(1, "OW update")], run };
-}
-
-function setIfAbsent(call: Call): void {
-  const entry = call.write(1);
-  call.reply.integer(Number(!entry.exists));
-  if (!entry.exists) store(call, entry, 2, NEVER);
-}
-
-function getAndSet(call: Call): void {
-  get(call);
-  store(call, call.write(1), 2, NEVER);
-  call.rewrite()?.words(["SET", call.buffer(1), call.buffer(2)]);
-}
-
 function getAndDelete(call: Call): void {
   const entry = call.read(1, STRING);
   replyString(call, entry);
-  if (!entry.exists) return;
-  entry.delete();
-  call.changed(entry, "generic", "del");
-  call.rewrite()?.words(["DEL", call.buffer(1)]);
+  remove(call, entry);
+}
+
+function digest(call: Call): void {
+  const entry = call.read(1, STRING);
+  if (entry.exists) call.reply.text(digestOf(entry.bytes.subarray(entry.start, entry.end)));
+  else call.reply.null();
 }
 
 function getAndExpire(call: Call): void {
@@ -146,19 +61,6 @@ function getMany(call: Call): void {
     if (entry.type === STRING) replyString(call, entry);
     else call.reply.null();
   }
-}
-
-function setMany(call: Call, onlyIfAbsent: boolean): void {
-  if (call.count % 2 === 0) fail(wrongArity(call.command!.name));
-  for (let index = 1; onlyIfAbsent && index < call.count; index += 2) {
-    if (call.write(index).exists) return call.reply.integer(0);
-  }
-  for (let index = 1; index < call.count; index += 2) {
-    call.keyspace.recycleEntries();
-    store(call, call.write(index), index + 1, NEVER);
-  }
-  if (onlyIfAbsent) call.reply.integer(1);
-  else call.reply.ok();
 }
 
 /** Adds `sign` times the argument at 2, or times one when there is none. */
@@ -233,6 +135,7 @@ function getRange(call: Call): void {
 
 const READS = [keyAt(1, "RO access")];
 const UPDATES = [keyAt(1, "RW access update")];
+const REPLACES = [keyAt(1, "OW update")];
 const FAST_WRITE = "write denyoom fast";
 
 const commands: CommandSpec[] = [
@@ -254,8 +157,33 @@ const commands: CommandSpec[] = [
     },
     run: set,
   },
-  setWithLifetime("setex", SECONDS),
-  setWithLifetime("psetex", MILLISECONDS),
+  { name: "setex", arity: 4, flags: "write denyoom", keys: REPLACES, run: (call) => setWithLifetime(call, SECONDS) },
+  {
+    name: "psetex",
+    arity: 4,
+    flags: "write denyoom",
+    keys: REPLACES,
+    run: (call) => setWithLifetime(call, MILLISECONDS),
+  },
+  {
+    name: "msetex",
+    arity: -4,
+    flags: "write denyoom",
+    keys: [countedKeys(1, "OW update", 2)],
+    tips: "request_policy:multi_shard response_policy:all_succeeded",
+    run: setManyWithLifetime,
+  },
+  {
+    name: "delex",
+    arity: -2,
+    flags: "write fast",
+    keys: [keyAt(1, "RW delete variable_flags")],
+    findKeys: (frame) => [{ index: 1, flags: frame.count > 2 ? "RW delete" : "RM delete" }],
+    run: deleteIf,
+  },
+  { name: "delifeq", arity: 3, flags: "write fast", keys: [keyAt(1, "RW access delete")], run: deleteIfEqual },
+  { name: "digest", arity: 2, flags: "readonly fast", keys: READS, run: digest },
+  { name: "increx", arity: -2, flags: FAST_WRITE, keys: UPDATES, run: boundedIncrement },
   { name: "setnx", arity: 3, flags: FAST_WRITE, keys: [keyAt(1, "OW insert")], run: setIfAbsent },
   { name: "getset", arity: 3, flags: FAST_WRITE, keys: UPDATES, run: getAndSet },
   { name: "getdel", arity: 2, flags: "write fast", keys: [keyAt(1, "RW access delete")], run: getAndDelete },
