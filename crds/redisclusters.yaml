@@ -586,6 +586,14 @@ spec:
                       default: true
                       description: Admit only the cluster's pods to the bus port, and anyone to other ports. Turn it off to use your own.
                       type: boolean
+                resharding:
+                  description: How slots move when the number of shards changes.
+                  type: object
+                  properties:
+                    maxBytesPerSecond:
+                      description: The most that one move of slots sends in a second, such as 50Mi. Without it, or with 0, there is no cap.
+                      x-kubernetes-int-or-string: true
+                      pattern: ^([0-9]+(?:\.[0-9]+)?)([kKMGT]|[KMGT]i|[kKmMgGtT][bB])?$
                 recovery:
                   description: What the operator may do when the cluster cannot heal itself.
                   default: {}

@@ -98,6 +98,14 @@ const tls = z.strictObject({
   ),
 });
 
+const resharding = z.strictObject({
+  maxBytesPerSecond: byteSize()
+    .optional()
+    .describe(
+      "The most that one move of slots sends in a second, such as 50Mi. Without it, or with 0, there is no cap.",
+    ),
+});
+
 const recovery = z.strictObject({
   takeover: z
     .enum(["Fenced", "Never"])
@@ -190,6 +198,7 @@ const fields = z.strictObject({
     .default("IP")
     .describe("What redirects name: pod IPs, or the pods' DNS names, which TLS clients can verify."),
   networkPolicy: networkPolicy.prefault({}).describe("The NetworkPolicy that closes the cluster bus."),
+  resharding: resharding.optional().describe("How slots move when the number of shards changes."),
   recovery: recovery.prefault({}).describe("What the operator may do when the cluster cannot heal itself."),
   bootstrap: bootstrap.optional().describe("Where a new cluster's data comes from. Without it, it starts empty."),
   backup: backup.optional().describe("Backups to S3-compatible storage."),

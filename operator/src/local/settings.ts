@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import type { RedisClusterSpec } from "../api/index.ts";
+import { moveRateOf } from "../api/index.ts";
 import type { BackupStorage } from "../backup/index.ts";
 import { restartDirectives } from "../topology/node-config.ts";
 import type { Access, Desired, Login, Tls, User } from "../topology/platform.ts";
@@ -41,7 +42,18 @@ export function desiredOf(settings: LocalSettings): Desired {
   const { engine, version: engineVersion } = settings.program;
   const spread = { zones: false, hosts: false };
   const bootstrap = bootstrapOf(settings);
-  return { shards, replicasPerShard, engine, engineVersion, config, spread, ...recovery, bootstrap, paused };
+  return {
+    shards,
+    replicasPerShard,
+    engine,
+    engineVersion,
+    config,
+    spread,
+    ...recovery,
+    maxBytesPerSecond: moveRateOf(settings.spec),
+    bootstrap,
+    paused,
+  };
 }
 
 function bootstrapOf({ spec, backup, adoptLogin }: LocalSettings): Desired["bootstrap"] {

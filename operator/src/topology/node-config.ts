@@ -10,6 +10,9 @@ export { OPERATOR_USER, REPLICATION_USER };
 /** Carries `Member.identity`: every engine has it, reports it, and lets no client change it. */
 export const IDENTITY_DIRECTIVE = "syslog-ident";
 
+/** Our engine's cap on the bytes that one atomic move sends in a second. */
+export const MOVE_RATE_DIRECTIVE = "cluster-slot-migration-max-bytes-per-second";
+
 /** Where the operator's choice differs from the engines' own. `spec.config` overrides these. */
 const OPERATOR_DEFAULTS = {
   // One lost shard should not stop the others from serving.
@@ -71,6 +74,12 @@ export function internalUsers(access: Access): [operator: User, replication: Use
       rules: "-@all +psync +sync +replconf +ping +cluster|myid",
     },
   ];
+}
+
+/** Valkey 9 sends a moving slot's keys as commands of the replication user. Older releases reject these rules. */
+export function withImportRights(replication: User): User {
+  const rights = "~* +@write -flushall -flushdb -swapdb +select +multi +exec +cluster|syncslots";
+  return { ...replication, rules: `${replication.rules} ${rights}` };
 }
 
 export function passwordHash(password: string): string {

@@ -49,6 +49,8 @@ export interface Desired {
   spread: { zones: boolean; hosts: boolean };
   takeover: "Fenced" | "Never";
   onShardLoss: "Wait" | "Recreate";
+  /** The most that one move of slots sends. */
+  maxBytesPerSecond?: number | undefined;
   /** Where the first data comes from. Ignored once the cluster has been formed. */
   bootstrap?:
     { kind: "restore" } | { kind: "adopt"; seeds: readonly Endpoint[]; login?: Login | undefined } | undefined;

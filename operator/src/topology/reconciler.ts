@@ -83,7 +83,7 @@ export class Reconciler {
 
   async #observe(snapshot: Snapshot, record: ClusterRecord): Promise<Observation> {
     const { members, access, desired } = snapshot;
-    const seen = await this.#observer.members(members, access, directivesToRead(snapshot, record));
+    const seen = await this.#observer.members(members, access, directivesToRead(snapshot, record), record.moving > 0);
     const adoption = desired.bootstrap?.kind === "adopt" ? desired.bootstrap : undefined;
     const holdsSlots = seen.nodes.some((node) => node.self.slotCount > 0);
     if (record.stage === "adopting" || (adoption && record.stage === "new" && !holdsSlots)) {
@@ -103,9 +103,10 @@ export class Reconciler {
   }
 
   #tidyUp(topology: Topology, plan: PassPlan, outcomes: readonly Outcome[]): void {
-    const { handovers, refusals, now } = this.#history;
+    const { handovers, refusals, rests, now } = this.#history;
     this.#history.since = plan.since;
     for (const [key, { at }] of handovers) if (now - at > HANDOVER_MEMORY_MS) handovers.delete(key);
+    for (const [id, until] of rests) if (until <= now) rests.delete(id);
     const runs = new Set(topology.ours.map((node) => node.runId));
     for (const key of refusals.keys()) if (!runs.has(key.split(" ")[0]!)) refusals.delete(key);
     // Only a new connection shows which certificate a node presents now.
@@ -117,7 +118,11 @@ export class Reconciler {
     const quietMs = this.#clock.now() - this.#lastNewsAt;
     const advanced = outcomes.some(
       ({ step, error }) =>
-        !error && (step.kind === "move" || step.kind === "drop-keys" || (hasNews && step.kind !== "meet")),
+        !error &&
+        (step.kind === "move" ||
+          step.kind === "transfer" ||
+          step.kind === "drop-keys" ||
+          (hasNews && step.kind !== "meet")),
     );
     return advanced ? 0 : Math.round(Math.min(POLL_MS.longest, POLL_MS.first + quietMs / 8));
   }

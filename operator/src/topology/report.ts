@@ -36,10 +36,10 @@ export function reportStatus(topology: Topology, plan: PassPlan, failures: reado
     shards: topology.shards
       .filter((shard) => shard.size > 0 || shard.owners.length > 0)
       .map((shard) => shardStatus(topology, shard)),
-    move: plan.move,
+    move: plan.move && { moved: plan.move.moved, total: plan.move.total },
     blockers: blockers.slice(0, MOST_BLOCKERS),
     doubted: topology.shards.flatMap((shard) => doubtedIn(topology, shard)),
-    slotsAtRest: !hasOpenSlots(topology) && !plan.has("move", "failover"),
+    slotsAtRest: !hasOpenSlots(topology) && !plan.has("move", "transfer", "failover"),
     accessApplied: plan.accessApplied && plan.record.stage !== "new",
   };
 }
@@ -80,7 +80,7 @@ function progressOf(plan: PassPlan, paused: boolean, blockers: readonly string[]
   if (paused) return condition(false, "Paused", "spec.paused is set, so nothing is changed");
   if (!activity) return condition(false, "Converged", "There is nothing to do");
   if (blockers[0] && plan.steps.length === 0) return condition(false, "Blocked", blockers[0]);
-  const isMoving = plan.move && activity.phase === "Scaling" && plan.has("move");
+  const isMoving = plan.move && activity.phase === "Scaling" && (plan.has("move", "transfer") || plan.move.isRunning);
   const text = isMoving ? `Moving slots: ${plan.move?.moved} of ${plan.move?.total}` : activity.text;
   return condition(true, activity.phase, text);
 }

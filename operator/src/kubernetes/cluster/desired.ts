@@ -1,3 +1,4 @@
+import { moveRateOf } from "../../api/index.ts";
 import type { Desired } from "../../topology/platform.ts";
 import type { Cluster } from "../manifests/names.ts";
 import { requireSecret } from "../secrets.ts";
@@ -31,6 +32,7 @@ export async function desiredOf(store: Store, cluster: Cluster, formed: boolean)
     config,
     spread: { zones: placement.zones !== "Off", hosts: placement.hosts !== "Off" },
     ...recovery,
+    maxBytesPerSecond: moveRateOf(cluster.spec),
     bootstrap: formed ? undefined : await bootstrapOf(store, cluster),
     paused,
   };

@@ -12,6 +12,7 @@ import { hasSlot, rangesOf, slotsIn } from "../slot-ranges.ts";
 import { dropKeys } from "./drop-keys.ts";
 import { confirmPrimary, failOver } from "./failover.ts";
 import { moveSlots } from "./migrate.ts";
+import { cancelTransfers, transferSlots } from "./transfer.ts";
 
 const COMMAND_TIMEOUT_MS = 10_000;
 
@@ -78,7 +79,15 @@ export class Actor {
       case "release":
         return send(step.node, ["CONFIG", "SET", "cluster-restart-hold", "no"]);
       case "move":
+        this.#rest(step);
         return moveSlots(step, access.operator, this.#clock);
+      case "transfer":
+        this.#rest(step);
+        return transferSlots(step, this.#clock);
+      case "cancel-transfers":
+        return cancelTransfers(step.node);
+      case "reclaim":
+        return send(step.node, ["CLUSTER", "RECLAIMSLOTS"]);
       case "drop-keys":
         return dropKeys(step, this.#clock);
       case "close-slots":
@@ -117,6 +126,10 @@ export class Actor {
     const guesses = isElsewhere ? [member, { ...member, address: heard }] : [member];
     const found = await Promise.all(guesses.map((guess) => this.#observer.confirmState(guess, access)));
     if (found.some(({ state }) => state !== "gone")) throw new Error(`${member.name} has started again`);
+  }
+
+  #rest({ node, restMs }: StepOf<"move" | "transfer">): void {
+    if (restMs) this.#history.rests.set(node.id, this.#clock.now() + restMs);
   }
 
   #startRestore({ primaries }: StepOf<"restore">): void {

@@ -5,6 +5,7 @@ import type { LiveNode } from "../observe/node.ts";
 import { databasesInUse, filledSlots, keysOfSlots, runIn } from "../observe/slot-keys.ts";
 import type { StepOf } from "../plan/steps.ts";
 import type { Passwords } from "../platform.ts";
+import { sendSetSlots } from "./set-slots.ts";
 
 /** A step returns after about this long, so that status is fresh and repairs are not kept waiting. */
 const STEP_MS = 1000;
@@ -62,8 +63,9 @@ class SlotMove {
     // A former owner may still have the slot marked as leaving.
     const stale = this.#target.marks.filter((mark) => mark.direction === "migrating" && slots.includes(mark.slot));
     const clear = stale.map(({ slot }): Command => ["CLUSTER", "SETSLOT", slot, "STABLE"]);
-    await run(this.#target.link, [...clear, ...setSlots(slots, "IMPORTING", this.#source)], this.#targetTimeoutMs);
-    await run(this.#source.link, setSlots(slots, "MIGRATING", this.#target), REPLY_TIMEOUT_MS);
+    if (clear.length > 0) await setAll(this.#target, clear, this.#targetTimeoutMs);
+    await setAll(this.#target, setSlots(slots, "IMPORTING", this.#source), this.#targetTimeoutMs);
+    await setAll(this.#source, setSlots(slots, "MIGRATING", this.#target), REPLY_TIMEOUT_MS);
   }
 
   /** Sends some keys of the slots, and gives the slots that are now empty. */
@@ -85,11 +87,11 @@ class SlotMove {
   async handOver(slots: ReadonlySet<number>): Promise<void> {
     if (slots.size === 0) return;
     const commands = setSlots([...slots], "NODE", this.#target);
-    await run(this.#target.link, commands, this.#targetTimeoutMs);
+    await setAll(this.#target, commands, this.#targetTimeoutMs);
     // A source that has lost its last slot may already have turned into a replica.
     const isFailure = (reply: Reply) =>
       reply instanceof Refusal && !/only with (masters|primaries)/.test(reply.message);
-    const failure = (await this.#source.link.send(commands, REPLY_TIMEOUT_MS)).find(isFailure);
+    const failure = (await sendSetSlots(this.#source, commands, REPLY_TIMEOUT_MS)).find(isFailure);
     if (failure) throw failure;
   }
 
@@ -113,6 +115,11 @@ class SlotMove {
     }
     return filledSlots(this.#source, databases, slots);
   }
+}
+
+async function setAll(node: LiveNode, commands: readonly Command[], timeoutMs: number): Promise<void> {
+  const refusal = (await sendSetSlots(node, commands, timeoutMs)).find((reply) => reply instanceof Refusal);
+  if (refusal) throw refusal;
 }
 
 function setSlots(slots: readonly number[], state: "IMPORTING" | "MIGRATING" | "NODE", { id }: LiveNode): Command[] {

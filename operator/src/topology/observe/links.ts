@@ -26,8 +26,8 @@ export class Links {
     this.#dial = dial;
   }
 
-  async to(target: Target): Promise<Link> {
-    const key = `${target.identity}@${formatEndpoint(target.address)}`;
+  async to(target: Target, lane = 0): Promise<Link> {
+    const key = `${target.identity}@${formatEndpoint(target.address)}#${lane}`;
     const known = this.#open.get(key);
     const link = known && !known.closed ? known : await this.#connect(target);
     if (this.#closed) link.close();

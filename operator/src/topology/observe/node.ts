@@ -1,10 +1,12 @@
 import { hash } from "node:crypto";
+import type { SlotRange } from "../../../../node-image/src/protocol/node-line.ts";
 import { countKeys, DATABASES_DIRECTIVE, keysByDatabase } from "../databases.ts";
 import { DEFAULT_DIRECTIVES } from "../default-directives.ts";
 import { type Command, type Link, listOf, type Reply, textOf } from "../link.ts";
 import type { Address, Endpoint, Member } from "../platform.ts";
 import { isAtLeast, type Software, softwareOf } from "../software.ts";
 import { ANSWER_TIMEOUT_MS } from "./links.ts";
+import { type Dialect, dialectOf, MOVING_FIELD, parseRanges, readTransfers, type Transfer } from "./transfers.ts";
 import type { Table, ViewReader } from "./views.ts";
 
 const NODE_TIMEOUT = "cluster-node-timeout";
@@ -46,6 +48,16 @@ export interface LiveNode extends Table {
   users: ReadonlyMap<string, ObservedUser>;
   /** Slots that it does not own but has keys in. Empty unless it was searched. */
   strays: readonly number[];
+  /** Undefined if it cannot move slots atomically. */
+  dialect: Dialect | undefined;
+  /** The atomic moves that it was told to make. Read only while slots are moving. */
+  transfers: readonly Transfer[];
+  /** The slots of the atomic moves that it knows to be open. */
+  movingSlots: readonly SlotRange[];
+  /** Its clock, in Unix milliseconds. */
+  time: number;
+  /** Further connections to a member, by number. */
+  lane: ((number: number) => Promise<Link>) | undefined;
 }
 
 export interface Replication {
@@ -75,6 +87,9 @@ export interface Subject {
   /** The directives to read from a member. */
   directives: readonly string[];
   timeoutMs?: number;
+  /** Whether the operator has slots on the move. */
+  isResharding?: boolean;
+  lane?: LiveNode["lane"];
 }
 
 /** Reads all that a pass needs from one node. */
@@ -92,6 +107,10 @@ export async function readNode(link: Link, subject: Subject, views: ViewReader):
   const hasShardId = member !== undefined && software.engine !== "slotkeeper" && isAtLeast(software, 7, 2);
   const [shardId] = hasShardId ? await link.send([["CLUSTER", "MYSHARDID"]], timeoutMs) : [];
   const settings = pairsOf(config);
+  const dialect = dialectOf(software, cluster);
+  const inMoves = parseRanges(cluster.get(MOVING_FIELD));
+  const mayMove = dialect && table.self.isPrimary && (subject.isResharding || inMoves.length > 0);
+  const transfers = mayMove ? await readTransfers(link, dialect, timeoutMs) : [];
   return {
     ...table,
     id: table.self.id,
@@ -117,6 +136,11 @@ export async function readNode(link: Link, subject: Subject, views: ViewReader):
     config: settings,
     users: usersOf(users),
     strays: [],
+    dialect,
+    transfers,
+    movingSlots: [...inMoves, ...transfers.flatMap(({ state, slots }) => (state === "running" ? slots : []))],
+    time: numberIn(info, "server_time_usec") / 1000,
+    lane: subject.lane,
   };
 }
 

@@ -57,7 +57,12 @@ export class Observer {
     return link ? { ...member, state: "running", problem: undefined } : member;
   }
 
-  async members(members: readonly Member[], access: Access, directives: readonly string[]): Promise<Observation> {
+  async members(
+    members: readonly Member[],
+    access: Access,
+    directives: readonly string[],
+    isResharding = false,
+  ): Promise<Observation> {
     // In a large cluster, a reply waits while the others are parsed.
     const timeoutMs = Math.max(ANSWER_TIMEOUT_MS, 10 * members.length);
     const results = members.map(async (member): Promise<Result> => {
@@ -66,8 +71,12 @@ export class Observer {
         return [name, { kind: "down", detail: member.problem ?? "it has not started" }];
       }
       return attempt(name, async () => {
-        const link = await this.#links.to(targetOf(member, address, access));
-        return readNode(link, { name, member, address, directives, timeoutMs }, this.#views);
+        const lane = (number: number) => this.#links.to(targetOf(member, address, access), number);
+        return readNode(
+          await lane(0),
+          { name, member, address, directives, timeoutMs, isResharding, lane },
+          this.#views,
+        );
       });
     });
     return collect({ nodes: [], silent: new Map() }, await Promise.all(results));
@@ -98,14 +107,15 @@ export class Observer {
     const primaries = seen.nodes.filter((node) => node.member && node.self.isPrimary);
     const atRisk = moving || primaries.some((node) => node.marks.length > 0);
     const searched = new Set<string>();
+    const inFlight = seen.nodes.flatMap((node) => node.movingSlots);
     const searches = primaries.map(async (node) => {
       const key = node.tenure;
       const isUnknown = !this.#searched.has(key) && (atRisk || clean[node.member!.shard] !== key);
       const suspect = isUnknown || (node.self.slotCount === 0 && node.marks.length === 0);
       const result = await attempt(node.name, async () =>
-        suspect && node.keys > 0 ? Object.assign(node, { strays: await straysOf(node) }) : node,
+        suspect && node.keys > 0 ? Object.assign(node, { strays: await straysOf(node, inFlight) }) : node,
       );
-      if (!isSilent(result) && node.strays.length === 0) searched.add(key);
+      if (!isSilent(result) && node.strays.length === 0 && (!suspect || inFlight.length === 0)) searched.add(key);
       return result;
     });
     collect(seen, (await Promise.all(searches)).filter(isSilent));
@@ -154,8 +164,9 @@ function collect(observation: Observation, results: readonly Result[]): Observat
   return observation;
 }
 
-async function straysOf(node: LiveNode): Promise<number[]> {
-  const owned = new Set(slotsIn(node.self.slots));
+/** The nodes themselves answer for the keys of an atomic move. */
+async function straysOf(node: LiveNode, inFlight: LiveNode["movingSlots"]): Promise<number[]> {
+  const owned = new Set(slotsIn([...node.self.slots, ...inFlight]));
   const others = slotsIn([[0, SLOT_COUNT - 1]]).filter((slot) => !owned.has(slot));
   return others.length === 0 ? [] : filledSlots(node, await databasesInUse(node), others);
 }

@@ -46,6 +46,13 @@ export function needsOf(step: Step): Need[] {
       return [keys("moving"), slotMap(step.isOpen ? "repairing" : "rebalancing"), ...endsOf(step.node, step.target)];
     case "drop-keys":
       return [slotMap("repairing"), keys("at rest"), lead(step.node.member?.shard)];
+    case "transfer": {
+      // A Redis node takes part in one atomic move at a time.
+      const isSerial = step.node.dialect === "redis";
+      const ends = endsOf(step.node, step.target).map((need) => (isSerial ? { what: need.what } : need));
+      return [keys("moving"), slotMap("rebalancing"), ...ends];
+    }
+    case "reclaim":
     case "claim":
     case "close-slots":
       return [slotMap("repairing")];
@@ -58,6 +65,7 @@ export function needsOf(step: Step): Need[] {
     case "restore":
     case "forget":
     case "release":
+    case "cancel-transfers":
     case "set-user":
     case "delete-user":
     case "set-directive":

@@ -15,6 +15,8 @@ export interface History {
   spellings: Map<string, Set<string>>;
   /** Why directives were refused, by the node's run ID and the setting's digest. */
   refusals: Map<string, string>;
+  /** By the ID of a source, when it may send slots again without passing `resharding.maxBytesPerSecond`. */
+  rests: Map<string, number>;
   restore: { state: "idle" | "done" } | { state: "running"; progress: string } | { state: "failed"; error: string };
 }
 
@@ -26,6 +28,7 @@ export function emptyHistory(): History {
     handovers: new Map(),
     spellings: new Map(),
     refusals: new Map(),
+    rests: new Map(),
     restore,
   };
 }
@@ -48,7 +51,8 @@ export class PassPlan {
   /** To be stored before any step is taken. */
   readonly record: ClusterRecord;
   readonly events: ClusterEvent[] = [];
-  move: ClusterStatus["move"];
+  /** With `isRunning`, nodes are moving slots by themselves. */
+  move: (NonNullable<ClusterStatus["move"]> & { isRunning: boolean }) | undefined;
   accessApplied = true;
   /** By what is needed, the first step that needs it. Any later one uses it in the same way. */
   readonly #needs = new Map<string, { need: Need; text: string }>();

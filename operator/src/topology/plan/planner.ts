@@ -15,6 +15,7 @@ import { noteLeaders, releaseRestartedPrimaries } from "./rules/restarts.ts";
 import { replaceBrokenMembers, roll } from "./rules/roll.ts";
 import { growShards, shrinkShards } from "./rules/sizes.ts";
 import { spreadPrimaries } from "./rules/spread.ts";
+import { watchTransfers } from "./rules/transfers.ts";
 import { keepSpellings } from "./spellings.ts";
 import { reviewMoves } from "./stale-keys.ts";
 import type { Topology } from "./topology.ts";
@@ -41,6 +42,7 @@ const RULES: Rule[] = [
   forgetGhosts,
   introduceNodes,
   closeOpenSlots,
+  watchTransfers,
   attachReplicas,
   restoreBackup,
   adopt,
@@ -78,6 +80,6 @@ function operationOf(plan: PassPlan): ClusterRecord["operation"] {
   const { activities, record } = plan;
   if (activities.length === 0) return undefined;
   if (record.stage !== "formed") return record.stage === "adopting" ? "Adopting" : "Creating";
-  const begun = plan.steps.find(({ step }) => ["resize", "restart", "move"].includes(step.kind))?.phase;
+  const begun = plan.steps.find(({ step }) => ["resize", "restart", "move", "transfer"].includes(step.kind))?.phase;
   return begun === "Scaling" || begun === "Rolling" ? begun : record.operation;
 }

@@ -21,8 +21,21 @@ export type Step =
   | { kind: "failover"; node: LiveNode; mode: "handover" | "force" | "takeover"; gone?: Member | undefined }
   /** Lets a primary serve that has held back since it restarted. */
   | { kind: "release"; node: LiveNode }
-  /** With `isOpen`, it finishes a move that has begun. */
-  | { kind: "move"; node: LiveNode; target: LiveNode; slots: readonly number[]; isOpen: boolean }
+  /** With `isOpen`, it finishes a move that has begun. The source starts no other for `restMs`. */
+  | { kind: "move"; node: LiveNode; target: LiveNode; slots: readonly number[]; isOpen: boolean; restMs?: number }
+  /** Starts an atomic move, which the nodes then finish by themselves. Our engine keeps to `bytesPerSecond`, 0 being no cap. */
+  | {
+      kind: "transfer";
+      node: LiveNode;
+      target: LiveNode;
+      slots: readonly number[];
+      bytesPerSecond: string;
+      restMs: number;
+    }
+  /** Calls off the atomic moves that the node was told to make. */
+  | { kind: "cancel-transfers"; node: LiveNode }
+  /** Has a source serve the slots again that it offered to a shard of which no copy is left. */
+  | { kind: "reclaim"; node: LiveNode }
   /** Deletes the stale keys that a node has in slots of `owner`. */
   | { kind: "drop-keys"; node: LiveNode; owner: LiveNode; slots: readonly number[] }
   | { kind: "close-slots"; node: LiveNode; slots: readonly number[] }

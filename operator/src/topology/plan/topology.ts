@@ -1,6 +1,7 @@
 import { formatEndpoint } from "../link.ts";
 import type { LiveNode } from "../observe/node.ts";
 import type { Observation, Silence } from "../observe/observer.ts";
+import type { Transfer } from "../observe/transfers.ts";
 import type { Peer } from "../observe/views.ts";
 import type { Address, Desired, Member, Snapshot } from "../platform.ts";
 import type { ClusterRecord, Place } from "../record.ts";
@@ -30,8 +31,10 @@ export class Topology {
   readonly beliefs: ReadonlyMap<string, readonly Peer[]>;
   /** By ID, the live replicas that follow it. */
   readonly followers: ReadonlyMap<string | undefined, readonly LiveNode[]>;
-  /** The IDs at either end of a slot that is marked as moving. */
+  /** The IDs at either end of a slot that is marked as moving, or of an atomic move. */
   readonly marked: ReadonlySet<string>;
+  /** The atomic moves that are running. */
+  readonly transfers: readonly Transfer[];
   readonly ownership: Ownership;
   readonly places: ClusterRecord["nodes"];
   readonly shards: readonly Shard[];
@@ -55,7 +58,8 @@ export class Topology {
     this.opinions = new Opinions(nodes);
     this.beliefs = this.opinions.beliefs;
     this.followers = Map.groupBy(nodes, (node) => node.self.primaryId);
-    this.marked = markedIn(nodes);
+    this.transfers = nodes.flatMap((node) => node.transfers.filter(({ state }) => state === "running"));
+    this.marked = markedIn(nodes, this.transfers);
     this.ownership = new Ownership(this.live, [...this.beliefs.values()].flat());
     const { owners } = this.ownership;
     this.canElect = owners.filter((id) => this.live.has(id)).length > owners.length / 2;
@@ -168,10 +172,14 @@ function fateOfMember(member: Member): Fate {
   return member.persistent ? "stopped" : "lost";
 }
 
-/** Replicas that mirror their primary's marks add nothing. */
-function markedIn(nodes: readonly LiveNode[]): Set<string> {
+/** Replicas that mirror their primary's marks add nothing. One that knows of an atomic move speaks for its primary. */
+function markedIn(nodes: readonly LiveNode[], transfers: readonly Transfer[]): Set<string> {
   const primaries = nodes.filter((node) => node.self.isPrimary);
-  return new Set(primaries.flatMap((node) => node.marks.flatMap((mark) => [node.id, mark.peerId])));
+  return new Set([
+    ...primaries.flatMap((node) => node.marks.flatMap((mark) => [node.id, mark.peerId])),
+    ...nodes.filter((node) => node.movingSlots.length > 0).map((node) => node.self.primaryId ?? node.id),
+    ...transfers.flatMap(({ sourceId, targetId }) => [sourceId, targetId]),
+  ]);
 }
 
 /** Whether a belief about a node has its role right. Exact slots may lag during a move. */

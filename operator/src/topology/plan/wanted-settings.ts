@@ -1,5 +1,5 @@
 import { DEFAULT_DIRECTIVES } from "../default-directives.ts";
-import { internalUsers, liveDirectives } from "../node-config.ts";
+import { internalUsers, liveDirectives, withImportRights } from "../node-config.ts";
 import type { Member, Snapshot } from "../platform.ts";
 import type { ClusterRecord } from "../record.ts";
 import { directiveKey, userKey } from "./spellings.ts";
@@ -38,6 +38,7 @@ export function directivesToRead(snapshot: Snapshot, record: ClusterRecord): str
 }
 
 export function spellingKeys(snapshot: Snapshot, record: ClusterRecord): string[] {
-  const users = [...internalUsers(snapshot.access), ...snapshot.access.users];
+  const [operator, replication] = internalUsers(snapshot.access);
+  const users = [operator, replication, withImportRights(replication), ...snapshot.access.users];
   return [...users.map(userKey), ...allWanted(snapshot, record).map(([name, value]) => directiveKey(name, value))];
 }

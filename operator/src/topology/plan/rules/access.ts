@@ -1,6 +1,6 @@
 import { X509Certificate } from "node:crypto";
 import { formatEndpoint } from "../../link.ts";
-import { internalUsers, passwordHash, REPLICATION_USER } from "../../node-config.ts";
+import { internalUsers, passwordHash, REPLICATION_USER, withImportRights } from "../../node-config.ts";
 import type { LiveNode } from "../../observe/node.ts";
 import type { User } from "../../platform.ts";
 import type { Plan } from "../plan.ts";
@@ -19,11 +19,17 @@ interface WantedUser {
 export function keepAccess(topology: Topology, plan: Plan): void {
   const { access } = topology.snapshot;
   plan.accessApplied = topology.silent.size === 0;
-  const wanted = [...internalUsers(access), ...access.users].map((user): WantedUser => {
-    return { user, key: userKey(user), hashes: new Set(user.passwords.map(passwordHash)) };
-  });
+  const [operator, replication] = internalUsers(access);
+  const wantedWith = (replicator: User) =>
+    [operator, replicator, ...access.users].map((user): WantedUser => {
+      return { user, key: userKey(user), hashes: new Set(user.passwords.map(passwordHash)) };
+    });
+  const [usual, importing] = [wantedWith(replication), wantedWith(withImportRights(replication))];
   const mistaken = mistakenSources(topology);
-  for (const node of topology.ours) keepUsers(plan, node, wanted, mayBeCopied(topology, node, mistaken));
+  for (const node of topology.ours) {
+    const wanted = node.software.engine === "valkey" && node.dialect ? importing : usual;
+    keepUsers(plan, node, wanted, mayBeCopied(topology, node, mistaken));
+  }
   keepReplicationLogins(topology, plan);
   if (access.tls) keepCertificate(topology, plan, access.tls.cert);
 }

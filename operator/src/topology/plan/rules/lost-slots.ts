@@ -1,7 +1,7 @@
 import { surpluses } from "../../balance.ts";
 import type { LiveNode } from "../../observe/node.ts";
 import type { SlotRange } from "../../platform.ts";
-import { describeRanges, rangesOf, slotsIn } from "../../slot-ranges.ts";
+import { describeRanges, hasSlot, rangesOf, slotsIn } from "../../slot-ranges.ts";
 import { knowsWhatItInherits } from "../handover.ts";
 import type { Plan } from "../plan.ts";
 import type { Shard } from "../shards.ts";
@@ -60,7 +60,11 @@ export function claimUnclaimedSlots(topology: Topology, plan: Plan): void {
       `Slots ${ranges} belong to ${topology.nameOf(id)}, which is not a running member`,
     );
   }
-  const slots = [...ownership.unclaimed, ...lost.flatMap((id) => ownership.slotsOf(id))].sort((a, b) => a - b);
+  // The target of an atomic move claims its slots by itself, even after a failover.
+  const inFlight = topology.ours.flatMap((node) => node.movingSlots);
+  const slots = [...ownership.unclaimed, ...lost.flatMap((id) => ownership.slotsOf(id))]
+    .filter((slot) => !hasSlot(inFlight, slot))
+    .sort((a, b) => a - b);
   if (slots.length === 0) return;
   const hidden = topology.snapshot.members.find((member) => topology.mayHideData(member));
   if (hidden || !plan.hasLasted("unclaimed slots", CONFIRM_MS)) {

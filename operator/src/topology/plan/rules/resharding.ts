@@ -1,4 +1,6 @@
+import { countSlots } from "../../../../../node-image/src/protocol/node-line.ts";
 import { slotsToGive, surpluses, transfers } from "../../balance.ts";
+import { MOVE_RATE_DIRECTIVE } from "../../node-config.ts";
 import type { LiveNode } from "../../observe/node.ts";
 import { describeRanges, rangesOf } from "../../slot-ranges.ts";
 import { canRead } from "../../software.ts";
@@ -8,8 +10,11 @@ import { isAtRest } from "../stale-keys.ts";
 import type { Topology } from "../topology.ts";
 import { holdOnChange } from "./bootstrap.ts";
 import { mayMoveBetween, planMove } from "./open-slots.ts";
+import { wayBetween } from "./transfers.ts";
 
 const LOST_MS = 5000;
+/** One atomic move takes about this much, so that progress shows, a failure costs little, and `paused` soon holds. */
+const TRANSFER = { bytes: 256 * 1024 * 1024, secondsUnderCap: 5 };
 
 /** A primary that owns slots, or is meant to. */
 interface Party {
@@ -30,9 +35,17 @@ interface Move {
 export function rebalanceSlots(topology: Topology, plan: Plan): void {
   if (plan.record.stage !== "formed" || !knowsEverySlot(topology, plan)) return;
   const parties = partiesIn(topology);
-  const counts = parties.map((party) => topology.ownership.countOf(party.id));
+  const flights = flightsIn(topology);
+  const flying = (end: "sourceId" | "targetId", id: string | undefined) =>
+    flights.reduce((sum, flight) => sum + (flight[end] === id ? countSlots(flight.slots) : 0), 0);
+  const counts = parties.map(
+    ({ id }) => topology.ownership.countOf(id) - flying("sourceId", id) + flying("targetId", id),
+  );
   const surplus = withoutLostSlots(surpluses(counts, topology.desired.shards), topology.ownership.unclaimed.length);
-  const left = surplus.reduce((sum, slots) => sum + Math.max(0, slots), 0);
+  const left = surplus.reduce(
+    (sum, slots) => sum + Math.max(0, slots),
+    countSlots(flights.flatMap(({ slots }) => slots)),
+  );
   if (left === 0) return finishMove(topology, plan);
 
   const pair = (amounts: readonly number[]): Move[] =>
@@ -41,7 +54,7 @@ export function rebalanceSlots(topology: Topology, plan: Plan): void {
   const shortage = shortageOfMemory(topology, pair(surplus));
   const total = Math.max(plan.record.moving, left);
   if (shortage) return plan.block("Scaling", shortage);
-  plan.move = { moved: total - left, total };
+  plan.move = { moved: total - left, total, isRunning: flights.length > 0 };
   if (hold) return plan.wait("held slots", "Scaling", `Slots do not move while ${hold}`, Infinity);
   // A shard that is not fit to take part holds up only its own share.
   const fit = surplus.map((slots, index) => (slots !== 0 && isFit(topology, plan, parties[index]!, slots) ? slots : 0));
@@ -50,6 +63,11 @@ export function rebalanceSlots(topology: Topology, plan: Plan): void {
   if (started.length === 0) return;
   if (plan.record.moving === 0) plan.announce("MovingSlots", `Moving ${left} slots`);
   plan.record.moving = total;
+}
+
+/** The atomic moves whose slots are still their source's. They are planned with as if they had arrived. */
+function flightsIn({ transfers, ownership }: Topology) {
+  return transfers.filter(({ sourceId, slots }) => ownership.ownerOf(slots[0]?.[0] ?? -1) === sourceId);
 }
 
 /** Unclaimed slots may only seem so, unless every member that could own them has long been heard. */
@@ -89,7 +107,8 @@ function finishMove(topology: Topology, plan: Plan): void {
 
 function isFit(topology: Topology, plan: Plan, { shard, node }: Party, surplus: number): boolean {
   // Open slots are being finished, however long that takes, or are reported by that rule.
-  const isOpen = node && (topology.marked.has(node.id) || node.strays.length > 0);
+  const isOpen =
+    node && (node.strays.length > 0 || (topology.marked.has(node.id) && !(surplus < 0 && onlyImports(topology, node))));
   const obstacle = isOpen ? "it has open slots" : obstacleFor(topology, shard, node, surplus < 0);
   if (obstacle)
     plan.wait(
@@ -99,6 +118,13 @@ function isFit(topology: Topology, plan: Plan, { shard, node }: Party, surplus: 
       isOpen ? Infinity : undefined,
     );
   return obstacle === undefined;
+}
+
+/** Such a node can take slots from a further source meanwhile. */
+function onlyImports({ transfers, ours }: Topology, node: LiveNode): boolean {
+  const own = transfers.filter(({ sourceId, targetId }) => sourceId === node.id || targetId === node.id);
+  const hasMarks = ours.some((other) => other.marks.length > 0);
+  return node.dialect === "valkey" && !hasMarks && own.length > 0 && own.every(({ targetId }) => targetId === node.id);
 }
 
 function obstacleFor(topology: Topology, shard: Shard, node: LiveNode | undefined, takes: boolean): string | undefined {
@@ -138,9 +164,45 @@ function startMove(topology: Topology, plan: Plan, { from, to, slots: count }: M
     );
     return false;
   }
-  const slots = slotsToGive(topology.ownership.rangesOf(node.id), topology.ownership.rangesOf(target.id), count);
+  const way = wayBetween(topology, node, target, [from.shard, to.shard]);
+  if (way.by === "none") {
+    plan.block(
+      "Scaling",
+      `${to.shard.name} refuses slots: ${way.reason}; raise the memory, delete keys, or set shards back`,
+    );
+    return false;
+  }
+  const isAtomic = way.by === "transfer";
+  // Neither way starts while the other is at work on the target, which would refuse it.
+  const isClear = isAtomic ? node.marks.length + target.marks.length === 0 : !topology.marked.has(target.id);
+  if (!isClear || (plan.history.rests.get(node.id) ?? 0) > plan.history.now) {
+    plan.wait(`turn of ${node.name}`, "Scaling", `Slots move on from ${from.shard.name} shortly`, Infinity);
+    return false;
+  }
+  const { most, restMsEach } = paceOf(topology, node, isAtomic);
+  const slots = slotsToGive(
+    topology.ownership.rangesOf(node.id),
+    topology.ownership.rangesOf(target.id),
+    Math.min(count, most),
+  );
   const text = `Moving slots ${describeRanges(rangesOf(slots.toSorted((a, b) => a - b)))} from ${from.shard.name} to ${to.shard.name}`;
-  return planMove(plan, "Scaling", { kind: "move", node, target, slots, isOpen: false }, text);
+  const step = { node, target, slots, restMs: slots.length * restMsEach };
+  if (!isAtomic) return planMove(plan, "Scaling", { kind: "move", ...step, isOpen: false }, text);
+  const { maxBytesPerSecond, config } = topology.desired;
+  const bytesPerSecond = String(maxBytesPerSecond ?? config[MOVE_RATE_DIRECTIVE] ?? 0);
+  return plan.do("Scaling", { kind: "transfer", ...step, bytesPerSecond }, text);
+}
+
+/** Only our engine's atomic moves keep to a cap by themselves. Others go a second's worth at a time, with rests. */
+function paceOf({ desired }: Topology, source: LiveNode, isAtomic: boolean): { most: number; restMsEach: number } {
+  const cap = desired.maxBytesPerSecond ?? Infinity;
+  const bytesPerSlot = Math.max(1, source.keys === 0 ? 0 : source.memory.data / source.self.slotCount);
+  const pacesItself = isAtomic && source.software.engine === "slotkeeper";
+  const bytes = Math.min(isAtomic ? TRANSFER.bytes : Infinity, cap * (pacesItself ? TRANSFER.secondsUnderCap : 1));
+  return {
+    most: Math.max(1, Math.floor(bytes / bytesPerSlot)),
+    restMsEach: pacesItself ? 0 : (1000 * bytesPerSlot) / cap,
+  };
 }
 
 /** A scale-in that would end in evictions or refused writes does not start. */
