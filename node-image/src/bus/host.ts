@@ -1,13 +1,11 @@
 import type { Engine } from "../engine/engine.ts";
 import type { Basics } from "../engine/seams.ts";
-import type { Persistence } from "../persistence/persistence.ts";
 import type { Replication } from "../replication/replication.ts";
 import type { Transport } from "../runtime/tls/transport.ts";
 
 /** What the cluster's shell needs of the node. */
 export interface BusHost extends Basics, Pick<Engine, "changes" | "dispatcher" | "outbox" | "pause" | "pubsub"> {
   readonly transport: Transport;
-  readonly persistence: Pick<Persistence, "restored">;
   readonly replication: Replication;
   readonly lifecycle: { readonly stopping: boolean };
 }

@@ -1,12 +1,13 @@
 import { randomBytes } from "node:crypto";
 import type { Environment } from "../cluster/environment.ts";
+import { localCopyOf } from "../replication/core/local-copy.ts";
 import type { BusHost } from "./host.ts";
 
 const KEYS_PER_SLICE = 1000;
 
 /** This process's clocks and data, as the state machine sees them. */
 export function environmentOf(node: BusHost): Environment {
-  const { replication, persistence, keyspace } = node;
+  const { replication, pause, keyspace } = node;
   return {
     now: () => Math.floor(performance.now()),
     wallClock: Date.now,
@@ -14,12 +15,9 @@ export function environmentOf(node: BusHost): Environment {
     newNodeId: () => randomBytes(20).toString("hex"),
     isShuttingDown: () => node.lifecycle.stopping,
     data: {
-      offset: () => replication.offset,
-      age: () => replication.dataAge(),
-      isLinkUp: () => replication.linkUp,
-      hasDiverged: () => replication.diverged,
+      ...localCopyOf(replication.core),
       hasOnlineReplica: () => replication.replicas().some(({ online }) => online),
-      restored: () => (persistence.restored === "loading" ? "nothing" : persistence.restored),
+      hasKeysInFlight: () => pause.hasKeysInFlight,
       keyCount: () => keyspace.size,
       keysInSlot: (slot) => keyspace.countInSlot(slot),
     },
@@ -31,7 +29,7 @@ export function dropKeys(node: BusHost, slots: readonly number[], isLost: (slot:
   const remaining = [...slots];
   const work = (): void => {
     // A paused primary has promised its replica that the offset stands still.
-    if (node.pause.writesPaused) return void setTimeout(work, 100);
+    if (node.pause.writesPaused || node.replication.isUndecided) return void setTimeout(work, 100);
     for (let budget = KEYS_PER_SLICE; budget > 0;) {
       const slot = remaining.pop();
       if (slot === undefined) return;

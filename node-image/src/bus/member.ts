@@ -7,6 +7,7 @@ import { TICK_MS } from "../cluster/environment.ts";
 import type { Action, Output } from "../cluster/output.ts";
 import { directiveNames } from "../config/directives/index.ts";
 import type { Client } from "../engine/client.ts";
+import { HandingOver } from "../engine/pause.ts";
 import { SlotState } from "../engine/routing.ts";
 import { reasonOf } from "../protocol/thrown.ts";
 import { listenOn } from "../runtime/listeners.ts";
@@ -17,7 +18,6 @@ import type { NodesFile } from "./nodes-file.ts";
 import { callerOf, RoutingView } from "./routing-view.ts";
 import { busPortOf, settingsOf } from "./settings.ts";
 
-const PAUSE_REASON = "cluster failover";
 /** After a handover, the time in which waiting and busy clients get a redirect instead of a closed connection. */
 const REDIRECT_MS = 100;
 const SAVE_RETRY_MS = 5000;
@@ -50,13 +50,11 @@ export class ClusterMember {
       cluster.readNote(text);
       this.afterInput();
     };
-    node.replication.shard = {
-      mayServeSync: () => this.isStarted && cluster.mayServeSync(),
-      maySync: () => cluster.maySync(),
+    node.replication.joinShard(cluster, {
       snapshotNote: () => cluster.snapshotNote(),
       onNote: readNote,
       onSnapshotNote: readNote,
-    };
+    });
     for (const name of directiveNames) {
       if (/^(cluster-|repl-ping|tls-|port$)/.test(name)) node.config.onChange(name, () => this.reconfigureSoon());
     }
@@ -191,8 +189,10 @@ export class ClusterMember {
         return replication.follow(action.ip, action.port, { newShard: action.newShard, primaryId: action.id });
       case "promote":
         return replication.promote();
+      case "await-replica":
+        return replication.awaitReplica(action.awaiting);
       case "pause-writes":
-        return action.paused ? pause.begin(PAUSE_REASON, "write") : pause.end(PAUSE_REASON);
+        return action.paused ? pause.begin(HandingOver.failover, "write") : pause.end(HandingOver.failover);
       case "drop-keys":
         return dropKeys(
           this.node,

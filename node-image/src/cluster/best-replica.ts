@@ -1,7 +1,7 @@
 // Ranks order only the first requests for votes. Where no election can be won for a while, every replica keeps asking,
 // and the first to ask afterwards would win. These two rules keep that win for the replica with the most data, and
 // each runs out, since that one may be unable to win.
-import { advertisedOffset } from "./heartbeat.ts";
+import { isNewer } from "./copies.ts";
 import type { Peer } from "./peer.ts";
 import type { Candidacy, State } from "./state.ts";
 
@@ -9,9 +9,9 @@ import type { Candidacy, State } from "./state.ts";
 const RETRY_ROUND_MS = 7000;
 
 /** A voter's rule: the sibling that the candidate must first leave a round of requests to. */
-export function siblingToPrefer(state: State, primary: Peer, candidate: Peer, offset: number): Peer | undefined {
+export function siblingToPrefer(state: State, primary: Peer, candidate: Peer): Peer | undefined {
   const { now, headStarts } = state;
-  const better = findBetter(primary, candidate, offset, now - state.settings.nodeTimeout);
+  const better = findBetter(state, primary, candidate, now - state.settings.nodeTimeout);
   if (!better) return undefined;
   const last = headStarts.get(primary);
   const since = last && now - last.askedAt <= RETRY_ROUND_MS ? last.since : now;
@@ -39,16 +39,16 @@ function standAsideMs({ settings }: State): number {
 }
 
 function betterSibling(state: State, { since }: Candidacy): Peer | undefined {
-  return findBetter(state.ourPrimary, state.myself, advertisedOffset(state), since);
+  return findBetter(state, state.ourPrimary, state.myself, since);
 }
 
-function findBetter(primary: Peer, candidate: Peer, offset: number, heardSince: number): Peer | undefined {
+function findBetter(state: State, primary: Peer, candidate: Peer, heardSince: number): Peer | undefined {
   return primary.replicas.find(
     (other) =>
       other !== candidate &&
-      other.offset > offset &&
       other.isCandidate &&
       !other.refusing &&
-      other.heardAt > heardSince,
+      other.heardAt > heardSince &&
+      isNewer(state, other, candidate),
   );
 }

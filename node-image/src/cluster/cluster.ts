@@ -1,7 +1,10 @@
 import { type IncomingMessage, NodeFlag, type Publication } from "../protocol/bus-message.ts";
+import { isOfLaterEpoch } from "../protocol/copy.ts";
+import type { Term } from "../protocol/history-id.ts";
 import type { NodesConf } from "../protocol/nodes-conf.ts";
 import { runCommand } from "./admin/index.ts";
 import type { Caller, Reply } from "./admin/reply.ts";
+import { copyOf, nextTerm, ownCopy, shardMates } from "./copies.ts";
 import { runElection } from "./election.ts";
 import { type Environment, type Settings, TICK_MS } from "./environment.ts";
 import { excuseStall, spreadFailures, suspectAtOnce } from "./failure-detector.ts";
@@ -14,7 +17,7 @@ import { loadTable, saveTable } from "./node-table.ts";
 import type { Action, Output } from "./output.ts";
 import { Link } from "./peer.ts";
 import { receive } from "./receive.ts";
-import { armRestartGuard, runRestartGuard } from "./restart-guard.ts";
+import { armRestartGuard, hasRivals, runRestartGuard } from "./restart-guard.ts";
 import { leaveChain } from "./roles.ts";
 import { allMarksNote, readNote } from "./slot-marks.ts";
 import { accountForLoadedKeys } from "./slot-moves.ts";
@@ -34,6 +37,8 @@ export class Cluster {
   readonly state: State;
   private ticks = 0;
   private isPaused = false;
+  /** As the rest of the node was last told. It assumes so from the start. */
+  private isAwaiting: boolean | undefined = undefined;
 
   constructor(environment: Environment, settings: Settings, saved?: NodesConf) {
     const id = saved?.nodes.find(({ flags }) => flags.includes("myself"))?.id ?? environment.newNodeId();
@@ -48,6 +53,7 @@ export class Cluster {
     const { state } = this;
     state.now = state.environment.now();
     state.saveFirst();
+    this.isAwaiting = true;
     accountForLoadedKeys(state);
     doubtOurRole(state);
     armRestartGuard(state);
@@ -119,7 +125,7 @@ export class Cluster {
     if (state.peers.length > 0) state.sendTo(receivers, { type: "publish", header: header(state), publication });
   }
 
-  /** Starts to pass our slots to a replica. The action `handover-ended` follows within five seconds. */
+  /** Starts to pass our slots to a replica. The action `handover-ended` follows within five seconds of the last MIGRATE. */
   handOver(): void {
     this.advance();
     startHandover(this.state);
@@ -134,16 +140,35 @@ export class Cluster {
     return allMarksNote(this.state);
   }
 
-  /** Whether a replica may copy our data. A blank node on an old primary's address must not be copied. */
-  mayServeSync(): boolean {
-    const { awaitingReplica, myself, peers } = this.state;
+  /**
+   * Whether a replica that has `wanted` may copy our data. A blank node on an old primary's address must not be copied,
+   * and a stock replica's PSYNC can be the first news that it is ahead of what we restarted from.
+   */
+  mayServeSync(wanted: { readonly id: string; readonly offset: number } | undefined): boolean {
+    const { awaitingReplica, myself, peers, data } = this.state;
+    const isAhead = wanted?.id === data.history() && wanted.offset > data.offset();
+    if (isAhead && data.isAsRestored() && hasRivals(this.state)) return false;
     return !awaitingReplica && (myself.isVoter || peers.length > 0);
   }
 
-  /** Whether the bus shows that our primary, and no stranger, is at the address that we replicate from. */
+  hasReplicas(): boolean {
+    return shardMates(this.state).length > 0;
+  }
+
+  /**
+   * Whether the bus shows that our primary, and no stranger, is at the address that we replicate from. A primary whose
+   * data is from before our own election is not copied: it steps down when it hears of ours.
+   */
   maySync(): boolean {
-    const { primary } = this.state.myself;
-    return primary !== undefined && primary.isLinked && !primary.isFailing;
+    const { state } = this;
+    const { primary } = state.myself;
+    if (!primary?.isLinked || primary.isFailing) return false;
+    return !primary.isVoter || !isOfLaterEpoch(ownCopy(state), copyOf(state, primary));
+  }
+
+  /** For a history that this node begins as a primary. */
+  nextTerm(): Term {
+    return nextTerm(this.state);
   }
 
   /** Whether to serve clients now. It looks at the clock, so it notices a stall before the next tick does. */
@@ -161,6 +186,10 @@ export class Cluster {
   takeActions(): readonly Action[] {
     const { state } = this;
     if (state.isHealthStale) updateHealth(state);
+    if (this.isAwaiting === !state.awaitingReplica) {
+      this.isAwaiting = state.awaitingReplica;
+      state.actions.push({ kind: "await-replica", awaiting: this.isAwaiting });
+    }
     if (state.isPaused !== this.isPaused) {
       this.isPaused = state.isPaused;
       state.actions.push({ kind: "pause-writes", paused: this.isPaused });

@@ -1,8 +1,10 @@
 import { type Header, MessageFlag } from "../protocol/bus-message.ts";
+import { compareCopies, isInStepSinceStart } from "../protocol/copy.ts";
 import { isStandingAside, passUpWin } from "./best-replica.ts";
+import { copyOf, isNewer, ownCopy } from "./copies.ts";
 import { NEVER } from "./environment.ts";
 import { declareFailed } from "./failure-detector.ts";
-import { advertisedOffset, header, holdsShardKeys, ping } from "./heartbeat.ts";
+import { header, ping } from "./heartbeat.ts";
 import { CATCH_UP_POLL_MS } from "./manual-failover.ts";
 import type { Peer } from "./peer.ts";
 import { replacePrimary } from "./roles.ts";
@@ -51,11 +53,14 @@ function findObstacle(state: State, primary: Peer): string | undefined {
   if (!primary.isPrimary || (!primary.isVoter && state.marks.size === 0)) return "its primary has no slots";
   if (state.unfitness) return state.unfitness;
   const age = data.age();
-  if (age === Infinity && data.offset() === 0 && !holdsShardKeys(state)) return "it has never copied this shard's data";
+  if (age === Infinity && ownCopy(state).offset === 0) return "it has never copied this shard's data";
   const isAskedByPrimary = state.now - state.abdicatedAt <= 2 * settings.nodeTimeout;
   if (settings.replicaValidityFactor === 0 || isAskedByPrimary) return undefined;
   const oldest = settings.replicaPingPeriod + settings.nodeTimeout * (settings.replicaValidityFactor + 1);
-  return age > oldest
+  // After a restart we do not know the age of our data, but it is no older than a copy that has less.
+  const isFresh = (sibling: Peer): boolean => (copyOf(state, sibling).age ?? Infinity) <= oldest;
+  const leadsFreshOne = siblings(state, primary).some((other) => isFresh(other) && isNewer(state, state.myself, other));
+  return age > oldest && !leadsFreshOne
     ? "its data is too old for cluster-replica-validity-factor; CLUSTER FAILOVER FORCE overrides that"
     : undefined;
 }
@@ -70,6 +75,14 @@ function siblings(state: State, primary: Peer): Peer[] {
   return primary.replicas.filter((replica) => replica !== state.myself && replica.isCandidate);
 }
 
+/** Of two equal copies, one that has only been loaded from disk comes last, as it may be too old to stand. */
+function goesFirst(state: State, sibling: Peer): boolean {
+  const [theirs, ours] = [copyOf(state, sibling), ownCopy(state)];
+  const liveness = theirs.age === undefined ? 0 : Number(isInStepSinceStart(theirs)) - Number(isInStepSinceStart(ours));
+  const order = compareCopies(theirs, ours) || liveness;
+  return order > 0 || (order === 0 && sibling.id < state.myself.id);
+}
+
 /** The best replica waits only to hear its siblings' offsets and for its shard's turn. */
 function earliestStart(state: State, candidacy: Candidacy, primary: Peer): number {
   const { since, jitter } = candidacy;
@@ -77,10 +90,7 @@ function earliestStart(state: State, candidacy: Candidacy, primary: Peer): numbe
   if (primary.refusing && state.data.isLinkUp() && state.now < since + DRAIN_WAIT_MS)
     return state.now + CATCH_UP_POLL_MS;
   const others = siblings(state, primary);
-  const offset = advertisedOffset(state);
-  const ahead = others.filter(
-    (other) => other.offset > offset || (other.offset === offset && other.id < state.myself.id),
-  );
+  const ahead = others.filter((other) => goesFirst(state, other));
   const hasHeardAll = others.every((sibling) => !sibling.isPingPending);
   // Offsets from before the failure say nothing, so the rank is only fixed once they are fresh.
   if (!hasHeardAll && state.now < since + SIBLING_WAIT_MS) return since + SIBLING_WAIT_MS;

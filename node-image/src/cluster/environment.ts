@@ -11,18 +11,30 @@ export interface Environment {
   readonly data: LocalData;
 }
 
-/** The keys on this node, and how far its replication has come. */
-export interface LocalData {
+/** How far this node's replication has come. */
+export interface LocalCopy {
   /** Stream bytes produced (primary) or applied (replica). */
   offset(): number;
+  /** The ID of that stream. */
+  history(): string;
   /** Milliseconds since the primary was last heard on the replication link; Infinity if never. */
   age(): number;
   isLinkUp(): boolean;
   /** A command from the primary could not be applied, so this copy is wrong. */
   hasDiverged(): boolean;
-  hasOnlineReplica(): boolean;
   /** What was found on disk at start-up. */
   restored(): "nothing" | "snapshot" | "log";
+  /** Whether those files, by their own account, hold every write that this node had made. */
+  areFilesWhole(): boolean;
+  /** Whether it has neither written nor been copied since it started. */
+  isAsRestored(): boolean;
+}
+
+/** That, and the keys and links of this node. */
+export interface LocalData extends LocalCopy {
+  hasOnlineReplica(): boolean;
+  /** A MIGRATE has sent keys, and will delete them here when its target answers. */
+  hasKeysInFlight(): boolean;
   keyCount(): number;
   keysInSlot(slot: number): number;
 }

@@ -1,3 +1,5 @@
+import { holdsAllOf } from "../protocol/copy.ts";
+import { copyOf, ownCopy } from "./copies.ts";
 import { NEVER } from "./environment.ts";
 import { declareFailed } from "./failure-detector.ts";
 import { header, probe } from "./heartbeat.ts";
@@ -30,6 +32,11 @@ export function runHandover(state: State): void {
     state.info("handover", `Handed over to ${myself.primary.name}`);
     return end(state);
   }
+  // Its end deletes keys here, and a successor without those deletions would share the keys with the target.
+  if (state.data.hasKeysInFlight()) {
+    handover.deadline = state.now + MANUAL_FAILOVER_MS;
+    return void state.hasReached(state.now + CATCH_UP_POLL_MS);
+  }
   const heirs = myself.replicas.filter((replica) => replica.isCandidate && !replica.refusing);
   const obstacle = findObstacle(state, handover, heirs);
   if (obstacle) {
@@ -51,7 +58,8 @@ function findObstacle(state: State, handover: Handover, heirs: Peer[]): string |
 }
 
 function invite(state: State, handover: Handover, heirs: Peer[]): void {
-  const replica = heirs.find((heir) => !heir.isPingPending && heir.offset >= state.data.offset());
+  const ours = ownCopy(state);
+  const replica = heirs.find((heir) => !heir.isPingPending && holdsAllOf(copyOf(state, heir), ours));
   if (replica) {
     handover.invited = { replica, at: state.now };
     state.send(replica.outbound, { type: "failover-start", header: header(state) });

@@ -1,8 +1,9 @@
 import { MessageFlag, NodeFlag } from "../protocol/bus-message.ts";
 import type { Extension, GossipEntry, Header, Heartbeat } from "../protocol/bus-message.ts";
+import { NO_HISTORY } from "../protocol/history-id.ts";
+import { ownCopy } from "./copies.ts";
 import { NEVER } from "./environment.ts";
 import type { Link, Peer } from "./peer.ts";
-import { slotsIn } from "./slot-table.ts";
 import type { State } from "./state.ts";
 
 const NONE: readonly never[] = [];
@@ -14,11 +15,13 @@ export function header(state: State, messageFlags = 0): Header {
   const { myself, ourPrimary, settings } = state;
   // The extension bit without a hostname already tells us from Redis 7.0, which sets it only for one.
   const readsExtensions = settings.hostname ? NodeFlag.readsExtensions : 0;
+  const { history = NO_HISTORY, offset, age } = ownCopy(state);
   return {
     sender: myself.id,
     currentEpoch: state.currentEpoch,
     configEpoch: ourPrimary.configEpoch,
-    offset: advertisedOffset(state),
+    offset,
+    lineage: { history, age },
     slots: state.slots.slotsOf(ourPrimary),
     primaryId: myself.primary?.id,
     ip: settings.announceIp,
@@ -27,22 +30,8 @@ export function header(state: State, messageFlags = 0): Header {
     busPort: settings.busPort,
     flags: myself.flags | readsExtensions,
     clusterDown: !state.isOk,
-    messageFlags: messageFlags | (state.manualFailover?.side === "primary" ? MessageFlag.paused : 0),
+    messageFlags,
   };
-}
-
-/** Offset 0 from a replica means "I hold nothing", so one that has data from its own disk says 1. */
-export function advertisedOffset(state: State): number {
-  const offset = state.data.offset();
-  if (offset > 0 || state.myself.isPrimary) return offset;
-  return holdsShardKeys(state) ? 1 : 0;
-}
-
-export function holdsShardKeys(state: State): boolean {
-  const { data } = state;
-  if (data.keyCount() === 0) return false;
-  for (const slot of slotsIn(state.slots.slotsOf(state.ourPrimary))) if (data.keysInSlot(slot) > 0) return true;
-  return false;
 }
 
 /** Every heartbeat also tells of all the nodes that we suspect, and of failures that are not yet common knowledge. */
@@ -51,7 +40,8 @@ export function heartbeat(state: State, type: Heartbeat["type"], about: readonly
   for (const suspect of state.suspects) gossip.push(gossipEntry(state, suspect));
   for (const failed of state.unannouncedFailures.keys())
     if (!about.includes(failed)) gossip.push(gossipEntry(state, failed));
-  return { type, header: header(state, MessageFlag.extensions), gossip, extensions: extensions(state, to) };
+  const paused = to !== undefined && state.isOffsetFinalFor(to) ? MessageFlag.paused : 0;
+  return { type, header: header(state, MessageFlag.extensions | paused), gossip, extensions: extensions(state, to) };
 }
 
 export function ping(state: State, peer: Peer, about = gossipFor(state, peer)): void {

@@ -1,4 +1,6 @@
 import { type Header, MessageFlag } from "../protocol/bus-message.ts";
+import { holdsAllOf } from "../protocol/copy.ts";
+import { copyOf, ownCopy } from "./copies.ts";
 import { TICK_MS } from "./environment.ts";
 import { takeNewEpoch } from "./epochs.ts";
 import { header, heartbeat, ping } from "./heartbeat.ts";
@@ -30,7 +32,7 @@ export function takeOver(state: State): void {
 
 function beginAsReplica(state: State, ready: boolean): void {
   state.candidacy = undefined;
-  state.manualFailover = { side: "replica", deadline: state.now + MANUAL_FAILOVER_MS, primaryOffset: undefined, ready };
+  state.manualFailover = { side: "replica", deadline: state.now + MANUAL_FAILOVER_MS, goal: undefined, ready };
 }
 
 /** From our replica, this asks us to pause. From our primary, which Redis never does, it invites us to take over. */
@@ -39,16 +41,18 @@ export function onFailoverStart(state: State, sender: Peer, link: Link): void {
   if (sender === myself.primary) {
     if (data.isLinkUp() && !state.unfitness && !state.manualFailover) startManualFailover(state, sender);
   } else if (sender.primary === myself && myself.isPrimary) {
+    // The first may already be winning, and the second would then replace it without the writes that it has taken.
+    if (state.manualFailover?.side === "primary" && state.manualFailover.replica !== sender) return;
     state.manualFailover = { side: "primary", deadline: state.now + MANUAL_FAILOVER_MS, replica: sender };
     state.send(link, heartbeat(state, "ping", [], sender));
     state.info("failover", `Pausing writes at offset ${data.offset()}, for a failover to ${sender.name}`);
   }
 }
 
-export function notePausedOffset(state: State, sender: Peer, { messageFlags, offset }: Header): void {
+export function notePausedOffset(state: State, sender: Peer, { messageFlags }: Header): void {
   const manual = state.manualFailover;
   if (manual?.side === "replica" && sender === state.myself.primary && messageFlags & MessageFlag.paused) {
-    manual.primaryOffset = offset;
+    manual.goal = copyOf(state, sender);
   }
 }
 
@@ -56,10 +60,13 @@ export function runManualFailover(state: State): void {
   const manual = state.manualFailover;
   if (!manual) return;
   if (state.hasReached(manual.deadline)) return giveUp(state);
-  if (manual.side === "primary" || manual.ready || manual.primaryOffset === undefined) return;
+  if (manual.side === "primary" || manual.ready || !manual.goal) return;
   // Equal offsets prove nothing for a replica that has not synced.
-  manual.ready = state.data.offset() === manual.primaryOffset && state.data.age() !== Infinity;
-  if (manual.ready) state.info("failover", `Caught up with the paused primary at offset ${manual.primaryOffset}`);
+  manual.ready =
+    holdsAllOf(ownCopy(state), manual.goal) &&
+    state.data.offset() === manual.goal.offset &&
+    state.data.age() !== Infinity;
+  if (manual.ready) state.info("failover", `Caught up with the paused primary at offset ${manual.goal.offset}`);
   else state.hasReached(state.now + CATCH_UP_POLL_MS);
 }
 

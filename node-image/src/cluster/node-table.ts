@@ -41,7 +41,8 @@ export function describeNode(state: State, node: Peer): NodeLine {
 
 export function saveTable(state: State): NodesConf {
   const nodes = [...state.byId.values()].map((node) => describeNode(state, node));
-  return { nodes, currentEpoch: state.currentEpoch, lastVoteEpoch: state.lastVoteEpoch };
+  const { currentEpoch, lastVoteEpoch, predecessor } = state;
+  return { nodes, currentEpoch, lastVoteEpoch, predecessor: predecessor?.id };
 }
 
 /** Lines may name nodes that come later, or that have no line at all. */
@@ -57,6 +58,7 @@ export function loadTable(state: State, saved: NodesConf): void {
     if (node !== state.myself) continue;
     for (const { slot, direction, peerId } of marks) state.marks.set(slot, { direction, peer: named(peerId) });
   }
+  state.predecessor = state.byId.get(saved.predecessor ?? "");
   state.lastVoteEpoch = saved.lastVoteEpoch;
   state.currentEpoch = lines.reduce(
     (greatest, line) => Math.max(greatest, line.configEpoch),

@@ -12,6 +12,8 @@ export type Action =
       readonly newShard: boolean;
     }
   | { readonly kind: "promote" }
+  /** While `awaiting`, a replica may hold more than this primary, which must then add nothing to its history. */
+  | { readonly kind: "await-replica"; readonly awaiting: boolean }
   | { readonly kind: "pause-writes"; readonly paused: boolean }
   /** Delete these slots' keys, on the replicas too. */
   | { readonly kind: "drop-keys"; readonly slots: readonly number[] }

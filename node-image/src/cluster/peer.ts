@@ -49,7 +49,13 @@ export class Peer implements Address {
   configEpoch = 0;
   /** When its epoch or role last changed: a message sent before then may contradict them. */
   changedAt = NEVER;
+
+  /** These five belong to `copies.ts`. */
   offset = 0;
+  offsetSince = NEVER;
+  history: string | undefined = undefined;
+  ageWhenHeard: number | undefined = undefined;
+  isStranded = false;
 
   /** These three belong to SlotTable. */
   ownerIndex = 0;

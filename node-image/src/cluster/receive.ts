@@ -1,5 +1,6 @@
 import { NodeFlag } from "../protocol/bus-message.ts";
 import type { Header, Heartbeat, IncomingMessage, Update } from "../protocol/bus-message.ts";
+import { noteCopy, noteStrandedReplicas } from "./copies.ts";
 import { onRivalRequest, onVote, retrySoon } from "./election.ts";
 import { raiseCurrentEpoch, resolveCollision } from "./epochs.ts";
 import { onFailMessage, onPong } from "./failure-detector.ts";
@@ -31,7 +32,7 @@ export function receive(state: State, link: Link, message: IncomingMessage): voi
   sender.heardAt = state.now;
   if (message.header) {
     raiseCurrentEpoch(state, message.header.currentEpoch);
-    sender.offset = message.header.offset;
+    noteCopy(state, sender, message.header);
     notePausedOffset(state, sender, message.header);
   }
   // It dials only nodes that it knows, except to shake hands, which takes one message.
@@ -126,6 +127,7 @@ function onHeartbeat(state: State, link: Link, sender: Peer, message: Heartbeat)
   if (header.primaryId === undefined) onPrimaryHeader(state, sender, header);
   else onReplicaHeader(state, sender, state.byId.get(header.primaryId), header);
   if (type === "pong" && link.outbound) {
+    noteStrandedReplicas(sender, header);
     onPong(state, sender);
     meetAgainIfUnknownTo(state, sender, link);
   }

@@ -3,7 +3,6 @@ import { NEVER } from "./environment.ts";
 import { raiseConfigEpoch, takeNewEpoch } from "./epochs.ts";
 import { header } from "./heartbeat.ts";
 import type { Link, Peer } from "./peer.ts";
-import { hasKeysFromLog } from "./restart-guard.ts";
 import { follow, seeAsPrimary } from "./roles.ts";
 import { repointMarks } from "./slot-marks.ts";
 import { slotsIn } from "./slot-table.ts";
@@ -54,10 +53,10 @@ export function applyClaim(state: State, claim: Claim): void {
 
 /**
  * A primary can die with an epoch that it has saved but not announced, which its successor's then does not exceed.
- * Back without its latest data, it must give way all the same: winning the slots would delete the successor's keys.
+ * Back without the writes that the successor has taken since, it must give way all the same: winning the slots would delete the successor's keys.
  */
 function isOwedToSuccessor(state: State, { slots }: Claim): boolean {
-  if (!state.awaitingReplica || hasKeysFromLog(state)) return false;
+  if (!state.awaitingReplica) return false;
   return [...slotsIn(slots)].some((slot) => state.slots.owner(slot) === state.myself);
 }
 

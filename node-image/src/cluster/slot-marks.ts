@@ -45,7 +45,8 @@ export function readNote(state: State, text: string): void {
   if (verb === "marks" || verb === "mark") for (const word of words) copyMark(state, word);
   if (verb === "stable" || verb === "moved") state.marks.delete(Number(words[0]));
   if (verb === "moved") copyNewOwner(state, Number(words[0]), state.byId.get(words[1] ?? ""));
-  state.saveLazily();
+  // After a restart the stream goes on behind this note, and nobody repeats it.
+  state.saveSoon();
 }
 
 /** The other side of a move has a new primary. */

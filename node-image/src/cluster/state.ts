@@ -1,4 +1,5 @@
 import { type Message, NodeFlag } from "../protocol/bus-message.ts";
+import type { Copy } from "../protocol/copy.ts";
 import type { SlotMark } from "../protocol/node-line.ts";
 import { type Environment, type LocalData, NEVER, type Settings } from "./environment.ts";
 import type { Action, Transmission } from "./output.ts";
@@ -44,10 +45,10 @@ export interface Candidacy {
 
 export type ManualFailover =
   | { readonly side: "primary"; deadline: number; readonly replica: Peer }
-  | { readonly side: "replica"; deadline: number; primaryOffset: number | undefined; ready: boolean };
+  | { readonly side: "replica"; deadline: number; goal: Copy | undefined; ready: boolean };
 
 export interface Handover {
-  readonly deadline: number;
+  deadline: number;
   invited: { readonly replica: Peer; readonly at: number } | undefined;
 }
 
@@ -105,6 +106,7 @@ export class State {
   predecessor: Peer | undefined;
   /** When our shard's primary, which may be us, last declared itself failed. */
   abdicatedAt = NEVER;
+  startedAt = NEVER;
   /** We restarted as a primary, and a replica may hold data that we lack. */
   awaitingReplica = false;
   /** Why `cluster-restart-hold`, and nothing else, keeps us from serving. */
@@ -160,6 +162,12 @@ export class State {
     return this.myself.isPrimary && (this.manualFailover?.side === "primary" || this.handover !== undefined);
   }
 
+  /** Only one replica is told, or two could win in turn. The end of a MIGRATE would still move the offset. */
+  isOffsetFinalFor(replica: Peer): boolean {
+    const manual = this.manualFailover;
+    return manual?.side === "primary" && manual.replica === replica && !this.data.hasKeysInFlight();
+  }
+
   saveFirst(): void {
     this.mustSave = "first";
     this.revision++;
@@ -170,6 +178,12 @@ export class State {
     if (this.mustSave === "no") this.mustSave = "lazily";
     this.revision++;
     this.isHealthStale = true;
+  }
+
+  /** At the end of this turn, but the node goes on if that fails. */
+  saveSoon(): void {
+    this.saveLazily();
+    if (this.mustSave === "lazily") this.mustSave = "due";
   }
 
   /** Our own slots, epoch or role changed: store that, then tell every node. */

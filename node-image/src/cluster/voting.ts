@@ -42,7 +42,7 @@ function findObjection(state: State, candidate: Peer, request: Header): string |
   if (request.messageFlags & MessageFlag.forceVote) return undefined;
   const hasSteppedDown = primary === state.myself && state.now - state.abdicatedAt <= 2 * state.settings.nodeTimeout;
   if (!primary.isFailed && !hasSteppedDown) return "its primary has not failed";
-  const better = siblingToPrefer(state, primary, candidate, request.offset);
+  const better = siblingToPrefer(state, primary, candidate);
   if (better) return `its sibling ${better.name} is further, at offset ${better.offset}`;
   const last = state.votes.get(primary);
   const isUndecided = last && last.candidate.changedAt <= last.at && state.now - last.at < SIBLING_GAP_MS;

@@ -41,7 +41,7 @@ export class Dispatcher {
   /** Whether this node decides when keys expire. A replica leaves that to its primary. */
   get mayDeleteKeys(): boolean {
     const { replication, pause, persistence } = this.engine;
-    return !replication.isReplica && !pause.writesPaused && !persistence.loading;
+    return !replication.isReplica && !replication.isUndecided && !pause.writesPaused && !persistence.loading;
   }
 
   /** Call before a run of commands. Within one, each command's end serves as the next one's start. */

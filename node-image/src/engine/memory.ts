@@ -61,7 +61,7 @@ export class Memory {
     if (!this.overLimit) return true;
     const { config, replication, pause, persistence } = this.engine;
     if (replication.isReplica && config.values["replica-ignore-maxmemory"]) return true;
-    if (pause.writesPaused || persistence.loading) return true;
+    if (pause.writesPaused || persistence.loading || replication.isUndecided) return true;
     this.refusing = !this.evict();
     return !this.refusing;
   }

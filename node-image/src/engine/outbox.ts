@@ -41,6 +41,7 @@ export class Outbox {
   flush(): void {
     const { cluster, persistence, replication } = this.engine;
     cluster.beforeReplies();
+    replication.finishStream();
     persistence.beforeReplies();
     replication.beforeReplies();
     const { waiting } = this;

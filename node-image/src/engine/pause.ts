@@ -12,6 +12,9 @@ interface Needs {
 
 export type PauseMode = "write" | "all";
 
+/** Reasons for a pause that is followed by a change of primary. Their owners wait until no key is in flight. */
+export const HandingOver = { failover: "cluster failover", shutdown: "shutdown" } as const;
+
 /**
  * Holds commands back: writes or everything for a reason (CLIENT PAUSE, a failover, a shutdown), or writes to keys that
  * are on their way to another node. A held command is admitted anew afterwards, so it may then be redirected.
@@ -45,6 +48,15 @@ export class Pause {
   end(reason: string): void {
     clearTimeout(this.reasons.get(reason)?.timer);
     if (this.reasons.delete(reason)) this.release();
+  }
+
+  get hasKeysInFlight(): boolean {
+    return this.lockedKeys.size > 0;
+  }
+
+  /** Whether a MIGRATE may now delete the keys that its target has taken, which moves the replication offset. */
+  get mayEndMigration(): boolean {
+    return !this.writesPaused || this.reasons.has(HandingOver.failover) || this.reasons.has(HandingOver.shutdown);
   }
 
   modeOf(reason: string): PauseMode | undefined {

@@ -35,9 +35,13 @@ export interface TurnEnd {
 
 export interface Role {
   readonly isReplica: boolean;
+  /** It restarted as a primary, and a replica may hold more. Whatever it deleted would make its copy look the newer. */
+  readonly isUndecided: boolean;
   readonly refusesStaleReads: boolean;
   /** How far the stream of writes has come. */
   readonly offset: number;
+  /** Adds what is still due to this turn's stream, so that the files can account for all of it. */
+  finishStream(): void;
 }
 
 export interface Seams {
@@ -53,7 +57,14 @@ const IDLE = { wantsWrites: false, memory: 0, writeRefusal: undefined, feed() {}
 /** A primary with no files, replicas, cluster or scripts. */
 export const UNPLUGGED: Seams = {
   persistence: { ...IDLE, loading: false },
-  replication: { ...IDLE, isReplica: false, refusesStaleReads: false, offset: 0 },
+  replication: {
+    ...IDLE,
+    isReplica: false,
+    isUndecided: false,
+    refusesStaleReads: false,
+    offset: 0,
+    finishStream() {},
+  },
   cluster: { ...IDLE, routing: undefined },
   scripting: IDLE,
 };

@@ -1,5 +1,6 @@
 import type { Client } from "../engine/client.ts";
 import { encodeCommand } from "../protocol/resp-writer.ts";
+import { formatStamp, LogStamps, type Stamp, STAMP_NOTE } from "../protocol/stamps.ts";
 import { codeOf, reasonOf } from "../protocol/thrown.ts";
 import type { AofWriter } from "./aof-writer.ts";
 import { DiskReserve } from "./disk-reserve.ts";
@@ -16,6 +17,9 @@ export class AofLog {
   failure: string | undefined = undefined;
   /** Whether a write came while there was no file for it. */
   missedWrites = false;
+  /** No write follows, and the file is about to be synced. */
+  isFinal = false;
+  private readonly stamps = new LogStamps();
   private timestamp = 0;
   private selected = false;
   /** The clients whose writes have not reached the file, each of them owed a reply. */
@@ -37,6 +41,7 @@ export class AofLog {
     this.writer = writer;
     this.selected = false;
     this.timestamp = 0;
+    this.stamps.beganFile();
     const closing = previous
       ?.close()
       .catch((error: unknown) => writer && this.writer === writer && this.breakOff(error));
@@ -48,12 +53,31 @@ export class AofLog {
     const { writer, authors, node } = this;
     this.missedWrites ||= !writer;
     if (!writer) return;
-    if (node.config.values["aof-timestamp-enabled"]) this.stamp(writer);
+    if (node.config.values["aof-timestamp-enabled"]) this.noteTime(writer);
     if (!this.selected) writer.append(SELECT);
+    this.stamps.appended(end - start + (this.selected ? 0 : SELECT.length));
     this.selected = true;
     writer.append(bytes, start, end);
     const author = node.dispatcher.current;
     if (author !== undefined && author !== authors[authors.length - 1]) authors.push(author);
+  }
+
+  /** Between units: stamps the log if its place in the replication stream would not follow otherwise, and flushes. */
+  endTurn(): void {
+    const { config, replication } = this.node;
+    const stamp =
+      this.writer && replication.core.stamp(this.isFinal || config.values.appendfsync === "always" ? "disk" : "kernel");
+    const need = stamp ? this.stamps.needs(stamp) : "no";
+    if (stamp && need !== "no") this.writeStamp(stamp);
+    if (need === "synced") this.flushToDisk();
+    else this.flush();
+  }
+
+  /** The file gets no further writes, though the node may go on taking them. */
+  giveUp(): void {
+    const stamp = this.stamps.current;
+    if (stamp?.wholeIn) this.writeStamp({ ...stamp, wholeIn: "" });
+    this.flush();
   }
 
   /** Says whether everything that was appended is in the file. */
@@ -90,7 +114,7 @@ export class AofLog {
   }
 
   close(): void {
-    this.flush();
+    this.giveUp();
     this.switchTo(undefined);
     this.reserve.release();
   }
@@ -129,7 +153,12 @@ export class AofLog {
     this.onBroken();
   }
 
-  private stamp(writer: AofWriter): void {
+  private writeStamp(stamp: Stamp): void {
+    this.writer?.append(Buffer.from(`${STAMP_NOTE}${formatStamp(stamp)}\r\n`));
+    this.stamps.stamped(stamp);
+  }
+
+  private noteTime(writer: AofWriter): void {
     const seconds = Math.floor(this.node.keyspace.now / 1000);
     if (seconds > this.timestamp) writer.append(Buffer.from(`#TS:${seconds}\r\n`));
     this.timestamp = seconds;

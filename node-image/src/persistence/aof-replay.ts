@@ -2,6 +2,7 @@ import { type FileHandle, open, stat, truncate } from "node:fs/promises";
 import type { Client } from "../engine/client.ts";
 import { Frame, INCOMPLETE, NO_LIMITS } from "../protocol/frame.ts";
 import { startsLikeRdb } from "../protocol/rdb/reader.ts";
+import { type Found, LogStamps, parseStamp, STAMP_FIELD, STAMP_NOTE } from "../protocol/stamps.ts";
 import { parsePosition, type Position } from "../protocol/stream-position.ts";
 import { reasonOf } from "../protocol/thrown.ts";
 import type { PersistenceHost } from "./host.ts";
@@ -21,10 +22,15 @@ export function positionAnnotation({ id, offset }: Position): string {
 }
 
 /** Loads the files of an AOF in order. Only the end of the whole log may be torn. */
-export async function replayAof(node: PersistenceHost, paths: readonly string[], progress: LoadProgress) {
+export async function replayAof(
+  node: PersistenceHost,
+  paths: readonly string[],
+  progress: LoadProgress,
+): Promise<Found> {
   const sizes = await Promise.all(paths.map((path) => explaining(path, async () => (await stat(path)).size)));
   progress.total = sizes.reduce((sum, size) => sum + size, 0);
   const replay = new Replay(node, progress);
+  let isTorn = false;
   for (const [index, path] of paths.entries()) {
     const size = sizes[index]!;
     await explaining(path, async () => {
@@ -34,10 +40,11 @@ export async function replayAof(node: PersistenceHost, paths: readonly string[],
       if (sizes.slice(index + 1).some((later) => later > 0)) throw new Error(`${torn}, and is not the last file`);
       if (!node.config.values["aof-load-truncated"]) throw new Error(`${torn}, and aof-load-truncated is off`);
       await truncate(path, sound);
+      isTorn = true;
       node.log.warn({ file: path, keptBytes: sound, cutBytes: size - sound }, "Cut a torn tail off the AOF");
     });
   }
-  return { position: replay.position };
+  return { from: "log", position: replay.position, stamp: replay.stamps.current, isTorn };
 }
 
 async function explaining<T>(path: string, work: () => Promise<T>): Promise<T> {
@@ -52,7 +59,9 @@ async function explaining<T>(path: string, work: () => Promise<T>): Promise<T> {
 class Replay {
   /** Where the data stands in the replication stream, if the log says so after its last command. */
   position: Position | undefined = undefined;
+  readonly stamps = new LogStamps();
   private readonly pacer = new Pacer();
+  private uncountedBytes = 0;
   private readonly client: Client;
   private readonly progress: LoadProgress;
   private readonly node: PersistenceHost;
@@ -80,6 +89,7 @@ class Replay {
     const loader = new DataLoader(this.node);
     const size = await loader.readFile(file, (bytes) => (this.progress.loaded += bytes));
     loader.install();
+    this.stamps.stamped(parseStamp(loader.fields.get(STAMP_FIELD)));
     return size;
   }
 
@@ -119,6 +129,10 @@ class Replay {
     if (end < 0) return INCOMPLETE;
     const line = bytes.toString("latin1", at, Math.min(end, at + 100)).trimEnd();
     if (line.startsWith(POSITION_NOTE)) this.position = parsePosition(...line.slice(POSITION_NOTE.length).split(":"));
+    if (line.startsWith(STAMP_NOTE)) {
+      this.stamps.stamped(parseStamp(line.slice(STAMP_NOTE.length)));
+      this.position = undefined;
+    }
     return end + 1;
   }
 
@@ -130,6 +144,12 @@ class Replay {
     if (call.count === 0) throw new Error("the command is empty");
     this.position = undefined;
     this.node.dispatcher.dispatch(call);
+    // A transaction that the end of the log cuts short does not count.
+    this.uncountedBytes += next - at;
+    if (!this.client.transaction) {
+      this.stamps.appended(this.uncountedBytes);
+      this.uncountedBytes = 0;
+    }
     if (call.error === undefined) return next;
     if (call.is(0, "SELECT")) throw new Error("it uses another database, and Slotkeeper has only database 0");
     throw new Error(`a command fails: ${call.error.replace(/, with args.*/s, "")}`);

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { rm, stat } from "node:fs/promises";
 import type { AofFile } from "../protocol/aof-manifest.ts";
-import type { Position } from "../protocol/stream-position.ts";
+import type { Found } from "../protocol/stamps.ts";
 import { reasonOf } from "../protocol/thrown.ts";
 import { AofDirectory } from "./aof-directory.ts";
 import { AofLog } from "./aof-log.ts";
@@ -49,7 +49,7 @@ export class Aof {
   }
 
   /** Undefined when there is no AOF. */
-  async load(progress: LoadProgress): Promise<{ position: Position | undefined } | undefined> {
+  async load(progress: LoadProgress): Promise<Found | undefined> {
     const { directory } = this;
     await directory.readManifest();
     const paths = directory.files.map((file) => directory.pathOf(file));
@@ -86,7 +86,7 @@ export class Aof {
 
   markStale(): void {
     void this.job.cancel();
-    this.log.flush();
+    this.log.giveUp();
     this.log.switchTo(undefined);
     this.log.missedWrites = false;
     this.state = "stale";
@@ -127,9 +127,12 @@ export class Aof {
   }
 
   /** Lets the next start continue the replication stream, as long as no write follows. */
-  notePosition(position: Position): void {
+  noteCleanStop(): void {
     if (this.state !== "current") return;
-    this.log.writer?.append(Buffer.from(positionAnnotation(position)));
+    const { position } = this.node.replication.core;
+    this.log.isFinal = true;
+    this.log.endTurn();
+    if (position) this.log.writer?.append(Buffer.from(positionAnnotation(position)));
     this.log.flushToDisk();
   }
 

@@ -1,5 +1,6 @@
 import type { Engine } from "../engine/engine.ts";
 import type { Basics } from "../engine/seams.ts";
+import type { Found, Reach, Stamp } from "../protocol/stamps.ts";
 import type { Position } from "../protocol/stream-position.ts";
 import type { SnapshotSource } from "./snapshot-source.ts";
 
@@ -10,11 +11,14 @@ export interface PersistenceHost
   /** Files record where their data stands in the stream of writes. */
   readonly replication: {
     readonly isReplica: boolean;
-    readonly position: Position | undefined;
-    readonly dataForgotten: boolean;
+    readonly core: {
+      readonly position: Position | undefined;
+      readonly maySave: boolean;
+      stamp(reach: Reach): Stamp | undefined;
+    };
     readonly link: { readonly state: string } | undefined;
     readonly downstream: { cancelTransfers(): void };
-    restore(position: Position): void;
+    restore(found: Found | undefined): void;
   };
   /** Function libraries are part of the data. */
   readonly scripting: { libraries(): readonly string[]; replaceLibraries(sources: readonly string[]): void };

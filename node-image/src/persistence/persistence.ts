@@ -14,8 +14,6 @@ export class Persistence {
   /** The error for every write, such as MISCONF. */
   writeRefusal: string | undefined = undefined;
 
-  /** What the data came from at the start. */
-  restored: "loading" | "nothing" | "snapshot" | "log" = "loading";
   readonly snapshots: Snapshots;
   readonly rdb: RdbFile;
   readonly aof: Aof;
@@ -47,11 +45,10 @@ export class Persistence {
     // Also when the AOF has only just been switched on: starting empty would bury the data in the RDB file.
     const found = fromLog ?? (await this.rdb.load(this.progress));
     await removeStaleDrafts(dir);
-    if (found?.position) replication.restore(found.position);
+    replication.restore(found);
     if (appendonly) await this.aof.open().catch((cause: unknown) => failToOpen(dir, cause));
     this.rdb.markSaved();
     this.keysLoaded = keyspace.size;
-    this.restored = fromLog ? "log" : found ? "snapshot" : "nothing";
     this.loading = false;
     this.followAppendOnly();
     setInterval(() => this.tick(), 1000).unref();
@@ -65,12 +62,12 @@ export class Persistence {
     // Half-loaded data must never replace the files that it came from.
     if (this.loading) return;
     const unlessForced = (error: unknown) => (force ? undefined : Promise.reject(error));
-    const saves = (save ?? config.values.save.length > 0) && !replication.dataForgotten;
+    const saves = (save ?? config.values.save.length > 0) && replication.core.maySave;
     if (saves || this.aof.state === "stale") replication.downstream.cancelTransfers();
     if (this.aof.state === "current") await this.aof.job.cancel();
     await this.aof.settle().catch(unlessForced);
-    await (saves ? this.rdb.save().catch(unlessForced) : this.rdb.job.cancel());
-    if (replication.position) this.aof.notePosition(replication.position);
+    await (saves ? this.rdb.saveLast().catch(unlessForced) : this.rdb.job.cancel());
+    this.aof.noteCleanStop();
   }
 
   /** Saves the data and loads it again. */
@@ -100,6 +97,12 @@ export class Persistence {
     await this.aof.rewrite(base).catch(() => {});
   }
 
+  /** The data is no longer that of this node's shard, and must not pass for it after a restart. */
+  leftShard(): void {
+    this.rdb.disown();
+    this.beforeReplies();
+  }
+
   /** Takes RESP commands, which are only valid during the call. */
   feed(bytes: Buffer, start: number, end: number): void {
     this.aof.log.append(bytes, start, end);
@@ -107,7 +110,7 @@ export class Persistence {
 
   /** Writes what was fed. No reply has to wait: a client whose write could not be logged has been closed. */
   beforeReplies(): void {
-    if (this.wantsWrites) this.aof.log.flush();
+    if (this.wantsWrites) this.aof.log.endTurn();
   }
 
   update(): void {
@@ -162,7 +165,7 @@ export class Persistence {
   }
 
   private tick(): void {
-    if (!this.node.replication.dataForgotten) this.rdb.tick();
+    if (this.node.replication.core.maySave) this.rdb.tick();
     this.aof.tick();
   }
 }

@@ -1,11 +1,15 @@
+import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { parsePosition, type Position } from "../protocol/stream-position.ts";
+import { NO_HISTORY } from "../protocol/history-id.ts";
+import { type Found, parseStamp, type Stamp, STAMP_FIELD } from "../protocol/stamps.ts";
+import { parsePosition } from "../protocol/stream-position.ts";
 import { reasonOf } from "../protocol/thrown.ts";
 import { openIfPresent, replaceFile } from "./durable-file.ts";
 import type { PersistenceHost } from "./host.ts";
 import { Job, wasCancelled } from "./job.ts";
 import type { LoadProgress } from "./load-progress.ts";
 import { DataLoader } from "./loader.ts";
+import { RdbSeal } from "./rdb-seal.ts";
 
 const SAVE_FAILED =
   "MISCONF Redis is configured to save RDB snapshots, but it's currently unable to persist to disk. Commands that " +
@@ -35,7 +39,7 @@ export class RdbFile {
   }
 
   /** Undefined when there is no file. */
-  async load(progress: LoadProgress): Promise<{ position: Position | undefined } | undefined> {
+  async load(progress: LoadProgress): Promise<Found | undefined> {
     const { path } = this;
     const file = await openIfPresent(path);
     if (!file) return undefined;
@@ -44,7 +48,9 @@ export class RdbFile {
       const loader = new DataLoader(this.node);
       await loader.readFile(file, (bytes) => (progress.loaded += bytes));
       loader.install();
-      return { position: parsePosition(loader.fields.get("repl-id"), loader.fields.get("repl-offset")) };
+      const position = parsePosition(loader.fields.get("repl-id"), loader.fields.get("repl-offset"));
+      const stamp = await this.seal.open(parseStamp(loader.fields.get(STAMP_FIELD)));
+      return { from: "snapshot", position: stamp?.id === NO_HISTORY ? undefined : position, stamp, isTorn: false };
     } catch (cause) {
       throw new Error(`cannot load ${path}: ${reasonOf(cause)}; restore it from a backup, or move it away`, { cause });
     } finally {
@@ -70,6 +76,18 @@ export class RdbFile {
     }
   }
 
+  /** For a shutdown, after which no write follows. */
+  async saveLast(): Promise<void> {
+    await this.save();
+    const stamp = this.node.replication.core.stamp("disk");
+    if (stamp?.wholeIn) this.writeSeal(stamp);
+  }
+
+  disown(): void {
+    void this.job.cancel();
+    if (existsSync(this.path)) this.writeSeal();
+  }
+
   saveInBackground(): void {
     this.save().catch(() => {});
   }
@@ -93,8 +111,21 @@ export class RdbFile {
     await replaceFile(this.path, (draft) =>
       persistence.snapshots.take({ begin, write: (chunk) => draft.write(chunk), signal }),
     );
+    if (!signal.aborted) await this.seal.remove();
     this.changesWhenSaved = changes;
     this.savedAt = Date.now();
+  }
+
+  private writeSeal(stamp?: Stamp): void {
+    try {
+      this.seal.write(stamp);
+    } catch (error) {
+      this.node.log.warn({ file: this.path, reason: reasonOf(error) }, "Cannot stamp the RDB file");
+    }
+  }
+
+  private get seal(): RdbSeal {
+    return new RdbSeal(this.path);
   }
 
   private get path(): string {

@@ -1,4 +1,5 @@
 import { RdbWriter } from "../protocol/rdb/writer.ts";
+import { formatStamp, STAMP_FIELD } from "../protocol/stamps.ts";
 import { CHUNK_BYTES, RdbExport } from "../store/rdb-export.ts";
 import type { PersistenceHost } from "./host.ts";
 import { Pacer } from "./pacer.ts";
@@ -57,8 +58,12 @@ export class Snapshots implements SnapshotSource {
   }
 
   private positionFields(): Record<string, string | number> {
-    const { position } = this.node.replication;
-    return position ? { "repl-stream-db": 0, "repl-id": position.id, "repl-offset": position.offset } : {};
+    const { core } = this.node.replication;
+    const [{ position }, stamp] = [core, core.stamp("neither")];
+    return {
+      ...(position && { "repl-stream-db": 0, "repl-id": position.id, "repl-offset": position.offset }),
+      ...(stamp && { [STAMP_FIELD]: formatStamp(stamp) }),
+    };
   }
 }
 

@@ -8,6 +8,9 @@ import {
   IP_BYTES,
   LIGHT_HEADER_BYTES,
   LIGHT_TYPE_BIT,
+  LINEAGE,
+  LINEAGE_AGE,
+  LINEAGE_TAG,
   MESSAGE_TYPE,
   PUBLISH,
   SIGNATURE,
@@ -15,7 +18,16 @@ import {
   VERSION,
 } from "./bus-layout.ts";
 import { isAnnouncedIp, isHostname, MessageFlag } from "./bus-message.ts";
-import type { Extension, GossipEntry, Header, Heartbeat, IncomingMessage, Publication, Update } from "./bus-message.ts";
+import type {
+  Extension,
+  GossipEntry,
+  Header,
+  Heartbeat,
+  IncomingMessage,
+  Lineage,
+  Publication,
+  Update,
+} from "./bus-message.ts";
 import { isNodeId, type SlotRange } from "./node-line.ts";
 import { SLOT_COUNT } from "./slots.ts";
 
@@ -77,6 +89,7 @@ function readHeader(frame: Buffer): Header {
     currentEpoch: readEpoch(frame, HEADER.currentEpoch),
     configEpoch: readEpoch(frame, HEADER.configEpoch),
     offset: readCounter(frame, HEADER.offset),
+    lineage: readLineage(frame),
     slots: readSlots(frame, HEADER.slots),
     primaryId: frame[HEADER.primaryId] === 0 ? undefined : readId(frame, HEADER.primaryId),
     ip: readIp(frame, HEADER.ip),
@@ -87,6 +100,13 @@ function readHeader(frame: Buffer): Header {
     clusterDown: frame[HEADER.state] !== 0,
     messageFlags: frame.readUInt8(HEADER.messageFlags),
   };
+}
+
+function readLineage(frame: Buffer): Lineage | undefined {
+  if (frame.readUInt32BE(HEADER.lineage) !== LINEAGE_TAG) return undefined;
+  const history = frame.toString("hex", HEADER.lineage + LINEAGE.history, HEADER.lineage + LINEAGE.age);
+  const age = frame.readUInt32BE(HEADER.lineage + LINEAGE.age);
+  return { history, age: age === LINEAGE_AGE.none ? undefined : age === LINEAGE_AGE.never ? Infinity : age };
 }
 
 function readHeartbeat(frame: Buffer, type: Heartbeat["type"], header: Header): Heartbeat {

@@ -5,13 +5,16 @@ import {
   HEADER,
   ID_BYTES,
   IP_BYTES,
+  LINEAGE,
+  LINEAGE_AGE,
+  LINEAGE_TAG,
   MESSAGE_TYPE,
   PUBLISH,
   SIGNATURE,
   UPDATE,
   VERSION,
 } from "./bus-layout.ts";
-import type { Extension, GossipEntry, Header, Heartbeat, Message, Publication } from "./bus-message.ts";
+import type { Extension, GossipEntry, Header, Heartbeat, Lineage, Message, Publication } from "./bus-message.ts";
 import type { SlotRange } from "./node-line.ts";
 
 export function encodeMessage(message: Message): Buffer {
@@ -62,6 +65,14 @@ function writeHeader(frame: Buffer, header: Header): void {
   frame.writeUInt16BE(header.flags, HEADER.flags);
   frame[HEADER.state] = header.clusterDown ? 1 : 0;
   frame[HEADER.messageFlags] = header.messageFlags;
+  if (header.lineage) writeLineage(frame, header.lineage);
+}
+
+function writeLineage(frame: Buffer, { history, age }: Lineage): void {
+  frame.writeUInt32BE(LINEAGE_TAG, HEADER.lineage);
+  frame.write(history, HEADER.lineage + LINEAGE.history, LINEAGE.age - LINEAGE.history, "hex");
+  const coded = age === undefined ? LINEAGE_AGE.none : Math.min(Math.floor(age), LINEAGE_AGE.never);
+  frame.writeUInt32BE(coded, HEADER.lineage + LINEAGE.age);
 }
 
 function writeBody(frame: Buffer, message: Message): void {

@@ -20,6 +20,7 @@ export const HEADER = {
   primaryId: 2128,
   ip: 2168,
   extensionCount: 2214,
+  lineage: 2216,
   secondaryPort: 2246,
   busPort: 2248,
   flags: 2250,
@@ -27,6 +28,14 @@ export const HEADER = {
   messageFlags: 2253,
   bytes: 2256,
 } as const;
+
+/**
+ * Our own use of 28 of the header's reserved bytes, which stock nodes send as zeros and never read. An extension would
+ * not do: only heartbeats carry those, and Redis 7.0 logs a warning for each that it does not know.
+ */
+export const LINEAGE = { history: 4, age: 24 } as const;
+export const LINEAGE_TAG = 0x534b4831; // "SKH1"
+export const LINEAGE_AGE = { none: 0xffffffff, never: 0xfffffffe } as const;
 
 /** Valkey 8 sets this bit in the type of a message whose header stops after the gossip count. */
 export const LIGHT_TYPE_BIT = 0x8000;

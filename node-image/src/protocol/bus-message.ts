@@ -1,3 +1,4 @@
+import type { Copy } from "./copy.ts";
 import type { SlotRange } from "./node-line.ts";
 
 /** Node flags, as they travel in headers and gossip. */
@@ -23,12 +24,17 @@ export const MessageFlag = {
   extensions: 0x04,
 } as const;
 
+/** What makes an offset comparable with those of other histories. */
+export type Lineage = Pick<Copy, "age"> & { readonly history: string };
+
 /** What every message says about its sender. A replica gives its primary's `configEpoch` and `slots`. */
 export interface Header {
   readonly sender: string;
   readonly currentEpoch: number;
   readonly configEpoch: number;
   readonly offset: number;
+  /** Only from our own nodes. */
+  readonly lineage?: Lineage | undefined;
   /** Ascending and merged. */
   readonly slots: readonly SlotRange[];
   readonly primaryId: string | undefined;

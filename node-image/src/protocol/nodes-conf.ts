@@ -5,24 +5,28 @@ export interface NodesConf {
   readonly nodes: readonly NodeLine[];
   readonly currentEpoch: number;
   readonly lastVoteEpoch: number;
+  /** Who led this node's shard before its last failover. Stock servers skip it. */
+  readonly predecessor?: string | undefined;
 }
 
+type Vars = { -readonly [Name in keyof Omit<NodesConf, "nodes">]: NodesConf[Name] };
+
 /** Writes the Redis 7.0 form, which every later Redis and Valkey loads. */
-export function formatNodesConf({ nodes, currentEpoch, lastVoteEpoch }: NodesConf): string {
-  return [...nodes.map(formatNodeLine), `vars currentEpoch ${currentEpoch} lastVoteEpoch ${lastVoteEpoch}\n`].join(
-    "\n",
-  );
+export function formatNodesConf({ nodes, currentEpoch, lastVoteEpoch, predecessor }: NodesConf): string {
+  const ours = predecessor === undefined ? "" : ` predecessor ${predecessor}`;
+  const vars = `vars currentEpoch ${currentEpoch} lastVoteEpoch ${lastVoteEpoch}${ours}\n`;
+  return [...nodes.map(formatNodeLine), vars].join("\n");
 }
 
 /** Undefined for an empty file, which means a new node. Throws an Error that names the line and the cause. */
 export function parseNodesConf(text: string): NodesConf | undefined {
   if (text.trim() === "") return undefined;
   const nodes = new Map<string, NodeLine>();
-  const epochs = { currentEpoch: 0, lastVoteEpoch: 0 };
+  const vars: Vars = { currentEpoch: 0, lastVoteEpoch: 0 };
   text.split(/\r\n?|\n/).forEach((line, index) => {
     try {
       const [first, ...rest] = line.trim().split(/[ \t]+/);
-      if (first === "vars") readVars(rest, epochs);
+      if (first === "vars") readVars(rest, vars);
       else if (first) addNode(nodes, parseNodeLine(line));
     } catch (cause) {
       // Only Errors are thrown above.
@@ -30,7 +34,7 @@ export function parseNodesConf(text: string): NodesConf | undefined {
     }
   });
   if (![...nodes.values()].some(isMyself)) throw new Error('no line has the flag "myself"');
-  return { nodes: [...nodes.values()], ...epochs };
+  return { nodes: [...nodes.values()], ...vars };
 }
 
 function addNode(nodes: Map<string, NodeLine>, node: NodeLine): void {
@@ -41,10 +45,11 @@ function addNode(nodes: Map<string, NodeLine>, node: NodeLine): void {
 }
 
 /** Unknown pairs are skipped: this is where other versions put their additions. */
-function readVars(words: string[], epochs: { currentEpoch: number; lastVoteEpoch: number }): void {
+function readVars(words: string[], vars: Vars): void {
   for (let at = 0; at < words.length; at += 2) {
     const name = words[at];
-    if (name === "currentEpoch" || name === "lastVoteEpoch") epochs[name] = parseWhole(words[at + 1] ?? "", name);
+    if (name === "currentEpoch" || name === "lastVoteEpoch") vars[name] = parseWhole(words[at + 1] ?? "", name);
+    if (name === "predecessor") vars.predecessor = words[at + 1];
   }
 }
 

@@ -1,7 +1,7 @@
 import type { DraftFile } from "../persistence/durable-file.ts";
 import { DataLoader } from "../persistence/loader.ts";
-import type { Position } from "../protocol/stream-position.ts";
 import { reasonOf } from "../protocol/thrown.ts";
+import type { FullSync } from "./core/replicator.ts";
 import { receiveSnapshot } from "./handshake.ts";
 import type { ReplicationHost } from "./host.ts";
 import type { Inbox } from "./inbox.ts";
@@ -13,7 +13,7 @@ export const NOTE_FIELD = "slotkeeper-cluster";
  * The replica's side of a full sync. The snapshot loads beside the old data, which serves reads meanwhile and is
  * still there if the transfer fails. With the AOF on, the same bytes go to disk as its next base.
  */
-export async function loadFromPrimary(node: ReplicationHost, inbox: Inbox, position: Position, signal: AbortSignal) {
+export async function loadFromPrimary(node: ReplicationHost, inbox: Inbox, position: FullSync, signal: AbortSignal) {
   const { replication, persistence, log } = node;
   const loader = new DataLoader(node);
   const copy = new DiskCopy(node, await persistence.draftAofBase());
@@ -29,7 +29,8 @@ export async function loadFromPrimary(node: ReplicationHost, inbox: Inbox, posit
     const base = await copy.finish();
     signal.throwIfAborted();
     loader.install();
-    replication.adopt(position, loader.fields.get(NOTE_FIELD) ?? "");
+    replication.synced(position);
+    replication.notes.onSnapshotNote(loader.fields.get(NOTE_FIELD) ?? "");
     log.info({ keys: node.keyspace.size, offset: position.offset }, "Loaded the primary's data");
     await persistence.dataReplaced(loader.isPortable ? base : undefined);
     signal.throwIfAborted();
@@ -46,7 +47,7 @@ function isShortOfMemory({ config, keyspace }: ReplicationHost, loader: DataLoad
 /** Being killed for lack of memory would lose the old data too, and the sync with it. */
 function dropOldData(node: ReplicationHost): void {
   node.log.warn("Dropping the old data now, as it does not fit in maxmemory beside the primary's");
-  node.replication.forgetData();
+  node.replication.forgetData({ keepsFiles: true });
 }
 
 /** A copy that is given up on when the disk fails: the sync is worth having without it. */

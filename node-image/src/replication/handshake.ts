@@ -1,6 +1,7 @@
 import type { Writable } from "node:stream";
 import { encodeCommand, type Word } from "../protocol/resp-writer.ts";
 import type { Position } from "../protocol/stream-position.ts";
+import type { Agreement } from "./core/replicator.ts";
 import type { Inbox } from "./inbox.ts";
 
 export interface Introduction {
@@ -11,8 +12,6 @@ export interface Introduction {
   /** The cluster node that must answer at the address. A pod that came back empty can have its predecessor's. */
   readonly primaryId: string | undefined;
 }
-
-export type Agreement = { kind: "continue"; id: string | undefined } | ({ kind: "full" } & Position);
 
 /** The replica's side of the handshake, up to PSYNC. */
 export async function introduce(inbox: Inbox, output: Writable, us: Introduction): Promise<void> {

@@ -5,8 +5,9 @@ import type { Client } from "../engine/client.ts";
 import { RdbError } from "../protocol/rdb/format.ts";
 import { encodeCommand, RespWriter } from "../protocol/resp-writer.ts";
 import { reasonOf } from "../protocol/thrown.ts";
+import type { Agreement } from "./core/replicator.ts";
 import { loadFromPrimary } from "./full-sync.ts";
-import { type Agreement, type Introduction, introduce, requestSync } from "./handshake.ts";
+import { type Introduction, introduce, requestSync } from "./handshake.ts";
 import type { ReplicationHost } from "./host.ts";
 import { Inbox } from "./inbox.ts";
 
@@ -117,8 +118,8 @@ export class PrimaryLink {
     this.enter("handshake");
     const inbox = new Inbox(socket);
     await introduce(inbox, socket, this.introduction());
-    while (!node.replication.shard.maySync() && !socket.destroyed) await sleep(FIRST_RETRY_MS, undefined, { signal });
-    const agreement = await requestSync(inbox, socket, node.replication.position);
+    while (!node.replication.core.maySync() && !socket.destroyed) await sleep(FIRST_RETRY_MS, undefined, { signal });
+    const agreement = await requestSync(inbox, socket, node.replication.core.position);
     signal.throwIfAborted();
     await this.synchronize(agreement, inbox, signal);
     if (socket.destroyed) return new Error("the connection was closed");
@@ -139,7 +140,7 @@ export class PrimaryLink {
   private async synchronize(agreement: Agreement, inbox: Inbox, signal: AbortSignal): Promise<void> {
     const { replication, log } = this.node;
     if (agreement.kind === "continue") {
-      replication.continueAs(agreement.id);
+      replication.synced(agreement);
       log.info({ primary: this.name, offset: replication.offset }, "Continuing from the primary's backlog");
     } else {
       this.enter("sync");
@@ -158,7 +159,7 @@ export class PrimaryLink {
     };
     const receive = (chunk: Buffer): void => {
       if (this.state !== "connected" || socket.destroyed) return;
-      this.lastHeardAt = performance.now();
+      this.lastHeardAt = replication.core.heardAt = performance.now();
       replication.counters.inputBytes += chunk.length;
       client.input.receive(chunk, 0, chunk.length);
       this.node.outbox.request();
@@ -184,15 +185,15 @@ export class PrimaryLink {
     const { replication } = this.node;
     if (transaction) return uncounted.raw(bytes, start, end);
     if (uncounted.length > 0) {
-      replication.history.append(uncounted.bytes, 0, uncounted.length);
+      replication.core.history.append(uncounted.bytes, 0, uncounted.length);
       uncounted.release();
     }
-    replication.history.append(bytes, start, end);
+    replication.core.history.append(bytes, start, end);
     if (call.count === 2 && call.is(0, "PING")) replication.receiveNote(call.text(1));
   }
 
   private diverge({ call }: Client): Error {
-    this.node.replication.diverged = true;
+    this.node.replication.core.diverged = true;
     // An unknown command's error quotes its arguments, which are the user's data.
     const error = call.error?.replace(/, with args.*/s, "");
     const command = call.keyword(0).slice(0, 40);
@@ -207,7 +208,7 @@ export class PrimaryLink {
     const wasUp = this.state === "connected";
     this.state = state;
     this.lastHeardAt = performance.now();
-    if (wasUp !== (state === "connected")) this.node.replication.linkChanged();
+    if (wasUp !== (state === "connected")) this.node.replication.linkChanged(!wasUp);
   }
 
   private delayAfter(failure: unknown): number {

@@ -1,38 +1,26 @@
 import type { Client } from "../engine/client.ts";
 import type { Outbox } from "../engine/outbox.ts";
 import type { Basics } from "../engine/seams.ts";
-import type { Backlog } from "./backlog.ts";
+import type { Backlog } from "./core/backlog.ts";
+import { Follower } from "./core/followers.ts";
+import { THIS_MACHINE } from "./surroundings.ts";
 
 interface Needs extends Basics {
   readonly outbox: Outbox;
   readonly replication: { readonly offset: number; readonly counters: { outputBytes: number } };
 }
 
-/**
- * "waiting" is for a snapshot to be ready, and "loading" lasts from the end of a delimited one until the first ACK:
- * a stock replica would miss the delimiter if the stream came right behind it.
- */
-export type ReplicaState = "handshake" | "waiting" | "transfer" | "loading" | "online";
-
 /** More than this stays in the shared backlog rather than in the socket's queue. */
 const QUEUED_BYTES = 1024 * 1024;
 
 /** A connection that replicates from this node, or that only wants a snapshot. */
-export class Replica {
+export class Replica extends Follower {
   readonly client: Client;
-  state: ReplicaState = "handshake";
   ip: string;
   port = 0;
   readonly capabilities = new Set<"eof" | "psync2">();
-  /** It came with PSYNC rather than SYNC, so it hears of IDs and acknowledges. */
-  acknowledges = false;
   snapshotOnly = false;
   functionsOnly = false;
-  /** The stream position that is to go out next, once it has one. */
-  position: number | undefined = undefined;
-  ackedOffset = 0;
-  /** On the monotonic clock: its last ACK or, during a transfer, the last time that it took bytes. */
-  progressAt = performance.now();
   private overSoftLimitSince = 0;
   private readonly node: Needs;
   private readonly afterWrite = (): void => {
@@ -41,27 +29,15 @@ export class Replica {
   };
 
   constructor(node: Needs, client: Client) {
+    super(THIS_MACHINE.now);
     this.node = node;
     this.client = client;
     this.ip = client.socket?.remoteAddress ?? "";
   }
 
-  get online(): boolean {
-    return this.state === "online";
-  }
-
-  get lagSeconds(): number {
-    return this.online ? Math.floor((performance.now() - this.progressAt) / 1000) : 0;
-  }
-
   /** The earliest position that the backlog must keep for it. */
   get retained(): number {
     return this.position === undefined ? Infinity : this.position - (this.client.socket?.writableLength ?? 0);
-  }
-
-  enter(state: ReplicaState): void {
-    this.state = state;
-    this.progressAt = performance.now();
   }
 
   /** Resolves when the system has taken the bytes, or the connection has closed. */

@@ -1,5 +1,6 @@
 import type { Client } from "../engine/client.ts";
-import type { Backlog } from "./backlog.ts";
+import type { Backlog } from "./core/backlog.ts";
+import { countConfirming } from "./core/followers.ts";
 import type { ReplicationHost } from "./host.ts";
 import { Replica } from "./replica.ts";
 import { Transfer } from "./transfer.ts";
@@ -48,15 +49,14 @@ export class Replicas {
 
   acknowledged(client: Client, offset: number): void {
     const replica = this.byClient.get(client);
-    if (!replica || (replica.state !== "online" && replica.state !== "loading")) return;
-    if (!replica.online) this.node.outbox.request();
-    replica.enter("online");
-    replica.ackedOffset = Math.max(replica.ackedOffset, offset);
+    const wasOnline = replica?.online;
+    if (!replica?.acknowledge(offset)) return;
+    if (!wasOnline) this.node.outbox.request();
     this.changed();
   }
 
   countAcknowledging(offset: number): number {
-    return this.following.filter((replica) => replica.online && replica.ackedOffset >= offset).length;
+    return countConfirming(this.following, offset);
   }
 
   /** Hears of every acknowledgement and of every replica that comes or goes. Returns the way to stop. */

@@ -1,70 +1,59 @@
 import { encodeCommand } from "../protocol/resp-writer.ts";
-import type { Position } from "../protocol/stream-position.ts";
-import { History, randomId } from "./history.ts";
+import type { Found } from "../protocol/stamps.ts";
+import { countInTouch, isAnyBehind } from "./core/followers.ts";
+import { type Agreement, Replicator, type ShardRules } from "./core/replicator.ts";
 import type { ReplicationHost } from "./host.ts";
 import { PrimaryLink } from "./primary-link.ts";
 import type { Replica } from "./replica.ts";
 import { Replicas } from "./replicas.ts";
 import { replicationInfo } from "./report.ts";
+import { THIS_MACHINE } from "./surroundings.ts";
 
-/** The cluster's say in replication. A note is text of its own that travels in order with the writes. */
-export interface Shard {
-  /** False refuses PSYNC, as a primary must whose replicas may hold data that it has lost. */
-  mayServeSync(): boolean;
-  /** False holds our own PSYNC back. */
-  maySync(): boolean;
+/** A note is text of the cluster's own that travels in order with the writes. */
+export interface Notes {
   onNote(text: string): void;
   snapshotNote(): string;
   /** After a full sync. A stock primary's note is empty. */
   onSnapshotNote(text: string): void;
 }
 
-const STANDALONE: Shard = {
-  mayServeSync: () => true,
-  maySync: () => true,
-  onNote() {},
-  snapshotNote: () => "",
-  onSnapshotNote() {},
-};
+const NO_NOTES: Notes = { onNote() {}, snapshotNote: () => "", onSnapshotNote() {} };
 
 /** Notes travel as the argument of a PING, which stock replicas run without effect. */
 const NOTE_PREFIX = "slotkeeper:";
 const PING = encodeCommand(["PING"]);
 const GET_ACK = encodeCommand(["REPLCONF", "GETACK", "*"]);
 
+const UNDECIDED = "CLUSTERDOWN This node has restarted, and a replica may hold newer data";
+const TOO_FEW_REPLICAS = "NOREPLICAS Not enough good replicas to write.";
+
 const zeroCounters = () => ({ fullSyncs: 0, resumed: 0, notResumed: 0, inputBytes: 0, outputBytes: 0 });
 
-/** This node as a primary or a replica. */
+/** Runs the replication core on this node's sockets, timers and files. */
 export class Replication {
   // The dispatcher reads these for every command.
   isReplica = false;
-  /** Whether `feed` wants the writes made here. A replica passes on its primary's bytes instead. */
+  isUndecided = false;
   wantsWrites = false;
   /** The error for every write, such as NOREPLICAS. */
   writeRefusal: string | undefined = undefined;
   refusesStaleReads = false;
 
-  shard = STANDALONE;
-  /** A command of the primary failed here, so the data cannot be trusted until the next full sync. */
-  diverged = false;
+  notes = NO_NOTES;
   link: PrimaryLink | undefined = undefined;
   counters = zeroCounters();
-  readonly history = new History();
+  readonly core: Replicator;
   readonly downstream: Replicas;
   private started = false;
-  /** On the monotonic clock. Undefined when this node has not been in step with its shard since it became a replica. */
-  private linkChangedAt: number | undefined = undefined;
-  /** The history came from disk, and may have gone further before the restart: ours must take a new name. */
-  private mustBranch = false;
-  /** The data in memory was dropped for a sync that has not finished, and the files still hold it. */
-  dataForgotten = false;
   private acknowledgementsWanted = false;
   private secondsSincePing = 0;
-  private secondsAlone = 0;
+  /** Made while this node might not write to the stream. */
+  private unsentNotes: string[] = [];
   private readonly node: ReplicationHost;
 
   constructor(node: ReplicationHost) {
     this.node = node;
+    this.core = new Replicator(THIS_MACHINE, node.config.values["cluster-enabled"]);
     this.downstream = new Replicas(node);
     this.downstream.onChange(() => this.update());
     const { config } = node;
@@ -76,35 +65,34 @@ export class Replication {
     if (primary && config.values["cluster-enabled"]) {
       throw new Error("replicaof is not allowed in cluster mode; use CLUSTER REPLICATE");
     }
-    if (primary) this.link = new PrimaryLink(node, { ...primary, id: undefined });
+    if (primary) {
+      this.link = new PrimaryLink(node, { ...primary, id: undefined });
+      this.core.follow(false);
+    }
     this.update();
   }
 
   get offset(): number {
-    return this.history.offset;
+    return this.core.history.offset;
   }
 
   get linkUp(): boolean {
-    return this.link?.state === "connected";
+    return this.core.isLinkUp;
   }
 
   /** The bytes in the backlog, which is also the replicas' buffer. */
   get memory(): number {
-    return this.history.backlog?.memoryBytes ?? 0;
+    return this.core.history.backlog?.memoryBytes ?? 0;
   }
 
-  /** Where the data stands in its history, if that is known. */
-  get position(): Position | undefined {
-    return this.history.backlog && !this.diverged ? { id: this.history.id, offset: this.offset } : undefined;
-  }
-
-  /** For how many milliseconds a replica's link has been down, or undefined if it was never up. */
-  get downFor(): number | undefined {
-    return this.linkChangedAt === undefined ? undefined : performance.now() - this.linkChangedAt;
+  joinShard(rules: ShardRules, notes: Notes): void {
+    this.core.shard = rules;
+    this.notes = notes;
   }
 
   start(): void {
     this.started = true;
+    this.update();
     setInterval(() => this.tick(), 1000).unref();
     void this.link?.run();
   }
@@ -112,13 +100,11 @@ export class Replication {
   /** Lets replicas catch up before a shutdown. */
   async stop(): Promise<void> {
     const { downstream, offset } = this;
-    const isBehind = (replica: Replica) => replica.online && replica.acknowledges && replica.ackedOffset < offset;
-    if (this.isReplica || !downstream.following.some(isBehind)) return;
+    if (this.isReplica || !isAnyBehind(downstream.following, offset)) return;
     const { promise, resolve } = Promise.withResolvers<void>();
     const timer = setTimeout(resolve, Math.min(2 ** 31 - 1, this.node.config.values["shutdown-timeout"] * 1000));
-    const stopListening = downstream.onChange(() => downstream.following.some(isBehind) || resolve());
-    this.feed(GET_ACK, 0, GET_ACK.length);
-    this.node.outbox.request();
+    const stopListening = downstream.onChange(() => isAnyBehind(downstream.following, offset) || resolve());
+    this.emit(GET_ACK);
     await promise;
     clearTimeout(timer);
     stopListening();
@@ -132,7 +118,9 @@ export class Replication {
     this.link?.close();
     this.link = new PrimaryLink(this.node, { host, port, id: options.primaryId });
     this.downstream.disconnectAll();
-    if (options.newShard) this.forgetHistory();
+    this.core.follow(options.newShard ?? false);
+    if (options.newShard) this.node.persistence.leftShard();
+    this.unsentNotes = [];
     this.update();
     if (wasPrimary) {
       this.node.blocking.disconnectAll();
@@ -145,82 +133,50 @@ export class Replication {
     if (!this.link) return;
     this.link.close();
     this.link = undefined;
-    this.linkChangedAt = undefined;
     this.downstream.disconnectAll();
-    if (this.diverged) this.history.abandon();
-    else this.history.branch();
-    if (this.dataForgotten) void this.node.persistence.dataReplaced();
-    this.diverged = this.mustBranch = this.dataForgotten = false;
+    const areFilesAhead = this.core.dataForgotten;
+    this.core.promote();
+    if (areFilesAhead) void this.node.persistence.dataReplaced();
     this.update();
+  }
+
+  /** The restart guard's word on whether a replica may hold more than this primary. */
+  awaitReplica(isAwaiting: boolean): void {
+    this.core.awaitReplica(isAwaiting);
+    if (isAwaiting) this.downstream.disconnectAll();
+    this.update();
+    for (const text of this.unsentNotes.splice(0)) this.sendNote(text);
   }
 
   /** Empties the node, on disk too. */
   discardData(): void {
-    this.forgetData();
-    this.dataForgotten = false;
+    this.forgetData({ keepsFiles: false });
     this.node.scripting.replaceLibraries([]);
+    this.node.persistence.leftShard();
     void this.node.persistence.dataReplaced();
   }
 
-  /** Empties the memory, and leaves the files until there is something to put in their place. */
-  forgetData(): void {
+  /** Empties the memory. */
+  forgetData({ keepsFiles }: { keepsFiles: boolean }): void {
     this.node.changes.replaceData();
-    this.dataForgotten = true;
-    this.forgetHistory();
-  }
-
-  /** Makes every replica's next sync a full one. */
-  changeId(): void {
-    this.history.branch();
-    this.history.branch();
-  }
-
-  /** Takes up the history that the files on disk belong to. */
-  restore(position: Position): void {
-    this.history.adopt(position);
-    this.mustBranch = true;
-    this.update();
-  }
-
-  /** After a full sync. */
-  adopt(position: Position, note: string): void {
     this.downstream.disconnectAll();
-    this.history.adopt(position);
-    this.diverged = this.mustBranch = this.dataForgotten = false;
-    this.shard.onSnapshotNote(note);
-  }
-
-  /** After a partial sync with a primary that calls the stream `id`. */
-  continueAs(id: string | undefined): void {
-    this.mustBranch = false;
-    if (id === undefined || id === this.history.id) return;
-    this.history.branch(id);
-    this.downstream.disconnectAll();
-  }
-
-  /** Readies a primary's history for a replica. It starts above 0, which in a cluster says "I hold nothing". */
-  startHistory(): void {
-    if (this.isReplica) return;
-    if (!this.history.backlog) this.history.adopt({ id: randomId(), offset: this.offset + 1 });
-    else if (this.mustBranch) this.history.branch();
-    this.mustBranch = false;
+    this.core.forgetData(keepsFiles);
     this.update();
   }
 
-  syncRefusal(): string | undefined {
-    if (this.isReplica && !this.linkUp) return "NOMASTERLINK Can't SYNC while not connected with my master";
-    return this.shard.mayServeSync() ? undefined : "NOMASTERLINK Can't SYNC while my replicas may hold newer data";
-  }
-
-  linkChanged(): void {
-    this.linkChangedAt = performance.now();
+  restore(found: Found | undefined): void {
+    this.core.restore(found, this.node.keyspace.size > 0);
     this.update();
   }
 
-  /** How far, in milliseconds, a replica's data may be behind. Infinite when it is not the shard's data at all. */
-  dataAge(): number {
-    if (this.diverged || !this.link) return Infinity;
-    return this.linkUp ? performance.now() - this.link.lastHeardAt : (this.downFor ?? Infinity);
+  /** Once the primary has agreed to continue, or its snapshot is in place. */
+  synced(agreement: Agreement): void {
+    if (this.core.synced(agreement)) this.downstream.disconnectAll();
+  }
+
+  linkChanged(isUp: boolean): void {
+    this.core.linkChanged(isUp);
+    this.update();
   }
 
   replicas(): readonly Replica[] {
@@ -229,16 +185,16 @@ export class Replication {
 
   /** Takes RESP commands, which are only valid during the call. */
   feed(bytes: Buffer, start: number, end: number): void {
-    if (this.mustBranch) this.startHistory();
-    this.history.append(bytes, start, end);
+    this.core.feed(bytes, start, end);
   }
 
   sendNote(text: string): void {
-    this.emit(encodeCommand(["PING", NOTE_PREFIX + text]));
+    if (this.isUndecided) this.unsentNotes.push(text);
+    else this.emit(encodeCommand(["PING", NOTE_PREFIX + text]));
   }
 
   receiveNote(argument: string): void {
-    if (argument.startsWith(NOTE_PREFIX)) this.shard.onNote(argument.slice(NOTE_PREFIX.length));
+    if (argument.startsWith(NOTE_PREFIX)) this.notes.onNote(argument.slice(NOTE_PREFIX.length));
   }
 
   /** One request serves all who ask in the same turn. */
@@ -247,12 +203,15 @@ export class Replication {
     this.node.outbox.request();
   }
 
-  /** Sends what was fed, before any reply leaves. */
-  beforeReplies(): void {
-    const { backlog } = this.history;
-    if (!backlog) return;
+  finishStream(): void {
     if (this.acknowledgementsWanted && !this.node.pause.writesPaused) this.emit(GET_ACK);
     this.acknowledgementsWanted = false;
+  }
+
+  /** Sends what was fed, before any reply leaves. */
+  beforeReplies(): void {
+    const { backlog } = this.core.history;
+    if (!backlog) return;
     this.link?.flush();
     const needed = this.downstream.sendStream(backlog);
     backlog.discardBefore(Math.min(needed, backlog.end - this.node.config.values["repl-backlog-size"]));
@@ -281,7 +240,7 @@ export class Replication {
   goodReplicas(): number | undefined {
     const { "min-replicas-to-write": least, "min-replicas-max-lag": maxLag } = this.node.config.values;
     if (least === 0 || maxLag === 0) return undefined;
-    return this.replicas().filter((replica) => replica.online && replica.lagSeconds <= maxLag).length;
+    return countInTouch(this.replicas(), maxLag);
   }
 
   private emit(command: Buffer): void {
@@ -290,34 +249,27 @@ export class Replication {
     this.node.outbox.request();
   }
 
-  private forgetHistory(): void {
-    this.downstream.disconnectAll();
-    this.history.abandon();
-    this.history.offset = 0;
-    this.linkChangedAt = undefined;
-    this.update();
-  }
-
   private tick(): void {
     const { config, pause } = this.node;
     const now = performance.now();
     this.link?.tick(now);
     this.downstream.tick(now);
-    this.secondsAlone = this.isReplica || this.replicas().length > 0 ? 0 : this.secondsAlone + 1;
-    const ttl = config.values["repl-backlog-ttl"];
-    if (ttl > 0 && this.secondsAlone > ttl && this.history.backlog) this.history.abandon();
+    this.core.tick(this.replicas().length > 0, config.values["repl-backlog-ttl"]);
     const pingDue = ++this.secondsSincePing >= config.values["repl-ping-replica-period"];
     if (pingDue && this.replicas().length > 0 && !pause.writesPaused) this.emit(PING);
     if (pingDue) this.secondsSincePing = 0;
     this.update();
   }
 
-  private update(): void {
+  /** Call it after anything that may have changed the core. */
+  update(): void {
     const { values } = this.node.config;
-    this.isReplica = this.link !== undefined;
-    this.wantsWrites = !this.isReplica && this.history.backlog !== undefined;
+    this.isReplica = this.core.role === "replica";
+    this.isUndecided = this.core.role === "undecided";
+    this.wantsWrites = this.core.wantsWrites;
     this.refusesStaleReads = this.isReplica && !this.linkUp && !values["replica-serve-stale-data"];
     const tooFew = !this.isReplica && (this.goodReplicas() ?? Infinity) < values["min-replicas-to-write"];
-    this.writeRefusal = tooFew ? "NOREPLICAS Not enough good replicas to write." : undefined;
+    this.writeRefusal =
+      this.isUndecided && !this.node.persistence.loading ? UNDECIDED : tooFew ? TOO_FEW_REPLICAS : undefined;
   }
 }

@@ -1,20 +1,19 @@
 import type { ConfigValues } from "../config/config.ts";
-import type { History } from "./history.ts";
+import type { FollowerState } from "./core/followers.ts";
+import type { Replicator } from "./core/replicator.ts";
 import type { PrimaryLink } from "./primary-link.ts";
-import type { Replica, ReplicaState } from "./replica.ts";
+import type { Replica } from "./replica.ts";
 
 type Fields = Record<string, string | number>;
 
 interface Reported {
   readonly link: PrimaryLink | undefined;
-  readonly history: History;
-  readonly diverged: boolean;
-  readonly downFor: number | undefined;
+  readonly core: Replicator;
   replicas(): readonly Replica[];
   goodReplicas(): number | undefined;
 }
 
-const STATE_NAMES: Record<ReplicaState, string> = {
+const STATE_NAMES: Record<FollowerState, string> = {
   handshake: "wait_bgsave",
   waiting: "wait_bgsave",
   transfer: "send_bulk",
@@ -24,12 +23,13 @@ const STATE_NAMES: Record<ReplicaState, string> = {
 
 /** The Replication section of INFO. */
 export function replicationInfo(replication: Reported, values: ConfigValues): Fields {
-  const { link, history } = replication;
+  const { link, core } = replication;
+  const { history } = core;
   const { backlog } = history;
   const good = replication.goodReplicas();
   return {
     role: link ? "slave" : "master",
-    ...(link && linkFields(replication, link, values)),
+    ...(link && linkFields(core, link, values)),
     connected_slaves: replication.replicas().length,
     ...(good !== undefined && { min_slaves_good_slaves: good }),
     ...Object.fromEntries(replication.replicas().map((replica, index) => [`slave${index}`, describe(replica)])),
@@ -45,7 +45,7 @@ export function replicationInfo(replication: Reported, values: ConfigValues): Fi
   };
 }
 
-function linkFields({ history, diverged, downFor }: Reported, link: PrimaryLink, values: ConfigValues): Fields {
+function linkFields({ history, diverged, downFor }: Replicator, link: PrimaryLink, values: ConfigValues): Fields {
   const up = link.state === "connected";
   const silence = Math.floor((performance.now() - link.lastHeardAt) / 1000);
   return {

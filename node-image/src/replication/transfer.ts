@@ -1,9 +1,9 @@
 import { DraftFile } from "../persistence/durable-file.ts";
 import { reasonOf } from "../protocol/thrown.ts";
 import { NOTE_FIELD } from "./full-sync.ts";
-import { randomId } from "./history.ts";
 import type { ReplicationHost } from "./host.ts";
 import type { Replica } from "./replica.ts";
+import { randomId } from "./surroundings.ts";
 
 /** The primary's side of a full sync: one snapshot, for all the replicas that ask before it begins. */
 export class Transfer {
@@ -76,17 +76,14 @@ export class Transfer {
     const { persistence, replication } = this.node;
     const begin = (): Record<string, string> => {
       this.begun = true;
-      // Much can happen while it waits its turn.
-      const refusal = replication.syncRefusal();
-      if (refusal !== undefined) throw new Error(refusal);
-      if (!this.first.snapshotOnly) replication.startHistory();
-      const { id, offset } = replication.history;
+      const { id, offset } = replication.core.beginSnapshot(!this.first.snapshotOnly);
+      replication.update();
       for (const replica of this.replicas) {
         if (!replica.snapshotOnly) replica.position = offset;
         if (replica.acknowledges) void replica.write(`+FULLRESYNC ${id} ${offset}\r\n`);
       }
       onBegin();
-      return this.first.snapshotOnly ? {} : { [NOTE_FIELD]: replication.shard.snapshotNote() };
+      return this.first.snapshotOnly ? {} : { [NOTE_FIELD]: replication.notes.snapshotNote() };
     };
     return persistence.snapshots.take({ begin, write, signal: this.abandoned.signal, keys: !this.first.functionsOnly });
   }

@@ -2,6 +2,8 @@ import { rmSync, writeFileSync } from "node:fs";
 import type { Socket } from "node:net";
 import { resolve } from "node:path";
 import type { ShutdownFlag } from "../commands/parts.ts";
+import { setTimeout as sleep } from "node:timers/promises";
+import { HandingOver } from "../engine/pause.ts";
 import { reasonOf } from "../protocol/thrown.ts";
 import { listenOn, listenOnPath } from "../runtime/listeners.ts";
 import type { Server } from "./server.ts";
@@ -13,6 +15,7 @@ interface Attempt {
   readonly failed: Promise<void>;
 }
 
+const MIGRATION_POLL_MS = 5;
 const CLIENT_SOCKETS = { pauseOnConnect: true, allowHalfOpen: true };
 const SIGNALS = { SIGTERM: "shutdown-on-sigterm", SIGINT: "shutdown-on-sigint" } as const;
 
@@ -57,7 +60,7 @@ export class Lifecycle {
     const failed = this.#stop(flags, control.signal).catch((error: unknown) => {
       if (this.#attempt?.control !== control) return;
       this.#server.log.error({ reason: reasonOf(error) }, "The shutdown did not complete, and the node goes on");
-      this.#server.pause.end("shutdown");
+      this.#server.pause.end(HandingOver.shutdown);
       this.#attempt = undefined;
       this.#saving = false;
     });
@@ -82,7 +85,9 @@ export class Lifecycle {
     // The command that asked for this finishes first.
     await unlessAborted();
     if (waits) await unlessAborted(cluster.stop());
-    pause.begin("shutdown", "write");
+    pause.begin(HandingOver.shutdown, "write");
+    // Keys that a MIGRATE has sent would otherwise be on its target, and in our files too.
+    while (pause.hasKeysInFlight && !flags.includes("force")) await unlessAborted(sleep(MIGRATION_POLL_MS));
     if (waits) await unlessAborted(replication.stop());
     this.#saving = true;
     const save = flags.includes("nosave") ? false : flags.includes("save") || undefined;

@@ -1,115 +1,225 @@
+import { isAnyBehind } from "../../../node-image/src/replication/core/followers.ts";
+import { localCopyOf } from "../../../node-image/src/replication/core/local-copy.ts";
+import { Replicator } from "../../../node-image/src/replication/core/replicator.ts";
+import { ENTRY_BYTES, Files } from "./files.ts";
+import { Keys } from "./keys.ts";
+import { Persistence } from "./persistence.ts";
+import { PrimaryLink } from "./primary-link.ts";
+import { Replicas } from "./replicas.ts";
+
+const SHUTDOWN_TIMEOUT_MS = 10_000;
+const scratch = Buffer.alloc(ENTRY_BYTES);
+
 /**
- * A node's keys and replication, reduced to what the cluster protocol depends on. The stream is a list of
- * entries, and a replica is in step with its primary while its list is a prefix of the primary's.
+ * One process's keys, around the production replication core: what `replication/replication.ts` is to a real node. The
+ * stream is real bytes in the real backlog, four for each entry: its number in `world.entries`.
  */
 export class Data {
-  /** By slot, the set of its keys. */
-  keys = new Map();
-  stream = [];
-  hasHistory = false;
-  /** The `follow` action in force; undefined on a primary. */
-  source = undefined;
+  link = undefined;
   isPaused = false;
-  diverged = false;
-  /** The processes that copy from this one. */
-  replicas = new Set();
-  #upstream = undefined;
-  #heardAt = -Infinity;
-  #restored;
-  #process;
+  isStopping = false;
+  /** The keys that a MIGRATE has sent, and that its target has not answered for. */
+  inFlight = new Set();
+  /** Keys with a deadline, as their entries. */
+  #expiring = [];
+  /** What must wait until this node may write: notes, and the slots to drop. */
+  #deferred = [];
+  #seconds = 0;
 
-  /** `saved` is what an earlier process of this node left on disk. */
-  constructor(process, saved) {
-    this.#process = process;
-    this.#restored = saved?.kind ?? "nothing";
-    if (saved) this.keys = copyKeys(saved.keys);
-    if (saved?.kind === "snapshot") [this.stream, this.hasHistory] = [[...saved.stream], saved.hasHistory];
+  /** `files` is what an earlier process of this node left on disk. */
+  constructor(process, files = new Files()) {
+    const { world, node } = process;
+    Object.assign(this, { process, world });
+    const surroundings = { now: () => world.now, randomId: () => world.newNodeId(), boot: `boot${node.boots}` };
+    this.core = new Replicator(surroundings, true);
+    Object.assign(this, localCopyOf(this.core));
+    world.options.plant?.onData?.(this);
+    const { keys, found } = files.read();
+    this.replace(keys);
+    this.core.restore(found, keys.size > 0);
+    this.wasRolledBack = files.isRolledBack;
+    this.replicas = new Replicas(this);
+    this.persistence = new Persistence(this, files.copy(), node.persistence);
   }
 
-  offset = () => (this.hasHistory ? this.stream.length + 1 : 0);
-  age = () => this.#process.world.now - this.#heardAt;
-  isLinkUp = () => this.#upstream?.isRunning === true;
-  hasDiverged = () => this.diverged;
-  hasOnlineReplica = () => [...this.replicas].some((replica) => replica.isRunning);
-  restored = () => this.#restored;
-  keyCount = () => [...this.keys.values()].reduce((sum, keys) => sum + keys.size, 0);
-  keysInSlot = (slot) => this.keys.get(slot)?.size ?? 0;
+  hasOnlineReplica = () => this.replicas.following.some((replica) => replica.online);
+  hasKeysInFlight = () => this.inFlight.size > 0;
+  keyCount = () => this.store.size;
+  keysInSlot = (slot) => this.store.bySlot.get(slot)?.size ?? 0;
 
-  /** `kind` is "snapshot" or "log". */
+  /** By slot, the set of its keys. */
+  get keys() {
+    return this.store.bySlot;
+  }
+
+  get files() {
+    return this.persistence.files;
+  }
+
+  /** The `follow` action in force; undefined on a primary. */
+  get source() {
+    return this.link?.source;
+  }
+
+  get mayWrite() {
+    return this.core.role === "primary" && !this.isPaused && !this.isStopping;
+  }
+
+  /** Files to start from: the "log" as it stands, or a "snapshot" of this moment. */
   save(kind) {
-    return { kind, keys: copyKeys(this.keys), stream: [...this.stream], hasHistory: this.hasHistory };
+    return kind === "log" ? this.files.copy() : new Files().copy({ snapshot: this.persistence.snapshot() });
   }
 
-  /** An entry is `{ slot, key }`, `{ dropSlot }` or `{ note }`. */
-  append(entry) {
-    const { world } = this.#process;
-    this.#apply(entry);
-    for (const replica of this.replicas) {
-      world.scheduler.after(world.network.latency(), () => replica.input(() => replica.data.pull()));
-    }
+  /** A primary's write, in a turn of its own. With `waits`, its client sends WAIT. */
+  append(entry, { waits = false } = {}) {
+    this.write(entry);
+    if (waits) this.#feed({ signal: "getack" });
+    this.endTurn();
+  }
+
+  write(entry) {
+    entry.epoch = this.process.cluster.state.myself.configEpoch;
+    entry.author = this.process.node;
+    entry.at = this.world.now;
+    this.apply(entry);
+    this.#feed(entry);
+    this.replicas.awaitConfirmation(entry);
+  }
+
+  apply(entry) {
+    this.store.apply(entry);
+    this.persistence.append(entry);
+    if (entry.deadline !== undefined) this.#expiring.push(entry);
+  }
+
+  /** First to the log, then to the replicas. */
+  endTurn() {
+    this.persistence.endTurn();
+    this.replicas.sendStream();
   }
 
   perform(action) {
-    if (action.kind === "follow" || action.kind === "promote") {
-      this.#disconnect();
-      this.source = action.kind === "follow" ? action : undefined;
-      if (action.newShard) [this.stream, this.hasHistory, this.#heardAt] = [[], false, -Infinity];
-    }
+    if (action.kind === "follow") this.#follow(action);
+    if (action.kind === "promote") this.#promote();
     if (action.kind === "pause-writes") this.isPaused = action.paused;
-    if (action.kind === "note") this.append({ note: action.text });
-    if (action.kind === "drop-keys") for (const slot of action.slots) this.append({ dropSlot: slot });
-    if (action.kind === "drop-all-keys") [this.keys, this.stream, this.hasHistory] = [new Map(), [], false];
-  }
-
-  /** Catches up with the primary, if it can be reached and both sides allow it. */
-  pull() {
-    const { world, node, cluster } = this.#process;
-    const host = world.hosts.get(this.source?.ip);
-    if (!host?.isRunning || host.process.isFrozen || !world.network.connects(node, host)) return;
-    const upstream = host.process;
-    const theirs = upstream.data;
-    if (upstream !== this.#upstream || !this.#continues(theirs)) {
-      this.#disconnect();
-      // As the handshake does with CLUSTER MYID.
-      if (host.id !== this.source.id) return;
-      if (!cluster.maySync() || !upstream.cluster.mayServeSync() || (theirs.source && !theirs.isLinkUp())) return;
-      if (!this.#continues(theirs)) this.#copy(upstream);
-      this.#upstream = upstream;
-      theirs.replicas.add(this.#process);
+    if (action.kind === "note") this.#deferred.push({ note: action.text });
+    if (action.kind === "drop-keys") this.#deferred.push(...action.slots.map((dropSlot) => ({ dropSlot })));
+    if (action.kind === "await-replica") {
+      this.core.awaitReplica(action.awaiting);
+      if (action.awaiting) this.replicas.disconnectAll();
     }
-    for (const entry of theirs.stream.slice(this.stream.length)) {
-      this.append(entry);
-      if (entry.note !== undefined) cluster.readNote(entry.note);
+    if (action.kind === "drop-all-keys") {
+      this.forgetData({ keepsFiles: false });
+      this.persistence.leftShard();
+      this.rewriteFiles();
     }
-    this.#heardAt = world.now;
+    if (this.#deferred.length > 0) this.#writeDeferred();
   }
 
-  #continues(theirs) {
-    const last = this.stream.length - 1;
-    return this.hasHistory && theirs.hasHistory && last >= 0 && theirs.stream[last] === this.stream[last];
+  /** Every TICK_MS. */
+  tick(count) {
+    if (this.mayWrite) this.#expire();
+    if (this.#deferred.length > 0) this.#writeDeferred();
+    if (count % 10 !== 0) return;
+    const { following } = this.replicas;
+    this.link?.tick();
+    this.replicas.tick();
+    this.core.tick(following.length > 0, this.world.options.backlogSeconds);
+    const isPingDue = ++this.#seconds % (this.process.node.settings.replicaPingPeriod / 1000) === 0;
+    if (isPingDue && following.length > 0 && this.mayWrite) this.#feed({ signal: "ping" });
+    this.endTurn();
+    this.persistence.tick(this.world.random);
   }
 
-  #copy(upstream) {
-    const theirs = upstream.data;
-    this.#process.world.tell("beforeFullSync", this.#process.node, upstream.node);
-    if (!theirs.hasHistory) [theirs.stream, theirs.hasHistory] = [[{}], true];
-    [this.keys, this.stream, this.hasHistory] = [copyKeys(theirs.keys), [...theirs.stream], true];
-    this.diverged = false;
-    this.#process.cluster.readNote(upstream.cluster.snapshotNote());
+  /** What follows the handover in a shutdown: the end of any MIGRATE, the replicas catching up, and the last save. */
+  stop(exit) {
+    const deadline = this.world.now + SHUTDOWN_TIMEOUT_MS;
+    let goal;
+    const look = () => {
+      const { following } = this.replicas;
+      if (goal === undefined && !this.hasKeysInFlight()) {
+        goal = this.core.history.offset;
+        if (isAnyBehind(following, goal)) this.#feed({ signal: "getack" });
+      }
+      if (goal === undefined || (isAnyBehind(following, goal) && this.world.now < deadline)) {
+        return this.process.later(5, look);
+      }
+      this.endTurn();
+      this.persistence.close();
+      exit();
+    };
+    this.isStopping = true;
+    look();
   }
 
-  #disconnect() {
-    this.#upstream?.data.replicas.delete(this.#process);
-    this.#upstream = undefined;
+  synced(agreement) {
+    if (this.core.synced(agreement)) this.replicas.disconnectAll();
   }
 
-  #apply(entry) {
-    this.stream.push(entry);
-    if (entry.dropSlot !== undefined) this.keys.delete(entry.dropSlot);
-    if (entry.key !== undefined) this.keys.set(entry.slot, (this.keys.get(entry.slot) ?? new Set()).add(entry.key));
+  replace(keys) {
+    this.store = keys;
+    const written = [...keys.bySlot.values()].flatMap((names) => [...names].map((key) => this.world.writes.get(key)));
+    this.#expiring = written.filter((entry) => entry?.deadline !== undefined);
   }
-}
 
-function copyKeys(keys) {
-  return new Map([...keys].map(([slot, names]) => [slot, new Set(names)]));
+  forgetData({ keepsFiles = true } = {}) {
+    this.replace(new Keys());
+    this.replicas.disconnectAll();
+    this.core.forgetData(keepsFiles);
+  }
+
+  /** Brings the files in line with data that was replaced whole, which takes a while. */
+  rewriteFiles(then = () => {}) {
+    this.persistence.markStale();
+    this.process.later(this.world.random.int(1, this.world.options.fsyncTime), () => {
+      this.persistence.rewrite();
+      then();
+    });
+  }
+
+  #follow(action) {
+    const { source } = this;
+    if (source?.ip === action.ip && source.id === action.id && !action.newShard) return;
+    this.link?.close();
+    this.replicas.disconnectAll();
+    this.core.follow(action.newShard);
+    if (action.newShard) this.persistence.leftShard();
+    this.#deferred = [];
+    this.link = new PrimaryLink(this, action);
+  }
+
+  #promote() {
+    if (!this.link) return;
+    this.link.close();
+    this.link = undefined;
+    this.replicas.disconnectAll();
+    const areFilesAhead = this.core.dataForgotten;
+    this.core.promote();
+    if (areFilesAhead) this.rewriteFiles();
+  }
+
+  #writeDeferred() {
+    if (this.core.role !== "primary") return;
+    const { slots, marks, myself } = this.process.cluster.state;
+    for (const entry of this.#deferred.splice(0)) {
+      const slot = entry.dropSlot;
+      if (entry.note !== undefined) this.#feed(entry);
+      else if (!this.mayWrite) this.#deferred.push(entry);
+      else if (slots.owner(slot) !== myself && marks.get(slot)?.direction !== "importing") this.write(entry);
+    }
+  }
+
+  #expire() {
+    const { now } = this.world;
+    if (!this.#expiring.some(({ deadline }) => deadline < now)) return;
+    const due = this.#expiring.filter(({ deadline }) => deadline < now);
+    this.#expiring = this.#expiring.filter(({ deadline }) => deadline >= now);
+    for (const { slot, key } of due) if (this.store.has(slot, key)) this.write({ slot, key, isDeletion: true });
+  }
+
+  #feed(entry) {
+    if (!this.core.wantsWrites) return;
+    scratch.writeUInt32LE(this.world.entries.push(entry) - 1);
+    this.core.feed(scratch, 0, ENTRY_BYTES);
+  }
 }

@@ -1,4 +1,5 @@
 import { Refusal } from "../../../node-image/src/cluster/admin/reply.ts";
+import { migrate } from "./migrate.ts";
 import { findDisagreement } from "./checkers/index.ts";
 
 /** Does random harm and random administration to a cluster, and can undo the harm. */
@@ -10,7 +11,13 @@ export class Nemesis {
   #movedSlots = new Set();
   /** One node keeps its address, since a cluster that loses them all at once needs a MEET. */
   #anchor;
+  #lastShard;
+  #isHealed = false;
   #crashesVoters = false;
+  /** By node, earlier states of its files. */
+  #backups = new Map();
+  /** Keys whose MIGRATE a fault may have cut short, so that both sides have them. */
+  doubled = new Set();
 
   /** Clients write to `slots`. With `isPlanned`, it does only what must not lose an acknowledged write. */
   constructor(world, { slots, isPlanned, report }) {
@@ -19,14 +26,21 @@ export class Nemesis {
     this.#slots = slots;
     this.#report = report;
     this.#anchor = world.random.pick(world.nodes);
-    world.observe({ onSend: (node, message) => this.#crashAfterRevealing(node, message) });
+    world.observe({
+      onSend: (node, message) => this.#crashAfterRevealing(node, message),
+      onMigrate: (_, keys) => keys.forEach(({ key }) => isPlanned || this.doubled.add(key)),
+    });
   }
 
   strike() {
     const { random, running } = this.#world;
     const [name, act] = random.pick(Object.entries(this.#isPlanned ? this.#planned : this.#faults));
-    const node = random.pick(running);
+    // Copies are lost where several faults meet in one shard.
+    const near = running.filter((node) => node.state.ourPrimary.id === this.#lastShard);
+    const node = random.pick(near.length > 0 && random.chance(0.5) ? near : running);
     if (!node) return;
+    this.#lastShard = node.state.ourPrimary.id;
+    for (const other of running) if (random.chance(0.3)) this.#backups.set(other, other.data.files.copy());
     this.#report(`${name} (${node.name})`);
     act(node, random);
   }
@@ -35,9 +49,10 @@ export class Nemesis {
   heal() {
     const world = this.#world;
     this.#crashesVoters = false;
+    this.#isHealed = true;
     world.network.heal();
     for (const node of world.running) node.thaw();
-    // A node that is handing over may take five seconds to exit.
+    // A node that is handing over takes a while to exit.
     world.runUntil("handovers have ended", () => world.running.every((node) => !node.process.isTerminating), {
       step: 100,
     });
@@ -55,6 +70,25 @@ export class Nemesis {
       for (const node of this.#world.running)
         if (node.isPrimary && random.chance(0.4)) this.#stop(node, () => node.kill());
     },
+    "stop the shard": (node, random) => {
+      for (const member of this.#shardOf(node)) {
+        const how = random.pick(["kill", "powerOff", "terminate"]);
+        this.#stop(member, () => member[how]());
+      }
+    },
+    "stop a replica, then the rest of its shard": (node, random) => {
+      const shard = this.#shardOf(node);
+      const replica = shard.find((member) => !member.isPrimary);
+      if (!replica) return;
+      this.#stop(replica, () => replica.terminate(), 4);
+      this.#later(() => {
+        for (const member of shard) {
+          if (member !== replica && (member.isPrimary || random.chance(0.7)))
+            this.#restartOften(member, random.int(1, 3));
+        }
+      });
+    },
+    "restart again and again": (node, random) => this.#restartOften(node, random.int(2, 4)),
     "crash the next voter": () => (this.#crashesVoters = true),
     freeze: (node) => {
       const { process } = node;
@@ -88,11 +122,22 @@ export class Nemesis {
     failover: (node) => this.#order(node, "FAILOVER"),
     "clock jump": this.#faults["clock jump"],
     "move a slot": this.#faults["move a slot"],
+    "move a slot, and hand over meanwhile": (_, random) =>
+      this.#moveSlot(random.pick(this.#slots), random, (source) => {
+        const replica = this.#shardOf(source).find((member) => member !== source);
+        if (replica && random.chance(0.5)) this.#order(replica, "FAILOVER");
+        else this.#planned["restart politely"](source);
+      }),
   };
 
-  #later(run) {
+  #later(run, times = 1) {
     const { scheduler, random, options } = this.#world;
-    scheduler.after(random.int(1, random.pick([50, 1000, 3 * options.settings.nodeTimeout])), run);
+    const delay = random.int(1, random.pick([50, 1000, 3 * options.settings.nodeTimeout]));
+    scheduler.after(delay, times > 1 ? () => this.#later(run, times - 1) : run);
+  }
+
+  #shardOf(node) {
+    return this.#world.running.filter((other) => other.state.ourPrimary.id === node.state.ourPrimary.id);
   }
 
   #split(random) {
@@ -100,19 +145,41 @@ export class Nemesis {
     return [side, this.#world.nodes.filter((node) => !side.includes(node))];
   }
 
-  #stop(node, how) {
+  /** It starts again after `delays` random delays, once it has ended. */
+  #stop(node, how, delays = 1, then = () => {}) {
     const { process } = node;
+    const restart = () => {
+      if (node.process !== process) return;
+      if (node.isRunning) return this.#later(restart);
+      this.#restart(node);
+      then();
+    };
     how();
-    this.#later(() => node.process === process && this.#restart(node));
+    this.#later(restart, delays);
+  }
+
+  #restartOften(node, times) {
+    if (times === 0 || !node.isRunning || this.#isHealed) return;
+    const { random, scheduler } = this.#world;
+    const how = random.pick(["kill", "terminate"]);
+    const again = () => scheduler.after(random.int(1, 300), () => this.#restartOften(node, times - 1));
+    this.#stop(node, () => node[how](), 1, again);
   }
 
   #restart(node) {
     if (node.isRunning) return;
     const { random } = this.#world;
-    const kind = random.pick([undefined, "log", "snapshot"]);
+    const backup = this.#backups.get(node)?.copy({ isRolledBack: true });
+    const [what, data] = random.pick([
+      ...Array(4).fill(["its files", node.data.files]),
+      ["no files", undefined],
+      ["earlier files", backup],
+    ]);
+    // Files that come back after the node has lost them are no surviving copy.
+    if (data !== node.data.files) this.#backups.delete(node);
     const moves = node !== this.#anchor && random.chance(0.2);
-    this.#report(`restart (${node.name}) with ${kind ?? "no data"}${moves ? " at a new address" : ""}`);
-    node.start({ data: kind && node.data.save(kind), ...(moves && { ip: this.#world.newIp() }) });
+    this.#report(`restart (${node.name}, ${node.persistence}) with ${what}${moves ? " at a new address" : ""}`);
+    node.start({ data, ...(moves && { ip: this.#world.newIp() }) });
   }
 
   /** The worst moment to crash is right after a vote or an election has left. */
@@ -125,7 +192,7 @@ export class Nemesis {
 
   /** Returns whether the node took the command. */
   #order(node, ...words) {
-    if (!node.isRunning || node.process.isBusy || (words[0] === "SETSLOT" && node.data.isPaused)) return false;
+    if (!node.isRunning || node.process.isBusy || (words[0] === "SETSLOT" && !node.data.mayWrite)) return false;
     try {
       node.commandNow(...words);
       return true;
@@ -136,7 +203,7 @@ export class Nemesis {
   }
 
   /** Takes the steps one at a time, so that other faults fall between them, and stops at the first that fails. */
-  #moveSlot(slot, random) {
+  #moveSlot(slot, random, duringMigrate = () => {}) {
     const world = this.#world;
     const source = world.running.find((node) => node.serves(slot));
     const target = random.pick(world.running.filter((node) => node.isPrimary && node !== source));
@@ -145,11 +212,20 @@ export class Nemesis {
     const steps = [
       () => this.#order(target, "SETSLOT", slot, "IMPORTING", source.id),
       () => this.#order(source, "SETSLOT", slot, "MIGRATING", target.id),
-      () => source.serves(slot) && target.imports(slot) && (world.migrateKeys(slot, source, target), true),
+      () => source.serves(slot) && (carry(), false),
       () => this.#order(target, "SETSLOT", slot, "NODE", target.id),
       () => this.#order(source, "SETSLOT", slot, "NODE", target.id),
     ];
     const next = () => steps.shift()?.() && world.scheduler.after(random.int(1, 400), next);
+    const refusalOf = (node) => (node.imports(slot) ? undefined : "MOVED");
+    const carry = () => {
+      const keys = [...(source.data.keys.get(slot) ?? [])].map((key) => ({ slot, key }));
+      migrate(
+        { source, target, keys, timeoutMs: 10_000, refusalOf },
+        (error) => error || world.scheduler.after(1, next),
+      );
+      world.scheduler.after(random.int(1, 20), () => source.isRunning && !this.#isHealed && duringMigrate(source));
+    };
     next();
   }
 

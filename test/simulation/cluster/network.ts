@@ -17,7 +17,9 @@ class Socket {
   }
 }
 
-/** The bus's connections. A cut direction holds its traffic back, as TCP does, and delivers it on healing. */
+/**
+ * The connections of the bus, and those of replication, whose links bring their own `onMessage` and the like.
+ * A cut direction holds its traffic back, as TCP does, and delivers it on healing. */
 export class Network {
   /** Returns true for a message that is to vanish, as if its connection had been replaced at that moment. */
   loses = undefined;
@@ -97,18 +99,21 @@ export class Network {
       return scheduler.after(SYN_RETRY_MS, () => this.#knock(socket, ip));
     }
     if (!host.isRunning) {
-      return scheduler.after(this.latency(), () => process.input((cluster) => cluster.closed(link, "refused")));
+      const refuse = () =>
+        link.onClosed ? process.work(link.onClosed) : process.input((cluster) => cluster.closed(link, "refused"));
+      return scheduler.after(this.latency(), refuse);
     }
     const accepted = new Socket(host.process, undefined);
     [socket.other, accepted.other] = [accepted, socket];
     process.sockets.add(socket);
     host.process.sockets.add(accepted);
-    host.process.input((cluster) => {
-      accepted.link = cluster.accept({ localIp: ip, remoteIp: process.node.ip });
-      accepted.link.socket = accepted;
-    });
+    const bind = (theirs) => (accepted.link = Object.assign(theirs, { socket: accepted }));
+    if (link.serve) bind(link.serve(host.process));
+    else host.process.input((cluster) => bind(cluster.accept({ localIp: ip, remoteIp: process.node.ip })));
     socket.lastArrival = accepted.lastArrival = scheduler.now + this.latency();
-    scheduler.at(socket.lastArrival, () => process.input((cluster) => cluster.connected(link)));
+    scheduler.at(socket.lastArrival, () =>
+      link.onConnected ? process.work(link.onConnected) : process.input((cluster) => cluster.connected(link)),
+    );
     this.#release(socket);
   }
 
@@ -121,16 +126,24 @@ export class Network {
   #transmit(socket, item) {
     const { scheduler } = this.#world;
     const [from, to] = [socket.process.node, socket.other.process.node];
-    if (item !== CLOSE && this.loses?.(item, from, to)) return;
-    const extra = item === CLOSE ? 0 : (this.delays?.(item, from, to) ?? 0);
+    const isOnBus = item !== CLOSE && !socket.link?.onMessage;
+    if (isOnBus && this.loses?.(item, from, to)) return;
+    const extra = isOnBus ? (this.delays?.(item, from, to) ?? 0) : 0;
     socket.lastArrival = Math.max(socket.lastArrival, scheduler.now + this.latency() + extra);
     scheduler.at(socket.lastArrival, () => this.#arrive(socket.other, item));
+  }
+
+  #deliver(socket, item) {
+    if (socket.isClosed) return;
+    if (item === CLOSE) socket.link.onClosed();
+    else socket.link.onMessage(item);
   }
 
   #arrive(socket, item) {
     const { process } = socket;
     // A host that has come back resets the connections of its former life.
     if (!process.isRunning) return process.node.isPowered ? this.close(socket) : undefined;
+    if (socket.link?.onMessage) return process.work(() => this.#deliver(socket, item));
     process.input((cluster) => {
       if (socket.isClosed) return;
       if (item !== CLOSE) {

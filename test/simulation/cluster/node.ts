@@ -27,6 +27,9 @@ export class SimulatedNode {
   clockOffset = Date.UTC(2027, 0, 1);
   /** The nodes.conf that was last fsynced. */
   disk = undefined;
+  /** "always" or "everysec" for an AOF, "snapshot" for save points, or "none". */
+  persistence = "everysec";
+  boots = 0;
 
   constructor(world, name, settings) {
     this.world = world;
@@ -77,7 +80,7 @@ export class SimulatedNode {
     return this.#takesWrites() && (this.owns(slot) || this.state.marks.get(slot)?.direction === "importing");
   }
 
-  /** `data` is from `data.save()`; without it the process starts empty. */
+  /** `data` is its `Files`; without it the process starts empty. */
   start({ data, ip = this.ip ?? this.world.newIp() } = {}) {
     if (this.world.hosts.get(this.ip) === this) this.world.hosts.delete(this.ip);
     this.ip = ip;
@@ -99,6 +102,8 @@ export class SimulatedNode {
   powerOff() {
     this.process.isRunning = false;
     this.isPowered = false;
+    this.boots++;
+    this.data.files.cutPower(this.world.random);
   }
 
   /** As SIGTERM: it hands over, then exits. */
@@ -141,9 +146,7 @@ export class SimulatedNode {
   }
 
   #takesWrites() {
-    return (
-      this.isRunning && !this.process.isBusy && this.isPrimary && this.process.cluster.isOk() && !this.data.isPaused
-    );
+    return this.isRunning && !this.process.isBusy && this.data.mayWrite && this.process.cluster.isOk();
   }
 
   #waitUntilFree() {

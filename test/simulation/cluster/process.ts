@@ -13,6 +13,8 @@ export class Process {
   #isSaving = false;
   #backlog = [];
   #isTickDue = false;
+  #ticks = 0;
+  #hasInput = false;
   #wakeAt = Infinity;
 
   constructor(node, savedData) {
@@ -29,6 +31,7 @@ export class Process {
       data: this.data,
     };
     this.cluster = new Cluster(environment, node.settings, node.disk && parseNodesConf(formatNodesConf(node.disk)));
+    this.data.core.shard = this.cluster;
   }
 
   start() {
@@ -45,16 +48,38 @@ export class Process {
     if (!this.isRunning) return;
     if (this.isBusy) return void this.#backlog.push(give);
     give(this.cluster);
+    this.perform(this.cluster.takeActions());
     this.flush();
+  }
+
+  /** The same for what does not concern the cluster core. */
+  work(run) {
+    if (!this.isRunning) return;
+    if (this.isBusy) return void this.#backlog.push(run);
+    run();
+    if (!this.isRunning) return;
+    if (this.#hasInput) this.flush();
+    else this.data.endTurn();
+  }
+
+  /** A timer of this process. */
+  later(delay, run) {
+    this.world.scheduler.after(delay, () => this.work(run));
+  }
+
+  readNote(text) {
+    this.cluster.readNote(text);
+    this.#hasInput = true;
   }
 
   flush() {
     const { world, node, cluster } = this;
+    this.#hasInput = false;
     const output = cluster.flush();
     world.options.plant?.afterFlush?.(this, output);
     this.perform(output.actions);
     this.#setAlarm(output.wakeAt);
-    if (output.save === "no" || !world.options.hasDisks) return this.#transmit(output.transmissions);
+    if (output.save === "no" || !world.options.hasDisks) return this.#finishTurn(output.transmissions);
     const conf = cluster.saved();
     const sendsEarly = world.options.plant?.sendsBeforeSaving;
     this.#isSaving = true;
@@ -63,7 +88,7 @@ export class Process {
       if (!this.isRunning) return;
       node.disk = conf;
       this.#isSaving = false;
-      if (!sendsEarly) this.#transmit(output.transmissions);
+      this.#finishTurn(sendsEarly ? [] : output.transmissions);
       this.resume();
     });
   }
@@ -72,21 +97,23 @@ export class Process {
     for (const action of actions) {
       this.data.perform(action);
       this.world.tell("onAction", this.node, action);
-      if (action.kind === "handover-ended") this.world.scheduler.after(this.world.options.fsyncTime + 1, this.#exit);
+      if (action.kind === "handover-ended") this.data.stop(() => this.later(this.world.options.fsyncTime, this.#exit));
     }
   }
 
   resume() {
     if (this.isBusy || !this.isRunning || this.#backlog.length === 0) return;
     for (const give of this.#backlog.splice(0)) {
+      if (!this.isRunning) return;
       give(this.cluster);
       this.perform(this.cluster.takeActions());
     }
-    this.flush();
+    if (this.isRunning) this.flush();
   }
 
   #exit = () => {
-    if (this.isRunning) this.node.kill();
+    this.node.kill();
+    this.world.tell("onExit", this.node);
   };
 
   #tick = () => {
@@ -100,7 +127,7 @@ export class Process {
   #runTick = (cluster) => {
     this.#isTickDue = false;
     cluster.tick();
-    this.data.pull();
+    this.data.tick(++this.#ticks);
   };
 
   #setAlarm(at) {
@@ -112,6 +139,11 @@ export class Process {
       this.#wakeAt = Infinity;
       this.input(() => {});
     });
+  }
+
+  #finishTurn(transmissions) {
+    this.#transmit(transmissions);
+    if (this.isRunning) this.data.endTurn();
   }
 
   #transmit(transmissions) {

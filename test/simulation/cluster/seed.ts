@@ -1,9 +1,10 @@
 import { Random } from "../../interop/differential/random.ts";
+import { checkDeletedStaysDeleted } from "./checkers/deleted-stays-deleted.ts";
 import { checkNoWriteLost } from "./checkers/no-write-lost.ts";
 import { Nemesis } from "./nemesis.ts";
 import { World } from "./world.ts";
 
-const WRITE_EVERY_MS = 10;
+const WRITE_EVERY_MS = 25;
 
 /**
  * One run: a cluster of a random shape, a storm of faults under writes, healing, and agreement.
@@ -26,14 +27,14 @@ export function runSeed(seed, { trace, plant } = {}) {
   const shards = world.createCluster(random.pick([1, 2, 3, 3, 3, 4, 5]), random.pick([1, 1, 2]));
   // Two nodes that both crash before either has stored the other need another MEET, which nobody here would send.
   world.run(4 * world.options.fsyncTime);
-  const slots = shards.flatMap(({ slot }) => [slot, slot + 100]);
+  const slots = shards.flatMap(({ slot }) => [slot, slot + 5]);
   const isPlanned = random.chance(0.2);
   const nemesis = new Nemesis(world, { slots, isPlanned, report });
   for (let left = random.int(3, 14); left > 0; left--, tally.faults++) {
     nemesis.strike();
     const calm = random.int(0, random.pick([20, 500, 2 * world.options.settings.nodeTimeout]));
     for (let passed = 0; passed < calm; passed += WRITE_EVERY_MS) {
-      world.write(random.pick(slots));
+      actAsClient(world, random, slots);
       world.run(Math.min(WRITE_EVERY_MS, calm - passed));
     }
   }
@@ -41,21 +42,40 @@ export function runSeed(seed, { trace, plant } = {}) {
   report("healing");
   nemesis.heal();
   world.settle(world.nodes);
-  world.runUntil("every shard takes writes", () => slots.every((slot) => world.write(slot)), { step: 100 });
+  const marks = (node) =>
+    [...node.state.marks].map(([slot, mark]) => `${node.name} ${mark.direction} ${slot} (${mark.peer.name})`);
+  const describe = () => `every shard takes writes; the open slots are: ${world.nodes.flatMap(marks).join(", ")}`;
+  world.runUntil(describe, () => slots.every((slot) => world.write(slot)), { step: 100 });
   if (isPlanned) checkNoWriteLost(world);
-  return { ...tally, virtualMs: world.now };
+  const primaries = world.running.filter((node) => node.isPrimary);
+  checkDeletedStaysDeleted(world, primaries, { mayLoseWrites: !isPlanned, doubled: nemesis.doubled });
+  return { ...tally, "seconds simulated": world.now / 1000 };
+}
+
+function actAsClient(world, random, slots) {
+  const written = random.chance(0.25) && random.pick(world.acknowledged);
+  if (written) return world.delete(written);
+  const ttl = random.chance(0.2) ? random.int(1, 3 * world.options.settings.nodeTimeout) : undefined;
+  return world.write(random.pick(slots), { ttl, waits: random.chance(0.3) });
 }
 
 function randomConditions(random) {
   const nodeTimeout = random.pick([500, 1000, 2000, 3000]);
+  const modes = random.pick([["everysec"], ["snapshot"], ["always", "everysec", "snapshot", "none"]]);
   return {
     encodes: random.chance(0.05),
     latency: random.pick([1, 3, 20]),
     slowShare: random.pick([0, 0.01, 0.05]),
     slowLatency: Math.floor(nodeTimeout / 4),
     fsyncTime: random.pick([1, 5, 30]),
+    syncTime: random.pick([2, 100, 2000]),
+    migrateTime: random.pick([2, 100, 2000]),
+    lacksRoomShare: random.pick([0, 0, 0.3]),
+    backlogSeconds: random.pick([1, 3600]),
+    persistence: (choice) => choice.pick(modes),
     settings: {
       nodeTimeout,
+      replicaPingPeriod: random.pick([1000, 10_000]),
       fastFailover: random.chance(0.8),
       allowReplicaMigration: random.chance(0.5),
       requireFullCoverage: random.chance(0.5),

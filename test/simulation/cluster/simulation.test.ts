@@ -11,18 +11,16 @@ import { World } from "./world.ts";
 
 const RUN = fileURLToPath(new URL("run.ts", import.meta.url));
 
+/** In a process of its own, where the code runs several times faster than inside jest. */
+function simulate(...flags) {
+  const { stdout, stderr } = spawnSync(process.execPath, [RUN, ...flags.map(String)], { encoding: "utf8" });
+  return stdout + stderr;
+}
+
 describe("random faults", () => {
-  // In a process of their own, where the code runs several times faster than inside jest.
-  test.each([1, 101, 201])(
-    "100 seeds from %i keep every invariant",
-    (from) => {
-      const { stdout, stderr } = spawnSync(process.execPath, [RUN, "--from", `${from}`, "--seeds", "100"], {
-        encoding: "utf8",
-      });
-      expect(stdout + stderr).toMatch(/^100 of 100 seeds passed/);
-    },
-    600_000,
-  );
+  test("300 seeds keep every invariant", () => {
+    expect(simulate("--seeds", 300)).toMatch(/^300 of 300 seeds passed/);
+  });
 
   test("a seed replays line for line", () => {
     const traceOf = (seed) => {
@@ -36,10 +34,6 @@ describe("random faults", () => {
 });
 
 describe("the checkers can fail", () => {
-  const hunt = (plant) => () => {
-    for (let seed = 1; seed <= 200; seed++) runSeed(seed, { plant });
-  };
-
   /** Two replicas of different shards that cannot hear each other ask for votes in the same epoch. */
   function raceTwoElections(plant, cutOff = () => {}) {
     const world = new World({ plant });
@@ -76,12 +70,15 @@ describe("the checkers can fail", () => {
     expect(() => raceTwoElections(countsEveryVoter, splitVoters)).toThrow(/both won epoch/);
   });
 
-  test("a send before the fsync", () => {
-    expect(hunt(PLANTED["send-before-fsync"])).toThrow(/epoch went back|voted twice/);
-  });
-
-  test("an empty primary that is copied", () => {
-    expect(hunt(PLANTED["no-restart-guard"])).toThrow(/restarted empty and wiped/);
+  test.each([
+    ["send-before-fsync", 30, /epoch went back|voted twice/],
+    ["no-restart-guard", 10, /restarted empty and wiped/],
+    ["blank-files-count", 100, /had the confirmed .* and was overwritten/],
+    ["history-while-undecided", 100, /had the confirmed .* and was overwritten/],
+    ["handover-during-migrate", 100, /deleted on .* is back/],
+    ["offsets-across-histories", 100, /ranks with .* though it has only a part/],
+  ])("%s, within %i seeds", (plant, seeds, failure) => {
+    expect(simulate("--plant", plant, "--seeds", seeds, "--until-failure")).toMatch(failure);
   });
 
   test("views that differ, a slot without one owner, a chain and a lost write", () => {

@@ -14,11 +14,19 @@ const DEFAULT_OPTIONS = {
   slowShare: 0,
   slowLatency: 0,
   fsyncTime: 3,
+  /** The longest that each half of a full sync, and of a MIGRATE, takes. */
+  syncTime: 2,
+  migrateTime: 2,
+  /** The share of full syncs in which the replica must drop its old data first. */
+  lacksRoomShare: 0,
+  backlogSeconds: 3600,
   hasDisks: true,
   /** Whether nodes can be destroyed together with their nodes.conf. */
   losesDisks: false,
   /** Whether messages pass through the real encoder and decoder. */
   encodes: false,
+  /** Chooses each node's `persistence`, given the random numbers. */
+  persistence: undefined,
   /** A deliberate bug, from planted.ts. */
   plant: undefined,
 };
@@ -31,7 +39,12 @@ export class World {
   hosts = new Map();
   /** Every write that a client was told had succeeded. */
   acknowledged = [];
-  #observers = { onSend: [], onAction: [], onStart: [], beforeFullSync: [] };
+  deletions = [];
+  /** By key, the write that made it. */
+  writes = new Map();
+  /** All that has gone into a replication stream. */
+  entries = [];
+  #observers = { onSend: [], onAction: [], onStart: [], onExit: [], onMigrate: [], beforeFullSync: [] };
   #addresses = 0;
 
   constructor(options = {}) {
@@ -52,6 +65,13 @@ export class World {
     for (const [event, list] of Object.entries(this.#observers)) if (observer[event]) list.push(observer);
   }
 
+  /** Has the checkers that say `isAboutEpochs` hear no more. */
+  stopCheckingEpochs() {
+    for (const [event, list] of Object.entries(this.#observers)) {
+      this.#observers[event] = list.filter((observer) => !observer.isAboutEpochs);
+    }
+  }
+
   tell(event, node, detail, more) {
     for (const observer of this.#observers[event]) observer[event](node, detail, more);
   }
@@ -68,6 +88,7 @@ export class World {
 
   addNode(settings = {}, start = {}) {
     const node = new SimulatedNode(this, `n${this.nodes.length}`, { ...this.options.settings, ...settings });
+    node.persistence = this.options.persistence?.(this.random) ?? node.persistence;
     this.nodes.push(node);
     return node.start(start);
   }
@@ -122,22 +143,35 @@ export class World {
     return shards;
   }
 
-  /** A client's write of a new key, which follows ASK. Returns its key if a node acknowledged it. */
-  write(slot) {
-    const owner = this.nodes.find((node) => node.serves(slot));
+  /** The node that would answer a client for this key now, following ASK. */
+  serverOf(slot, key, nodes = this.nodes) {
+    const owner = nodes.find((node) => node.serves(slot));
     const mark = owner?.state.marks.get(slot);
-    const server =
-      mark?.direction === "migrating"
-        ? this.nodes.find((node) => node.id === mark.peer.id && node.imports(slot))
-        : owner;
+    if (mark?.direction !== "migrating" || owner.data.store.has(slot, key)) return owner;
+    return nodes.find((node) => node.isRunning && node.id === mark.peer.id && node.imports(slot));
+  }
+
+  /** A client's write of a new key. Returns its key if a node acknowledged it. With `waits`, it then sends WAIT. */
+  write(slot, { ttl, waits, server = this.serverOf(slot) } = {}) {
     if (!server) return undefined;
-    const entry = { slot, key: this.acknowledged.length + 1 };
-    server.data.append(entry);
+    const entry = { slot, key: this.writes.size + 1, deadline: ttl && this.now + ttl, isFromClient: true };
+    this.writes.set(entry.key, entry);
+    server.data.append(entry, { waits });
     this.acknowledged.push(entry);
     return entry.key;
   }
 
-  /** MIGRATE of every key in a slot. */
+  /** A client's DEL. Says whether it deleted the key. */
+  delete({ slot, key }, server = this.serverOf(slot, key)) {
+    if (!server?.data.store.has(slot, key) || server.data.inFlight.has(key)) return false;
+    const entry = { slot, key, isDeletion: true, isFromClient: true };
+    this.writes.get(key).isDeleted = true;
+    server.data.append(entry, { waits: true });
+    this.deletions.push(entry);
+    return true;
+  }
+
+  /** MIGRATE of every key in a slot, in no time. */
   migrateKeys(slot, source, target) {
     for (const key of source.data.keys.get(slot) ?? []) target.data.append({ slot, key });
     source.data.append({ dropSlot: slot });

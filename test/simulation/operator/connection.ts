@@ -32,7 +32,8 @@ class Connection {
     const { scheduler, network } = this.simulation.world;
     const deadline = scheduler.now + timeoutMs;
     return this.simulation.promise((resolve, reject) => {
-      let replies;
+      const replies = [];
+      let hasRun = false;
       // The pipeline runs once the node is free, and its replies leave once what it changed has been saved.
       const advance = () => {
         if (this.closed || scheduler.now >= deadline) {
@@ -40,10 +41,10 @@ class Connection {
           return reject(new Error(scheduler.now >= deadline ? "no answer in time" : "the connection is closed"));
         }
         if (!this.#isAnswering()) return scheduler.after(50, advance);
-        if (this.server.process?.isBusy || (!replies && this.#mustWait(commands))) return scheduler.after(1, advance);
-        if (replies) return resolve(replies);
-        replies = this.#execute(commands);
-        scheduler.after(network.latency(), advance);
+        if (this.server.process?.isBusy) return scheduler.after(1, advance);
+        if (hasRun) return resolve(replies);
+        hasRun = this.#execute(commands, replies);
+        scheduler.after(hasRun ? network.latency() : 2, advance);
       };
       scheduler.after(network.latency(), advance);
     });
@@ -53,20 +54,31 @@ class Connection {
     return this.server.isRunning && this.simulation.reaches(this.server.node);
   }
 
-  /** Writes are held while a handover has paused the node. */
-  #mustWait(commands) {
+  /** Writes are held while a handover or a shutdown has paused the node. */
+  #mustWait([name, subcommand]) {
+    const data = this.server.process?.data;
     return (
-      this.server.process?.data.isPaused && commands.some(([name, sub]) => name === "MIGRATE" || sub === "SETSLOT")
+      (data?.isPaused || data?.isStopping) && (name === "MIGRATE" || name === "UNLINK" || subcommand === "SETSLOT")
     );
   }
 
-  #execute(commands) {
-    const replies = [];
-    for (const command of commands) {
-      if (isChanging(command) && !this.mayChange(command)) break;
+  /** Goes as far as it can, and says whether that is the end. */
+  #execute(commands, replies) {
+    let hasChanged = false;
+    const isAnswered = () => {
+      const last = replies.at(-1);
+      if (typeof last === "function") replies[replies.length - 1] = last() ?? last;
+      return typeof replies.at(-1) !== "function";
+    };
+    let isCutOff = false;
+    while (isAnswered() && replies.length < commands.length && !this.#mustWait(commands[replies.length])) {
+      const command = commands[replies.length];
+      const changes = isChanging(command);
+      if ((isCutOff = changes && !this.mayChange(command))) break;
+      hasChanged ||= changes;
       replies.push(this.server.answer(command));
     }
-    this.server.process?.input(() => {});
-    return replies;
+    if (hasChanged) this.server.process?.input(() => {});
+    return isCutOff || (replies.length === commands.length && isAnswered());
   }
 }

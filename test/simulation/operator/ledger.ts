@@ -1,40 +1,65 @@
 import { SLOT_COUNT } from "../../../node-image/src/protocol/slots.ts";
+import { checkDeletedStaysDeleted } from "../cluster/checkers/deleted-stays-deleted.ts";
 
-/** A client that writes new keys, and the list of those that must survive. */
+/** A client that writes and deletes keys, and the list of those that must survive. */
 export class Ledger {
   /** By key, its slot. */
   promised = new Map();
   refused = 0;
   /** Nodes whose acknowledgements promise nothing, as they are cut off from their replicas. */
   distrusted = new Set();
-  #keys = 0;
+  /** Keys whose MIGRATE a fault may have cut short, so that both sides have them. */
+  #doubled = new Set();
+  #sent = [];
+  #written = [];
   #faultAt = -Infinity;
 
   constructor(world, platform) {
     Object.assign(this, { world, platform });
+    world.observe({
+      onMigrate: (_, keys) => (this.#faultAt === -Infinity ? this.#sent.push(...keys) : this.#doubt(keys)),
+    });
     // A fault in the moment between the operator's last look and its order makes two failures at once.
     platform.stopping = (pod) => {
       if (world.now - this.#faultAt <= 2 * world.options.latency) this.beforeFault([pod], { keepsVolumes: false });
     };
   }
 
-  /** Writes where a client with a current map would, following ASK. */
-  write() {
-    const slot = this.world.random.int(0, SLOT_COUNT - 1);
+  /** Writes a new key, which may be one that expires. */
+  write({ ttl } = {}) {
+    const { random } = this.world;
+    const slot = random.int(0, SLOT_COUNT - 1);
+    const { owner, server } = this.#route(slot) ?? {};
+    const key = server && this.world.write(slot, { server, ttl, waits: random.chance(0.2) });
+    if (!key) return;
+    this.#written.push({ slot, key });
+    if (!ttl && !this.distrusted.has(server) && !this.distrusted.has(owner)) this.promised.set(key, slot);
+  }
+
+  deleteOne() {
+    const written = this.world.random.pick(this.#written);
+    const server = written && this.#route(written.slot, written.key)?.server;
+    if (server && this.world.delete(written, server)) this.promised.delete(written.key);
+  }
+
+  /** Where a client with a current map would go, following ASK. Undefined if it would be refused, or have to wait. */
+  #route(slot, key) {
     const nodes = this.#running();
     const [owner] = nodes.filter((node) => node.owns(slot)).sort((a, b) => epochOf(b) - epochOf(a));
     const mark = owner?.state.marks.get(slot);
-    const server = mark?.direction === "migrating" ? nodes.find((node) => node.id === mark.peer.id) : owner;
+    const isAsked = mark?.direction === "migrating" && !owner.data.store.has(slot, key);
+    const server = isAsked ? nodes.find((node) => node.id === mark.peer.id) : owner;
     const isUp = (node) => node?.isPrimary && node.process.cluster.isOk();
     if (!isUp(owner) || !isUp(server)) {
       this.refused++;
-      return;
+      return undefined;
     }
     // A node that is saving or paused makes the client wait, which is no refusal.
-    if (!owner.serves(slot) || !server.imports(slot)) return;
-    const key = ++this.#keys;
-    server.data.append({ slot, key });
-    if (!this.distrusted.has(server) && !this.distrusted.has(owner)) this.promised.set(key, slot);
+    return owner.serves(slot) && server.imports(slot) ? { owner, server } : undefined;
+  }
+
+  #doubt(keys) {
+    for (const { key } of keys) this.#doubled.add(key);
   }
 
   /**
@@ -43,6 +68,8 @@ export class Ledger {
    */
   beforeFault(victims, { keepsVolumes }) {
     this.#faultAt = this.world.now;
+    const running = this.#running();
+    this.#doubt(this.#sent.filter(({ slot }) => running.some((node) => node.state.marks.has(slot))));
     for (const victim of victims) {
       const shard = [...this.platform.pods.values()].filter((pod) => pod.shard === victim.shard);
       // A primary that is stopping may now have nobody to hand over to.
@@ -54,10 +81,10 @@ export class Ledger {
       if (hasLaggard) this.distrusted.add(victim.node);
       const volumes =
         keepsVolumes && this.platform.persistent && !hasLaggard ? shard.filter((pod) => victims.includes(pod)) : [];
+      const copies = heirs.length > 0 ? heirs : volumes.filter(({ node }) => node.isRunning && node.isPrimary);
       for (const [slot, keys] of keysOf(victim)) {
         for (const key of keys) {
-          const holds = (pod) => keysOf(pod).get(slot)?.has(key);
-          const copies = heirs.length > 0 ? heirs : volumes.filter(({ node }) => node.isRunning && node.isPrimary);
+          const holds = (pod) => pod.node.data.store.has(slot, key);
           if (copies.length === 0 || !copies.every(holds)) this.promised.delete(key);
         }
       }
@@ -76,6 +103,10 @@ export class Ledger {
     );
     if (lost.length > 0)
       throw new Error(`${lost.length} keys are lost, such as key ${lost[0][0]} in slot ${lost[0][1]}`);
+    checkDeletedStaysDeleted(this.world, primaries, {
+      mayLoseWrites: this.#faultAt > -Infinity,
+      doubled: this.#doubled,
+    });
   }
 
   #running() {
@@ -85,4 +116,4 @@ export class Ledger {
 
 const epochOf = (node) => node.state.myself.configEpoch;
 const isCopy = (node) => (node.isPrimary ? node.data.keyCount() > 0 : node.data.age() < Infinity);
-const keysOf = (pod) => (pod.node.isRunning ? pod.node.data.keys : (pod.volume.data?.keys ?? new Map()));
+const keysOf = (pod) => (pod.node.isRunning ? pod.node.data.keys : (pod.volume.data?.read().keys.bySlot ?? new Map()));

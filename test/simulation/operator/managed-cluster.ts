@@ -1,3 +1,4 @@
+import { SLOT_COUNT } from "../../../node-image/src/protocol/slots.ts";
 import { findDisagreement } from "../cluster/checkers/index.ts";
 import { Ledger } from "./ledger.ts";
 import { SimulatedOperator } from "./operator.ts";
@@ -10,6 +11,8 @@ const QUIET_MS = 3500;
 /** A platform, its operator and a writing client: what a scenario acts on and asks about. */
 export class ManagedCluster {
   isWriting = true;
+  /** No further fault may strike. */
+  isCalm = false;
   #wasIsolated = false;
 
   constructor(simulation, spec) {
@@ -57,19 +60,31 @@ export class ManagedCluster {
 
   /** Kills the pods' containers. With `held`, they stay down until `isHeldDown` is cleared. */
   crash(pods, { held = false } = {}) {
-    this.ledger.beforeFault(pods, { keepsVolumes: true });
+    this.ledger.beforeFault(pods, { keepsVolumes: this.#survives("crash") });
     for (const pod of pods) Object.assign(pod, { isHeldDown: held }).crash();
   }
 
   /** Kills and deletes the pods, which return at new addresses. */
   destroy(pods, { wipe = false } = {}) {
-    this.ledger.beforeFault(pods, { keepsVolumes: !wipe });
+    this.ledger.beforeFault(pods, { keepsVolumes: !wipe && this.#survives("crash") });
     for (const pod of pods) this.platform.destroy(pod, { wipe });
+  }
+
+  /** Kills and deletes the pod, and puts back earlier data files, as restoring a snapshot of its volume would. */
+  rollBack(pod, files) {
+    this.ledger.beforeFault([pod], { keepsVolumes: false });
+    this.platform.destroy(pod, { files: files.copy({ isRolledBack: true }) });
+  }
+
+  /** Whether a node's files keep every write that it has answered. */
+  #survives(fault) {
+    const { persistence } = this.simulation.options;
+    return persistence === "always" || (persistence === "everysec" && fault === "crash");
   }
 
   darken(zone) {
     const pods = this.pods.filter((pod) => pod.zone === zone);
-    this.ledger.beforeFault(pods, { keepsVolumes: true });
+    this.ledger.beforeFault(pods, { keepsVolumes: this.#survives("power cut") });
     this.platform.darken(zone);
   }
 
@@ -134,7 +149,7 @@ export class ManagedCluster {
     const { desired, template } = this.platform;
     const { pods } = this;
     if (pods.length !== desired.shards * (desired.replicasPerShard + 1)) return `there are ${pods.length} pods`;
-    const share = 16384 / desired.shards;
+    const share = SLOT_COUNT / desired.shards;
     for (const pod of pods) {
       const primary = this.primaryOf(pod.shard);
       if (!pod.node.isRunning || !primary || pod.template !== template) return `${pod.name} is down or outdated`;
@@ -147,8 +162,15 @@ export class ManagedCluster {
     return findDisagreement(pods.map(({ node }) => node));
   }
 
+  #actAsClient() {
+    const { world, options } = this.simulation;
+    const choice = options.deletesKeys ? world.random.fraction() : 1;
+    if (choice < 0.2) this.ledger.deleteOne();
+    else this.ledger.write({ ttl: choice < 0.3 ? world.random.int(1, 10_000) : undefined });
+  }
+
   #keepWriting = () => {
-    if (this.isWriting && this.status?.conditions.Available.reason !== "NotFormed" && this.status) this.ledger.write();
+    if (this.isWriting && this.status?.conditions.Available.reason !== "NotFormed" && this.status) this.#actAsClient();
     this.simulation.world.scheduler.after(WRITE_EVERY_MS, this.#keepWriting);
   };
 }

@@ -30,7 +30,7 @@ export const PLANNED = [
       node.isRunning &&
       !node.state.awaitingReplica &&
       !mayHaveBeenReplaced(node.state) &&
-      (node.isPrimary ? node.state.myself.slotCount > 0 : node.data.isLinkUp() && node.data.age() < 200);
+      (node.isPrimary ? node.state.myself.slotCount > 0 : node.data.isLinkUp());
     // As a disruption budget would.
     if (shard.length < 2 || !shard.every(isReady)) return undefined;
     if (shard.some(({ name }) => status?.doubted.includes(name))) return undefined;
@@ -58,6 +58,18 @@ export const FAULTS = [
     const wipe = random.chance(0.5);
     cluster.destroy(pods, { wipe });
     return `destroy ${namesOf(pods)}${wipe ? " with volumes" : ""}`;
+  },
+  function rollBack(cluster, random) {
+    const pod = random.pick(cluster.pods.filter(({ node }) => node.isRunning));
+    if (!pod || !cluster.platform.persistent) return undefined;
+    const { volume } = pod;
+    for (const other of cluster.pods) if (other.node.isRunning) other.volume.earlier ??= other.node.data.files.copy();
+    cluster.simulation.world.scheduler.after(random.int(1, 1000), () => {
+      if (!pod.node.isRunning || pod.isTerminating || cluster.isCalm) return;
+      cluster.simulation.trace(`roll back ${pod.name}`);
+      cluster.rollBack(pod, volume.earlier);
+    });
+    return "snapshots of the volumes";
   },
   function isolate(cluster, random) {
     const pod = random.pick(cluster.pods);

@@ -59,10 +59,11 @@ export class SimulatedPlatform {
     this.changed();
   }
 
-  /** The pod is killed and deleted at once, and with `wipe` so is its volume. */
-  destroy(pod, { wipe = false } = {}) {
+  /** The pod is killed and deleted at once, and with `wipe` so is its volume. `files` take the place of its data. */
+  destroy(pod, { wipe = false, files } = {}) {
     pod.isTerminating = true;
     pod.crash();
+    if (files) pod.volume.data = files;
     if (wipe) this.volumes.delete(pod.name);
     pod.delete();
   }
@@ -116,7 +117,8 @@ export class SimulatedPlatform {
 
   emit(event) {
     this.events.push(event);
-    if (event.reason === "ShardRecreated") this.simulation.stopCheckingEpochs();
+    // Epochs start over once every node that knew them is lost.
+    if (event.reason === "ShardRecreated") this.simulation.world.stopCheckingEpochs();
   }
 
   #matchSizes() {

@@ -4,7 +4,7 @@ import { PORT, SimulatedNode } from "../cluster/node.ts";
 import { Server } from "./server.ts";
 
 const ZONES = ["a", "b", "c"];
-const GRACE_MS = 10_000;
+const GRACE_MS = 30_000;
 
 /** One incarnation of a member, as a kubelet runs it: containers come and go, on one address and one volume. */
 export class Pod {
@@ -23,6 +23,7 @@ export class Pod {
     Object.assign(this, place, { platform, simulation, template, volume, uid: simulation.world.newNodeId() });
     this.zone = ZONES[(place.shard + place.ordinal) % ZONES.length];
     this.node = new SimulatedNode(simulation.world, place.name, simulation.world.options.settings);
+    this.node.persistence = platform.persistent ? simulation.options.persistence : "none";
     this.#startSoon();
   }
 
@@ -85,7 +86,7 @@ export class Pod {
     if (!this.isRunning) return;
     this.server.isRunning = false;
     this.volume.disk = this.node.disk;
-    if (this.server.process && this.platform.persistent) this.volume.data = this.node.data.save("log");
+    if (this.server.process && this.platform.persistent) this.volume.data = this.node.data.files;
   }
 
   #startSoon() {

@@ -7,10 +7,10 @@ import { Simulation } from "./simulation.ts";
  * One run: a cluster of a random shape, then edits, operator crashes and (in two runs of three) faults under writes,
  * then calm. Throws unless it converges with every promised key.
  */
-export async function runSeed(seed, { trace } = {}) {
+export async function runSeed(seed, { trace, plant } = {}) {
   const random = new Random(seed ^ 0x2545f491);
   const [options, spec] = [randomConditions(random), randomSpec(random)];
-  const simulation = new Simulation({ seed, trace, ...options });
+  const simulation = new Simulation({ seed, trace, plant, ...options });
   simulation.trace(JSON.stringify({ ...options, ...spec }));
   const cluster = random.chance(0.1)
     ? new ManagedCluster(simulation, spec)
@@ -25,6 +25,7 @@ export async function runSeed(seed, { trace } = {}) {
   }
 
   simulation.trace("calm");
+  cluster.isCalm = true;
   const { platform, operator, ledger } = cluster;
   for (const zone of platform.darkZones) platform.light(zone);
   cluster.heal();
@@ -34,7 +35,12 @@ export async function runSeed(seed, { trace } = {}) {
   operator.defuse();
   await cluster.converges();
   operator.stop();
-  return { acts: count, keys: ledger.promised.size, passes: operator.passes, virtualMs: simulation.world.now };
+  return {
+    "edits and faults": count,
+    passes: operator.passes,
+    "keys checked": ledger.promised.size,
+    "seconds simulated": simulation.world.now / 1000,
+  };
 }
 
 /** Much of what matters happens within milliseconds, so half of the pauses end after some command of the operator's. */
@@ -52,6 +58,10 @@ function randomConditions(random) {
     startMs: random.pick([50, 500, 2000]),
     lagMs: random.pick([5, 100, 1000]),
     reusesIps: random.pick([0, 0, 0.7]),
+    syncTime: random.pick([2, 100, 1000]),
+    migrateTime: random.pick([2, 20, 200]),
+    persistence: random.pick(["always", "everysec", "everysec", "snapshot"]),
+    deletesKeys: true,
     losesMarks: random.chance(0.25),
   };
 }

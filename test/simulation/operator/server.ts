@@ -1,4 +1,5 @@
 import { splitArguments } from "../../../node-image/src/protocol/text.ts";
+import { migrate } from "../cluster/migrate.ts";
 import { DEFAULT_DIRECTIVES } from "../../../operator/src/topology/default-directives.ts";
 import { Refusal } from "../../../operator/src/topology/link.ts";
 import { passwordHash } from "../../../operator/src/topology/node-config.ts";
@@ -27,7 +28,6 @@ export class Server {
   readCertificate = () => undefined;
   /** Stands in for the ID of its shard, when set. */
   shardId = undefined;
-  #promotions = 0;
 
   constructor(simulation, node, configFile, software = { engine: "slotkeeper", version: "0.1.0" }) {
     Object.assign(this, { simulation, node, software, runId: simulation.world.newNodeId() });
@@ -38,7 +38,7 @@ export class Server {
     }
   }
 
-  /** Gives the reply, or a Refusal. */
+  /** Gives the reply, a Refusal, or a function that gives either once it is known and until then undefined. */
   answer(words) {
     try {
       return this.#run(words);
@@ -47,10 +47,6 @@ export class Server {
       if (error.constructor.name === "Refusal") return new Refusal(error.message);
       throw error;
     }
-  }
-
-  notePromotion() {
-    this.#promotions++;
   }
 
   accepts(name, password) {
@@ -96,46 +92,41 @@ export class Server {
 
   /** With SLOTS, one command takes only some of the keys, as a real one may. */
   #migrate(args) {
-    const [host, , , , , , , user, password, form, ...rest] = args;
+    const [host, , , , timeoutMs, , , user, password, form, ...rest] = args;
     const { data, cluster } = this.process;
     const slots = form === "SLOTS" ? rest : [Number(rest[0].split(":")[0])];
     const isLeaving = (slot) => this.node.owns(slot) && this.node.state.marks.has(slot);
     if (!cluster.isOk() || !this.node.isPrimary || !slots.every(isLeaving)) refuse("CLUSTERDOWN or MOVED");
-    const filled = slots.filter((slot) => data.keysInSlot(slot) > 0);
-    for (const slot of filled.slice(0, SLOTS_PER_MIGRATE)) {
-      const isWanted = (key) => form === "SLOTS" || rest.includes(`${slot}:${key}`);
-      this.#sendKeys(slot, isWanted, { host, user, password });
-    }
-    return form === "SLOTS" ? filled.reduce((sum, slot) => sum + data.keysInSlot(slot), 0) : "OK";
-  }
-
-  #sendKeys(slot, isWanted, { host, user, password }) {
-    const { data } = this.process;
+    const filled = slots.filter((slot) => data.keysInSlot(slot) > 0).slice(0, SLOTS_PER_MIGRATE);
+    const keys = filled
+      .flatMap((slot) => [...data.keys.get(slot)].map((key) => ({ slot, key })))
+      .filter(({ slot, key }) => form === "SLOTS" || rest.includes(`${slot}:${key}`));
+    const success = () => (form === "SLOTS" ? slots.reduce((sum, slot) => sum + data.keysInSlot(slot), 0) : "OK");
+    if (keys.length === 0) return success();
     const target = this.simulation.serverAt(host);
-    if (!target?.process || !this.simulation.world.network.connects(this.node, target.node)) refuse("IOERR");
-    if (!target.accepts(user, password)) refuse("ERR Target instance replied with error: WRONGPASS");
-    if (!target.#takesKeysOf(slot)) refuse("ERR Target instance replied with error: CLUSTERDOWN or MOVED");
-
-    const held = [...data.keys.get(slot)];
-    for (const key of held) if (isWanted(key)) target.process.data.append({ slot, key });
-    data.append({ dropSlot: slot });
-    for (const key of held) if (!isWanted(key)) data.append({ slot, key });
+    const refusalOf = () => {
+      if (!target.accepts(user, password)) return "ERR Target instance replied with error: WRONGPASS";
+      const takesAll = filled.every((slot) => target.#takesKeysOf(slot));
+      return takesAll ? undefined : "ERR Target instance replied with error: CLUSTERDOWN or MOVED";
+    };
+    let reply;
+    migrate({ source: this.node, target: target?.process && target.node, keys, timeoutMs, refusalOf }, (error) => {
+      reply = error ? new Refusal(error) : success();
+    });
+    return () => reply;
   }
 
   #unlink(name) {
-    const { data } = this.process;
-    const slot = Number(name.split(":")[0]);
+    const [slot, key] = name.split(":").map(Number);
     if (!this.#takesKeysOf(slot)) refuse("CLUSTERDOWN or MOVED");
-    const kept = [...(data.keys.get(slot) ?? [])].filter((key) => `${slot}:${key}` !== name);
-    data.append({ dropSlot: slot });
-    for (const key of kept) data.append({ slot, key });
+    this.process.data.append({ slot, key, isDeletion: true });
     return 1;
   }
 
   #takesKeysOf(slot) {
     const { node, process } = this;
     const isOpen = node.owns(slot) || node.state.marks.get(slot)?.direction === "importing";
-    return isOpen && node.isPrimary && process.cluster.isOk() && !process.data.isPaused;
+    return isOpen && process.data.mayWrite && process.cluster.isOk();
   }
 
   #info() {
@@ -144,23 +135,19 @@ export class Server {
     const { data } = this.process;
     const keys = data.keyCount();
     const memory = `used_memory:${keys * BYTES_PER_KEY}\nmaxmemory:${String(this.config.get("maxmemory"))}\n`;
-    return `${head}db0:keys=${keys}\n${memory}${this.#replicationInfo(data)}`;
+    const log = `aof_enabled:${Number(data.persistence.keepsLog)}\n`;
+    return `${head}db0:keys=${keys}\n${log}${memory}${this.#replicationInfo(data)}`;
   }
 
-  #replicationInfo(data) {
-    if (!data.source) return `role:master\nmaster_replid:${this.#history}\nmaster_repl_offset:${data.offset()}\n`;
-    const upstream = this.simulation.serverAt(data.source.ip);
-    const isUp = data.isLinkUp() && upstream !== undefined && data.age() < 2000;
-    const downSeconds = data.age() === Infinity ? -1 : Math.floor(data.age() / 1000);
+  #replicationInfo({ core, source }) {
+    const { id, offset } = core.history;
+    if (!source) return `role:master\nmaster_replid:${id}\nmaster_repl_offset:${offset}\n`;
+    const downSeconds = core.age === Infinity ? -1 : Math.floor(core.downFor / 1000);
     return [
-      `role:slave\nmaster_host:${data.source.ip}\nmaster_port:${data.source.port}`,
-      `master_link_status:${isUp ? "up" : `down\nmaster_link_down_since_seconds:${downSeconds}`}`,
-      `master_replid:${isUp ? upstream.#history : this.#history}\nslave_repl_offset:${data.offset()}\n`,
+      `role:slave\nmaster_host:${source.ip}\nmaster_port:${source.port}`,
+      `master_link_status:${core.isLinkUp ? "up" : `down\nmaster_link_down_since_seconds:${downSeconds}`}`,
+      `master_replid:${id}\nslave_repl_offset:${offset}\n`,
     ].join("\n");
-  }
-
-  get #history() {
-    return `${this.runId}-${this.#promotions}`;
   }
 
   #getConfig(names) {

@@ -10,6 +10,10 @@ const DEFAULT_OPTIONS = {
   reusesIps: 0,
   /** As in Redis 7.0, a replica does not learn of its primary's open slots. */
   losesMarks: false,
+  /** How the members of a persistent cluster keep their data: see SimulatedNode. */
+  persistence: "always",
+  /** The client also deletes keys, and writes some that expire. */
+  deletesKeys: false,
   nodeTimeout: 15_000,
   trace: undefined,
 };
@@ -20,21 +24,19 @@ export class Simulation {
   operatorHost = {};
   freeIps = [];
   #pods = new Map();
-  #observer = { onStart: (node) => this.#started(node), onAction: (node, action) => this.#acted(node, action) };
   #isAwake = false;
   #failure = undefined;
 
   constructor(options = {}) {
     this.options = { ...DEFAULT_OPTIONS, ...options };
-    const { seed, nodeTimeout, fsyncTime = 3, latency = 2 } = this.options;
+    const { seed, nodeTimeout, fsyncTime = 3, latency = 2, syncTime = 2, migrateTime = 2, plant } = this.options;
     const settings = { nodeTimeout, allowReplicaMigration: false, requireFullCoverage: false };
-    this.world = new World({ seed, settings, fsyncTime, latency, encodes: false, losesDisks: true });
-    this.world.observe(this.#observer);
-  }
-
-  /** Epochs start over once every node that knew them is lost, which the protocol's own checkers would object to. */
-  stopCheckingEpochs() {
-    this.world.tell = (event, node, detail) => this.#observer[event]?.(node, detail);
+    this.world = new World({ seed, settings, fsyncTime, latency, syncTime, migrateTime, plant, losesDisks: true });
+    this.world.observe({
+      onStart: (node) => this.#started(node),
+      onAction: (node, { kind, text }) => kind === "log" && this.trace(`  ${node.name}: ${text}`),
+      onExit: (node) => this.#pods.get(node.ip).crash(),
+    });
   }
 
   trace(text) {
@@ -123,12 +125,5 @@ export class Simulation {
   #started(node) {
     this.trace(`${node.name} is ${node.id.slice(0, 8)} at ${node.ip}`);
     if (this.options.losesMarks) node.process.cluster.readNote = () => {};
-  }
-
-  #acted(node, { kind, text }) {
-    const pod = this.#pods.get(node.ip);
-    if (kind === "log") this.trace(`  ${node.name}: ${text}`);
-    if (kind === "promote") pod.server.notePromotion();
-    if (kind === "handover-ended") this.world.scheduler.after(this.world.options.fsyncTime + 2, () => pod.crash());
   }
 }

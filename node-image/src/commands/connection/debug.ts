@@ -73,7 +73,7 @@ const SUBCOMMANDS: ReadonlyMap<string, Subcommand> = new Map(
     "CHANGE-REPL-ID": {
       usage: "",
       summary: "Makes every replica's next sync a full one.",
-      run: acknowledging((_, node) => node.replication.changeId()),
+      run: acknowledging((_, node) => node.replication.core.changeId()),
     },
     LOG: {
       usage: "message",

@@ -122,8 +122,7 @@ async function send(
   const { commands, keys } = batch;
   const bytes = commands.bytes.subarray(0, commands.length);
   const delivery = await migrationLinks.deliver(target, bytes, keys.size);
-  // A failover waits for the replication offset to stand still, and the deletions would move it.
-  while (pause.writesPaused && !options.copy) await sleep(PAUSE_POLL_MS);
+  while (!pause.mayEndMigration && !options.copy) await sleep(PAUSE_POLL_MS);
   // First, so that the writers who waited go before this client's next MIGRATE.
   pause.unlockKeys(keys);
   suspension.finish((call) => {

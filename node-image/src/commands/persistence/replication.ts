@@ -17,20 +17,21 @@ function sync(call: ClientCall, node: Needs): void {
   if (client.kind !== "normal") return;
   const partial = call.count > 1;
   if (call.is(3, "FAILOVER")) fail("ERR PSYNC FAILOVER is not supported");
-  const next = partial ? call.integer(2) : 0;
-  const refusal = replication.syncRefusal();
+  const wanted = partial ? { id: call.text(1), offset: call.integer(2) - 1 } : undefined;
+  const { core, counters } = replication;
+  const refusal = core.syncRefusal(wanted);
   if (refusal !== undefined) fail(refusal);
   const replica = replication.downstream.of(client);
   if (replica.functionsOnly && !replica.snapshotOnly) fail("ERR Filtered replica requires rdb-only");
   replica.acknowledges = partial;
-  if (!replica.snapshotOnly) replication.startHistory();
-  const { history, counters } = replication;
+  const from = replica.snapshotOnly ? undefined : core.admit(wanted);
+  replication.update();
   const log = node.log.child({ replica: `${replica.ip}:${replica.port}` });
-  if (partial && !replica.snapshotOnly && history.canContinue(call.text(1), next)) {
+  if (from !== undefined) {
     counters.resumed++;
-    log.info({ bytes: history.offset + 1 - next }, "A replica continues from the backlog");
-    call.reply.status(replica.capabilities.has("psync2") ? `CONTINUE ${history.id}` : "CONTINUE");
-    return replication.downstream.resume(replica, next - 1);
+    log.info({ bytes: core.history.offset - from }, "A replica continues from the backlog");
+    call.reply.status(replica.capabilities.has("psync2") ? `CONTINUE ${core.history.id}` : "CONTINUE");
+    return replication.downstream.resume(replica, from);
   }
   counters.fullSyncs++;
   if (partial && !call.is(1, "?")) counters.notResumed++;

@@ -13,7 +13,8 @@ function whyNotReady({ lifecycle, persistence, cluster, replication }: Server): 
   if (lifecycle.stopping) return "shutting down";
   if (!cluster.isJoined) return "not yet a working member of a cluster";
   if (cluster.mayHaveBeenReplaced) return "cut off from most primaries, which may have replaced it";
-  if (replication.isReplica && (!replication.linkUp || replication.diverged)) return "not in sync with its primary";
+  if (replication.isReplica && (!replication.linkUp || replication.core.diverged))
+    return "not in sync with its primary";
   return undefined;
 }
 

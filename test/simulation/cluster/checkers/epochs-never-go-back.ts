@@ -5,6 +5,7 @@
 export function epochsNeverGoBack() {
   const shown = new Map();
   return {
+    isAboutEpochs: true,
     onSend(node, { type, header }) {
       let seen = shown.get(header.sender);
       if (!seen) shown.set(header.sender, (seen = { current: 0, config: 0, vote: 0, election: 0 }));

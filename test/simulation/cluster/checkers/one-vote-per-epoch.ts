@@ -2,6 +2,7 @@
 export function oneVotePerEpoch() {
   const cast = new Set();
   return {
+    isAboutEpochs: true,
     onSend(node, { type, header }) {
       if (type !== "vote") return;
       const vote = `${header.sender} ${header.currentEpoch}`;

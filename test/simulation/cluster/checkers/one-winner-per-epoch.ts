@@ -5,6 +5,7 @@
 export function oneWinnerPerEpoch({ losesDisks = false } = {}) {
   const winners = new Map();
   return {
+    isAboutEpochs: true,
     onAction(node, action) {
       const takenOver = action.event === "failover" && /without a vote, in epoch (\d+)/.exec(action.text)?.[1];
       if (takenOver && losesDisks)

@@ -119,7 +119,7 @@ describe("a replica without the shard's data cannot win", () => {
     const { world, shards } = cluster(3, 2);
     const [{ primary, replicas, slot }] = shards;
     const [best, other] = replicas.toSorted((a, b) => a.id.localeCompare(b.id));
-    best.data.diverged = true;
+    best.data.core.diverged = true;
     world.run(200);
     expect(() => best.command("FAILOVER")).toThrow(/could not apply a command/);
     primary.kill();

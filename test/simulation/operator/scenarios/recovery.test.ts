@@ -87,7 +87,7 @@ test.each([
   const cluster = await ManagedCluster.running({ shards, replicasPerShard: 2 });
   const heirs = dying.map((shard) => {
     const [laggard, heir] = cluster.pods.filter((pod) => pod.shard === shard && !pod.node.isPrimary);
-    laggard.node.data.pull = () => {};
+    cluster.simulation.world.network.cut(cluster.primaryOf(shard).node, laggard.node);
     return heir;
   });
   await cluster.simulation.run(1000);
@@ -97,7 +97,7 @@ test.each([
   const ms = await cluster.until("the heirs lead", () => heirs.every(({ node }) => node.isPrimary));
 
   expect(ms).toBeLessThan(cluster.simulation.options.nodeTimeout / 5);
-  for (const pod of cluster.pods) delete pod.node.data.pull;
+  cluster.simulation.world.network.heal();
   for (const pod of victims) pod.isHeldDown = false;
   await cluster.converges();
   expect(cluster.reasons).toContain("Takeover");

@@ -37,7 +37,7 @@ test("3: the roll waits for a replacement that is still syncing", async () => {
   const cluster = await ManagedCluster.running({ shards: 1, replicasPerShard: 2 });
   const slow = [];
   cluster.simulation.world.observe({
-    onStart: ({ data }) => slow.length === 0 && slow.push(Object.assign(data, { pull() {} })),
+    onStart: ({ data }) => slow.length === 0 && slow.push(Object.assign(data.core, { maySync: () => false })),
   });
 
   cluster.platform.revise();
@@ -45,7 +45,7 @@ test("3: the roll waits for a replacement that is still syncing", async () => {
   expect(cluster.platform.restarts).toHaveLength(1);
   expect(cluster.status.shards[0].nodes.map(({ health }) => health).sort()).toEqual(["ok", "ok", "syncing"]);
 
-  delete slow[0].pull;
+  delete slow[0].maySync;
   await cluster.converges();
 });
 

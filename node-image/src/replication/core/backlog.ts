@@ -1,5 +1,5 @@
-import { borrowBuffer, returnBuffer } from "../protocol/buffer-pool.ts";
-import { copyBytes } from "../protocol/bytes.ts";
+import { borrowBuffer, returnBuffer } from "../../protocol/buffer-pool.ts";
+import { copyBytes } from "../../protocol/bytes.ts";
 
 const BLOCK_BYTES = 256 * 1024;
 

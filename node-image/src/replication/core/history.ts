@@ -1,50 +1,59 @@
-import { randomBytes } from "node:crypto";
-import type { Position } from "../protocol/stream-position.ts";
+import { NO_HISTORY } from "../../protocol/history-id.ts";
+import type { Position } from "../../protocol/stream-position.ts";
 import { Backlog } from "./backlog.ts";
-
-const NO_ID = "0".repeat(40);
-
-export function randomId(): string {
-  return randomBytes(20).toString("hex");
-}
 
 /** Which stream of writes the data follows from, and how far along it is. */
 export class History {
-  id = randomId();
+  id: string;
   /** How many bytes of the stream have been produced or applied. */
   offset = 0;
   /** The stream that this one branched from, and the number of the first byte that they do not share. */
-  previousId = NO_ID;
+  previousId = NO_HISTORY;
   branchOffset = -1;
-  /** Without one, writes are not counted, and nobody can continue from this history. */
-  backlog: Backlog | undefined;
+  /** Whether writes are counted. If not, `id` and `offset` say nothing about the data. */
+  isKept = false;
+  /** Without one, nobody can continue from this history. */
+  backlog: Backlog | undefined = undefined;
+
+  constructor(id: string) {
+    this.id = id;
+  }
 
   append(source: Buffer, start: number, end: number): void {
-    if (!this.backlog) return;
-    this.backlog.append(source, start, end);
+    if (!this.isKept) return;
+    this.backlog?.append(source, start, end);
     this.offset += end - start;
   }
 
   /** Takes up the stream that a snapshot belongs to. */
   adopt({ id, offset }: Position): void {
-    this.abandon();
-    this.id = id;
+    this.abandon(id);
     this.offset = offset;
-    this.backlog = new Backlog(offset);
+    this.isKept = true;
+    this.openBacklog();
   }
 
   /** Goes on under a new name, while those who knew the old one can still continue. */
-  branch(id = randomId()): void {
+  branch(id: string): void {
     this.previousId = this.id;
     this.branchOffset = this.offset + 1;
     this.id = id;
   }
 
   /** For when the data no longer follows from the stream. */
-  abandon(): void {
-    this.id = randomId();
-    this.previousId = NO_ID;
+  abandon(id: string): void {
+    this.id = id;
+    this.previousId = NO_HISTORY;
     this.branchOffset = -1;
+    this.isKept = false;
+    this.closeBacklog();
+  }
+
+  openBacklog(): void {
+    this.backlog ??= new Backlog(this.offset);
+  }
+
+  closeBacklog(): void {
     this.backlog = undefined;
   }
 

@@ -6,7 +6,7 @@ import { History } from "./history.ts";
 const ID = "a".repeat(40);
 
 function historyAt(start, length) {
-  const history = new History();
+  const history = new History("0".repeat(40));
   history.adopt({ id: ID, offset: start });
   history.append(Buffer.alloc(length), 0, length);
   return history;
@@ -20,7 +20,7 @@ test("a replica continues from the backlog's first byte up to the next one to co
 
 test("after a promotion the old stream continues only up to the branch", () => {
   const history = historyAt(100, 50);
-  history.branch();
+  history.branch("c".repeat(40));
   history.append(Buffer.alloc(10), 0, 10);
   expect([151, 152].map((next) => history.canContinue(ID, next))).toEqual([true, false]);
   expect(history.canContinue(history.id, 161)).toBe(true);
@@ -28,7 +28,7 @@ test("after a promotion the old stream continues only up to the branch", () => {
 
 test("an abandoned history continues nobody", () => {
   const history = historyAt(0, 50);
-  history.abandon();
+  history.abandon("c".repeat(40));
   expect([ID, history.id].map((id) => history.canContinue(id, 51))).toEqual([false, false]);
 });
 

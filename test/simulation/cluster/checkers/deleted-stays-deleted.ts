@@ -1,0 +1,17 @@
+import { entriesIn } from "../keys.ts";
+
+/**
+ * A key that a client deleted is not found again. A failure may take the deletion itself, as it may any write, which
+ * `confirmedCopySurvives` watches over. It may also cut a MIGRATE short and leave `doubled` keys, as in Redis.
+ */
+export function checkDeletedStaysDeleted(world, primaries, { mayLoseWrites, doubled = new Set() }) {
+  let kept;
+  for (const deletion of world.deletions) {
+    const { slot, key } = deletion;
+    const holder = world.serverOf(slot, key, primaries);
+    if (!holder?.data.store.has(slot, key) || doubled.has(key)) continue;
+    kept ??= primaries.map(({ data }) => entriesIn(data.store.applied));
+    if (mayLoseWrites && !kept.some((entries) => entries.has(deletion))) continue;
+    throw new Error(`key ${key} of slot ${slot}, deleted on ${deletion.author.name}, is back on ${holder.name}`);
+  }
+}
