@@ -67,6 +67,10 @@ export interface Replication {
   linkUp: boolean;
   /** It has been in step with its primary at some time since it started. */
   hasSynced: boolean;
+  /** Milliseconds since then, to the second; Infinity if it has not. */
+  age: number;
+  /** The history that this one went on from, and the last offset that they share. */
+  branchedFrom: { history: string; offset: number } | undefined;
   /** Where a replica looks for its primary. */
   source: Endpoint | undefined;
 }
@@ -169,11 +173,16 @@ function memoryOf(info: Fields): LiveNode["memory"] {
 function replicationOf(info: Fields): Replication {
   const host = info.get("master_host");
   const linkUp = info.get("master_link_status") === "up";
+  const downSeconds = Number(info.get("master_link_down_since_seconds") ?? -1);
+  const branchOffset = numberIn(info, "second_repl_offset");
   return {
     history: info.get("master_replid") ?? "",
     offset: numberIn(info, host === undefined ? "master_repl_offset" : "slave_repl_offset"),
     linkUp,
-    hasSynced: linkUp || Number(info.get("master_link_down_since_seconds") ?? -1) >= 0,
+    hasSynced: linkUp || downSeconds >= 0,
+    age: linkUp ? 0 : downSeconds >= 0 ? 1000 * downSeconds : Infinity,
+    branchedFrom:
+      branchOffset > 0 ? { history: info.get("master_replid2") ?? "", offset: branchOffset - 1 } : undefined,
     source: host === undefined ? undefined : { host, port: numberIn(info, "master_port") },
   };
 }

@@ -1,7 +1,7 @@
 import type { LiveNode } from "../observe/node.ts";
 import type { Member } from "../platform.ts";
 import type { ClusterRecord } from "../record.ts";
-import { replicasAheadOf } from "./stale-primary.ts";
+import { aheadOf } from "./copies.ts";
 import type { Topology } from "./topology.ts";
 
 export interface Shard {
@@ -102,6 +102,6 @@ export function isExpendable(topology: Topology, node: LiveNode, { primary }: Sh
   if (!primary?.serving) return false;
   if (node.self.isPrimary) return node.keys === 0 && node.self.slotCount === 0 && !topology.marked.has(node.id);
   // A primary that came back with less is waiting for this replica to take over.
-  if (replicasAheadOf(topology, primary).includes(node)) return false;
+  if (aheadOf(primary, topology.followersOf(primary.id)).includes(node)) return false;
   return node.replication.linkUp || node.keys === 0 || primary.keys > 0;
 }

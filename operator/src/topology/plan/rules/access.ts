@@ -5,7 +5,7 @@ import type { LiveNode } from "../../observe/node.ts";
 import type { User } from "../../platform.ts";
 import type { Plan } from "../plan.ts";
 import { isSpellingOf, userKey } from "../spellings.ts";
-import { replicasAheadOf } from "../stale-primary.ts";
+import { aheadOf } from "../copies.ts";
 import type { Step } from "../steps.ts";
 import type { Topology } from "../topology.ts";
 
@@ -74,7 +74,7 @@ function mistakenSources(topology: Topology): Set<string> {
 function mayBeCopied(topology: Topology, node: LiveNode, mistaken: ReadonlySet<string>): boolean {
   const shard = topology.shards[node.member?.shard ?? -1];
   if (!shard?.primary || mistaken.has(formatEndpoint(node.address))) return false;
-  if (replicasAheadOf(topology, node).length > 0) return false;
+  if (aheadOf(node, topology.followersOf(node.id)).length > 0) return false;
   // A primary without slots may only seem to lead, because the member that knows better is silent.
   return shard.owners.length > 0 || !shard.members.some((member) => topology.mayHideData(member));
 }

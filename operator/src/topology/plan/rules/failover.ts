@@ -2,7 +2,7 @@ import type { LiveNode } from "../../observe/node.ts";
 import { canBeHeard, handOver, knowsWhatItInherits } from "../handover.ts";
 import type { Plan } from "../plan.ts";
 import type { Shard } from "../shards.ts";
-import { replicasAheadOf } from "../stale-primary.ts";
+import { aheadOf, holdsAnything, newestFirst } from "../copies.ts";
 import type { Topology } from "../topology.ts";
 import { recoverLostSlots } from "./lost-slots.ts";
 
@@ -22,8 +22,9 @@ export function recoverPrimaries(topology: Topology, plan: Plan): void {
 }
 
 function deposeIfStale(topology: Topology, plan: Plan, primary: LiveNode): void {
-  const [heir] = replicasAheadOf(topology, primary).sort(mostAdvancedFirst);
-  if (!heir) return;
+  const [heir] = aheadOf(primary, topology.followersOf(primary.id)).sort(newestFirst);
+  // Where the whole shard has restarted, our node first gives its other replicas time to return.
+  if (!heir || (primary.awaitsReplica && !heir.replication.hasSynced)) return;
   const cause = `${primary.name} has restarted with less data`;
   if (!canBeHeard(topology, heir)) {
     return plan.wait(
@@ -38,8 +39,8 @@ function deposeIfStale(topology: Topology, plan: Plan, primary: LiveNode): void 
 
 /** It restarted while importing its first slots, and steps down. A replica that missed its marks sees nothing to win. */
 function replaceSlotless(topology: Topology, plan: Plan, primary: LiveNode): void {
-  const copies = topology.followersOf(primary.id).filter(({ replication }) => replication.offset > 0);
-  const [heir] = copies.sort(mostAdvancedFirst);
+  const copies = topology.followersOf(primary.id).filter(holdsAnything);
+  const [heir] = copies.sort(newestFirst);
   if (!heir || primary.self.slotCount > 0 || !plan.hasLasted(`slotless ${primary.runId}`, OWN_HANDOVER_MS)) return;
   if (!knowsWhatItInherits(topology, heir, primary.id)) return;
   const text = `Promoting ${heir.name} by takeover, as ${primary.name} has restarted with less data and has no slots`;
@@ -53,9 +54,9 @@ function recover(topology: Topology, plan: Plan, shard: Shard, id: string): void
   if (fate === "unknown") return awaitUnreachable(topology, plan, shard, name);
 
   const followers = topology.followersOf(id).filter((node) => node.member?.shard === shard.index);
-  const heir = followers.filter((node) => node.replication.hasSynced || node.keys > 0).sort(mostAdvancedFirst)[0];
+  const heir = followers.filter(holdsAnything).sort(newestFirst)[0];
   const hidden = shard.members.find((member) => topology.mayHideData(member) && topology.idOf(member) !== id);
-  if (heir?.replication.hasSynced) return promote(topology, plan, heir, id);
+  if (heir && followers.some((node) => node.replication.hasSynced)) return promote(topology, plan, heir, id);
   if (fate === "stopped") {
     const text = `${shard.name} waits for ${name} to return, as its volume has the newest data and no replica is in sync`;
     return plan.wait(`volume of ${name}`, "Repairing", `${text}; delete the volume to go on without it`);
@@ -86,15 +87,6 @@ function awaitUnreachable(topology: Topology, plan: Plan, shard: Shard, name: st
     "Repairing",
     `${text}, and too few primaries are left for an election; ${remedy}`,
     3000,
-  );
-}
-
-/** The order in which the nodes rank themselves, so that the operator and an election agree. */
-function mostAdvancedFirst(a: LiveNode, b: LiveNode): number {
-  return (
-    Number(b.replication.hasSynced) - Number(a.replication.hasSynced) ||
-    (a.replication.hasSynced ? b.replication.offset - a.replication.offset : b.keys - a.keys) ||
-    (a.id < b.id ? -1 : 1)
   );
 }
 

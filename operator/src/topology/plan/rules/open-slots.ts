@@ -3,7 +3,7 @@ import { describeRanges, hasSlot, rangesOf } from "../../slot-ranges.ts";
 import type { Phase } from "../../status.ts";
 import type { Plan } from "../plan.ts";
 import { isFromMove, noteMove } from "../stale-keys.ts";
-import { replicasAheadOf } from "../stale-primary.ts";
+import { aheadOf } from "../copies.ts";
 import type { StepOf } from "../steps.ts";
 import type { Topology } from "../topology.ts";
 
@@ -113,7 +113,7 @@ export function planMove(plan: Plan, phase: Phase, step: StepOf<"move">, text: s
 function dropStaleKeys(topology: Topology, plan: Plan, node: LiveNode, owner: LiveNode, slots: number[]): void {
   const what = `stale keys of slots ${describeRanges(rangesOf(slots))}`;
   const isAgreed = slots.every((slot) => hasSlot(node.view.get(owner.id)?.slots ?? [], slot));
-  if (!isAgreed || !node.serving || !owner.serving || replicasAheadOf(topology, node).length > 0) {
+  if (!isAgreed || !node.serving || !owner.serving || aheadOf(node, topology.followersOf(node.id)).length > 0) {
     return plan.wait(`stale keys on ${node.name}`, "Repairing", `${node.name} has ${what}, and must settle first`);
   }
   // The step marks the slots as importing, which must not pass for a move.

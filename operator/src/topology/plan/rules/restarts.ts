@@ -1,4 +1,5 @@
 import type { LiveNode } from "../../observe/node.ts";
+import type { Member } from "../../platform.ts";
 import { describeRanges } from "../../slot-ranges.ts";
 import type { Plan } from "../plan.ts";
 import type { Shard } from "../shards.ts";
@@ -25,7 +26,9 @@ export function releaseRestartedPrimaries(topology: Topology, plan: Plan): void 
 function hiddenSuccessor(topology: Topology, plan: Plan, shard: Shard, node: LiveNode): string | undefined {
   const leader = plan.record.leaders[shard.index] ?? "";
   const isKnownToLead = leader === node.id || topology.live.get(leader)?.self.primaryId === node.id;
-  return isKnownToLead ? undefined : shard.members.find((member) => topology.mayHideData(member))?.name;
+  // One that is loading will soon say what it has, which may be more than a disk that was put back.
+  const matters = (member: Member) => !isKnownToLead || topology.silent.get(member.name)?.kind === "loading";
+  return shard.members.find((member) => topology.mayHideData(member) && matters(member))?.name;
 }
 
 function recreate(topology: Topology, plan: Plan, shard: Shard, node: LiveNode): void {
