@@ -206,7 +206,7 @@ const commands: CommandSpec[] = [
     arity: 1,
     flags: "readonly fast",
     tips: "request_policy:all_shards response_policy:agg_sum",
-    run: ({ keyspace, reply }) => reply.integer(keyspace.data.size),
+    run: ({ keyspace, reply }) => reply.integer(keyspace.sizeOf(keyspace.data)),
   },
   flush("flushall"),
   flush("flushdb"),

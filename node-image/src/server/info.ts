@@ -170,10 +170,14 @@ function latencyFields({ commands, diagnostics, config: { values } }: Server): F
 
 function keyspaceFields({ keyspace }: Server): Fields {
   return Object.fromEntries(
-    keyspace.occupied.map(({ number, size, volatileSize, deadlineSum, timedHashes }) => {
-      const ttl = volatileSize === 0 ? 0 : Math.max(0, Math.round(deadlineSum / volatileSize - keyspace.now));
-      return [`db${number}`, `keys=${size},expires=${volatileSize},avg_ttl=${ttl},subexpiry=${timedHashes.size}`];
-    }),
+    keyspace.occupied
+      .filter((data) => keyspace.sizeOf(data) > 0)
+      .map((data) => {
+        const { number, volatileSize, deadlineSum, timedHashes } = data;
+        const [keys, expires] = [keyspace.sizeOf(data), keyspace.volatileSizeOf(data)];
+        const ttl = volatileSize === 0 ? 0 : Math.max(0, Math.round(deadlineSum / volatileSize - keyspace.now));
+        return [`db${number}`, `keys=${keys},expires=${expires},avg_ttl=${ttl},subexpiry=${timedHashes.size}`];
+      }),
   );
 }
 

@@ -17,6 +17,8 @@ export class Region {
   readonly bytes: Buffer;
   readonly words: Int32Array;
   readonly doubles: Float64Array;
+  /** How many exports are reading the one huge block that lies here. */
+  pins = 0;
 
   constructor(size: number) {
     const { buffer } = Buffer.allocUnsafeSlow(size);

@@ -8,6 +8,13 @@ import { NEVER } from "./record.ts";
 import type { Snapshot } from "./snapshot.ts";
 import type { Collection } from "./types/collection.ts";
 import { DeadlineIndex } from "./types/deadline-index.ts";
+import type { Entry } from "./entry.ts";
+
+/** Hears of keys before they change, and of new ones. */
+export interface WriteWatcher {
+  beforeWrite(entry: Entry): void;
+  beforeCreate(entry: Entry): void;
+}
 
 /** One generation of a numbered database's storage. A flush starts another, and a running snapshot keeps the old one. */
 export class Database {
@@ -19,6 +26,8 @@ export class Database {
   number: number;
   clock: AccessClock;
   snapshot: Snapshot | undefined = undefined;
+  /** Undefined for none. */
+  watchers: readonly WriteWatcher[] | undefined = undefined;
 
   size = 0;
   volatileSize = 0;

@@ -92,7 +92,7 @@ export class Entry {
   set deadline(deadline: number) {
     const before = this.deadline;
     if (before === deadline) return;
-    this.prepareWrite();
+    this.announceWrite();
     this.region.doubles[this.word >> 1] = deadline;
     this.data.trackDeadline(this.slot, before, deadline);
     if (before === NEVER || deadline === NEVER) {
@@ -157,9 +157,14 @@ export class Entry {
 
   delete(): void {
     if (this.address === 0) return;
-    this.prepareWrite();
-    const { data, slot, address } = this;
     if (this.keyBytes === this.bytes) this.copyKey();
+    this.discard();
+  }
+
+  /** `delete` for a key that exists, and whose name is of no more use. */
+  discard(): void {
+    this.announceWrite();
+    const { data, slot, address } = this;
     if (this.meta & TIMED) this.schedule(NEVER);
     if (this.holdsCollection) data.discard(this.handle);
     if (this.deadline !== NEVER) data.trackDeadline(slot, this.deadline, NEVER);
@@ -201,7 +206,16 @@ export class Entry {
 
   /** Lets a running snapshot save the value first. The methods above and `Keyspace.write` do this themselves. */
   prepareWrite(): void {
-    if (this.data.snapshot !== undefined && this.address !== 0) this.data.snapshot.preserve(this);
+    if (this.address === 0) return;
+    this.announceWrite();
+    if (this.region.pins > 0) this.leavePinnedRegion();
+  }
+
+  /** Keeps a payload that has memory of its own as it is now, until the function that this returns is called. */
+  pinPayload(): () => void {
+    const { region } = this;
+    region.pins++;
+    return () => region.pins--;
   }
 
   /** Points at a record that a walk found. Such an entry may be read or deleted, but not changed. */
@@ -262,8 +276,22 @@ export class Entry {
     this.data.timedHashes.set(new Slice().point(this.keyBytes, this.keyStart, this.keyEnd), earliest);
   }
 
+  private announceWrite(): void {
+    const { snapshot, watchers } = this.data;
+    if (snapshot !== undefined) snapshot.preserve(this);
+    if (watchers !== undefined) for (const watcher of watchers) watcher.beforeWrite(this);
+  }
+
+  private leavePinnedRegion(): void {
+    const { arena, index } = this.data;
+    const address = arena.move(this.address, this.end, this.end);
+    index.repoint(this.slot, this.hash, this.address, address);
+    this.attach(address);
+  }
+
   private create(length: number): void {
     const { data, slot, hash } = this;
+    if (data.watchers !== undefined) for (const watcher of data.watchers) watcher.beforeCreate(this);
     const keyLength = this.keyEnd - this.keyStart;
     const address = data.arena.alloc(HEADER_BYTES + keyLength + length);
     const { bytes, words, doubles } = data.arena.region(address);

@@ -1,6 +1,7 @@
 import { SLOT_COUNT } from "../protocol/slots.ts";
 import type { Database } from "./database.ts";
 import { Entry } from "./entry.ts";
+import { ANY_FENCE } from "./fences.ts";
 import { Batch, HASH_END, VOLATILE } from "./key-index.ts";
 import type { Keyspace } from "./keyspace.ts";
 import { NEVER } from "./record.ts";
@@ -40,9 +41,10 @@ export class VictimPicker {
     const volatileOnly = policy.startsWith("volatile");
     if (policy !== this.policy) this.pool = [];
     this.policy = policy;
-    while ((volatileOnly ? keyspace.volatileSize : keyspace.size) > 0) {
+    while (keyspace.databases.some((data) => this.hasCandidates(data, volatileOnly))) {
       for (let seen = 0; seen < samples;) seen += this.sample(policy, volatileOnly, samples);
       for (let best = this.pool.pop(); best; best = this.pool.pop()) {
+        if (keyspace.fences.has(best.slot, ANY_FENCE)) continue;
         keyspace.recycleEntries();
         const entry = keyspace.find(best.key, 0, best.key.length, best.slot, keyspace.database(best.database));
         if (entry.exists && !(volatileOnly && entry.deadline === NEVER)) return entry;
@@ -69,13 +71,18 @@ export class VictimPicker {
     return seen;
   }
 
+  private hasCandidates(data: Database, volatileOnly: boolean): boolean {
+    const { keyspace } = this;
+    return (volatileOnly ? keyspace.volatileSizeOf(data, ANY_FENCE) : keyspace.sizeOf(data, ANY_FENCE)) > 0;
+  }
+
   private findOccupiedSlot(volatileOnly: boolean): Database {
-    const { databases } = this.keyspace;
+    const { databases, fences } = this.keyspace;
     for (; ; this.slot = this.hash = 0, this.database++) {
       const data = databases[(this.database %= databases.length)]!;
-      if ((volatileOnly ? data.volatileSize : data.size) === 0) continue;
+      if (!this.hasCandidates(data, volatileOnly)) continue;
       const counts = volatileOnly ? data.volatileCounts : data.index.counts;
-      while (counts[this.slot] === 0) this.nextSlot();
+      while (counts[this.slot] === 0 || fences.has(this.slot, ANY_FENCE)) this.nextSlot();
       if (this.slot < SLOT_COUNT) return data;
     }
   }

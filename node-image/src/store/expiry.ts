@@ -1,13 +1,17 @@
-import { SLOT_COUNT } from "../protocol/slots.ts";
+import { SLOT_COUNT, slotOf } from "../protocol/slots.ts";
 import type { Database } from "./database.ts";
 import { Entry } from "./entry.ts";
+import { ANY_FENCE } from "./fences.ts";
 import { Batch, HASH_END, VOLATILE } from "./key-index.ts";
 import type { Keyspace } from "./keyspace.ts";
 import { NEVER } from "./record.ts";
 import { HashView } from "./types/hash-view.ts";
+import { Slice } from "./types/slice.ts";
 
 const KEYS_PER_STEP = 128;
 const FIELDS_PER_STEP = 64;
+/** A hash behind a fence goes back this far in the schedule, so that it holds up no other. */
+const POSTPONED_MS = 1000;
 
 /** Deletes expired keys and hash fields that nobody asks for. It reads only slots whose earliest deadline has passed. */
 export class ExpirySweep {
@@ -36,6 +40,10 @@ export class ExpirySweep {
     const data = keyspace.databases.find(({ timedHashes }) => timedHashes.earliest < keyspace.now);
     if (!data) return false;
     const { bytes } = data.timedHashes.nameAt(0).detach();
+    if (keyspace.fences.has(slotOf(bytes), ANY_FENCE)) {
+      data.timedHashes.set(new Slice().point(bytes, 0, bytes.length), keyspace.now + POSTPONED_MS);
+      return true;
+    }
     keyspace.recycleEntries();
     const entry = keyspace.find(bytes, 0, bytes.length, -1, data);
     if (entry.deadline < keyspace.now) keyspace.expire(entry);
@@ -52,6 +60,10 @@ export class ExpirySweep {
     if (this.hash === 0 && !this.enterDueSlot(databases, now)) return false;
     const { slot } = this;
     const data = databases[this.database]!;
+    if (keyspace.fences.has(slot, ANY_FENCE)) {
+      data.earliestDeadlines[slot] = this.hash = 0;
+      return true;
+    }
     const entry = new Entry(data);
     batch.size = 0;
     this.hash = data.index.collect(slot, this.hash, KEYS_PER_STEP, batch) % HASH_END;
@@ -72,7 +84,7 @@ export class ExpirySweep {
     for (let tried = 0; tried <= databases.length; tried++) {
       const { earliestDeadlines, volatileSize } = databases[this.database]!;
       for (let slot = this.slot + 1; volatileSize > 0 && slot < SLOT_COUNT; slot++) {
-        if (earliestDeadlines[slot]! >= now) continue;
+        if (earliestDeadlines[slot]! >= now || this.keyspace.fences.has(slot, ANY_FENCE)) continue;
         earliestDeadlines[slot] = NEVER;
         this.slot = slot;
         return true;

@@ -87,7 +87,7 @@ describe.each([
   });
 
   test("reach a snapshot as they were when it began, also after an aborted one (seed 3)", () => {
-    const { random, keyspace, model, change } = filled(3, 30_000);
+    const { keyspace, model, change } = filled(3, 30_000);
     const aborted = new Snapshot(keyspace.data, { visit() {}, preserve() {} });
     aborted.step();
     change(3000);
@@ -96,15 +96,7 @@ describe.each([
     const expected = new Map(model);
     const saved = [];
     const save = (entry) => void saved.push([entry.name, valueOf(entry)]);
-    function* saveSlowly(entry) {
-      yield;
-      yield;
-      save(entry);
-    }
-    const snapshot = new Snapshot(keyspace.data, {
-      visit: (entry) => (random.chance(0.05) ? saveSlowly(entry) : save(entry)),
-      preserve: save,
-    });
+    const snapshot = new Snapshot(keyspace.data, { visit: save, preserve: save });
     while (!snapshot.step()) change(4);
     expect([saved.length, snapshot.size]).toEqual([expected.size, expected.size]);
     expect(differences(new Map(saved), expected)).toEqual([]);

@@ -1,7 +1,9 @@
+import type { SlotRange } from "../protocol/node-line.ts";
 import { SLOT_COUNT, slotOf } from "../protocol/slots.ts";
 import { AccessClock } from "./access-clock.ts";
 import { Database } from "./database.ts";
 import { Entry, unqualify } from "./entry.ts";
+import { ANY_FENCE, Fence, Fences, UNSEEN } from "./fences.ts";
 import { Batch, HASH_END, HASH_MASK } from "./key-index.ts";
 import { HashView } from "./types/hash-view.ts";
 import { closeSharedViews } from "./types/shared-views.ts";
@@ -10,6 +12,7 @@ import type { Slice } from "./types/slice.ts";
 /** A command that names a key twice gets the same entry, as long as it holds no more than this many. */
 const REUSED_ENTRIES = 16;
 const RANDOM_KEY_ATTEMPTS = 100;
+const KEYS_PER_SWEEP = 256;
 
 /**
  * What a lookup does with a key past its deadline. A primary deletes it; a replica, or a paused primary, hides it from
@@ -24,6 +27,7 @@ export type Expired = (typeof Expired)[keyof typeof Expired];
  */
 export class Keyspace {
   readonly clock = new AccessClock();
+  readonly fences = new Fences();
   /** The selected database. */
   data = new Database(this.clock, 0);
   /** Those that have been selected since the last flush, in no order. */
@@ -44,17 +48,18 @@ export class Keyspace {
   private readonly batch = new Batch();
   /** Bytes let go of by earlier generations. */
   private dropped = 0;
+  private sweptUpTo = { slot: -1, data: 0, hash: 0 };
 
   constructor(now = Date.now()) {
     this.setTime(now);
   }
 
   get size(): number {
-    return this.sum((data) => data.size);
+    return this.sum((data) => this.sizeOf(data));
   }
 
   get volatileSize(): number {
-    return this.sum((data) => data.volatileSize);
+    return this.sum((data) => this.volatileSizeOf(data));
   }
 
   /** Bytes taken by keys, values and the index. */
@@ -87,7 +92,17 @@ export class Keyspace {
     return this.databases.filter((data) => data.size > 0).sort((a, b) => a.number - b.number);
   }
 
+  /** Without the keys behind these fences. */
+  sizeOf(data: Database, fences = UNSEEN): number {
+    return data.size - this.fences.sum(data.index.counts, fences);
+  }
+
+  volatileSizeOf(data: Database, fences = UNSEEN): number {
+    return data.volatileSize - this.fences.sum(data.volatileCounts, fences);
+  }
+
   countInSlot(slot: number): number {
+    if (this.fences.has(slot, UNSEEN)) return 0;
     let count = 0;
     for (const data of this.databases) count += data.index.counts[slot]!;
     return count;
@@ -124,7 +139,7 @@ export class Keyspace {
   peek(key: Buffer, start = 0, end = key.length, slot = -1): Entry {
     const entry = this.find(key, start, end, slot);
     if (entry.address !== 0 && entry.deadline < this.now && this.expired !== Expired.keep) {
-      if (this.expired === Expired.delete) this.expire(entry);
+      if (this.expired === Expired.delete && !this.fences.has(entry.slot, ANY_FENCE)) this.expire(entry);
       else entry.attach(0);
     }
     return entry;
@@ -138,10 +153,43 @@ export class Keyspace {
   /** Looks up a key that may be changed in place, through its payload or its collection. */
   write(key: Buffer, start = 0, end = key.length, slot = -1): Entry {
     const entry = this.find(key, start, end, slot);
-    if (entry.address === 0) return entry;
+    if (entry.address === 0) {
+      this.makeReady(entry.slot);
+      return entry;
+    }
     if (entry.deadline < this.now && this.expired !== Expired.keep) this.expire(entry);
     entry.prepareWrite();
     return this.touch(entry);
+  }
+
+  /** Call before adding a key to a slot by any other way than `write`. */
+  makeReady(slot: number): void {
+    while (this.fences.has(slot, Fence.dropped)) this.sweep(slot);
+  }
+
+  /** The slots' keys are gone at once, without a walk over them. Nothing is told. `sweep` frees their memory. */
+  dropSlots(slots: readonly SlotRange[]): void {
+    this.fences.change(slots, 0, Fence.dropped);
+  }
+
+  /** Frees some dropped keys, and says whether there were any. */
+  sweep(slot = this.fences.find(Fence.dropped)): boolean {
+    if (slot === undefined) return false;
+    const data = this.databases.find(({ index }) => index.counts[slot]! > 0);
+    if (!data) this.fences.swept(slot);
+    else {
+      const { batch, walker } = this;
+      batch.size = 0;
+      // The tables that an earlier call emptied are passed over quickly, by the place that it reached.
+      const from = this.sweptUpTo.slot === slot && this.sweptUpTo.data === data.number ? this.sweptUpTo.hash : 0;
+      this.sweptUpTo = {
+        slot,
+        data: data.number,
+        hash: data.index.collect(slot, from, KEYS_PER_SWEEP, batch) % HASH_END,
+      };
+      for (let i = 0; i < batch.size; i++) walker.open(data, slot, batch.hashes[i]!, batch.addresses[i]!).discard();
+    }
+    return true;
   }
 
   expire(entry: Entry): void {
@@ -167,7 +215,10 @@ export class Keyspace {
     const { data } = this;
     let slot = cursor % SLOT_COUNT;
     let hash = Math.floor(cursor / SLOT_COUNT) % HASH_END;
-    for (let seen = 0; slot < SLOT_COUNT && (seen < count || data.index.counts[slot] === 0);) {
+    for (
+      let seen = 0;
+      slot < SLOT_COUNT && (seen < count || data.index.counts[slot] === 0 || this.fences.has(slot, UNSEEN));
+    ) {
       hash = this.visitBatch(data, slot, hash, count - seen, visit) % HASH_END;
       seen += this.batch.size;
       if (hash === 0) slot++;
@@ -197,14 +248,14 @@ export class Keyspace {
 
   /** The name of any key, preferring one that has not expired. */
   randomKey(): string | undefined {
-    for (let attempt = 1; this.data.size > 0; attempt++) {
+    for (let attempt = 1; this.sizeOf(this.data) > 0; attempt++) {
       const names: string[] = [];
       const cursor = Math.floor(Math.random() * HASH_END) * SLOT_COUNT + Math.floor(Math.random() * SLOT_COUNT);
       const gather = (entry: Entry): void => void names.push(entry.name);
       if (this.scan(cursor, 16, gather) === 0) this.scan(0, 16, gather);
       const name = names[Math.floor(Math.random() * names.length)]!;
       if (this.peek(Buffer.from(name, "latin1")).exists) return name;
-      if (attempt >= RANDOM_KEY_ATTEMPTS && this.data.size > 0) return name;
+      if (attempt >= RANDOM_KEY_ATTEMPTS && this.sizeOf(this.data) > 0) return name;
     }
     return undefined;
   }
@@ -215,6 +266,7 @@ export class Keyspace {
     const selected = this.data.number;
     this.dropped = this.releasedMemory + this.usedMemory + this.wastedMemory;
     this.databases = source?.databases ?? [];
+    this.fences.change([[0, SLOT_COUNT - 1]], Fence.dropped, 0);
     this.data = this.database(selected);
     for (const data of old) this.data.arena.inherit(data.arena);
     for (const data of this.databases) data.clock = this.clock;
@@ -244,6 +296,7 @@ export class Keyspace {
   private visitBatch(data: Database, slot: number, from: number, want: number, visit: (entry: Entry) => void): number {
     const { batch } = this;
     batch.size = 0;
+    if (this.fences.has(slot, UNSEEN)) return HASH_END;
     const until = data.index.collect(slot, from, want, batch);
     for (let i = 0; i < batch.size; i++) visit(this.walker.open(data, slot, batch.hashes[i]!, batch.addresses[i]!));
     return until;
@@ -265,7 +318,7 @@ export class Keyspace {
     entry.keyBytes = key;
     entry.keyStart = start;
     entry.keyEnd = end;
-    entry.attach(data.index.find(slot, hash, key, start, end));
+    entry.attach(this.fences.has(slot, Fence.dropped) ? 0 : data.index.find(slot, hash, key, start, end));
     return entry;
   }
 

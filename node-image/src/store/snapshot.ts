@@ -7,12 +7,9 @@ const KEYS_PER_BATCH = 64;
 
 /** Receives each key that existed when the snapshot began, once, as it was then. Expired keys are among them. */
 export interface SnapshotSink {
-  /**
-   * A key in its turn. To spread a large value over time, return an iterator that writes a piece on each `next`: the
-   * entry and its value stay as they are until it is done, and no other key is visited meanwhile.
-   */
-  visit(entry: Entry): Iterator<unknown> | undefined;
-  /** A key that is about to change, to be written whole right now. This may come while an iterator is unfinished. */
+  /** A key in its turn. */
+  visit(entry: Entry): void;
+  /** A key that is about to change. */
   preserve(entry: Entry): void;
 }
 
@@ -26,7 +23,6 @@ export class Snapshot {
   readonly volatileSize: number;
   private slot = 0;
   private hash = 0;
-  private unfinished: Iterator<unknown> | undefined;
   private readonly flaggedSlots = new Uint8Array(SLOT_COUNT);
   private readonly batch = new Batch();
   private readonly entry: Entry;
@@ -43,13 +39,9 @@ export class Snapshot {
     data.snapshot = this;
   }
 
-  /** Does some microseconds' work (a few dozen keys, or one piece of a large one) and says whether all is done. */
+  /** Does some microseconds' work (a few dozen keys) and says whether all is done. */
   step(): boolean {
     if (this.data.snapshot !== this) return true;
-    if (this.unfinished) {
-      if (this.unfinished.next().done) this.unfinished = undefined;
-      return false;
-    }
     while (this.slot < SLOT_COUNT && this.data.index.counts[this.slot] === 0) this.advance(HASH_END);
     if (this.slot < SLOT_COUNT) this.visitBatch();
     else this.data.snapshot = undefined;
@@ -67,10 +59,6 @@ export class Snapshot {
   }
 
   preserve(entry: Entry): void {
-    if (this.unfinished && entry.address === this.entry.address) {
-      while (!this.unfinished.next().done);
-      this.unfinished = undefined;
-    }
     if (this.isAhead(entry.slot, entry.hash) && this.flag(entry.slot, entry.hash, entry.address)) {
       this.sink.preserve(entry);
     }
@@ -102,11 +90,7 @@ export class Snapshot {
     const { hashes, addresses, size } = this.batch;
     for (let i = 0; i < size; i++) {
       if (hashes[i]! & SNAPSHOTTED) continue;
-      this.unfinished = this.sink.visit(this.entry.open(this.data, this.slot, hashes[i]!, addresses[i]!));
-      if (this.unfinished === undefined) continue;
-      // The batch will be stale when the large value is done, so the walk comes by here again.
-      for (let done = 0; done <= i; done++) this.flag(this.slot, hashes[done]!, addresses[done]!);
-      return;
+      this.sink.visit(this.entry.open(this.data, this.slot, hashes[i]!, addresses[i]!));
     }
     this.clearFlagsAndAdvance(until);
   }

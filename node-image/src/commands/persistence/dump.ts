@@ -15,7 +15,7 @@ import type { KeyAttributes } from "../../protocol/rdb/reader.ts";
 import type { RespWriter } from "../../protocol/resp-writer.ts";
 import { ArenaFullError } from "../../store/arena.ts";
 import type { Entry } from "../../store/entry.ts";
-import { writeValue } from "../../store/rdb-export.ts";
+import { writeValue } from "../../store/key-records.ts";
 import { NEVER, ValueType } from "../../store/record.ts";
 import { HashView } from "../../store/types/hash-view.ts";
 import { CollectionBuilder } from "../../store/types/transfer.ts";

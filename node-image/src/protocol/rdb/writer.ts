@@ -78,7 +78,12 @@ export class ValueWriter extends Encoder implements CollectionWriter {
     this.raw(other.buffer, 0, other.size);
     this.#database = other.#database;
     other.clear();
-    other.#database = -1;
+    other.forgetDatabase();
+  }
+
+  /** The next `select` is written whichever it names. */
+  forgetDatabase(): void {
+    this.#database = -1;
   }
 
   /** `deadline` is in Unix milliseconds, and negative for none. */

@@ -6,4 +6,6 @@ export interface Collection {
   readonly version?: number;
   /** An independent copy, for COPY. */
   clone(): Collection;
+  /** A copy that is only good for exporting. It is quick to make, as the two share pages until this one changes them. */
+  pin?(): Collection;
 }

@@ -50,6 +50,14 @@ export class DeadlineIndex {
     return found.name;
   }
 
+  /** Good for `get` and `earliest`. */
+  pin(): DeadlineIndex {
+    const copy = new DeadlineIndex();
+    // Those two need only rows and ranks, which a pinned table has.
+    copy.table = this.table?.pin() as RankedTable | undefined;
+    return copy;
+  }
+
   clone(): DeadlineIndex {
     const copy = new DeadlineIndex();
     copy.table = this.table?.clone();

@@ -16,6 +16,12 @@ class FieldTable extends PairTable {
     return super.memory + (this.deadlines?.memory ?? 0);
   }
 
+  override pin(): FieldTable {
+    const copy = this.pinInto(new FieldTable());
+    copy.deadlines = this.deadlines?.pin();
+    return copy;
+  }
+
   override clone(): FieldTable {
     const copy = this.copyInto(new FieldTable());
     copy.deadlines = this.deadlines?.clone();

@@ -16,7 +16,7 @@ export class Draft implements Holder {
   length = 0;
   tag = 0;
   collection: Collection | undefined = undefined;
-  private type: ValueType = ValueType.none;
+  type: ValueType = ValueType.none;
 
   get exists(): boolean {
     return this.type !== ValueType.none;

@@ -14,10 +14,12 @@ export class ListChunk extends Chunk {
   bytes: Buffer;
   head: number;
   tail: number;
+  /** A pinned copy of the list has these bytes too. */
+  isPinned = false;
 
-  constructor(capacity: number, head: number) {
+  constructor(bytes: Buffer, head: number) {
     super();
-    this.bytes = Buffer.allocUnsafeSlow(capacity);
+    this.bytes = bytes;
     this.head = head;
     this.tail = head;
   }
@@ -40,6 +42,18 @@ export class ListChunks implements Collection {
     return copy;
   }
 
+  pin(): ListChunks {
+    const copy = new ListChunks();
+    for (let chunk = this.tree.first; chunk; chunk = chunk.next) {
+      const twin = new ListChunk(chunk.bytes, chunk.head);
+      twin.tail = chunk.tail;
+      twin.count = chunk.count;
+      chunk.isPinned = true;
+      copy.tree.insert(twin, copy.tree.last);
+    }
+    return copy;
+  }
+
   /** Adds a chunk with a copy of `count` packed items. */
   addItems(bytes: Buffer, start: number, end: number, count: number, previous: ListChunk | undefined): void {
     const chunk = this.addChunk(end - start, 0, previous);
@@ -58,6 +72,7 @@ export class ListChunks implements Collection {
         chunk = this.addChunk(capacity, capacity, undefined);
       }
     }
+    if (chunk.isPinned) this.own(chunk);
     chunk.head -= size;
     this.tree.adjust(chunk, 1);
     return chunk;
@@ -70,6 +85,7 @@ export class ListChunks implements Collection {
       if (chunk && isSmall(chunk, size)) this.reallocate(chunk, 0, size + LEAST_BYTES);
       else chunk = this.addChunk(this.nextCapacity(size), 0, chunk);
     }
+    if (chunk.isPinned) this.own(chunk);
     chunk.tail += size;
     this.tree.adjust(chunk, 1);
     return chunk;
@@ -77,6 +93,7 @@ export class ListChunks implements Collection {
 
   /** Turns the `removed` bytes at `offset` into a gap of `added` bytes, and returns where the gap is. */
   splice(chunk: ListChunk, offset: number, removed: number, added: number): number {
+    if (chunk.isPinned) this.own(chunk);
     const growth = added - removed;
     const before = offset - chunk.head;
     if (growth <= chunk.head && before < chunk.tail - offset - removed) {
@@ -124,10 +141,14 @@ export class ListChunks implements Collection {
   }
 
   private addChunk(capacity: number, head: number, previous: ListChunk | undefined): ListChunk {
-    const chunk = new ListChunk(capacity, head);
+    const chunk = new ListChunk(Buffer.allocUnsafeSlow(capacity), head);
     this.capacity += capacity;
     this.tree.insert(chunk, previous);
     return chunk;
+  }
+
+  private own(chunk: ListChunk): void {
+    this.reallocate(chunk, chunk.head, chunk.bytes.length - chunk.tail);
   }
 
   private reallocate(chunk: ListChunk, roomBefore: number, roomAfter: number): void {
@@ -136,6 +157,7 @@ export class ListChunks implements Collection {
     chunk.tail = roomBefore + chunk.bytes.copy(bytes, roomBefore, chunk.head, chunk.tail);
     chunk.head = roomBefore;
     chunk.bytes = bytes;
+    chunk.isPinned = false;
   }
 }
 

@@ -18,6 +18,8 @@ export class PairPage {
   count = 0;
   /** Bytes of the buffer that pairs still use. */
   live = 0;
+  /** A pinned copy of the table has this page too, so the table changes it only through a `copy`. */
+  isPinned = false;
   private bytes: Buffer;
   private used = 0;
   private oversized: Map<number, Buffer> | undefined = undefined;
@@ -30,6 +32,18 @@ export class PairPage {
 
   get memory(): number {
     return OBJECT_OVERHEAD + 2 * ARRAY_OVERHEAD + this.cells.byteLength + this.bytes.length + this.oversizedMemory;
+  }
+
+  copy(): PairPage {
+    const copy = new PairPage(0, this.bytes.length);
+    this.bytes.copy(copy.bytes, 0, 0, this.used);
+    copy.cells = this.cells.slice();
+    copy.count = this.count;
+    copy.live = this.live;
+    copy.used = this.used;
+    copy.oversized = this.oversized && new Map(this.oversized);
+    copy.oversizedMemory = this.oversizedMemory;
+    return copy;
   }
 
   read(row: number, into: Pair): void {

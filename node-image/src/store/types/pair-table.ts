@@ -24,10 +24,11 @@ const moved = new Pair();
  */
 export class PairTable implements Collection {
   size = 0;
-  private readonly pages: PairPage[] = [];
+  private pages: PairPage[] = [];
   /** Each page's cells again: a lookup is a chain of cache misses, and this takes one link out. */
-  private readonly cells: Int32Array[] = [];
+  private cells: Int32Array[] = [];
   private pageMemory = 0;
+  private pinnedPages = 0;
 
   get memory(): number {
     return 2 * OBJECT_OVERHEAD + this.pageMemory;
@@ -35,6 +36,10 @@ export class PairTable implements Collection {
 
   clone(): PairTable {
     return this.copyInto(new PairTable());
+  }
+
+  pin(): PairTable {
+    return this.pinInto(new PairTable());
   }
 
   read(row: number, into: Pair): void {
@@ -56,7 +61,7 @@ export class PairTable implements Collection {
   /** Adds a pair whose name is not in the table. */
   append(name: Slice, value: Slice): void {
     const row = this.size++;
-    const page = this.pages[row >> PAGE_BITS] ?? this.addPage();
+    const page = row >> PAGE_BITS < this.pages.length ? this.own(row >> PAGE_BITS) : this.addPage();
     const before = page.memory;
     page.push(name, value);
     this.cells[row >> PAGE_BITS] = page.cells;
@@ -96,11 +101,31 @@ export class PairTable implements Collection {
     return copy;
   }
 
+  protected pinInto<T extends PairTable>(copy: T): T {
+    for (const page of this.pages) page.isPinned = true;
+    this.pinnedPages = this.pages.length;
+    copy.size = this.size;
+    copy.pages = this.pages.slice();
+    copy.cells = this.cells.slice();
+    return copy;
+  }
+
+  /** A page, to change. */
+  private own(index: number): PairPage {
+    const page = this.pages[index]!;
+    if (!page.isPinned) return page;
+    const copy = (this.pages[index] = page.copy());
+    this.cells[index] = copy.cells;
+    this.pinnedPages--;
+    return copy;
+  }
+
   private cell(row: number, column: number): number {
     return this.cells[row >> PAGE_BITS]![(row & (PAGE_ROWS - 1)) * ROW_WIDTH + column]!;
   }
 
   private write(row: number, column: number, value: number): void {
+    if (this.pinnedPages > 0) this.own(row >> PAGE_BITS);
     this.cells[row >> PAGE_BITS]![(row & (PAGE_ROWS - 1)) * ROW_WIDTH + column] = value;
   }
 
@@ -138,7 +163,7 @@ export class PairTable implements Collection {
   }
 
   private overwrite(row: number, name: Slice, value: Slice): void {
-    const page = this.pages[row >> PAGE_BITS]!;
+    const page = this.own(row >> PAGE_BITS);
     const before = page.memory;
     page.replace(row & (PAGE_ROWS - 1), name, value);
     this.pageMemory += page.memory - before;
@@ -157,12 +182,14 @@ export class PairTable implements Collection {
   /** An empty page is kept until the one before it has lost a row too: a size that wavers allocates nothing. */
   private popRow(): void {
     const index = this.size >> PAGE_BITS;
-    const page = this.pages[index]!;
+    const page = this.own(index);
     const before = page.memory;
     page.pop();
     this.pageMemory += page.memory - before;
     if (this.pages.length === index + 1) return;
-    this.pageMemory -= this.pages.pop()!.memory;
+    const spare = this.pages.pop()!;
+    this.pageMemory -= spare.memory;
+    if (spare.isPinned) this.pinnedPages--;
     this.cells.pop();
   }
 }

@@ -8,9 +8,30 @@ const LEAF_MEMORY = OBJECT_OVERHEAD + ARRAY_OVERHEAD + LEAF_ENTRIES * 16;
 
 class Leaf extends Chunk {
   /** Score, row, score, row... ascending by score and then by name. */
-  readonly entries = new Float64Array(LEAF_ENTRIES * 2);
+  entries = new Float64Array(LEAF_ENTRIES * 2);
+  isPinned = false;
   /** A copy of the first score, which spares a search two cache misses for each leaf that it passes. */
   lowest = -Infinity;
+
+  /** Call before changing `entries`. */
+  own(): void {
+    if (this.isPinned) this.entries = this.entries.slice();
+    this.isPinned = false;
+  }
+}
+
+/** A sorted set as it was when it was pinned. Its ranks are read in ascending order. */
+class PinnedRanks extends PairTable {
+  readonly leaves: Float64Array[] = [];
+  readonly counts: number[] = [];
+  private leaf = 0;
+  private leafRank = 0;
+
+  rowAtRank(rank: number): number {
+    if (rank < this.leafRank) this.leaf = this.leafRank = 0;
+    while (rank >= this.leafRank + this.counts[this.leaf]!) this.leafRank += this.counts[this.leaf++]!;
+    return this.leaves[this.leaf]![(rank - this.leafRank) * 2 + 1]! | 0;
+  }
 }
 
 const compared = new Pair();
@@ -41,6 +62,16 @@ export class RankedTable extends PairTable {
     return this.copyInto(new RankedTable());
   }
 
+  override pin(): PinnedRanks {
+    const copy = this.pinInto(new PinnedRanks());
+    for (let leaf = this.tree.first; leaf; leaf = leaf.next) {
+      leaf.isPinned = true;
+      copy.leaves.push(leaf.entries);
+      copy.counts.push(leaf.count);
+    }
+    return copy;
+  }
+
   override append(name: Slice, value: Slice): void {
     this.insertEntry(unpackScore(value), name, this.size);
     super.append(name, value);
@@ -67,6 +98,7 @@ export class RankedTable extends PairTable {
     this.removeEntry();
     if (row !== this.size - 1) {
       this.seekRow(this.size - 1);
+      this.leaf.own();
       this.leaf.entries[this.index * 2 + 1] = row;
     }
     super.remove(row);
@@ -129,6 +161,7 @@ export class RankedTable extends PairTable {
     this.seek(score, name);
     if (this.leaf.count === LEAF_ENTRIES) this.splitLeaf();
     const { leaf, index } = this;
+    leaf.own();
     if (index < leaf.count) leaf.entries.copyWithin(index * 2 + 2, index * 2, leaf.count * 2);
     leaf.entries[index * 2] = score;
     leaf.entries[index * 2 + 1] = row;
@@ -149,6 +182,7 @@ export class RankedTable extends PairTable {
 
   private removeEntry(): void {
     const { leaf, index } = this;
+    leaf.own();
     leaf.entries.copyWithin(index * 2, index * 2 + 2, leaf.count * 2);
     this.adjust(leaf, -1);
     const { previous, next } = leaf;
@@ -164,6 +198,7 @@ export class RankedTable extends PairTable {
   /** Appends the entries of `source` from `index` on to `target`. */
   private moveEntries(source: Leaf, index: number, target: Leaf): void {
     const count = source.count - index;
+    target.own();
     target.entries.set(source.entries.subarray(index * 2, source.count * 2), target.count * 2);
     this.adjust(source, -count);
     this.adjust(target, count);

@@ -8,12 +8,13 @@ import { Stream } from "./stream.ts";
 
 /** Makes a stream from the pieces that a file or a payload gives. */
 export class StreamBuilder {
-  readonly stream = new Stream();
+  readonly stream: Stream;
   private group: ConsumerGroup | undefined = undefined;
   private readonly consumers: Consumer[] = [];
   private readonly limits: PackingLimits;
 
-  constructor(limits: PackingLimits) {
+  constructor(limits: PackingLimits, stream = new Stream()) {
+    this.stream = stream;
     this.limits = limits;
   }
 

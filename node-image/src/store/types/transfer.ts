@@ -3,7 +3,7 @@ import type { CollectionPart, CollectionType, CollectionWriter, StreamPiece } fr
 import type { Entry } from "../entry.ts";
 import { NEVER, ValueType } from "../record.ts";
 import { HashView } from "./hash-view.ts";
-import { Draft } from "./holder.ts";
+import { Draft, type Holder } from "./holder.ts";
 import { DEFAULT_LIMITS, type PackingLimits } from "./limits.ts";
 import { ListView } from "./list-view.ts";
 import { SetView } from "./set-view.ts";
@@ -14,6 +14,9 @@ import { StreamBuilder } from "./stream-builder.ts";
 import { Stream } from "./stream.ts";
 
 const ELEMENTS_PER_STEP = 500;
+
+/** A key, or a value that has been taken from one. */
+export type Value = Holder & Pick<Entry, "type">;
 
 class Views {
   readonly list = new ListView();
@@ -32,7 +35,7 @@ for (const view of [views.list, views.set, views.hash, views.zset]) shared(view)
  * hash is written as if none of its fields expired.
  */
 export function exportValue(
-  entry: Entry,
+  entry: Value,
   writer: CollectionWriter,
   withDeadlines = true,
 ): Iterator<unknown> | undefined {
@@ -52,10 +55,24 @@ function* inSteps(size: number, writeElement: (index: number) => void): Generato
   }
 }
 
-function beginExport(entry: Entry, writer: CollectionWriter, { list, set, hash, zset }: Views, withDeadlines: boolean) {
+/** For writing a large list, set, hash or sorted set as several smaller ones, each of some of its elements. */
+export function splitValue(value: Value, elements: CollectionWriter) {
+  const own = new Views();
+  const begin = (writer: CollectionWriter, count: number): void => void beginExport(value, writer, own, true, count);
+  return { ...beginExport(value, elements, own, true), begin };
+}
+
+/** With `count`, it announces that many elements in place of all. */
+function beginExport(
+  entry: Value,
+  writer: CollectionWriter,
+  { list, set, hash, zset }: Views,
+  withDeadlines: boolean,
+  count?: number,
+) {
   const write = ({ bytes, start, end }: Slice): void => writer.bytes(bytes, start, end);
   const begin = (type: Exclude<CollectionType, "stream">, size: number, writeElement: (index: number) => void) => {
-    writer.begin(type, size);
+    writer.begin(type, count ?? size);
     return { size, writeElement };
   };
   switch (entry.type) {
@@ -70,7 +87,7 @@ function beginExport(entry: Entry, writer: CollectionWriter, { list, set, hash, 
         write(hash.value);
       };
       if (earliestDeadline === NEVER || !withDeadlines) return begin("hash", size, writeField);
-      writer.beginTimedHash(size, earliestDeadline);
+      writer.beginTimedHash(count ?? size, earliestDeadline);
       const writeElement = (index: number): void => {
         hash.at(index);
         writer.timedField(hash.deadline, () => writeField(index));
@@ -88,49 +105,59 @@ function beginExport(entry: Entry, writer: CollectionWriter, { list, set, hash, 
 const name = new Slice();
 const value = new Slice();
 
-/** Gathers one collection from its parts. It belongs to no keyspace until it is stored. */
-export class CollectionBuilder {
-  private readonly draft = new Draft();
+/** Adds parts to a collection, which it creates if need be. */
+export class CollectionFiller<H extends Holder> {
+  protected readonly holder: H;
   private stream: StreamBuilder | undefined = undefined;
   private readonly limits: PackingLimits;
 
-  constructor(limits: PackingLimits = DEFAULT_LIMITS) {
+  constructor(holder: H, limits: PackingLimits) {
+    this.holder = holder;
     this.limits = limits;
   }
 
   /** Throws on a member or field that it already has. */
   add(part: CollectionPart): void {
     if (part.type === "stream") return this.addToStream(part.piece);
-    const { draft, limits } = this;
+    const { holder, limits } = this;
     const { items } = part;
     if (part.type === "list") {
-      const list = views.list.open(draft);
+      const list = views.list.open(holder);
       for (const item of items) list.insert(list.size, name.hold(item));
     } else if (part.type === "hash") {
-      const hash = views.hash.open(draft, limits);
+      const hash = views.hash.open(holder, limits);
       for (let at = 0; at < items.length; at += 2)
         expectNew(hash.set(name.hold(items[at]!), value.hold(items[at + 1]!), part.deadlines?.[at / 2]));
     } else if (part.type === "zset") {
-      const zset = views.zset.open(draft, limits);
+      const zset = views.zset.open(holder, limits);
       for (const [at, item] of items.entries()) {
         expectNew(!zset.find(name.hold(item)));
         zset.add(name, part.scores[at]!);
       }
     } else {
-      const set = views.set.open(draft, limits);
+      const set = views.set.open(holder, limits);
       for (const item of items) expectNew(set.add(name.hold(item)));
     }
   }
 
-  /** Replaces the key's value and clears its deadline. Something must have been added. */
-  storeIn(entry: Entry): void {
-    this.draft.storeIn(entry);
+  private addToStream(piece: StreamPiece): void {
+    const { collection } = this.holder;
+    const known = collection instanceof Stream ? collection : undefined;
+    this.stream ??= new StreamBuilder(this.limits, known);
+    if (!known) this.holder.setCollection(ValueType.stream, this.stream.stream);
+    this.stream.add(piece);
+  }
+}
+
+/** Gathers one collection from its parts. It belongs to no keyspace until it is stored. */
+export class CollectionBuilder extends CollectionFiller<Draft> {
+  constructor(limits: PackingLimits = DEFAULT_LIMITS) {
+    super(new Draft(), limits);
   }
 
-  private addToStream(piece: StreamPiece): void {
-    this.stream ??= new StreamBuilder(this.limits);
-    this.draft.setCollection(ValueType.stream, this.stream.stream);
-    this.stream.add(piece);
+  /** Replaces the key's value and clears its deadline. Something must have been added. */
+  storeIn(entry: Entry): void {
+    this.holder.storeIn(entry);
   }
 }
 
