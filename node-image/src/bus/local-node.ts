@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
 import type { Environment } from "../cluster/environment.ts";
+import { hasAnyCopy } from "../replication/core/followers.ts";
 import { localCopyOf } from "../replication/core/local-copy.ts";
 import type { BusHost } from "./host.ts";
 
@@ -16,7 +17,7 @@ export function environmentOf(node: BusHost): Environment {
     isShuttingDown: () => node.lifecycle.stopping,
     data: {
       ...localCopyOf(replication.core),
-      hasOnlineReplica: () => replication.replicas().some(({ online }) => online),
+      hasOnlineReplica: () => hasAnyCopy(replication.replicas()),
       hasKeysInFlight: () => pause.hasKeysInFlight,
       keyCount: () => keyspace.size,
       keysInSlot: (slot) => keyspace.countInSlot(slot),

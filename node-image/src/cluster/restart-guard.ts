@@ -47,7 +47,7 @@ function leadsShard({ myself, marks }: State): boolean {
 /** Those that have not followed us since our election matter only if our data is from before it. */
 function rivalsOf(state: State): readonly Peer[] {
   const { myself, predecessor, data } = state;
-  const isSinceElection = (termOf(data.history())?.epoch ?? -1) > (predecessor?.configEpoch ?? -1);
+  const isSinceElection = predecessor?.isPrimary && (termOf(data.history())?.epoch ?? -1) > predecessor.configEpoch;
   return isSinceElection ? myself.replicas : shardMates(state);
 }
 

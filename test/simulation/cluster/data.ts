@@ -1,4 +1,4 @@
-import { isAnyBehind } from "../../../node-image/src/replication/core/followers.ts";
+import { hasAnyCopy, isAnyBehind } from "../../../node-image/src/replication/core/followers.ts";
 import { localCopyOf } from "../../../node-image/src/replication/core/local-copy.ts";
 import { Replicator } from "../../../node-image/src/replication/core/replicator.ts";
 import { ENTRY_BYTES, Files } from "./files.ts";
@@ -42,7 +42,7 @@ export class Data {
     this.persistence = new Persistence(this, files.copy(), node.persistence);
   }
 
-  hasOnlineReplica = () => this.replicas.following.some((replica) => replica.online);
+  hasOnlineReplica = () => hasAnyCopy(this.replicas.following);
   hasKeysInFlight = () => this.inFlight.size > 0;
   keyCount = () => this.store.size;
   keysInSlot = (slot) => this.store.bySlot.get(slot)?.size ?? 0;

@@ -53,6 +53,11 @@ export function isAnyBehind(followers: readonly Follower[], offset: number): boo
   return followers.some((follower) => follower.online && follower.acknowledges && follower.ackedOffset < offset);
 }
 
+/** A replica counts its link as up a moment before its first acknowledgement arrives. */
+export function hasAnyCopy(followers: readonly Follower[]): boolean {
+  return followers.some(({ state }) => state === "online" || state === "loading");
+}
+
 export function countInTouch(followers: readonly Follower[], maxLagSeconds: number): number {
   return followers.filter((follower) => follower.online && follower.lagSeconds <= maxLagSeconds).length;
 }

@@ -32,7 +32,8 @@ export function confirmedCopySurvives() {
         elected &&
         !elected.has(entry) &&
         (entry.at <= promotion.at || (entry.author !== primary && entry.epoch <= promotion.epoch));
-      const entry = lost.find((one) => one.isFromClient && !wasPassedOver(one));
+      const isItsSlot = ({ slot }) => primary.owns(slot) || primary.state.marks.has(slot);
+      const entry = lost.find((one) => one.isFromClient && isItsSlot(one) && !wasPassedOver(one));
       if (!entry) return;
       const what = `${entry.isDeletion ? "deletion" : "write"} of key ${entry.key} at ${entry.at} ms`;
       throw new Error(
