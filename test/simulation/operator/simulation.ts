@@ -35,7 +35,7 @@ export class Simulation {
     this.world.observe({
       onStart: (node) => this.#started(node),
       onAction: (node, { kind, text }) => kind === "log" && this.trace(`  ${node.name}: ${text}`),
-      onExit: (node) => this.#pods.get(node.ip).crash(),
+      onExit: (node) => [...this.#pods.values()].find((pod) => pod.node === node)?.crash(),
     });
   }
 
