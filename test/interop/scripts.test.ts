@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, expect, test } from "@jest/globals";
 import { startStandalone, stopNodes } from "../support/node.ts";
+import { REDIS_8 } from "../support/stock.ts";
 import { describeWith } from "../support/tools.ts";
 
 const hex = (expression) =>
@@ -196,10 +197,10 @@ FCALL x 0`).map((line) => line.split(" ")),
   ["FUNCTION", "STATS"],
 ];
 
-describeWith(["redis-server"], "scripts beside stock Redis", () => {
+describeWith([REDIS_8.server], "scripts beside stock Redis", () => {
   let ours, stock;
   beforeAll(async () => {
-    [ours, stock] = await Promise.all([startStandalone(), startStandalone({ server: "redis-server" })]);
+    [ours, stock] = await Promise.all([startStandalone(), startStandalone({ server: REDIS_8.server })]);
   });
   afterAll(stopNodes);
 

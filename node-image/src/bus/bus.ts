@@ -96,7 +96,8 @@ export class Bus {
     const { config } = this.node;
     const connection = new Connection(link.outbound ? "dialler" : "acceptor", {
       policy: () => secretPolicyOf(config),
-      maxPayload: () => (link.peer ? 2 * config.values["proto-max-bulk-len"] : 0),
+      maxPayload: (senderId = "") =>
+        link.peer || this.cluster.state.byId.has(senderId) ? 2 * config.values["proto-max-bulk-len"] : 0,
       opened: () => {
         if (!link.outbound) return;
         this.cluster.connected(link);

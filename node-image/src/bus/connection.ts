@@ -12,8 +12,8 @@ const KEEP_ALIVE_MS = 30_000;
 
 export interface ConnectionEvents {
   policy(): SecretPolicy;
-  /** The largest published message that this peer may send. */
-  maxPayload(): number;
+  /** The largest published message that this peer may send, who in its first frame may name itself. */
+  maxPayload(senderId?: string): number;
   opened(): void;
   frames(frames: Buffer[]): void;
   /** Something that an administrator should hear of; the connection is about to close. */
@@ -192,7 +192,7 @@ export class Connection {
   }
 
   private nextFrame(): Buffer | undefined {
-    const length = this.framer.nextFrameLength(this.events.maxPayload());
+    const length = this.framer.nextFrameLength((senderId) => this.events.maxPayload(senderId));
     const bytes = length === undefined ? undefined : this.framer.take(length + (this.session ? TAG_BYTES : 0));
     if (!bytes || !this.session) return bytes;
     const frame = bytes.subarray(0, length);

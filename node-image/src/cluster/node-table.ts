@@ -41,8 +41,8 @@ export function describeNode(state: State, node: Peer): NodeLine {
 
 export function saveTable(state: State): NodesConf {
   const nodes = [...state.byId.values()].map((node) => describeNode(state, node));
-  const { currentEpoch, lastVoteEpoch, predecessor } = state;
-  return { nodes, currentEpoch, lastVoteEpoch, predecessor: predecessor?.id };
+  const { currentEpoch, lastVoteEpoch, predecessor, founderId } = state;
+  return { nodes, currentEpoch, lastVoteEpoch, predecessor: predecessor?.id, founderId };
 }
 
 /** Lines may name nodes that come later, or that have no line at all. */
@@ -59,6 +59,7 @@ export function loadTable(state: State, saved: NodesConf): void {
     for (const { slot, direction, peerId } of marks) state.marks.set(slot, { direction, peer: named(peerId) });
   }
   state.predecessor = state.byId.get(saved.predecessor ?? "");
+  state.founderId = saved.founderId;
   state.lastVoteEpoch = saved.lastVoteEpoch;
   state.currentEpoch = lines.reduce(
     (greatest, line) => Math.max(greatest, line.configEpoch),

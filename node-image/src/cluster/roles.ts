@@ -8,6 +8,7 @@ import type { State } from "./state.ts";
 export function follow(state: State, primary: Peer, { newShard }: { newShard: boolean }, reason: string): void {
   const { myself } = state;
   if (myself.primary === primary) return;
+  state.founderId = newShard ? undefined : shardIdOf(state);
   state.predecessor = newShard ? undefined : myself.primary;
   state.slots.transfer(myself, undefined);
   setRole(state, myself, NodeFlag.replica, primary);
@@ -20,10 +21,14 @@ export function follow(state: State, primary: Peer, { newShard }: { newShard: bo
   state.info("role", `Now a replica of ${primary.name}: ${reason}`);
 }
 
+/** Names our shard through all its failovers. */
+export const shardIdOf = (state: State): string => state.founderId ?? state.ourPrimary.id;
+
 /** Takes our primary's place. The caller has already raised our epoch above its. */
 export function replacePrimary(state: State): void {
   const { myself } = state;
   const former = myself.primary;
+  state.founderId = shardIdOf(state);
   becomePrimary(state);
   state.predecessor = former;
   // We inherit our primary's vote, which it may already have cast in this epoch.

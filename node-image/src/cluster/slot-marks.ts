@@ -5,7 +5,7 @@ import type { Mark, State } from "./state.ts";
 
 // A primary's marks reach its replicas as notes in the replication stream, so that a successor
 // knows of every move whose keys it holds. The notes are:
-//   mark [5->-ID]    stable 5    moved 5 ID    marks [5->-ID] [6-<-ID] ...
+//   mark [5->-ID]    stable 5    moved 5 ID    marks [5->-ID] [6-<-ID] ... shard=ID
 
 export function setMark(state: State, slot: number, mark: Mark): void {
   state.marks.set(slot, mark);
@@ -30,7 +30,9 @@ export function repeatMarks(state: State): void {
 }
 
 export function allMarksNote(state: State): string {
-  return ["marks", ...listMarks(state).map(formatMark)].join(" ");
+  return ["marks", ...listMarks(state).map(formatMark), ...(state.founderId ? [`shard=${state.founderId}`] : [])].join(
+    " ",
+  );
 }
 
 export function listMarks(state: State): SlotMark[] {
@@ -42,6 +44,7 @@ export function readNote(state: State, text: string): void {
   if (state.myself.isPrimary) return;
   const [verb, ...words] = text.split(" ");
   if (verb === "marks") state.marks.clear();
+  state.founderId = / shard=([0-9a-z]{40})$/.exec(text)?.[1] ?? state.founderId;
   if (verb === "marks" || verb === "mark") for (const word of words) copyMark(state, word);
   if (verb === "stable" || verb === "moved") state.marks.delete(Number(words[0]));
   if (verb === "moved") copyNewOwner(state, Number(words[0]), state.byId.get(words[1] ?? ""));

@@ -104,6 +104,8 @@ export class State {
   handover: Handover | undefined;
   /** Who led our shard before its last failover. */
   predecessor: Peer | undefined;
+  /** The ID of the first primary of our shard, once another has led it. */
+  founderId: string | undefined;
   /** When our shard's primary, which may be us, last declared itself failed. */
   abdicatedAt = NEVER;
   startedAt = NEVER;

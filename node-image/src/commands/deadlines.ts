@@ -46,6 +46,6 @@ function fitsExactly(milliseconds: bigint, base: number): boolean {
 }
 
 /** Whether setting this deadline deletes the key at once. A replica waits for its primary to say so. */
-export function hasPassed({ keyspace, trusted, onReplica }: Call, deadline: number): boolean {
-  return deadline <= keyspace.now && !trusted && !onReplica;
+export function hasPassed(call: Call, deadline: number): boolean {
+  return deadline <= call.keyspace.now && !call.trusted && !call.onReplica && !call.settings["import-mode"];
 }

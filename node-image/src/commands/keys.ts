@@ -5,7 +5,7 @@ import { keyAt, keysFrom } from "../engine/key-specs.ts";
 import { equalBytes } from "../protocol/bytes.ts";
 import type { Entry } from "../store/entry.ts";
 import { TYPE_NAMES } from "../store/record.ts";
-import { matcherFor, readCursor, readScanOptions, type ScanOptions } from "./scan-options.ts";
+import { isListed, matcherFor, readCursor, readScanOptions, type ScanOptions } from "./scan-options.ts";
 import { checkDatabase, move, numberAt, SAME_OBJECT, swapDatabases, writeIn } from "./databases.ts";
 
 const SUM_OF_SHARDS = "request_policy:multi_shard response_policy:agg_sum";
@@ -20,6 +20,13 @@ function countKeys(test: (call: Call, index: number) => boolean): (call: Call) =
     }
     call.reply.integer(count);
   };
+}
+
+/** It counts even for a client that otherwise leaves keys untouched. */
+function touch(call: Call, index: number): boolean {
+  const entry = call.read(index);
+  if (entry.exists && !call.keyspace.touches) entry.accessStamp = call.keyspace.clock.touched(entry.accessStamp);
+  return entry.exists;
 }
 
 function deleteKey(call: Call, index: number): boolean {
@@ -73,16 +80,9 @@ function copy(call: Call): void {
 }
 
 /** Shows `visit` the live keys that pass the filters, and returns the next cursor. */
-function eachKey(
-  call: Call,
-  cursor: number,
-  { count, matches, type }: ScanOptions,
-  visit: (entry: Entry) => void,
-): number {
-  const { keyspace } = call;
-  return keyspace.scan(cursor, count, (entry) => {
-    if (entry.deadline < keyspace.now || (type !== undefined && TYPE_NAMES[entry.type] !== type)) return;
-    if (matches?.(entry.name) ?? true) visit(entry);
+function eachKey(call: Call, cursor: number, options: ScanOptions, visit: (entry: Entry) => void): number {
+  return call.keyspace.scan(cursor, options.count, (entry) => {
+    if (isListed(call, entry, options)) visit(entry);
   });
 }
 
@@ -156,7 +156,7 @@ const commands: CommandSpec[] = [
     flags: "readonly fast",
     keys: [keysFrom(1, "RO")],
     tips: SUM_OF_SHARDS,
-    run: countKeys((call, index) => call.read(index).exists),
+    run: countKeys(touch),
   },
   {
     name: "type",
@@ -185,7 +185,13 @@ const commands: CommandSpec[] = [
   { name: "copy", arity: -3, flags: "write denyoom", keys: [keyAt(1, "RO access"), keyAt(2, "OW update")], run: copy },
   { name: "move", arity: 3, flags: "write fast", keys: [keyAt(1, "RW access update")], run: move },
   { name: "swapdb", arity: 3, flags: "write fast", acl: "keyspace dangerous", run: swapDatabases },
-  { name: "scan", arity: -2, flags: "readonly", tips: "nondeterministic_output request_policy:special", run: scan },
+  {
+    name: "scan",
+    arity: -2,
+    flags: "readonly",
+    tips: "nondeterministic_output request_policy:special response_policy:special",
+    run: scan,
+  },
   {
     name: "keys",
     arity: 2,
@@ -198,7 +204,7 @@ const commands: CommandSpec[] = [
     name: "randomkey",
     arity: 1,
     flags: "readonly",
-    tips: "request_policy:all_shards nondeterministic_output",
+    tips: "request_policy:all_shards response_policy:special nondeterministic_output",
     run: randomKey,
   },
   {

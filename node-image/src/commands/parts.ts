@@ -7,7 +7,7 @@ import type { Persistence } from "../persistence/persistence.ts";
 import type { Replication } from "../replication/replication.ts";
 import type { Scripting } from "../scripting/scripting.ts";
 
-export type ShutdownFlag = "default" | "save" | "nosave" | "now" | "force";
+export type ShutdownFlag = "default" | "save" | "nosave" | "now" | "force" | "safe" | "failover";
 
 /** What an administrative command can ask for. Each file picks the parts that it needs. */
 export interface Parts extends Engine {

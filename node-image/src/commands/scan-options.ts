@@ -1,11 +1,15 @@
 import type { Call } from "../engine/call.ts";
 import { fail, SYNTAX_ERROR } from "../engine/errors.ts";
 import { matchesGlob } from "../protocol/glob.ts";
+import type { Entry } from "../store/entry.ts";
+import { Expired } from "../store/keyspace.ts";
+import { TYPE_NAMES } from "../store/record.ts";
 
 export interface ScanOptions {
   count: number;
   /** Absent when everything matches. */
   matches?: ((name: string) => boolean) | undefined;
+  pattern?: string;
   type?: string;
   namesOnly?: boolean;
 }
@@ -17,8 +21,8 @@ export function readCursor(call: Call, index: number): number {
   return Math.min(Math.abs(Number(text)), Number.MAX_SAFE_INTEGER);
 }
 
-/** `own` is the option that only this command has: TYPE, NOVALUES or NOSCORES. */
-export function readScanOptions(call: Call, first: number, own = ""): ScanOptions {
+/** `own` is the option that only this command has: TYPE, NOVALUES or NOSCORES. `other` may take one more. */
+export function readScanOptions(call: Call, first: number, own = "", other?: (index: number) => boolean): ScanOptions {
   const options: ScanOptions = { count: 10 };
   for (let index = first; index < call.count; index += 2) {
     if (call.is(index, "NOVALUES") && own !== "NOVALUES") fail("ERR NOVALUES option can only be used in HSCAN");
@@ -27,9 +31,9 @@ export function readScanOptions(call: Call, first: number, own = ""): ScanOption
       index--;
     } else if (index + 1 === call.count) fail(SYNTAX_ERROR);
     else if (call.is(index, "COUNT")) options.count = call.integer(index + 1);
-    else if (call.is(index, "MATCH")) options.matches = matcherFor(call.text(index + 1));
+    else if (call.is(index, "MATCH")) options.matches = matcherFor((options.pattern = call.text(index + 1)));
     else if (own === "TYPE" && call.is(index, "TYPE")) options.type = call.text(index + 1).toLowerCase();
-    else fail(SYNTAX_ERROR);
+    else if (!other?.(index)) fail(SYNTAX_ERROR);
     if (options.count < 1) fail(SYNTAX_ERROR);
   }
   return options;
@@ -37,4 +41,10 @@ export function readScanOptions(call: Call, first: number, own = ""): ScanOption
 
 export function matcherFor(pattern: string): ScanOptions["matches"] {
   return pattern === "*" ? undefined : (name) => matchesGlob(pattern, name);
+}
+
+/** Whether a key is alive and passes the filters. */
+export function isListed({ keyspace }: Call, entry: Entry, { matches, type }: ScanOptions): boolean {
+  if (entry.deadline < keyspace.now && keyspace.expired !== Expired.keep) return false;
+  return (type === undefined || TYPE_NAMES[entry.type] === type) && (matches?.(entry.name) ?? true);
 }

@@ -1,7 +1,7 @@
 import { fromByteString, toByteString } from "../protocol/text.ts";
 
 export interface Traits {
-  /** The older name, which is accepted and listed too. */
+  /** Another name, an older one or Valkey's, which is accepted and listed too. */
   readonly alias?: string;
   /** Set only at start. */
   readonly immutable?: true;
@@ -140,4 +140,13 @@ export function list<T>(
     parse: (words) => parse(words.filter((word) => word !== "")),
     format: (values) => values.join(" "),
   };
+}
+
+/** A feature that this server lacks, and that must not pass for being on: only the value that turns it off is taken. */
+export function unavailable(off: string, reason: string): Directive<string> {
+  const parse = (word: string): string => {
+    if (keyword(word) !== off) throw new Error(reason);
+    return off;
+  };
+  return scalar(off, parse, String);
 }

@@ -1,4 +1,5 @@
 import type { Access } from "./acl/access.ts";
+import type { Busy } from "./busy.ts";
 import type { ClientCall } from "./client-call.ts";
 import { type Command, Flag } from "./command.ts";
 import { OUT_OF_MEMORY, READ_ONLY_REPLICA } from "./errors.ts";
@@ -8,6 +9,7 @@ import type { Basics, Seams } from "./seams.ts";
 
 export interface AdmissionNeeds extends Basics, Seams {
   readonly access: Access;
+  readonly busy: Busy;
   readonly memory: Memory;
 }
 
@@ -22,11 +24,18 @@ export function refusal(engine: AdmissionNeeds, call: ClientCall, command: Comma
     (command.flags & Flag.no_multi && client.transaction
       ? "ERR Command not allowed inside a transaction"
       : undefined) ??
-    (routing && redirect(call, command, flags, routing)) ??
+    (routing ? redirect(call, command, flags, routing) : redirectToPrimary(call, flags)) ??
     memoryRefusal(engine, call, command, flags) ??
     (flags & Flag.write ? writeRefusal(engine) : undefined) ??
     stateRefusal(engine, call, command, flags)
   );
+}
+
+/** Valkey's CLIENT CAPA redirect, for a replica outside a cluster. */
+function redirectToPrimary({ client, settings }: ClientCall, flags: number): string | undefined {
+  const primary = client.followsRedirects ? settings.replicaof : undefined;
+  const belongsThere = flags & Flag.write || (flags & Flag.readonly && !client.readsFromReplica);
+  return primary && belongsThere ? `REDIRECT ${primary.host}:${primary.port}` : undefined;
 }
 
 function memoryRefusal(
@@ -66,6 +75,7 @@ function stateRefusal(
     return STALE_REPLICA;
   }
   if (engine.persistence.loading && !(flags & Flag.loading)) return "LOADING Redis is loading the dataset in memory";
+  if (engine.busy.client && !(command.flags & Flag.allow_busy)) return engine.busy.refusal;
   if (client.kind === "replica" && flags & (Flag.write | Flag.readonly | Flag.may_replicate)) {
     return "ERR Replica can't interact with the keyspace";
   }

@@ -43,6 +43,10 @@ export class Blocking {
     return this.queues.size > 0;
   }
 
+  get keyCount(): number {
+    return this.queues.size;
+  }
+
   block(call: ClientCall, options: BlockOptions): void {
     if (call.nested || call.trusted) return options.onTimeout(call);
     const names = options.keys.map((index) => qualify(call.client.database, call.text(index)));

@@ -12,6 +12,7 @@ import type { Watches } from "./watches.ts";
 interface Needs extends Basics {
   readonly dispatcher: Pick<ClientHost["dispatcher"], "current" | "background">;
   readonly propagation: Propagation;
+  readonly busy: ClientHost["busy"];
   readonly watches: Watches;
   readonly tracking: Tracking;
   readonly blocking: Blocking;
@@ -57,7 +58,8 @@ export class Changes {
 
   /** Deletes up to `limit` keys of a slot that went to another node, here and on the replicas. Says whether any remain. */
   deleteKeysInSlot(slot: number, limit: number): boolean {
-    const { dispatcher, keyspace, stats, propagation } = this.engine;
+    const { dispatcher, keyspace, stats, propagation, busy } = this.engine;
+    if (busy.client && !dispatcher.current) return true;
     dispatcher.background(() =>
       keyspace.scanSlot(slot, limit, (entry) => {
         entry.delete();

@@ -16,6 +16,8 @@ export class ClientCall extends Call {
   declare command: ClientCommand | undefined;
   /** The error that it answered with, if any. */
   error: string | undefined = undefined;
+  /** Where in `reply` its own begins. */
+  replyStart = 0;
   private readonly host: ClientHost;
 
   constructor(client: Client, nested = false) {

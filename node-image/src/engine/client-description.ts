@@ -2,14 +2,16 @@ import type { Client } from "./client.ts";
 import type { Pause } from "./pause.ts";
 import type { PubSub } from "./pubsub/pubsub.ts";
 import type { Tracking } from "./tracking.ts";
+import type { Watches } from "./watches.ts";
 
 export interface ClientStates {
   readonly tracking: Tracking;
   readonly pause: Pause;
   readonly pubsub: PubSub;
+  readonly watches: Watches;
 }
 
-function flagsOf(client: Client, engine: ClientStates): string {
+export function flagsOf(client: Client, engine: ClientStates): string {
   const { kind } = client;
   const tracker = engine.tracking.trackerOf(client);
   const letters = {
@@ -22,10 +24,13 @@ function flagsOf(client: Client, engine: ClientStates): string {
     t: tracker !== undefined,
     R: tracker?.redirectBroken,
     B: tracker?.options.broadcast,
+    d: engine.watches.sawChange(client),
     c: client.closing,
     U: client.overUnixSocket,
     r: client.readsFromReplica,
     e: client.noEvict,
+    T: client.leavesKeysUntouched,
+    I: client.isImportSource,
   };
   return (
     Object.entries(letters)
@@ -54,11 +59,13 @@ export function describeClient(client: Client, engine: ClientStates): string {
     age: secondsSince(client.createdAt),
     idle: secondsSince(client.lastActiveAt),
     flags: flagsOf(client, engine),
+    ...(client.followsRedirects && { capa: "r" }),
     db: client.database,
     sub: channel.namesOf(client).size,
     psub: pattern.namesOf(client).size,
     ssub: shard.namesOf(client).size,
     multi: transaction?.queued.length ?? -1,
+    watch: engine.watches.countOf(client),
     qbuf: input.pending,
     "qbuf-free": input.capacity - input.pending,
     // Arguments stay in the buffer that they were read into.
@@ -69,12 +76,20 @@ export function describeClient(client: Client, engine: ClientStates): string {
     obl: reply.length,
     oll: queued > 0 ? 1 : 0,
     omem: queued,
+    "omem-shared": 0,
+    "omem-unshared": queued,
     "tot-mem": client.memory,
     events: queued > 0 ? "rw" : "r",
     cmd: client.lastCommand?.name ?? "NULL",
     user: client.access.user?.name ?? "(superuser)",
     redir: engine.tracking.trackerOf(client)?.options.redirect ?? -1,
     resp: reply.protocol,
+    "lib-name": client.library.name,
+    "lib-ver": client.library.version,
+    "io-thread": 0,
+    "tot-net-in": client.bytesIn,
+    "tot-net-out": client.bytesOut,
+    "tot-cmds": client.commandsRun,
   };
   return Object.entries(fields)
     .map(([name, value]) => `${name}=${value}`)

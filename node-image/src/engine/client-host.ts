@@ -24,6 +24,7 @@ export interface ClientHost extends Basics {
     resume(call: ClientCall, work: (call: ClientCall) => void): void;
     background(work: () => void): void;
   };
+  readonly busy: { readonly client: Client | undefined; whenIdle(work: () => void): void };
   readonly outbox: { schedule(client: Client): void; resume(client: Client): void; flush(): void };
   readonly propagation: { next(): RespWriter | undefined };
   readonly changes: {

@@ -40,6 +40,7 @@ export class ClientInput {
     const { client } = this;
     if (client.closing) return;
     client.host.stats.netInputBytes += end - start;
+    client.bytesIn += end - start;
     if (this.keptEnd === 0) {
       const stop = this.run(bytes, start, end);
       if (stop < end) this.keep(bytes, stop, end);

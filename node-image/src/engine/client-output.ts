@@ -63,6 +63,7 @@ export class ClientOutput {
 
   private write(socket: Socket, buffer: Buffer, length: number): void {
     this.client.host.stats.netOutputBytes += length;
+    this.client.bytesOut += length;
     if (length >= LARGE_WRITE) socket.write(buffer.subarray(0, length), () => returnBuffer(buffer));
     else {
       const written = this.encrypted ? 0 : writeAtOnce(socket, buffer, length);

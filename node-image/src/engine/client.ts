@@ -28,6 +28,10 @@ export class Client {
   readonly access: ClientAccess;
 
   name = "";
+  readonly library = { name: "", version: "" };
+  bytesIn = 0;
+  bytesOut = 0;
+  commandsRun = 0;
   readonly createdAt = Date.now();
   lastActiveAt = this.createdAt;
   lastCommand: Command | undefined = undefined;
@@ -44,6 +48,9 @@ export class Client {
   subscriptions = 0;
   monitoring = false;
   noEvict = false;
+  /** CLIENT CAPA redirect, and CLIENT IMPORT-SOURCE. */
+  followsRedirects = false;
+  isImportSource = false;
   overUnixSocket = false;
   transaction: Transaction | undefined = undefined;
   suspension: Suspension | undefined = undefined;
@@ -85,7 +92,7 @@ export class Client {
 
   /** Where to write a message that is no reply. It never lands in the middle of one. */
   get pushes(): RespWriter {
-    if (this.host.dispatcher.current !== this) return this.reply;
+    if (this.host.dispatcher.current !== this && this.host.busy.client !== this) return this.reply;
     this.laterPushes ??= new RespWriter();
     this.laterPushes.protocol = this.reply.protocol;
     return this.laterPushes;

@@ -6,7 +6,10 @@ import { Client, type ClientKind } from "./client.ts";
 import type { Pause } from "./pause.ts";
 
 interface Needs extends ClientHost {
-  readonly access: ClientHost["access"] & { connectionRefusal(socket: Socket): string | undefined };
+  readonly access: ClientHost["access"] & {
+    connectionRefusal(socket: Socket): string | undefined;
+    logInByCertificate(client: Client): void;
+  };
   readonly pause: Pause;
 }
 
@@ -48,6 +51,7 @@ export class Clients {
     socket.setNoDelay(true).setKeepAlive(config.values["tcp-keepalive"] > 0, config.values["tcp-keepalive"] * 1000);
     const client = this.add(socket, "normal");
     client.overUnixSocket = overUnixSocket;
+    if (config.values["tls-auth-clients-user"] !== "off") access.logInByCertificate(client);
   }
 
   /** Lists a connection. The caller passes what it reads to `client.input.receive`. */

@@ -31,6 +31,8 @@ export const Flag = {
   unqueued: 1 << 21,
   /** Allowed to a RESP2 client that has subscriptions. */
   subscriber: 1 << 22,
+  /** Its first argument is a cursor, which routes it only if `findKeys` says so. */
+  routes_by_cursor: 1 << 23,
 } as const;
 
 export const SHOWN_FLAGS = Flag.may_replicate - 1;
@@ -97,7 +99,7 @@ export class Command<C = never> {
   readonly firstKey: number = 0;
   readonly lastKey: number = 0;
   readonly keyStep: number = 0;
-  /** Its "keys" are shard channels. */
+  /** Its "keys" are shard channels, or a cursor. */
   readonly routesByChannel: boolean;
 
   calls = 0;

@@ -3,6 +3,7 @@ import { ArenaFullError } from "../store/arena.ts";
 import { Expired } from "../store/keyspace.ts";
 import { type AdmissionNeeds, refusal } from "./admission.ts";
 import type { Blocking } from "./blocking.ts";
+import type { ParkedScript } from "./busy.ts";
 import type { ClientCall, ClientCommand } from "./client-call.ts";
 import type { Client } from "./client.ts";
 import { Flag } from "./command.ts";
@@ -12,6 +13,7 @@ import type { Pause } from "./pause.ts";
 import type { Propagation } from "./propagation.ts";
 import type { CommandTable } from "./table.ts";
 import type { Tracking } from "./tracking.ts";
+import { Suspension } from "./suspension.ts";
 
 interface Needs extends AdmissionNeeds {
   readonly commands: CommandTable<ClientCall>;
@@ -30,7 +32,7 @@ export class Dispatcher {
   /** The client whose unit is running. */
   current: Client | undefined = undefined;
   /** On the monotonic clock: when the last command ended, and when the wall clock was last read. */
-  private lastEnd = 0;
+  lastEnd = 0;
   private wallClockReadAt = 0;
   private readonly engine: Needs;
 
@@ -40,14 +42,15 @@ export class Dispatcher {
 
   /** Whether this node decides when keys expire. A replica leaves that to its primary. */
   get mayDeleteKeys(): boolean {
-    const { replication, pause, persistence } = this.engine;
+    const { replication, pause, persistence, busy, config } = this.engine;
+    if ((busy.client && busy.client !== this.current) || config.values["import-mode"]) return false;
     return !replication.isReplica && !replication.isUndecided && !pause.writesPaused && !persistence.loading;
   }
 
   /** Call before a run of commands. Within one, each command's end serves as the next one's start. */
   readClocks(): void {
     this.lastEnd = this.wallClockReadAt = performance.now();
-    this.engine.keyspace.setTime(Date.now());
+    if (!this.engine.busy.client) this.engine.keyspace.setTime(Date.now());
   }
 
   /** Handles a client's command. False means that it has to wait (see `Pause`) and must be offered again. */
@@ -55,6 +58,7 @@ export class Dispatcher {
     const { engine } = this;
     const { client, reply } = call;
     const command = (call.command = engine.commands.find(call));
+    if (engine.busy.mayHold && engine.busy.holds(call, command)) return false;
     const replyStart = reply.length;
     const silent = client.replyMode !== "on";
     const skipping = client.replyMode === "skip";
@@ -69,6 +73,25 @@ export class Dispatcher {
     if (command?.run && command.accepts(call.count)) admitted = this.admit(call, command);
     else this.rejectUnknown(call, command);
     if (skipping && !admitted) client.replyMode = "skip";
+    if (engine.busy.client !== client) this.conclude(call, admitted, silent, replyStart);
+    else this.concludeLater(call, silent, replyStart);
+    return admitted;
+  }
+
+  private concludeLater(call: ClientCall, silent: boolean, replyStart: number): void {
+    this.engine.busy.later(() => {
+      call.client.suspension?.end();
+      this.conclude(call, true, silent, replyStart);
+    });
+    this.leave();
+  }
+
+  private conclude(
+    { client, reply, command }: ClientCall,
+    admitted: boolean,
+    silent: boolean,
+    replyStart: number,
+  ): void {
     // ASKING covers the next command, or a whole transaction.
     if (client.asking && admitted && !client.transaction && command?.name !== "asking") client.asking = false;
     if (client.trusted || client.replyMode === "off" || (silent && command?.name !== "client|reply")) {
@@ -76,7 +99,6 @@ export class Dispatcher {
     }
     this.finishUnit(client);
     this.afterUnit();
-    return admitted;
   }
 
   /** Runs an admitted command, within the current unit. */
@@ -85,7 +107,18 @@ export class Dispatcher {
     const started = call.nested ? performance.now() : this.lastEnd;
     engine.keyspace.recycleEntries();
     engine.keyspace.select(call.client.database);
+    call.replyStart = call.reply.length;
     this.attempt(call, command.run!);
+    if (engine.busy.client !== call.client) this.account(call, command, started);
+    else this.accountLater(call, command, started);
+  }
+
+  private accountLater(call: ClientCall, command: ClientCommand, started: number): void {
+    this.engine.busy.later(() => this.account(call, command, started));
+  }
+
+  private account(call: ClientCall, command: ClientCommand, started: number): void {
+    const { engine } = this;
     if (call.changes > 0 && !call.rewritten) engine.propagation.passOn(call);
     this.lastEnd = performance.now();
     const microseconds = (this.lastEnd - started) * 1000;
@@ -94,7 +127,23 @@ export class Dispatcher {
     if (call.error !== undefined) command.failedCalls++;
     engine.stats.commandsProcessed++;
     if (command.flags & Flag.readonly && engine.tracking.active) engine.tracking.keysRead(call, command);
+    if (!call.nested) engine.busy.spend(call.client, microseconds);
     engine.diagnostics.afterCommand(call, command, microseconds);
+  }
+
+  /** Keeps the current unit open after its script has returned to the event loop, until `carryOn`. */
+  park(script: ParkedScript): void {
+    const { client } = script.call;
+    client.suspension ??= new Suspension(client.call);
+    this.engine.busy.park(script);
+  }
+
+  /** Has `work` reply for the script of the parked unit, and runs the rest of that unit. */
+  carryOn(call: ClientCall, work: (call: ClientCall) => void): void {
+    this.enter(call.client);
+    this.attempt(call, work);
+    this.engine.busy.unpark();
+    this.leave();
   }
 
   /** Runs the rest of a command that had to wait, as a unit of its own. It passes on only what it propagates itself. */
@@ -113,6 +162,7 @@ export class Dispatcher {
   background(work: () => void): void {
     if (this.current) return work();
     const { engine } = this;
+    if (engine.busy.client) return engine.busy.whenIdle(() => this.background(work));
     this.readClocks();
     engine.keyspace.expired = this.mayDeleteKeys ? Expired.delete : Expired.hide;
     engine.keyspace.recycleEntries();
@@ -180,26 +230,31 @@ export class Dispatcher {
     return "ERR internal error; see the server's log";
   }
 
-  private enter(client: Client): void {
+  enter(client: Client): void {
     const { engine } = this;
     this.current = client;
     engine.keyspace.select(client.database);
     engine.keyspace.touches = !client.leavesKeysUntouched;
-    engine.keyspace.expired = client.trusted ? Expired.keep : this.mayDeleteKeys ? Expired.delete : Expired.hide;
+    engine.keyspace.expired =
+      client.trusted || client.isImportSource ? Expired.keep : this.mayDeleteKeys ? Expired.delete : Expired.hide;
+  }
+
+  leave(): void {
+    // Between units nobody would pass a deletion on.
+    this.engine.keyspace.expired = Expired.hide;
+    this.current = undefined;
   }
 
   private finishUnit(client: Client): void {
     const { engine } = this;
-    engine.propagation.commit();
+    if (!engine.busy.client) engine.propagation.commit();
     client.writeOffset = engine.replication.offset;
     if (engine.tracking.active) engine.tracking.afterUnit(client);
-    // Between units nobody would pass a deletion on.
-    engine.keyspace.expired = Expired.hide;
-    this.current = undefined;
+    this.leave();
     client.deliverPushes();
   }
 
   private afterUnit(): void {
-    if (this.engine.blocking.hasReadyKeys) this.engine.blocking.serve();
+    if (this.engine.blocking.hasReadyKeys && !this.engine.busy.client) this.engine.blocking.serve();
   }
 }

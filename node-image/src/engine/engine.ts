@@ -4,6 +4,7 @@ import { Stats } from "../runtime/stats.ts";
 import { Keyspace } from "../store/keyspace.ts";
 import { Access } from "./acl/access.ts";
 import { Blocking } from "./blocking.ts";
+import { Busy } from "./busy.ts";
 import { Changes } from "./changes.ts";
 import type { ClientCall } from "./client-call.ts";
 import { Clients } from "./clients.ts";
@@ -38,6 +39,7 @@ export class Engine implements Basics, Seams {
   readonly keyspace = new Keyspace();
   readonly watches = new Watches(this.keyspace);
   readonly pubsub = new PubSub();
+  readonly busy: Busy = new Busy(this);
   readonly dispatcher: Dispatcher = new Dispatcher(this);
   readonly propagation: Propagation = new Propagation(this);
   readonly changes: Changes = new Changes(this);

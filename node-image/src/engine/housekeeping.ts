@@ -13,6 +13,7 @@ interface Needs extends Basics {
   readonly dispatcher: Dispatcher;
   readonly blocking: Blocking;
   readonly pause: { readonly active: boolean };
+  readonly busy: { readonly client: unknown };
   readonly clients: Clients;
   readonly memory: Memory;
 }
@@ -70,6 +71,7 @@ export class Housekeeping {
 
   private tick(): void {
     const { engine } = this;
+    if (engine.busy.client) return;
     if (!engine.pause.active) engine.blocking.poll();
     this.work();
     engine.blocking.redirect();

@@ -8,6 +8,7 @@ import type { Basics, Seams } from "./seams.ts";
 
 interface Needs extends Basics, Seams {
   readonly clients: Clients;
+  readonly busy: { readonly client: unknown };
   readonly pause: Pause;
   readonly changes: Changes;
   readonly propagation: Propagation;
@@ -62,7 +63,8 @@ export class Memory {
     const { config, replication, pause, persistence } = this.engine;
     if (replication.isReplica && config.values["replica-ignore-maxmemory"]) return true;
     if (pause.writesPaused || persistence.loading || replication.isUndecided) return true;
-    this.refusing = !this.evict();
+    if (this.engine.busy.client) return true;
+    this.refusing = config.values["import-mode"] || !this.evict();
     return !this.refusing;
   }
 

@@ -1,7 +1,9 @@
 import type { Client } from "./client.ts";
 import type { Seams } from "./seams.ts";
 
-type Needs = Pick<Seams, "cluster" | "persistence" | "replication">;
+interface Needs extends Pick<Seams, "cluster" | "persistence" | "replication"> {
+  readonly busy: { readonly client: Client | undefined; readonly mayHold: boolean; beginTurn(): void };
+}
 
 /**
  * The end of each turn of the event loop. It fixes the order in which a write leaves: first to disk, then to the
@@ -46,17 +48,22 @@ export class Outbox {
     replication.beforeReplies();
     const { waiting } = this;
     this.waiting = [];
-    for (let i = 0; i < waiting.length; i++) waiting[i]!.output.flush();
+    for (let i = 0; i < waiting.length; i++) {
+      // A parked unit has written part of its reply, and none of its changes.
+      if (waiting[i] === this.engine.busy.client) this.waiting.push(waiting[i]!);
+      else waiting[i]!.output.flush();
+    }
   }
 
   private finishTurn(): void {
+    this.engine.busy.beginTurn();
     if (this.resumable.size > 0) {
       const clients = [...this.resumable];
       this.resumable.clear();
       for (const client of clients) client.input.resume();
     }
     this.requested = false;
-    if (this.resumable.size > 0) this.request();
+    if (this.resumable.size > 0 || this.engine.busy.mayHold) this.request();
     this.flush();
   }
 }

@@ -6,6 +6,7 @@ import { keyNames } from "./redirect.ts";
 import { MAX_TIMER_MS } from "./suspension.ts";
 
 interface Needs {
+  readonly busy: { readonly client: unknown };
   readonly outbox: Outbox;
   readonly blocking: { retryDeferred(): void };
 }
@@ -50,12 +51,14 @@ export class Pause {
     if (this.reasons.delete(reason)) this.release();
   }
 
+  /** Whether writes that began before the pause have yet to reach the stream: a MIGRATE's, or a parked script's. */
   get hasKeysInFlight(): boolean {
-    return this.lockedKeys.size > 0;
+    return this.lockedKeys.size > 0 || this.engine.busy.client !== undefined;
   }
 
   /** Whether a MIGRATE may now delete the keys that its target has taken, which moves the replication offset. */
   get mayEndMigration(): boolean {
+    if (this.engine.busy.client) return false;
     return !this.writesPaused || this.reasons.has(HandingOver.failover) || this.reasons.has(HandingOver.shutdown);
   }
 

@@ -20,8 +20,8 @@ export const Target = { none: 0, aof: 1, replicas: 2, all: 3 } as const;
  * ends in database 0, so a file or a replica may begin after any of them.
  */
 export class Propagation {
-  /** A stock primary's stream, which our replicas have had too, may have stopped in another database. */
-  streamIsAstray = false;
+  /** Where the replication stream stands. Only a primary's, as this node's replicas have had it too, rests outside 0. */
+  streamDatabase = 0;
   private database = 0;
   private readonly pending = new RespWriter();
   private count = 0;
@@ -104,8 +104,8 @@ export class Propagation {
   private send(bytes: Buffer, start: number, end: number, targets: number = Target.all): void {
     if (start === end) return;
     const { replication, persistence, outbox } = this.engine;
-    if (this.streamIsAstray && replication.wantsWrites) {
-      this.streamIsAstray = false;
+    if (this.streamDatabase !== 0 && replication.wantsWrites) {
+      this.streamDatabase = 0;
       replication.feed(SELECT_ZERO, 0, SELECT_ZERO.length);
     }
     if (replication.wantsWrites && targets & Target.replicas) replication.feed(bytes, start, end);

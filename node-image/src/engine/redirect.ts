@@ -10,7 +10,7 @@ const TRY_AGAIN = "TRYAGAIN Multiple keys request during rehashing of slot";
 /** The slot of a call's keys, NO_KEYS or MANY_SLOTS. */
 function slotOfKeys(call: ClientCall, command: Command): number {
   let slot = NO_KEYS;
-  if (command.flags & Flag.movablekeys) {
+  if (command.flags & (Flag.movablekeys | Flag.routes_by_cursor)) {
     for (const { index } of command.keysOf(call)) slot = joinSlots(slot, slotAt(call, index));
   } else if (command.firstKey > 0) {
     const last = command.lastKey < 0 ? call.count + command.lastKey : command.lastKey;
@@ -50,7 +50,7 @@ function redirectUnsettled(call: ClientCall, command: Command, flags: number, ro
 
   const moving = (state & (SlotState.migrating | SlotState.importing)) !== 0;
   if (moving && command.name === "migrate" && !call.onReplica) return undefined;
-  const mayReadReplica = (client.readsFromReplica || command.routesByChannel) && !(flags & Flag.write);
+  const mayReadReplica = (client.readsFromReplica || (flags & Flag.pubsub) !== 0) && !(flags & Flag.write);
   if (state & SlotState.mine || (state & SlotState.replicated && mayReadReplica)) {
     if (!(state & SlotState.migrating)) return undefined;
     const { missing, present } = countKeys(call, command);
@@ -71,7 +71,7 @@ function hasOneKey({ firstKey, lastKey, flags }: Command): boolean {
 }
 
 function whileDown({ settings }: ClientCall, command: Command, flags: number): string | undefined {
-  const setting = command.routesByChannel ? "cluster-allow-pubsubshard-when-down" : "cluster-allow-reads-when-down";
+  const setting = flags & Flag.pubsub ? "cluster-allow-pubsubshard-when-down" : "cluster-allow-reads-when-down";
   if (!settings[setting]) return "CLUSTERDOWN The cluster is down";
   return flags & Flag.write ? "CLUSTERDOWN The cluster is down and only accepts read commands" : undefined;
 }

@@ -31,8 +31,9 @@ export class Suspension {
   /** Runs `work`, which replies or throws as a command does. It runs even if the client has gone, but only once. */
   finish(work: (call: ClientCall) => void): void {
     const { client } = this.call;
-    const { dispatcher } = client.host;
+    const { dispatcher, busy } = client.host;
     if (client.suspension !== this) return;
+    if (busy.client) return busy.whenIdle(() => this.finish(work));
     this.end();
     dispatcher.background(() => dispatcher.resume(this.call, work));
   }

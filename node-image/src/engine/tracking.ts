@@ -1,3 +1,5 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { slotOf } from "../protocol/slots.ts";
 import type { Entry } from "../store/entry.ts";
 import type { ClientCall } from "./client-call.ts";
 import type { Running } from "./client-host.ts";
@@ -34,6 +36,7 @@ export interface Tracker {
 const INVALIDATION_CHANNEL = "__redis__:invalidate";
 /** How many keys one command may push out of a table that is over its limit, beyond those that it added. */
 const EVICTION_STEP = 100;
+const NAMES_PER_TURN = 2000;
 
 /** Invalidation for client-side caches. */
 export class Tracking {
@@ -45,6 +48,8 @@ export class Tracking {
   readonly #trackers = new Map<Client, Tracker>();
   /** By prefix, the changed keys that go out together after the commands at hand, each with its sole author if any. */
   readonly #broadcasts = new Map<string, Map<string, Client | undefined>>();
+  readonly #lostSlots = new Set<number>();
+  #isSweeping = false;
   readonly #engine: Needs;
 
   constructor(engine: Needs) {
@@ -82,7 +87,7 @@ export class Tracking {
   keysRead(call: ClientCall, command: Command): void {
     const tracker = this.#trackers.get(this.#engine.dispatcher.current ?? call.client);
     // A read-only script is tracked by what it reads, not by what it declares.
-    if (!tracker || tracker.options.broadcast || command.group === "scripting") return;
+    if (!tracker || tracker.options.broadcast || command.group === "scripting" || command.routesByChannel) return;
     if (tracker.options.optIn ? !tracker.caching : tracker.options.optOut && tracker.caching) return;
     const keys = command.keysOf(call);
     for (const { index } of keys) this.readers.add(tracker, call.text(index));
@@ -103,6 +108,15 @@ export class Tracking {
     for (const tracker of this.#trackers.values()) this.#send(tracker, undefined);
   }
 
+  /** No change to the keys of these slots will be heard of here, not even that an absent one was made. */
+  slotsLost(slots: readonly number[]): void {
+    if (this.readers.size === 0 || slots.length === 0) return;
+    for (const slot of slots) this.#lostSlots.add(slot);
+    if (this.#isSweeping) return;
+    this.#isSweeping = true;
+    void this.#invalidateLostSlots();
+  }
+
   /** After each of a client's top-level commands. */
   afterUnit(client: Client): void {
     const tracker = this.#trackers.get(client);
@@ -114,6 +128,21 @@ export class Tracking {
       this.readers.remove(tracker, name);
       if (!tracker.options.noLoop || tracker.client !== author) this.#send(tracker, [name]);
     }
+  }
+
+  /** One pass over the table at a time, for all the slots that went before it began. */
+  async #invalidateLostSlots(): Promise<void> {
+    while (this.#lostSlots.size > 0) {
+      await nextTurn();
+      const lost = new Set(this.#lostSlots);
+      this.#lostSlots.clear();
+      let seen = 0;
+      for (const name of this.readers.names()) {
+        if (lost.has(slotOf(Buffer.from(name, "latin1")))) this.#invalidate(name);
+        if (++seen % NAMES_PER_TURN === 0) await nextTurn();
+      }
+    }
+    this.#isSweeping = false;
   }
 
   #keepWithinLimit(effort: number): void {

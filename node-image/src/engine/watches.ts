@@ -41,6 +41,18 @@ export class Watches {
     }
   }
 
+  get clientCount(): number {
+    return this.byClient.size;
+  }
+
+  get keyCount(): number {
+    return this.byKey.size;
+  }
+
+  countOf(client: Client): number {
+    return this.byClient.get(client)?.keys.size ?? 0;
+  }
+
   sawChange(client: Client): boolean {
     return this.byClient.get(client)?.broken ?? false;
   }

@@ -5,6 +5,7 @@ import { codeOf, reasonOf } from "../protocol/thrown.ts";
 import type { AofWriter } from "./aof-writer.ts";
 import { DiskReserve } from "./disk-reserve.ts";
 import type { PersistenceHost } from "./host.ts";
+import { DATABASE_NOTE } from "./aof-replay.ts";
 
 const SELECT = encodeCommand(["SELECT", 0]);
 /** A replica cannot refuse its primary's writes. Past this it stops queueing them, and rewrites when it can. */
@@ -22,6 +23,10 @@ export class AofLog {
   private readonly stamps = new LogStamps();
   private timestamp = 0;
   private selected = false;
+  /** What the log last said of the stream's database; -1 when this file has yet to say. */
+  private notedDatabase = 0;
+  /** Hear that more has reached the disk. */
+  readonly syncListeners = new Set<() => void>();
   /** The clients whose writes have not reached the file, each of them owed a reply. */
   private readonly authors: Client[] = [];
   private readonly reserve: DiskReserve;
@@ -41,6 +46,7 @@ export class AofLog {
     this.writer = writer;
     this.selected = false;
     this.timestamp = 0;
+    if (this.notedDatabase !== 0 || this.node.propagation.streamDatabase !== 0) this.notedDatabase = -1;
     this.stamps.beganFile();
     const closing = previous
       ?.close()
@@ -64,7 +70,10 @@ export class AofLog {
 
   /** Between units: stamps the log if its place in the replication stream would not follow otherwise, and flushes. */
   endTurn(): void {
-    const { config, replication } = this.node;
+    const { config, replication, propagation } = this.node;
+    if (this.writer && propagation.streamDatabase !== this.notedDatabase) {
+      this.writer.append(Buffer.from(`${DATABASE_NOTE}${(this.notedDatabase = propagation.streamDatabase)}\r\n`));
+    }
     const stamp =
       this.writer && replication.core.stamp(this.isFinal || config.values.appendfsync === "always" ? "disk" : "kernel");
     const need = stamp ? this.stamps.needs(stamp) : "no";
@@ -110,13 +119,20 @@ export class AofLog {
     const { values } = this.node.config;
     if (!writer) return;
     if (values.appendfsync === "no" || (rewriting && values["no-appendfsync-on-rewrite"])) return;
-    writer.syncInBackground().catch((error: unknown) => this.writer === writer && this.breakOff(error));
+    writer.syncInBackground().then(
+      () => this.announceSync(),
+      (error: unknown) => this.writer === writer && this.breakOff(error),
+    );
   }
 
   close(): void {
     this.giveUp();
     this.switchTo(undefined);
     this.reserve.release();
+  }
+
+  private announceSync(): void {
+    for (const listener of this.syncListeners) listener();
   }
 
   private write(writer: AofWriter, mayUseReserve = this.failure === undefined): boolean {
@@ -139,6 +155,7 @@ export class AofLog {
       const startedAt = performance.now();
       writer.syncNow();
       this.node.diagnostics.noteLatency("aof-fsync-always", performance.now() - startedAt);
+      if (this.syncListeners.size > 0) setImmediate(() => this.announceSync());
       return true;
     } catch (error) {
       this.breakOff(error);

@@ -17,6 +17,9 @@ const HASH = 0x23;
 const POSITION_NOTE = "#REPL:";
 
 /** The line that a clean shutdown leaves last in the log. Stock servers skip it, as they do every annotation. */
+/** Says in which database the replication stream stands, once that has been another than 0. */
+export const DATABASE_NOTE = "#DB:";
+
 export function positionAnnotation({ id, offset }: Position): string {
   return `${POSITION_NOTE}${id}:${offset}\r\n`;
 }
@@ -129,6 +132,8 @@ class Replay {
     if (end < 0) return INCOMPLETE;
     const line = bytes.toString("latin1", at, Math.min(end, at + 100)).trimEnd();
     if (line.startsWith(POSITION_NOTE)) this.position = parsePosition(...line.slice(POSITION_NOTE.length).split(":"));
+    if (line.startsWith(DATABASE_NOTE))
+      this.node.propagation.streamDatabase = Number(line.slice(DATABASE_NOTE.length)) | 0;
     if (line.startsWith(STAMP_NOTE)) {
       this.stamps.stamped(parseStamp(line.slice(STAMP_NOTE.length)));
       this.position = undefined;

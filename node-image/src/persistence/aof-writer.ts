@@ -31,6 +31,12 @@ export class AofWriter {
     return this.syncing !== undefined;
   }
 
+  /** Gives a way to ask whether all that was appended so far has reached the disk. */
+  mark(): () => boolean {
+    const end = this.size + this.pendingBytes;
+    return () => this.syncedSize >= end;
+  }
+
   /** Holds background fsyncs back until the file before is on disk: a gap between the two would not load. */
   comeAfter(closing: Promise<unknown>): void {
     this.syncing = closing.then(() => (this.syncing = undefined));
@@ -72,6 +78,7 @@ export class AofWriter {
   async close(): Promise<void> {
     try {
       if (this.syncedSize < this.size) await this.file.datasync();
+      this.syncedSize = this.size;
     } finally {
       await this.file.close();
     }

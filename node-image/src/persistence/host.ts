@@ -6,7 +6,9 @@ import type { SnapshotSource } from "./snapshot-source.ts";
 
 /** What persistence needs of the node. */
 export interface PersistenceHost
-  extends Basics, Pick<Engine, "changes" | "clients" | "diagnostics" | "dispatcher" | "memory" | "pause"> {
+  extends
+    Basics,
+    Pick<Engine, "busy" | "propagation" | "changes" | "clients" | "diagnostics" | "dispatcher" | "memory" | "pause"> {
   readonly persistence: { readonly snapshots: SnapshotSource; update(): void };
   /** Files record where their data stands in the stream of writes. */
   readonly replication: {

@@ -46,6 +46,11 @@ export class DataLoader implements RdbHandler {
     return this.reader.version <= Version.portable;
   }
 
+  /** The database in which the replication stream goes on. */
+  get streamDatabase(): number {
+    return Math.max(0, Number(this.fields.get("repl-stream-db")) | 0);
+  }
+
   get usedMemory(): number {
     return this.keyspace.usedMemory;
   }

@@ -103,6 +103,13 @@ export class Persistence {
     this.beforeReplies();
   }
 
+  /** Gives a way to ask whether the AOF has every write so far on disk. Without a file yet, a rewrite will hold them. */
+  markDurability(): () => boolean {
+    const { aof } = this;
+    const isSynced = aof.log.writer?.mark();
+    return () => aof.state === "current" && (isSynced?.() ?? true);
+  }
+
   /** Takes RESP commands, which are only valid during the call. */
   feed(bytes: Buffer, start: number, end: number): void {
     this.aof.log.append(bytes, start, end);
@@ -133,6 +140,7 @@ export class Persistence {
       rdb_last_bgsave_status: rdb.job.failures > 0 ? "err" : "ok",
       rdb_last_bgsave_time_sec: rdb.job.lastSeconds,
       rdb_current_bgsave_time_sec: rdb.job.currentSeconds,
+      rdb_version_needed: this.node.keyspace.version,
       rdb_saves: rdb.job.successes,
       rdb_last_load_keys_loaded: this.keysLoaded,
       aof_enabled: Number(aof.state !== "off"),

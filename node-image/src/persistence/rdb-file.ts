@@ -48,6 +48,7 @@ export class RdbFile {
       const loader = new DataLoader(this.node);
       await loader.readFile(file, (bytes) => (progress.loaded += bytes));
       loader.install();
+      this.node.propagation.streamDatabase = loader.streamDatabase;
       const position = parsePosition(loader.fields.get("repl-id"), loader.fields.get("repl-offset"));
       const stamp = await this.seal.open(parseStamp(loader.fields.get(STAMP_FIELD)));
       return { from: "snapshot", position: stamp?.id === NO_HISTORY ? undefined : position, stamp, isTorn: false };

@@ -4,6 +4,7 @@ import { CHUNK_BYTES, RdbExport } from "../store/rdb-export.ts";
 import type { PersistenceHost } from "./host.ts";
 import { Pacer } from "./pacer.ts";
 import type { SnapshotRequest, SnapshotSource } from "./snapshot-source.ts";
+import { REDIS_VERSION } from "../runtime/identity.ts";
 
 /** Streams the data as an RDB file, for a save, an AOF rewrite, a full sync or a backup. They take turns. */
 export class Snapshots implements SnapshotSource {
@@ -31,6 +32,8 @@ export class Snapshots implements SnapshotSource {
   }
 
   private async run(request: SnapshotRequest): Promise<void> {
+    // A snapshot must not hold half of a script's writes.
+    while (this.node.busy.client) await this.node.busy.idle();
     request.signal.throwIfAborted();
     const { keyspace, scripting, config } = this.node;
     const out = new RdbWriter(
@@ -54,14 +57,18 @@ export class Snapshots implements SnapshotSource {
 
   private standardFields(): Record<string, string | number> {
     const ctime = Math.floor(Date.now() / 1000);
-    return { "redis-ver": "7.0.15", "redis-bits": 64, ctime, "used-mem": this.node.memory.used, "aof-base": 0 };
+    return { "redis-ver": REDIS_VERSION, "redis-bits": 64, ctime, "used-mem": this.node.memory.used, "aof-base": 0 };
   }
 
   private positionFields(): Record<string, string | number> {
     const { core } = this.node.replication;
     const [{ position }, stamp] = [core, core.stamp("neither")];
     return {
-      ...(position && { "repl-stream-db": 0, "repl-id": position.id, "repl-offset": position.offset }),
+      ...(position && {
+        "repl-stream-db": this.node.propagation.streamDatabase,
+        "repl-id": position.id,
+        "repl-offset": position.offset,
+      }),
       ...(stamp && { [STAMP_FIELD]: formatStamp(stamp) }),
     };
   }

@@ -1,5 +1,5 @@
 import { MalformedFrame } from "./bus-decoder.ts";
-import { GOSSIP, HEADER, LIGHT_HEADER_BYTES, LIGHT_TYPE_BIT, MESSAGE_TYPE, SIGNATURE } from "./bus-layout.ts";
+import { GOSSIP, HEADER, ID_BYTES, LIGHT_HEADER_BYTES, LIGHT_TYPE_BIT, MESSAGE_TYPE, SIGNATURE } from "./bus-layout.ts";
 
 /** Room for extensions, for a stranger's gossip, and for a wrong length that is small enough to skip over. */
 const SLACK_BYTES = 256 * 1024;
@@ -34,9 +34,9 @@ export class BusFramer {
 
   /**
    * The length that the next frame declares, once its first bytes are here. Throws MalformedFrame
-   * when no real frame starts like this: the stream is then beyond repair.
+   * when no real frame starts like this: the stream is then beyond repair. A large message is judged by its sender.
    */
-  nextFrameLength(maxPayload: number): number | undefined {
+  nextFrameLength(payloadLimit: (senderId?: string) => number): number | undefined {
     const start = this.peek(Math.max(8, Math.min(this.buffered, LIGHT_HEADER_BYTES)));
     if (!start) return undefined;
     if (start.readUInt32BE(0) !== SIGNATURE) throw new MalformedFrame("it has no bus signature");
@@ -45,6 +45,10 @@ export class BusFramer {
     if (start.length < LIGHT_HEADER_BYTES) return undefined;
     const type = start.readUInt16BE(HEADER.type);
     if (length < HEADER.bytes && !(type & LIGHT_TYPE_BIT)) throw new MalformedFrame("it is shorter than a header");
+    const isLarge = length > HEADER.bytes + SLACK_BYTES && CARRIES_PAYLOAD.includes(type);
+    const senderId = isLarge ? this.peek(HEADER.sender + ID_BYTES)?.toString("latin1", HEADER.sender) : undefined;
+    if (isLarge && senderId === undefined) return undefined;
+    const maxPayload = payloadLimit(senderId);
     const body = CARRIES_PAYLOAD.includes(type & ~LIGHT_TYPE_BIT)
       ? maxPayload
       : Math.min(maxPayload, start.readUInt16BE(HEADER.gossipCount) * GOSSIP.bytes);

@@ -136,7 +136,7 @@ describe("the framer", () => {
       const frames = [];
       for (let at = 0, turn = 0; at < stream.length; turn++) {
         framer.push(stream.subarray(at, (at += sizes[turn % sizes.length])));
-        for (let frame; (frame = framer.take(framer.nextFrameLength(0) ?? Infinity));)
+        for (let frame; (frame = framer.take(framer.nextFrameLength(() => 0) ?? Infinity));)
           frames.push(frame.toString("hex"));
       }
       expect(frames).toEqual(packets.map(({ hex }) => hex));
@@ -148,10 +148,17 @@ describe("the framer", () => {
     ["no bus signature", Buffer.from("GET / HTTP/1.1\r\n")],
     ["shorter than a header", edited("meet", (frame) => frame.writeUInt32BE(2255, 4))],
     ["too long for its type", edited("meet", (frame) => frame.writeUInt32BE(0xffffffff, 4))],
-    ["too long for its type", edited("publish", (frame) => frame.writeUInt32BE(5_000_000, 4))],
   ])("gives up on a stream from its first 16 bytes: %s", (reason, frame) => {
     const framer = new BusFramer();
     framer.push(frame.subarray(0, 16));
-    expect(() => framer.nextFrameLength(1_000_000)).toThrow(reason);
+    expect(() => framer.nextFrameLength(() => 1_000_000)).toThrow(reason);
+  });
+
+  test("judges a large message by its sender, before the message has come", () => {
+    const frame = edited("publish", (bytes) => bytes.writeUInt32BE(5_000_000, 4));
+    const framer = new BusFramer();
+    framer.push(frame.subarray(0, 80));
+    expect(() => framer.nextFrameLength(() => 1_000_000)).toThrow("too long for its type");
+    expect(framer.nextFrameLength((id) => (id === frame.toString("latin1", 40, 80) ? 5_000_000 : 0))).toBe(5_000_000);
   });
 });

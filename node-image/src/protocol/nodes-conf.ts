@@ -7,13 +7,15 @@ export interface NodesConf {
   readonly lastVoteEpoch: number;
   /** Who led this node's shard before its last failover. Stock servers skip it. */
   readonly predecessor?: string | undefined;
+  /** Who first led it, which CLUSTER MYSHARDID answers with. */
+  readonly founderId?: string | undefined;
 }
 
 type Vars = { -readonly [Name in keyof Omit<NodesConf, "nodes">]: NodesConf[Name] };
 
 /** Writes the Redis 7.0 form, which every later Redis and Valkey loads. */
-export function formatNodesConf({ nodes, currentEpoch, lastVoteEpoch, predecessor }: NodesConf): string {
-  const ours = predecessor === undefined ? "" : ` predecessor ${predecessor}`;
+export function formatNodesConf({ nodes, currentEpoch, lastVoteEpoch, predecessor, founderId }: NodesConf): string {
+  const ours = (predecessor ? ` predecessor ${predecessor}` : "") + (founderId ? ` founderId ${founderId}` : "");
   const vars = `vars currentEpoch ${currentEpoch} lastVoteEpoch ${lastVoteEpoch}${ours}\n`;
   return [...nodes.map(formatNodeLine), vars].join("\n");
 }
@@ -49,7 +51,7 @@ function readVars(words: string[], vars: Vars): void {
   for (let at = 0; at < words.length; at += 2) {
     const name = words[at];
     if (name === "currentEpoch" || name === "lastVoteEpoch") vars[name] = parseWhole(words[at + 1] ?? "", name);
-    if (name === "predecessor") vars.predecessor = words[at + 1];
+    if (name === "predecessor" || name === "founderId") vars[name] = words[at + 1];
   }
 }
 

@@ -40,3 +40,16 @@ export function slotOfPattern(pattern: string): number | undefined {
   const isSettled = literal === pattern || /^[^{]*\{[^}]+\}/.test(literal);
   return isSettled ? slotOf(Buffer.from(literal, "latin1")) : undefined;
 }
+
+const tags = new Map<number, string>();
+let tagsTried = 0;
+
+/** A short hash tag that falls in the slot. */
+export function tagOfSlot(slot: number): string {
+  while (!tags.has(slot)) {
+    const tag = (tagsTried++).toString(36);
+    const found = slotOf(Buffer.from(tag));
+    if (!tags.has(found)) tags.set(found, tag);
+  }
+  return tags.get(slot)!;
+}

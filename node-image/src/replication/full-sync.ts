@@ -22,13 +22,15 @@ export async function loadFromPrimary(node: ReplicationHost, inbox: Inbox, posit
       const used = await loader.push(chunk);
       signal.throwIfAborted();
       replication.counters.inputBytes += used;
-      if (isShortOfMemory(node, loader)) dropOldData(node);
+      if (isShortOfMemory(node, loader) && !node.busy.client) dropOldData(node);
       await copy.write(chunk.subarray(0, used));
       return { used, done: loader.done };
     });
     const base = await copy.finish();
+    while (node.busy.client) await node.busy.idle();
     signal.throwIfAborted();
     loader.install();
+    node.propagation.streamDatabase = loader.streamDatabase;
     replication.synced(position);
     replication.notes.onSnapshotNote(loader.fields.get(NOTE_FIELD) ?? "");
     log.info({ keys: node.keyspace.size, offset: position.offset }, "Loaded the primary's data");

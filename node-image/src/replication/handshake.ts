@@ -3,6 +3,7 @@ import { encodeCommand, type Word } from "../protocol/resp-writer.ts";
 import type { Position } from "../protocol/stream-position.ts";
 import type { Agreement } from "./core/replicator.ts";
 import type { Inbox } from "./inbox.ts";
+import { VALKEY_READER } from "../protocol/rdb/format.ts";
 
 export interface Introduction {
   readonly user: string;
@@ -32,6 +33,8 @@ export async function introduce(inbox: Inbox, output: Writable, us: Introduction
   }
   await ask("REPLCONF", "listening-port", us.port);
   if (us.ip !== "") await ask("REPLCONF", "ip-address", us.ip);
+  // Without it, Valkey keeps to a format that cannot hold field deadlines. Redis answers with an error.
+  await ask("REPLCONF", "version", VALKEY_READER);
   await ask("REPLCONF", "capa", "eof", "capa", "psync2");
 }
 

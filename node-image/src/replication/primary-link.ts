@@ -2,7 +2,7 @@ import { once } from "node:events";
 import type { Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Client } from "../engine/client.ts";
-import { RdbError } from "../protocol/rdb/format.ts";
+import { RdbError, UnsupportedRdbError } from "../protocol/rdb/format.ts";
 import { encodeCommand, RespWriter } from "../protocol/resp-writer.ts";
 import { reasonOf } from "../protocol/thrown.ts";
 import type { Agreement } from "./core/replicator.ts";
@@ -10,6 +10,7 @@ import { loadFromPrimary } from "./full-sync.ts";
 import { type Introduction, introduce, requestSync } from "./handshake.ts";
 import type { ReplicationHost } from "./host.ts";
 import { Inbox } from "./inbox.ts";
+import { DurableOffset } from "./durable-offset.ts";
 
 export interface PrimaryAddress {
   readonly host: string;
@@ -25,6 +26,8 @@ const FIRST_RETRY_MS = 50;
 const LAST_RETRY_MS = 1000;
 /** Data that we cannot take costs the primary a snapshot on each try, so those come ever more rarely. */
 const LAST_PENALTY_MS = 60_000;
+/** Data of a kind that we can never hold stays there until someone removes it. */
+const REFUSAL_MS = 60 * 60_000;
 const FORGIVEN_AFTER_MS = 10 * 60_000;
 
 /** A replica's connection to one primary. It dials again until it is closed. */
@@ -33,6 +36,9 @@ export class PrimaryLink {
   state: LinkState = "connect";
   /** On the monotonic clock. */
   lastHeardAt = 0;
+  /** Why the primary's data cannot be held here, since the last try. */
+  refusal: string | undefined = undefined;
+  private durable = new DurableOffset();
   private socket: Socket | undefined;
   private client: Client | undefined;
   private bytesAtLastTick = 0;
@@ -66,6 +72,7 @@ export class PrimaryLink {
       this.socket?.destroy();
       if (this.lifetime.signal.aborted) return;
       this.enter("connect");
+      if (failure instanceof UnsupportedRdbError) this.refusal = reasonOf(failure).replace(/ \(near byte \d+\)$/, "");
       this.report(reasonOf(failure));
       this.pause = new AbortController();
       await sleep(this.delayAfter(failure), undefined, { signal: this.pause.signal }).catch(() => {});
@@ -93,7 +100,13 @@ export class PrimaryLink {
   flush(): void {
     if (!this.acknowledgementDue || this.state !== "connected") return;
     this.acknowledgementDue = false;
-    this.socket?.write(encodeCommand(["REPLCONF", "ACK", this.node.replication.offset]));
+    const { replication, persistence } = this.node;
+    const durable = persistence.wantsWrites
+      ? this.durable.advance(replication.offset, () => persistence.markDurability())
+      : -1;
+    this.socket?.write(
+      encodeCommand(["REPLCONF", "ACK", replication.offset, ...(durable < 0 ? [] : ["FACK", durable])]),
+    );
   }
 
   /** Once a second. */
@@ -150,8 +163,18 @@ export class PrimaryLink {
   }
 
   private applyStream(socket: Socket, early: Buffer): Promise<Error> {
-    const { replication, clients } = this.node;
+    const { replication, clients, config, persistence, propagation } = this.node;
     const client = (this.client = clients.add(socket, "primary"));
+    client.database = propagation.streamDatabase;
+    const { syncListeners } = persistence.aof.log;
+    // Under `appendfsync always`, the acknowledgement that the primary asks for already follows the fsync.
+    const onSync = (): void => {
+      if (config.values.appendfsync !== "always") this.acknowledgeSoon();
+    };
+    syncListeners.add(onSync);
+    client.onClose(() => syncListeners.delete(onSync));
+    this.durable = new DurableOffset();
+    this.refusal = undefined;
     const { promise, resolve } = Promise.withResolvers<Error>();
     const end = (reason: Error): void => {
       resolve(reason);
@@ -180,7 +203,7 @@ export class PrimaryLink {
     return promise;
   }
 
-  private count({ call, transaction }: Client, bytes: Buffer, start: number, end: number): void {
+  private count({ call, transaction, database }: Client, bytes: Buffer, start: number, end: number): void {
     const { uncounted } = this;
     const { replication } = this.node;
     if (transaction) return uncounted.raw(bytes, start, end);
@@ -189,6 +212,7 @@ export class PrimaryLink {
       uncounted.release();
     }
     replication.core.history.append(bytes, start, end);
+    this.node.propagation.streamDatabase = database;
     if (call.count === 2 && call.is(0, "PING")) replication.receiveNote(call.text(1));
   }
 
@@ -212,6 +236,7 @@ export class PrimaryLink {
   }
 
   private delayAfter(failure: unknown): number {
+    if (failure instanceof UnsupportedRdbError) return REFUSAL_MS;
     if (!(failure instanceof RdbError || failure instanceof Divergence)) {
       return (this.retryMs = Math.min(LAST_RETRY_MS, this.retryMs * 1.5));
     }

@@ -4,6 +4,7 @@ import type { Basics } from "../engine/seams.ts";
 import type { Backlog } from "./core/backlog.ts";
 import { Follower } from "./core/followers.ts";
 import { THIS_MACHINE } from "./surroundings.ts";
+import type { Dialect } from "../protocol/rdb/format.ts";
 
 interface Needs extends Basics {
   readonly outbox: Outbox;
@@ -19,6 +20,10 @@ export class Replica extends Follower {
   ip: string;
   port = 0;
   readonly capabilities = new Set<"eof" | "psync2">();
+  /** Valkey names its version, and Redis does not. */
+  dialect: Dialect = "redis";
+  /** How far its AOF has the stream on disk. */
+  durableOffset = -1;
   snapshotOnly = false;
   functionsOnly = false;
   private overSoftLimitSince = 0;

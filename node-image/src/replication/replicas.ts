@@ -47,16 +47,21 @@ export class Replicas {
     void this.nextTransfer.run();
   }
 
-  acknowledged(client: Client, offset: number): void {
+  acknowledged(client: Client, offset: number, durableOffset: number): void {
     const replica = this.byClient.get(client);
     const wasOnline = replica?.online;
     if (!replica?.acknowledge(offset)) return;
+    replica.durableOffset = durableOffset;
     if (!wasOnline) this.node.outbox.request();
     this.changed();
   }
 
   countAcknowledging(offset: number): number {
     return countConfirming(this.following, offset);
+  }
+
+  countDurable(offset: number): number {
+    return this.following.filter(({ online, durableOffset }) => online && durableOffset >= offset).length;
   }
 
   /** Hears of every acknowledgement and of every replica that comes or goes. Returns the way to stop. */

@@ -119,6 +119,8 @@ export class Replication {
     this.link = new PrimaryLink(this.node, { host, port, id: options.primaryId });
     this.downstream.disconnectAll();
     this.core.follow(options.newShard ?? false);
+    // The writes of a parked script are in the data, and will never be in its history.
+    if (wasPrimary && this.node.busy.client) this.core.diverged = true;
     if (options.newShard) this.node.persistence.leftShard();
     this.unsentNotes = [];
     this.update();

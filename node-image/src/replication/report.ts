@@ -62,6 +62,7 @@ function linkFields({ history, diverged, downFor }: Replicator, link: PrimaryLin
     slave_read_only: Number(values["replica-read-only"]),
     replica_announced: Number(values["replica-announced"]),
     replica_diverged: Number(diverged),
+    ...(link.refusal !== undefined && { master_sync_refusal: link.refusal }),
   };
 }
 

@@ -22,7 +22,13 @@ export class Transfer {
   /** A backup goes alone, since it may read far more slowly than a replica. */
   admits(replica: Replica): boolean {
     const shares = ({ snapshotOnly, capabilities }: Replica) => !snapshotOnly && capabilities.has("eof");
-    return !this.begun && this.replicas.size > 0 && shares(this.first) && shares(replica);
+    return (
+      !this.begun &&
+      this.replicas.size > 0 &&
+      shares(this.first) &&
+      shares(replica) &&
+      replica.dialect === this.first.dialect
+    );
   }
 
   add(replica: Replica): void {
@@ -85,7 +91,14 @@ export class Transfer {
       onBegin();
       return this.first.snapshotOnly ? {} : { [NOTE_FIELD]: replication.notes.snapshotNote() };
     };
-    return persistence.snapshots.take({ begin, write, signal: this.abandoned.signal, keys: !this.first.functionsOnly });
+    const dialect = this.first.snapshotOnly ? undefined : this.first.dialect;
+    return persistence.snapshots.take({
+      begin,
+      dialect,
+      write,
+      signal: this.abandoned.signal,
+      keys: !this.first.functionsOnly,
+    });
   }
 
   private startTransfer(header: string): void {

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { findPackageJSON } from "node:module";
 
 /** The Redis release whose protocol and commands the node has. Clients choose features by it. */
-export const REDIS_VERSION = "7.0.15";
+export const REDIS_VERSION = "8.8.0";
 
 let version: string | undefined;
 let run: string | undefined;

@@ -6,7 +6,7 @@ import { reasonOf } from "../protocol/thrown.ts";
 
 export type { Logger };
 
-const LEVELS = { debug: "trace", verbose: "debug", notice: "info", warning: "warn" } as const;
+const LEVELS = { debug: "trace", verbose: "debug", notice: "info", warning: "warn", nothing: "silent" } as const;
 const STANDARD_OUTPUT = 1;
 
 function openLog({ values }: Config): number {

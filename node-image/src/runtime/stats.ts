@@ -12,6 +12,7 @@ export class Stats {
   expiredKeys = 0;
   expiredFields = 0;
   evictedKeys = 0;
+  evictedScripts = 0;
   evictedClients = 0;
   outputLimitDisconnections = 0;
 

@@ -3,11 +3,12 @@ import { CommandError, fail } from "../engine/errors.ts";
 import { Target } from "../engine/propagation.ts";
 import type { ScriptFlags } from "./flags.ts";
 import type { ScriptingHost } from "./host.ts";
-import { type HostFunction, type Lua, LuaType, OutOfTime, REGISTRY } from "./lua/lua.ts";
+import { type HostFunction, type Lua, LuaType, OutOfTime, REGISTRY, Stopped } from "./lua/lua.ts";
 import { commonApi, raiseReply, redisApi, releaseCommandBuffer } from "./redis-api.ts";
 import { ResultWriter } from "./replies.ts";
 import { createSandbox, type Sandbox } from "./sandbox.ts";
 import { ScriptRun } from "./script-run.ts";
+import { SlicedScript } from "./slices.ts";
 
 const LOAD_TIME_LIMIT_MS = 500;
 /** WebAssembly memory never shrinks, so a state that one script blew up is replaced. */
@@ -26,7 +27,7 @@ export interface Runnable {
   readonly isFunction: boolean;
 }
 
-/** Runs Lua code under a time limit. Once `spent`, it is to be replaced and its code compiled again. */
+/** Runs Lua code. Once `spent`, it is to be replaced and its code compiled again. */
 export class Engine {
   spent = false;
   memory = 0;
@@ -77,15 +78,46 @@ export class Engine {
     if (!this.spent) this.sandbox.lua.drop(reference);
   }
 
-  /** Runs code for an EVAL or FCALL with `keyCount` keys, and replies with its result. */
+  /** Runs code for an EVAL or FCALL with `keyCount` keys, and replies with its result, now or after it has rested. */
   run(call: ClientCall, code: Runnable, keyCount: number): void {
-    const limit = call.client.trusted ? Infinity : timeLimitMs(this.node);
-    const stopped = `ERR The script ran for more than ${limit} ms and was stopped; the writes that it had made stay. script: ${code.name}`;
+    const { lua } = this.sandbox;
+    const { state } = lua;
     this.node.diagnostics.monitors.show(call);
-    this.running = new ScriptRun(this.node, call, this.inner, code.flags);
+    const run = (this.running = new ScriptRun(this.node, call, this.inner, code.flags));
+    const startedAt = lua.allow(call.client.trusted ? Infinity : silenceLimitMs(this.node));
+    let sliced: SlicedScript | undefined;
+    const slices = (): SlicedScript => (sliced ??= new SlicedScript(run, code, startedAt));
+    let ending: Promise<void>;
     try {
-      this.guard(limit, stopped, (lua) => this.invoke(lua, call, code, keyCount));
+      this.prepare(lua, call, code, keyCount);
+      ending = lua.run(code.isFunction ? 2 : 0, 1, 1, () => slices().rest());
+    } catch (error) {
+      return this.conclude(call, code, error);
+    }
+    lua.state = state;
+    if (lua.status !== undefined) return this.conclude(call, code, undefined);
+    // If it has not rested, it has broken down, and only the promise says why.
+    slices();
+    const carryOn = (error: unknown): void => {
+      lua.state = state;
+      this.node.dispatcher.carryOn(call, () => this.conclude(call, code, error));
+    };
+    ending.then(() => carryOn(undefined), carryOn);
+  }
+
+  private conclude(call: ClientCall, code: Runnable, breakdown: unknown): void {
+    const { lua } = this.sandbox;
+    try {
+      if (breakdown !== undefined) throw breakdown;
+      this.reply(lua, call, code);
+    } catch (error) {
+      const limit = silenceLimitMs(this.node);
+      throw this.explain(
+        error,
+        `ERR The script ran for more than ${limit} ms in one call and was stopped. script: ${code.name}`,
+      );
     } finally {
+      this.tidy(lua);
       this.running = undefined;
       this.node.propagation.restrict(Target.all);
       this.inner.reply.release();
@@ -94,7 +126,7 @@ export class Engine {
     }
   }
 
-  private invoke(lua: Lua, call: ClientCall, code: Runnable, keyCount: number): void {
+  private prepare(lua: Lua, call: ClientCall, code: Runnable, keyCount: number): void {
     lua.getElement(REGISTRY, this.sandbox.locate);
     lua.getElement(REGISTRY, code.reference);
     if (!code.isFunction) lua.getElement(REGISTRY, this.sandbox.globals);
@@ -105,7 +137,10 @@ export class Engine {
       lua.setField(-2, "ARGV");
       lua.pop();
     }
-    if (!lua.protectedCall(code.isFunction ? 2 : 0, 1, 1)) {
+  }
+
+  private reply(lua: Lua, call: ClientCall, code: Runnable): void {
+    if (lua.status !== 0) {
       const { message, place } = describeError(lua);
       fail(place ? `${message} script: ${code.name}, on ${place}.` : message);
     }
@@ -122,20 +157,25 @@ export class Engine {
     lua.protectedCall(1, 0);
   }
 
-  /** Anything but a CommandError has unwound Lua's C frames without its knowledge, so the state is lost. */
   private guard<Result>(limitMs: number, onTimeout: string, work: (lua: Lua) => Result): Result {
     const { lua } = this.sandbox;
     lua.allow(limitMs);
     try {
       return work(lua);
     } catch (error) {
-      if (error instanceof CommandError) throw error;
-      this.spent = true;
-      this.node.log.warn(error instanceof OutOfTime ? { limitMs } : { err: error }, "Stopped a script");
-      return fail(error instanceof OutOfTime ? onTimeout : "ERR The script was stopped: it ran out of stack or memory");
+      throw this.explain(error, onTimeout);
     } finally {
       this.tidy(lua);
     }
+  }
+
+  /** Anything but a CommandError has unwound Lua's C frames without its knowledge, so the state is lost. */
+  private explain(error: unknown, onTimeout: string): CommandError {
+    if (error instanceof CommandError) return error;
+    this.spent = true;
+    const reason = error instanceof OutOfTime ? onTimeout : error instanceof Stopped ? error.message : undefined;
+    this.node.log.warn(reason === undefined ? { err: error } : { reason }, "Stopped a script");
+    return new CommandError(reason ?? "ERR The script was stopped: it ran out of stack or memory");
   }
 
   private tidy(lua: Lua): void {
@@ -152,8 +192,8 @@ export class Engine {
   }
 }
 
-/** Nothing else runs while a script does, so it must end well before peers could take this node for dead. */
-function timeLimitMs({ config, cluster }: ScriptingHost): number {
+/** A script that cannot rest, and has not written, is stopped well before peers could take this node for dead. */
+function silenceLimitMs({ config, cluster }: ScriptingHost): number {
   const configured = config.values["busy-reply-threshold"] || Infinity;
   return cluster.routing ? Math.min(configured, Math.ceil(config.values["cluster-node-timeout"] / 3)) : configured;
 }

@@ -53,12 +53,13 @@ function callCommand(lua: Lua, run: ScriptRun, raises: boolean): number {
   const { inner } = run;
   const problem = loadCommand(lua, inner);
   if (problem === undefined) run.execute();
+  if (run.wrote) lua.allowAnyTime();
   const error = problem ?? inner.error;
   if (error === undefined) pushReply(lua, decodeReply(inner.reply.bytes)!.reply, inner.reply.protocol);
   else if (raises) raiseReply(lua, error);
   else pushTagged(lua, "err", error);
   // One command can take as long as a million instructions.
-  lua.checkTime();
+  lua.passed(run.node.dispatcher.lastEnd);
   return 1;
 }
 
@@ -67,7 +68,7 @@ function checkPermission(lua: Lua, { node, inner, caller }: ScriptRun): number {
   if (problem !== undefined) raiseReply(lua, problem);
   const command = node.commands.find(inner) ?? raiseReply(lua, "ERR Invalid command passed to redis.acl_check_cmd()");
   if (!command.accepts(inner.count)) raiseReply(lua, "ERR Wrong number of args for redis.acl_check_cmd()");
-  lua.pushBoolean(!caller.client.access.user?.check(requestOf(inner, command)));
+  lua.pushBoolean(!caller.client.access.user?.check(requestOf(inner, command, inner.client.database)));
   return 1;
 }
 

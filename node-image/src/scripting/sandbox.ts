@@ -1,7 +1,7 @@
 import { bit } from "./libraries/bit.ts";
 import { pushCjson } from "./libraries/cjson.ts";
 import { cmsgpack } from "./libraries/cmsgpack.ts";
-import { limitedIteration, limitedSearch } from "./libraries/patterns.ts";
+import { limitedIteration, limitedSearch, timed } from "./libraries/patterns.ts";
 import { randomFunctions } from "./libraries/random.ts";
 import { struct } from "./libraries/struct.ts";
 import { toNumber, wideFormat } from "./libraries/wide-numbers.ts";
@@ -21,7 +21,7 @@ export interface Sandbox {
 // Lua 5.1 has no read-only tables, so scripts see empty proxies, and the functions that could get around one look
 // through it or refuse.
 const PRELUDE = `
-local redis, loader, cjson, cmsgpack, struct, bit, compile = ...
+local redis, loader, cjson, cmsgpack, struct, bit, os, compile = ...
 local error, getinfo, next, pairs, pcall, rawget, rawset = error, debug.getinfo, next, pairs, pcall, rawget, rawset
 local setmetatable, tostring, type = setmetatable, tostring, type
 local READ_ONLY = "Attempt to modify a readonly table"
@@ -71,13 +71,15 @@ local globals = strict {
 local base = "_VERSION assert collectgarbage error gcinfo getmetatable ipairs next rawequal select tonumber tostring type unpack xpcall"
 for name in base:gmatch("%S+") do globals[name] = _G[name] end
 string.gfind = string.gmatch
-local libraries = { redis = redis, cjson = cjson, cmsgpack = cmsgpack, struct = struct, bit = bit,
+local libraries = { redis = redis, cjson = cjson, cmsgpack = cmsgpack, struct = struct, bit = bit, os = os,
   coroutine = coroutine, math = math, string = string, table = table }
 for name, library in pairs(libraries) do globals[name] = protect(library) end
+globals.server = globals.redis
 getmetatable("").__metatable = protect { __index = globals.string }
 
 local environment, meta = protect(globals)
-local whileLoading = strict { redis = protect(strict(loader)) }
+local loading = protect(strict(loader))
+local whileLoading = strict { redis = loading, server = loading }
 globals._G = environment
 
 local function locate(problem)
@@ -92,6 +94,14 @@ end
 
 return environment, globals, locate, function(loading) meta.__index = loading and whileLoading or globals end
 `;
+
+const os: Members = {
+  clock(lua) {
+    const { user, system } = process.cpuUsage();
+    lua.pushNumber((user + system) / 1e6);
+    return 1;
+  },
+};
 
 function compile(lua: Lua): number {
   const source = lua.textArgument(1);
@@ -126,8 +136,13 @@ function openStandardLibraries(lua: Lua): void {
     format: wideFormat(lua.builtin("string", "format")),
     find: limitedSearch(lua.builtin("string", "find")),
     match: limitedSearch(lua.builtin("string", "match")),
-    gsub: limitedIteration(lua.builtin("string", "gsub"), pushGsub),
+    gsub: limitedIteration(lua.handOver("string", "gsub"), pushGsub),
     gmatch: limitedIteration(lua.builtin("string", "gmatch"), pushGsub),
+    rep: timed(lua.handOver("string", "rep")),
+  });
+  override(lua, "table", {
+    sort: timed(lua.handOver("table", "sort")),
+    concat: timed(lua.handOver("table", "concat")),
   });
   override(lua, "math", randomFunctions());
   override(lua, undefined, { tonumber: toNumber(lua.builtin(undefined, "tonumber")) });
@@ -143,9 +158,9 @@ export function createSandbox(redis: Members, loader: Members): Sandbox {
   lua.pushLibrary(redis);
   lua.pushLibrary(loader);
   pushCjson(lua);
-  for (const library of [cmsgpack, struct, bit]) lua.pushLibrary(library);
+  for (const library of [cmsgpack, struct, bit, os]) lua.pushLibrary(library);
   lua.pushFunction(compile);
-  if (!compiled || !lua.protectedCall(7, 4)) throw new Error(`the Lua sandbox did not start: ${lua.text(-1)}`);
+  if (!compiled || !lua.protectedCall(8, 4)) throw new Error(`the Lua sandbox did not start: ${lua.text(-1)}`);
   const [setLoading, locate, globals] = [lua.keep(), lua.keep(), lua.keep()];
   // Everything compiled from now on gets the read-only globals.
   lua.c.lua_replace(lua.state, GLOBALS);

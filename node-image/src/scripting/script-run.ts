@@ -18,7 +18,7 @@ export class ScriptRun {
   private readonly flags: ScriptFlags;
   private readonly readOnly: boolean;
   private readonly outOfMemory: boolean;
-  private wrote = false;
+  wrote = false;
   private slot: number;
 
   constructor(node: ScriptingHost, caller: ClientCall, inner: ClientCall, flags: ScriptFlags) {
@@ -38,6 +38,7 @@ export class ScriptRun {
     this.outOfMemory = !flags && node.memory.refusing;
     this.slot = caller.slot;
     inner.reply.protocol = 2;
+    inner.client.database = client.database;
     inner.client.asking = client.asking;
     inner.client.readsFromReplica = client.readsFromReplica;
   }

@@ -19,6 +19,8 @@ function serverFields({ config: { values, file }, lifecycle }: Server): Fields {
   const { seconds, microseconds } = preciseTime();
   return {
     redis_version: REDIS_VERSION,
+    redis_git_sha1: "00000000",
+    redis_git_dirty: 0,
     server_name: "slotkeeper",
     slotkeeper_version: slotkeeperVersion(),
     node_version: process.versions.node,
@@ -35,14 +37,16 @@ function serverFields({ config: { values, file }, lifecycle }: Server): Fields {
     uptime_in_days: Math.floor(process.uptime() / 86_400),
     hz: 10,
     configured_hz: values.hz,
+    lru_clock: seconds & 0xffffff,
     executable: toByteString(process.execPath),
     config_file: toByteString(file ?? ""),
     io_threads_active: 0,
+    ...(values["availability-zone"] && { availability_zone: values["availability-zone"] }),
     ...(lifecycle.stopping ? { shutdown_in_progress: 1 } : {}),
   };
 }
 
-function clientFields({ clients, config, tracking, pause }: Server): Fields {
+function clientFields({ clients, config, tracking, pause, watches, blocking }: Server): Fields {
   const connected = [...clients.byId.values()].filter(({ kind }) => kind !== "replica");
   const largest = (size: (client: Client) => number): number =>
     connected.reduce((max, one) => Math.max(max, size(one)), 0);
@@ -53,6 +57,10 @@ function clientFields({ clients, config, tracking, pause }: Server): Fields {
     client_recent_max_output_buffer: largest(({ output }) => output.backlog),
     blocked_clients: connected.filter((client) => client.suspension || pause.isHolding(client)).length,
     tracking_clients: tracking.clientCount,
+    pubsub_clients: connected.filter(({ subscriptions }) => subscriptions > 0).length,
+    watching_clients: watches.clientCount,
+    total_watched_keys: watches.keyCount,
+    total_blocking_keys: blocking.keyCount,
   };
 }
 
@@ -94,6 +102,7 @@ function memoryFields({
     mem_cluster_links: cluster.linkMemory,
     mem_aof_buffer: persistence.memory,
     mem_allocator: "slotkeeper",
+    lazyfree_pending_objects: 0,
   };
 }
 
@@ -111,6 +120,9 @@ function statsFields({ stats, diagnostics, pubsub, tracking, access, replication
     rejected_connections: stats.rejectedConnections,
     ...replication.stats(),
     expired_keys: stats.expiredKeys,
+    expired_subkeys: stats.expiredFields,
+    expired_fields: stats.expiredFields,
+    evicted_scripts: stats.evictedScripts,
     evicted_keys: stats.evictedKeys,
     evicted_clients: stats.evictedClients,
     keyspace_hits: stats.keyspaceHits,
@@ -128,6 +140,8 @@ function statsFields({ stats, diagnostics, pubsub, tracking, access, replication
     acl_access_denied_cmd: denied.command,
     acl_access_denied_key: denied.key,
     acl_access_denied_channel: denied.channel,
+    acl_access_denied_db: denied.database,
+    acl_access_denied_tls_cert: denied["tls-cert"],
   };
 }
 
@@ -189,6 +203,7 @@ const SECTIONS: Readonly<Record<string, (server: Server) => Fields>> = {
   Stats: statsFields,
   Replication: ({ replication }) => replication.info(),
   CPU: cpuFields,
+  Hotkeys: ({ diagnostics: { hotKeys } }) => ({ "hotkeys-tracking-active": Number(hotKeys?.active ?? false) }),
   Modules: () => ({}),
   Commandstats: commandFields,
   Errorstats: errorFields,

@@ -2,6 +2,9 @@
 export class Hasher {
   private readonly key = crypto.getRandomValues(new Int32Array(2));
 
+  /** Tells one order of keys from another, and gives away nothing that chooses it. */
+  readonly fingerprint = crypto.getRandomValues(new Uint32Array(1))[0]!.toString(36);
+
   hash(bytes: Uint8Array, start: number, end: number): number {
     let v0 = this.key[0]!;
     let v1 = this.key[1]!;

@@ -1,6 +1,9 @@
+import { type Dialect, Version } from "../../../node-image/src/protocol/rdb/format.ts";
+import { inDialect } from "../../../node-image/src/protocol/rdb/restorable.ts";
 import { reasonOf } from "../../../node-image/src/protocol/thrown.ts";
 import { countKeys, DATABASES_DIRECTIVE, inDatabase } from "../topology/databases.ts";
 import { formatEndpoint, listOf, textOf, type Command } from "../topology/link.ts";
+import { canHold, describeSoftware, softwareOf } from "../topology/software.ts";
 import type { ClusterAccess } from "./access.ts";
 import { Connections } from "./connections.ts";
 import { BadBackupError } from "./errors.ts";
@@ -37,8 +40,9 @@ export async function restoreBackup(request: RestoreRequest): Promise<RestoreRes
     const targets = await findTargets(connections, request);
     await Promise.all(targets.map((target) => checkValuesFit(connections, target, backup)));
     await Promise.all(targets.map((target) => checkDatabasesFit(connections, target, backup)));
+    const dialects = await Promise.all(targets.map((target) => dialectFor(connections, target, backup)));
     const evictedBefore = await countEvictions(connections, targets);
-    const expired = await load(connections, request, backup, targets).catch((error: unknown) => {
+    const expired = await load(connections, request, backup, targets, dialects).catch((error: unknown) => {
       throw new Error(`the restore stopped part of the way: ${reasonOf(error)}`);
     });
     await Promise.all(
@@ -91,6 +95,24 @@ async function checkDatabasesFit(
   });
 }
 
+/** The form in which a target takes field deadlines. Throws if it could not hold the backup in any. */
+async function dialectFor(
+  connections: Connections,
+  { primary }: ShardLayout,
+  { version }: VerifiedBackup,
+): Promise<Dialect> {
+  if (version <= Version.portable) return "redis";
+  const software = softwareOf(await connections.info(primary, "server"));
+  if (canHold(software, version)) return software.engine === "valkey" ? "valkey" : "redis";
+  const what =
+    version === Version.fieldDeadlines
+      ? "hash fields that expire"
+      : "streams with producers' tokens or released entries";
+  throw new BadBackupError(
+    `the backup has ${what}, which ${describeSoftware(software)} at ${formatEndpoint(primary)} cannot hold`,
+  );
+}
+
 async function countEvictions(connections: Connections, targets: ShardLayout[]): Promise<number> {
   const stats = await Promise.all(targets.map(({ primary }) => connections.info(primary, "stats")));
   return sum(stats.map((fields) => fields.get("evicted_keys")));
@@ -102,6 +124,7 @@ async function load(
   { storage, name, signal, onProgress }: RestoreRequest,
   { manifest, libraries }: VerifiedBackup,
   targets: ShardLayout[],
+  dialects: Dialect[],
 ): Promise<number> {
   const owners = ownersBySlot(targets);
   const total = totalBytes(manifest);
@@ -114,6 +137,7 @@ async function load(
       const now = Date.now();
       const alive = keys.filter(({ deadline }) => deadline < 0 || deadline > now);
       expired += keys.length - alive.length;
+      for (const key of alive) key.payload = inDialect(key.payload, dialects[owners[key.slot]!]!);
       const batches = Map.groupBy(alive, ({ slot }) => targets[owners[slot]!]!.primary);
       await Promise.all([...batches].map(([primary, batch]) => sendKeys(connections, primary, batch)));
       onProgress?.({ phase: "loading", done: (done += bytes), total });

@@ -1,5 +1,6 @@
 import { connect as connectPlain, type Socket } from "node:net";
 import { connect as connectTls } from "node:tls";
+import { VALKEY_READER } from "../../../node-image/src/protocol/rdb/format.ts";
 import { reasonOf } from "../../../node-image/src/protocol/thrown.ts";
 import { formatEndpoint } from "../topology/link.ts";
 import type { Endpoint } from "../topology/platform.ts";
@@ -33,6 +34,7 @@ export async function* streamSnapshot(
     // Without `capa eof`, stock servers first save the snapshot over their own dump file.
     await ask("REPLCONF", "capa", "eof");
     await ask("REPLCONF", "rdb-only", "1").catch(() => "servers before 6.2 go on to replicate, until we hang up");
+    await ask("REPLCONF", "version", VALKEY_READER).catch(() => "only Valkey asks, before it sends field deadlines");
     const header = await ask("SYNC");
     if (/^\$EOF:.{40}$/.test(header)) yield* reader.bytesUntil(Buffer.from(header.slice("$EOF:".length), "latin1"));
     else if (/^\$\d+$/.test(header)) yield* reader.bytes(Number(header.slice(1)));

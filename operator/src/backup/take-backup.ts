@@ -1,5 +1,8 @@
 import { createHash } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
+import { RdbError } from "../../../node-image/src/protocol/rdb/format.ts";
+import { type RdbHandler, RdbReader } from "../../../node-image/src/protocol/rdb/reader.ts";
+import { formatEndpoint } from "../topology/link.ts";
 import type { ClusterAccess } from "./access.ts";
 import { Connections } from "./connections.ts";
 import { BadBackupError } from "./errors.ts";
@@ -14,6 +17,13 @@ import type { BackupStorage } from "./storage.ts";
 const CATCH_UP_MS = 10_000;
 const CATCH_UP_POLL_MS = 20;
 const CLEAN_UP_MS = 30_000;
+
+const IGNORING: RdbHandler = {
+  database() {},
+  library() {},
+  string() {},
+  collection: () => ({ add() {}, finish() {} }),
+};
 
 export interface BackupRequest {
   readonly cluster: ClusterAccess;
@@ -60,11 +70,23 @@ async function copyShard(
   const source = replica ?? shard.primary;
   const hash = createHash("sha256");
   let bytes = 0;
+  const reader = new RdbReader(IGNORING);
   async function* measured() {
     for await (const chunk of streamSnapshot(source, cluster, signal)) {
+      checked(() => reader.push(chunk));
       hash.update(chunk);
       bytes += chunk.length;
       yield chunk;
+    }
+    checked(() => reader.end());
+  }
+  /** A file that no restore could read must not pass for a backup. */
+  function checked(read: () => unknown): void {
+    try {
+      read();
+    } catch (error) {
+      if (!(error instanceof RdbError)) throw error;
+      throw new BadBackupError(`the snapshot of ${formatEndpoint(source)} could not be restored: ${error.message}`);
     }
   }
   const file = `shard-${index}.rdb`;

@@ -1,3 +1,4 @@
+import { versionOfPayload } from "../../../node-image/src/protocol/rdb/payload.ts";
 import { BadBackupError } from "./errors.ts";
 import { forEachShard } from "./in-parallel.ts";
 import { checkBackupName, findBackup, MANIFEST_FILE, totalBytes, type BackupManifest } from "./manifest.ts";
@@ -23,6 +24,8 @@ export interface VerifiedBackup {
   readonly manifest: BackupManifest;
   readonly keys: number;
   readonly largestValueBytes: number;
+  /** The oldest of Redis's RDB versions that holds every key. */
+  readonly version: number;
   /** The highest database that has keys. */
   readonly lastDatabase: number;
   /** The sources of the function libraries, of which every shard usually has the same. */
@@ -40,15 +43,16 @@ export async function verifyBackup({ storage, name, signal, onProgress }: Verify
   }
   const total = totalBytes(manifest);
   const libraries = new Map<string, Buffer>();
-  let [done, keys, largestValueBytes, lastDatabase] = [0, 0, 0, 0];
+  let [done, keys, largestValueBytes, lastDatabase, version] = [0, 0, 0, 0, 0];
   await forEachShard(manifest.shards, signal, async (shard, _, stop) => {
     for await (const stretch of readShardFile(storage, name, shard, stop)) {
       keys += stretch.keys.length;
       for (const { payload } of stretch.keys) largestValueBytes = Math.max(largestValueBytes, payload.length);
+      for (const { payload } of stretch.keys) version = Math.max(version, versionOfPayload(payload));
       for (const { database } of stretch.keys) lastDatabase = Math.max(lastDatabase, database);
       for (const source of stretch.libraries) libraries.set(source.toString("latin1"), source);
       onProgress?.({ phase: "verifying", done: (done += stretch.bytes), total });
     }
   });
-  return { manifest, keys, largestValueBytes, lastDatabase, libraries: [...libraries.values()] };
+  return { manifest, keys, largestValueBytes, lastDatabase, version, libraries: [...libraries.values()] };
 }

@@ -1,15 +1,22 @@
+import { isReadableVersion, Version } from "../../../node-image/src/protocol/rdb/format.ts";
 import type { Engine } from "./platform.ts";
 
 export interface Software {
   engine: Engine;
   version: string;
+  /** Of a node of ours: the oldest of Redis's RDB versions that holds its data. */
+  needs?: number;
+  /** Our first release, which answers as Redis 7.0 and reads no more than Redis 7.2 writes. */
+  isFirstRelease?: true;
 }
 
 export function softwareOf(info: ReadonlyMap<string, string>): Software {
-  for (const engine of ["slotkeeper", "valkey"] as const) {
-    const version = info.get(`${engine}_version`);
-    if (version) return { engine, version };
-  }
+  const [ours, valkey] = [info.get("slotkeeper_version"), info.get("valkey_version")];
+  if (ours && info.get("redis_version")?.startsWith("7.0."))
+    return { engine: "slotkeeper", version: ours, isFirstRelease: true };
+  if (ours)
+    return { engine: "slotkeeper", version: ours, needs: Number(info.get("rdb_version_needed") ?? Version.portable) };
+  if (valkey) return { engine: "valkey", version: valkey };
   return { engine: "redis", version: info.get("redis_version") ?? "0" };
 }
 
@@ -38,7 +45,7 @@ const REDIS_RDB = [
 function rdbWritten(software: Software): number {
   switch (software.engine) {
     case "slotkeeper":
-      return 10;
+      return software.needs ?? Version.portable;
     case "valkey":
       return isAtLeast(software, 9) ? 80 : COMMON_RDB;
     case "redis":
@@ -46,9 +53,16 @@ function rdbWritten(software: Software): number {
   }
 }
 
+/** Whether it takes data that needs this version, given that field deadlines reach it in its own dialect. */
+export function canHold(reader: Software, version: number): boolean {
+  if (reader.engine === "slotkeeper") return reader.isFirstRelease ? version <= COMMON_RDB : isReadableVersion(version);
+  if (reader.engine === "valkey") return version <= (isAtLeast(reader, 9) ? Version.fieldDeadlines : COMMON_RDB);
+  return version <= rdbWritten(reader);
+}
+
 export function canRead(reader: Software, writer: Software): boolean {
   const written = rdbWritten(writer);
-  if (reader.engine === "slotkeeper") return written <= COMMON_RDB;
+  if (reader.engine === "slotkeeper" || writer.engine === "slotkeeper") return canHold(reader, written);
   return written <= rdbWritten(reader) && (written <= COMMON_RDB || reader.engine === writer.engine);
 }
 

@@ -105,8 +105,8 @@ describe("a replica", () => {
   });
 
   test.each([
-    ["an unknown command", [["HPEXPIREAT", "private", 1, "FIELDS", 1, "f"]]],
-    ["another database", [["SELECT", 1]]],
+    ["an unknown command", [["ARSET", "private", 1, "f"]]],
+    ["a database that it lacks", [["SELECT", 16]]],
     ["an error inside a transaction", [["MULTI"], ["LPUSH", "fresh", "private"], ["EXEC"]]],
   ])("says so when it meets %s, applies no more, and asks for a full copy", async (_, commands) => {
     const { replica, nextSync } = await replicaOfScript();

@@ -65,7 +65,7 @@ test("a script has its caller's permissions, whatever keys it declares", async (
   const app = await loggedIn(node, "app", "p");
   const write = (key) => app.call("EVAL", "return redis.call('SET', ARGV[1], 'v')", 0, key);
   expect(await write("app:1")).toBe("OK");
-  await expect(write("other")).rejects.toThrow("can't access at least one of the keys");
+  await expect(write("other")).rejects.toThrow("No permissions to access a key");
   expect(await node.call("KEYS", "*")).toEqual(["app:1"]);
   expect((await node.call("ACL", "LOG"))[0]).toEqual(expect.arrayContaining(["lua", "other", "app"]));
 });

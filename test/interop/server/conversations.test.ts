@@ -1,6 +1,7 @@
 import { afterEach, expect, test } from "@jest/globals";
 import { splitArguments } from "../../../node-image/src/protocol/text.ts";
 import { startStandalone, stopNodes } from "../../support/node.ts";
+import { REDIS_8 } from "../../support/stock.ts";
 import { describeWith } from "../../support/tools.ts";
 import { conversations } from "./conversations.ts";
 
@@ -45,9 +46,9 @@ async function transcript(server, protocol, conversation) {
 }
 
 for (const protocol of [2, 3]) {
-  describeWith(["redis-server"], `the same bytes as Redis in RESP${protocol}`, () => {
+  describeWith([REDIS_8.server], `the same bytes as Redis in RESP${protocol}`, () => {
     test.each(Object.keys(conversations))("%s", async (title) => {
-      const servers = ["slotkeeper", "redis-server"];
+      const servers = ["slotkeeper", REDIS_8.server];
       const [ours, stock] = await Promise.all(
         servers.map((server) => transcript(server, protocol, conversations[title])),
       );

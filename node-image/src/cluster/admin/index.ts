@@ -1,4 +1,5 @@
 import { formatFields } from "../../protocol/info-fields.ts";
+import { shardIdOf } from "../roles.ts";
 import type { State } from "../state.ts";
 import { bump, failover, forgetNode, meet, replicate, reset, setConfigEpoch } from "./nodes.ts";
 import { type Caller, OK, refuse, type Reply } from "./reply.ts";
@@ -22,6 +23,7 @@ const SUBCOMMANDS = new Map<string, Subcommand>(
     info: (state) => ({ verbatim: formatFields(infoFields(state)) }),
     meet,
     myid: (state) => state.myself.id,
+    myshardid: shardIdOf,
     nodes,
     replicas,
     replicate,

@@ -31,8 +31,10 @@ export function forgetNode(state: State, [id = ""]: readonly string[]): Reply {
   return OK;
 }
 
-export function replicate(state: State, [id]: readonly string[]): Reply {
+export function replicate(state: State, [id, ...rest]: readonly string[]): Reply {
   const { myself } = state;
+  if (/^no one$/i.test([id, ...rest].join(" "))) return leaveShard(state);
+  if (rest.length > 0) refuse("wrong number of arguments for 'cluster|replicate' command");
   const primary = knownNode(state, id);
   if (primary === myself) refuse("Can't replicate myself");
   if (!primary.isPrimary) refuse("I can only replicate a master, not a replica.");
@@ -40,6 +42,17 @@ export function replicate(state: State, [id]: readonly string[]): Reply {
     refuse("To set a master the node must be empty and without assigned slots.");
   }
   follow(state, primary, { newShard: true }, "told so by CLUSTER REPLICATE");
+  return OK;
+}
+
+/** A replica becomes an empty primary without slots. */
+function leaveShard(state: State): Reply {
+  if (state.myself.isPrimary) return OK;
+  becomePrimary(state);
+  state.actions.push({ kind: "drop-all-keys" });
+  state.predecessor = state.founderId = undefined;
+  state.marks.clear();
+  state.imports.clear();
   return OK;
 }
 
@@ -69,7 +82,7 @@ export function reset(state: State, [option]: readonly string[]): Reply {
   } else if (state.data.keyCount() > 0) refuse("CLUSTER RESET can't be called with master nodes containing keys");
   state.marks.clear();
   state.imports.clear();
-  state.manualFailover = undefined;
+  state.manualFailover = state.founderId = undefined;
   state.slots.transfer(myself, undefined);
   for (const peer of state.peers) removePeer(state, peer);
   if (mode === "hard") takeNewIdentity(state);

@@ -1,5 +1,8 @@
 import type { AdminFamily, Handler, Parts } from "../parts.ts";
-import { clusterCommand, memberOf } from "./cluster.ts";
+import { clusterScanCommand } from "./cluster-scan.ts";
+import { clusterCommand } from "./cluster.ts";
+import { memberOf } from "./member.ts";
+import { trimSlotsCommand } from "./slot-keys.ts";
 
 function connectionSwitch(
   name: string,
@@ -9,7 +12,7 @@ function connectionSwitch(
   on: boolean,
 ) {
   const run: Handler<Pick<Parts, "cluster">> = (call, node) => {
-    memberOf(node);
+    if (field === "asking" || !call.client.followsRedirects) memberOf(node);
     call.client[field] = on;
     call.reply.ok();
   };
@@ -21,6 +24,8 @@ export const clusterFamilies: readonly AdminFamily[] = [
     group: "cluster",
     commands: [
       clusterCommand,
+      clusterScanCommand,
+      trimSlotsCommand,
       connectionSwitch("asking", "fast", "Lets the next command use a slot that is being imported.", "asking", true),
       connectionSwitch(
         "readonly",

@@ -255,7 +255,7 @@ const blmpop = (call: Call): void => countedPop(call, popSeveral, true);
 const { command } = declare("list");
 const POPS = "RW access delete";
 const MOVES = [keyAt(1, POPS), keyAt(2, "RW insert")];
-const WAITS = "write noscript blocking";
+const WAITS = "write blocking";
 
 export const listCommands: CommandFamily = {
   group: "list",

@@ -155,7 +155,7 @@ export const setCommands: CommandFamily = {
     unordered("sunion", -2, READ, SOURCES, replying(unionOf), "Returns the members that any set has"),
     unordered("sdiff", -2, READ, SOURCES, replying(difference), "Returns the members that only the first set has"),
     command("sintercard", -3, READ, [countedKeys(1, "RO access")], sintercard, "Counts the members that all sets have"),
-    command("sinterstore", -3, GROW, stores("RW update"), storing(intersection), "Stores the result of SINTER"),
+    command("sinterstore", -3, GROW, stores("OW update"), storing(intersection), "Stores the result of SINTER"),
     command("sunionstore", -3, GROW, stores("OW update"), storing(unionOf), "Stores the result of SUNION"),
     command("sdiffstore", -3, GROW, stores("OW update"), storing(difference), "Stores the result of SDIFF"),
   ],

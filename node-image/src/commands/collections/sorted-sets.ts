@@ -180,7 +180,7 @@ const bzmpop = (call: Call): void => countedPop(call, popSeveral, true);
 
 const { command, random } = declare("sortedset");
 const POPS = "RW access delete";
-const WAITS = "write noscript blocking fast";
+const WAITS = "write blocking fast";
 
 export const sortedSetCommands: CommandFamily = {
   group: "sorted-set",

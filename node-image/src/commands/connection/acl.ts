@@ -8,7 +8,18 @@ import { fail, wrongArity } from "../../engine/errors.ts";
 import { Frame } from "../../protocol/frame.ts";
 import { reasonOf } from "../../protocol/thrown.ts";
 import type { AdminSpec, Handler, Parts } from "../parts.ts";
-import { acknowledging, ADMIN, answering, ANYTIME, failSubcommand, NULL, setOf, type Value } from "./replies.ts";
+import {
+  acknowledging,
+  ADMIN,
+  answering,
+  ANYTIME,
+  failSubcommand,
+  NULL,
+  ON_ALL_NODES,
+  setOf,
+  type Value,
+} from "./replies.ts";
+import { describeDenial } from "../../engine/acl/access.ts";
 
 type Needs = Pick<Parts, "access" | "commands" | "config">;
 
@@ -70,7 +81,7 @@ function denials(call: ClientCall, node: Needs): Value {
     return (reply) => reply.ok();
   }
   const shown = log.entries.slice(0, call.count === 3 ? Math.max(0, call.integer(2)) : 10);
-  return shown.map(({ count, reason, context, object, username, time, clientInfo }): Value => ({
+  return shown.map(({ count, reason, context, object, username, time, clientInfo, id, firstTime }): Value => ({
     count,
     reason,
     context,
@@ -78,6 +89,9 @@ function denials(call: ClientCall, node: Needs): Value {
     username,
     "age-seconds": (reply) => reply.double((Date.now() - time) / 1000),
     "client-info": clientInfo,
+    "entry-id": id,
+    "timestamp-created": firstTime,
+    "timestamp-last-updated": time,
   }));
 }
 
@@ -89,8 +103,7 @@ function dryRun(call: ClientCall, node: Needs): void {
   if (!command.accepts(frame.count)) fail(wrongArity(command.name));
   const denial = command.flags & Flag.no_auth ? undefined : user.check(requestOf(frame, command));
   if (!denial) return call.reply.ok();
-  const verb = denial.reason === "command" ? "run" : "access";
-  call.reply.text(`This user has no permissions to ${verb} the '${denial.object}' ${denial.reason}`);
+  call.reply.text(describeDenial(denial, user.name, true));
 }
 
 function usingFile(action: "loadFile" | "saveFile"): Handler<Needs> {
@@ -110,6 +123,7 @@ export const aclCommand: AdminSpec<Needs> = {
   subcommands: [
     {
       name: "setuser",
+      tips: ON_ALL_NODES,
       arity: -3,
       flags: ADMIN,
       summary: "Creates or changes a user by rules.",
@@ -118,6 +132,7 @@ export const aclCommand: AdminSpec<Needs> = {
     { name: "getuser", arity: 3, flags: ADMIN, summary: "Describes a user.", run: answering(getUser) },
     {
       name: "deluser",
+      tips: ON_ALL_NODES,
       arity: -3,
       flags: ADMIN,
       summary: "Removes users and closes their connections.",
@@ -179,6 +194,13 @@ export const aclCommand: AdminSpec<Needs> = {
       summary: "Replaces the users by those of the ACL file.",
       run: usingFile("loadFile"),
     },
-    { name: "save", arity: 2, flags: ADMIN, summary: "Writes the users to the ACL file.", run: usingFile("saveFile") },
+    {
+      name: "save",
+      tips: ON_ALL_NODES,
+      arity: 2,
+      flags: ADMIN,
+      summary: "Writes the users to the ACL file.",
+      run: usingFile("saveFile"),
+    },
   ],
 };

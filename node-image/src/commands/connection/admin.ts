@@ -6,9 +6,9 @@ import { REDIS_VERSION, slotkeeperVersion } from "../../runtime/identity.ts";
 import type { AdminSpec, Parts } from "../parts.ts";
 import { ADMIN, answering } from "./replies.ts";
 
-type Needs = Pick<Parts, "diagnostics" | "info" | "lifecycle" | "log">;
+type Needs = Pick<Parts, "busy" | "diagnostics" | "info" | "lifecycle" | "log">;
 
-const SHUTDOWN_FLAGS = ["save", "nosave", "now", "force"] as const;
+const SHUTDOWN_FLAGS = ["save", "nosave", "now", "force", "safe", "failover"] as const;
 
 function time({ reply }: ClientCall): void {
   const { seconds, microseconds } = preciseTime();
@@ -35,6 +35,9 @@ function shutdown(call: ClientCall, node: Needs): void {
   }
   const flags = words.map((word) => SHUTDOWN_FLAGS.find((flag) => flag === word) ?? fail(SYNTAX_ERROR));
   if (flags.includes("save") && flags.includes("nosave")) fail(SYNTAX_ERROR);
+  if (node.busy.client && !flags.includes("nosave")) fail(node.busy.refusal);
+  // The script's writes have reached neither the files nor the replicas, so it stays all or nothing.
+  if (node.busy.client) flags.push("now", "force");
   log.info({ client: call.client.address, flags }, "Shutting down");
   const suspension = new Suspension(call);
   void lifecycle

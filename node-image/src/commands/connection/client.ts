@@ -3,76 +3,26 @@ import { describeClient } from "../../engine/client-description.ts";
 import type { Client } from "../../engine/client.ts";
 import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
 import { helpFor } from "../../engine/table.ts";
-import type { AdminSpec, Parts } from "../parts.ts";
+import type { AdminSpec } from "../parts.ts";
 import { trackingSubcommands } from "./client-tracking.ts";
-import { acknowledging, ADMIN, answering, ANYTIME, failSubcommand, NULL } from "./replies.ts";
+import { acknowledging, ADMIN, answering, ANYTIME, failSubcommand, NULL, ON_ALL_NODES } from "./replies.ts";
 import { clientName } from "./session.ts";
-
-type Needs = Pick<Parts, "access" | "clients" | "pause" | "pubsub" | "tracking">;
-
-type Filter = (client: Client) => boolean;
+import { filteredClients, type FilterNeeds as Needs } from "./client-filters.ts";
 
 const PAUSE_REASON = "CLIENT PAUSE";
-const TYPES = new Map<string, Filter>([
-  ["NORMAL", ({ kind, subscriptions }) => kind === "normal" && subscriptions === 0],
-  ["PUBSUB", ({ kind, subscriptions }) => kind === "normal" && subscriptions > 0],
-  ["MASTER", ({ kind }) => kind === "primary"],
-  ["REPLICA", ({ kind }) => kind === "replica"],
-  ["SLAVE", ({ kind }) => kind === "replica"],
-]);
-
-function typeFilter(call: ClientCall, index: number): Filter {
-  return TYPES.get(call.keyword(index)) ?? fail(`ERR Unknown client type '${call.text(index)}'`);
-}
-
-function listed(call: ClientCall, node: Needs): Client[] {
-  const { byId } = node.clients;
-  if (call.count === 2) return [...byId.values()];
-  if (call.count === 4 && call.is(2, "TYPE")) return [...byId.values()].filter(typeFilter(call, 3));
-  if (call.count === 3 || !call.is(2, "ID")) fail(SYNTAX_ERROR);
-  return call.texts(3).flatMap((_, offset) => byId.get(call.integer(3 + offset, "ERR Invalid client ID")) ?? []);
-}
 
 function describeAll({ reply }: ClientCall, node: Needs, clients: readonly Client[]): void {
   reply.verbatim(clients.map((client) => `${describeClient(client, node)}\n`).join(""));
 }
 
-function killFilter(call: ClientCall, node: Needs, index: number): Filter {
-  const value = call.text(index + 1);
-  switch (call.keyword(index)) {
-    case "ID": {
-      const id = call.integerBetween(index + 1, 1, Infinity, "ERR client-id should be greater than 0");
-      return (client) => client.id === id;
-    }
-    case "TYPE":
-      return typeFilter(call, index + 1);
-    case "ADDR":
-      return ({ address }) => address === value;
-    case "LADDR":
-      return ({ localAddress }) => localAddress === value;
-    case "USER": {
-      const user = node.access.users.get(value) ?? fail(`ERR No such user '${value}'`);
-      return ({ access }) => access.user === user;
-    }
-    case "SKIPME":
-      if (call.is(index + 1, "NO")) return () => true;
-      return call.is(index + 1, "YES") ? (client) => client !== call.client : fail(SYNTAX_ERROR);
-    default:
-      return fail(SYNTAX_ERROR);
-  }
-}
-
 function kill(call: ClientCall, node: Needs): void {
-  const clients = [...node.clients.byId.values()];
   if (call.count === 3) {
-    (clients.find(({ address }) => address === call.text(2)) ?? fail("ERR No such client")).kill();
+    (
+      [...node.clients.byId.values()].find(({ address }) => address === call.text(2)) ?? fail("ERR No such client")
+    ).kill();
     return call.reply.ok();
   }
-  const filters = new Map<string, Filter>([["SKIPME", (client) => client !== call.client]]);
-  for (let at = 2; at < call.count; at += 2) {
-    filters.set(call.keyword(at), at + 1 < call.count ? killFilter(call, node, at) : fail(SYNTAX_ERROR));
-  }
-  const victims = clients.filter((client) => [...filters.values()].every((matches) => matches(client)));
+  const victims = filteredClients(call, node, true);
   for (const victim of victims) victim.kill();
   call.reply.integer(victims.length);
 }
@@ -108,8 +58,21 @@ function replyMode(call: ClientCall): void {
   else if (client.replyMode !== "off") client.replyMode = "skip";
 }
 
-function noEvict(call: ClientCall): void {
-  call.client.noEvict = call.is(2, "ON") || (call.is(2, "OFF") ? false : fail(SYNTAX_ERROR));
+const isOn = (call: ClientCall): boolean => call.is(2, "ON") || (call.is(2, "OFF") ? false : fail(SYNTAX_ERROR));
+
+function setInfo(call: ClientCall): void {
+  const field = call.is(2, "LIB-NAME")
+    ? "name"
+    : call.is(2, "LIB-VER")
+      ? "version"
+      : fail(`ERR Unrecognized option '${call.text(2)}'`);
+  if (/[^!-~]/.test(call.text(3))) fail(`ERR ${call.text(2)} cannot contain spaces, newlines or special characters.`);
+  call.client.library[field] = call.text(3);
+}
+
+function importSource(call: ClientCall): void {
+  if (!call.settings["import-mode"] && !call.is(2, "OFF")) fail("ERR Server is not in import mode");
+  call.client.isImportSource = isOn(call);
 }
 
 const tips = "nondeterministic_output";
@@ -132,6 +95,7 @@ const declared: readonly AdminSpec<Needs>[] = [
     name: "setname",
     arity: 3,
     flags: ANYTIME,
+    tips: ON_ALL_NODES,
     summary: "Names this connection.",
     run: acknowledging((call) => (call.client.name = clientName(call.text(2)))),
   },
@@ -148,14 +112,14 @@ const declared: readonly AdminSpec<Needs>[] = [
     arity: -2,
     flags: ADMIN,
     tips,
-    summary: "Describes all connections, or those of a TYPE or of some IDs.",
-    run: (call, node) => describeAll(call, node, listed(call, node)),
+    summary: "Describes all connections, or those that pass the filters.",
+    run: (call, node) => describeAll(call, node, filteredClients(call, node, false)),
   },
   {
     name: "kill",
     arity: -3,
     flags: ADMIN,
-    summary: "Closes connections by ID, TYPE, ADDR, LADDR, USER and SKIPME.",
+    summary: "Closes connections that pass the filters.",
     run: kill,
   },
   {
@@ -191,7 +155,38 @@ const declared: readonly AdminSpec<Needs>[] = [
     arity: 3,
     flags: ADMIN,
     summary: "Exempts this connection from maxmemory-clients: ON or OFF.",
-    run: acknowledging(noEvict),
+    run: acknowledging((call) => (call.client.noEvict = isOn(call))),
+  },
+  {
+    name: "no-touch",
+    arity: 3,
+    flags: ANYTIME,
+    summary: "Keeps this connection's commands from counting as uses of keys.",
+    run: acknowledging((call) => (call.client.leavesKeysUntouched = isOn(call))),
+  },
+  {
+    name: "setinfo",
+    arity: 4,
+    flags: ANYTIME,
+    tips: ON_ALL_NODES,
+    summary: "Names the library behind this connection.",
+    run: acknowledging(setInfo),
+  },
+  {
+    name: "capa",
+    arity: -3,
+    flags: `${ANYTIME} allow_busy`,
+    summary: "With REDIRECT, has a replica outside a cluster name its primary.",
+    run: acknowledging(
+      (call) => (call.client.followsRedirects ||= call.texts(2).some((word) => /^redirect$/i.test(word))),
+    ),
+  },
+  {
+    name: "import-source",
+    arity: 3,
+    flags: ANYTIME,
+    summary: "Under import-mode, lets this connection see expired keys.",
+    run: acknowledging(importSource),
   },
   ...trackingSubcommands,
 ];

@@ -8,6 +8,8 @@ import { Frame } from "../../protocol/frame.ts";
 import { matchesGlob } from "../../protocol/glob.ts";
 import type { AdminSpec, Parts } from "../parts.ts";
 import { answering, mapOf, NULL, setOf, type Value } from "./replies.ts";
+import { manualOf } from "../manual/index.ts";
+import type { Argument } from "../manual/syntax.ts";
 
 type Needs = Pick<Parts, "commands">;
 
@@ -61,12 +63,32 @@ const info = answering<Needs>((call, node) =>
   chosen(call, node).map((command) => (command ? describe(command) : NULL)),
 );
 
+/** Each key takes the next of the command's key specifications, for as long as there are more. */
+function describeArguments(list: readonly Argument[], nextKeySpec: () => number): Value {
+  return list.map(({ name, type, token, flags, arguments: parts }) => ({
+    name,
+    type,
+    ...(!parts && { display_text: name }),
+    ...(type === "key" && { key_spec_index: nextKeySpec() }),
+    ...(token !== undefined && { token }),
+    ...(flags.length > 0 && { flags: statuses(flags) }),
+    ...(parts && { arguments: describeArguments(parts, nextKeySpec) }),
+  }));
+}
+
 function docs(commands: readonly (Command | undefined)[]): Value {
-  const documentation = ({ spec, group, subcommands }: Command): Value => ({
-    summary: spec.summary ?? "",
-    group,
-    ...(subcommands.size > 0 ? { subcommands: docs([...subcommands.values()]) } : {}),
-  });
+  function documentation(command: Command): Value {
+    const { spec, group, subcommands } = command;
+    const manual = manualOf(command);
+    let keys = 0;
+    const nextKeySpec = (): number => Math.min(keys++, (spec.keys?.length ?? 1) - 1);
+    return {
+      summary: manual.summary,
+      group,
+      ...(manual.arguments.length > 0 && { arguments: describeArguments(manual.arguments, nextKeySpec) }),
+      ...(subcommands.size > 0 && { subcommands: docs([...subcommands.values()]) }),
+    };
+  }
   return mapOf(commands.flatMap((command) => (command ? [[command.name, documentation(command)] as const] : [])));
 }
 
@@ -109,7 +131,7 @@ const subcommands: readonly AdminSpec<Needs>[] = [
     name: "docs",
     arity: -2,
     ...unordered,
-    summary: "Shows the group and summary of some commands, or all.",
+    summary: "Shows the group, summary and arguments of some commands, or all.",
     run: answering((call, node) => docs(chosen(call, node))),
   },
   {
@@ -128,14 +150,14 @@ const subcommands: readonly AdminSpec<Needs>[] = [
   },
   {
     name: "getkeys",
-    arity: -4,
+    arity: -3,
     ...common,
     summary: "Picks the keys out of a whole command.",
     run: answering((call, node) => keysOfExample(call, node).map(({ name }) => name)),
   },
   {
     name: "getkeysandflags",
-    arity: -4,
+    arity: -3,
     ...common,
     summary: "Picks the keys out of a whole command, with what it does to each.",
     run: answering((call, node) => keysOfExample(call, node).map(({ name, flags }) => [name, statuses(flags)])),

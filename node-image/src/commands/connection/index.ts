@@ -5,9 +5,11 @@ import { clientCommand } from "./client.ts";
 import { commandCommand } from "./command.ts";
 import { configCommand } from "./config.ts";
 import { debugCommand } from "./debug.ts";
-import { latencyCommand, slowLogCommand } from "./latency.ts";
+import { latencyCommand } from "./latency.ts";
 import { pubsubCommands } from "./pubsub.ts";
 import { sessionCommands } from "./session.ts";
+import { logCommands } from "./command-log.ts";
+import { hotKeysCommand } from "./hot-keys.ts";
 
 export const connectionFamilies: readonly AdminFamily[] = [
   { group: "connection", commands: [...sessionCommands, clientCommand] },
@@ -20,7 +22,8 @@ export const connectionFamilies: readonly AdminFamily[] = [
       configCommand,
       debugCommand,
       latencyCommand,
-      slowLogCommand,
+      ...logCommands,
+      hotKeysCommand,
     ],
   },
   { group: "pubsub", commands: pubsubCommands },

@@ -2,48 +2,9 @@ import type { ClientCall } from "../../engine/client-call.ts";
 import { drawHistory, summarizeHistory } from "../../engine/diagnostics/latency-monitor.ts";
 import { fail } from "../../engine/errors.ts";
 import type { AdminSpec, Parts } from "../parts.ts";
-import { acknowledging, ADMIN, answering, failSubcommand, mapOf, ON_ALL_NODES, type Value } from "./replies.ts";
+import { ADMIN, answering, mapOf, type Value } from "./replies.ts";
 
 type Needs = Pick<Parts, "commands" | "config" | "diagnostics">;
-
-function slowEntries(call: ClientCall, node: Needs): Value {
-  if (call.count > 3) failSubcommand(call);
-  const count =
-    call.count === 3 ? call.integerBetween(2, -1, Infinity, "ERR count should be greater than or equal to -1") : 10;
-  const entries = node.diagnostics.slowLog.entries.toReversed().slice(0, count < 0 ? undefined : count);
-  return entries.map((one) => [one.id, one.unixSeconds, one.microseconds, one.words, one.address, one.clientName]);
-}
-
-export const slowLogCommand: AdminSpec<Needs> = {
-  name: "slowlog",
-  arity: -2,
-  subcommands: [
-    {
-      name: "get",
-      arity: -2,
-      flags: "admin loading stale",
-      tips: "request_policy:all_nodes nondeterministic_output",
-      summary: "Shows the latest slow commands: 10, or as many as given (-1 for all).",
-      run: answering(slowEntries),
-    },
-    {
-      name: "len",
-      arity: 2,
-      flags: "admin loading stale",
-      tips: "request_policy:all_nodes response_policy:agg_sum nondeterministic_output",
-      summary: "Counts the entries.",
-      run: answering((_, node) => node.diagnostics.slowLog.entries.length),
-    },
-    {
-      name: "reset",
-      arity: 2,
-      flags: "admin loading stale",
-      tips: ON_ALL_NODES,
-      summary: "Forgets the entries.",
-      run: acknowledging((_, node) => (node.diagnostics.slowLog.entries = [])),
-    },
-  ],
-};
 
 function latest(_: ClientCall, node: Needs): Value {
   return [...node.diagnostics.latency.events].map(([event, { samples, worst }]) => {
@@ -106,7 +67,7 @@ export const latencyCommand: AdminSpec<Needs> = {
       name: "reset",
       arity: -2,
       flags: ADMIN,
-      tips: ON_ALL_NODES,
+      tips: "request_policy:all_nodes response_policy:agg_sum",
       summary: "Forgets the spikes of some events, or all.",
       run: answering(forget),
     },

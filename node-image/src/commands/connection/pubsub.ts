@@ -5,20 +5,25 @@ import { PREFIX, type SubscriptionKind } from "../../engine/pubsub/pubsub.ts";
 import { matchesGlob } from "../../protocol/glob.ts";
 import type { AdminSpec, Parts } from "../parts.ts";
 import { answering, failSubcommand } from "./replies.ts";
+import type { RespWriter } from "../../protocol/resp-writer.ts";
 
 type Needs = Pick<Parts, "cluster" | "config" | "pubsub" | "replication">;
 
 const FLAGS = "pubsub loading stale";
 
+/** They are pushes, which CLIENT REPLY does not silence. Within a transaction they are its replies. */
+const confirmations = ({ client, nested }: ClientCall): RespWriter => (nested ? client.reply : client.pushes);
+
 function subscribe(call: ClientCall, node: Needs, kind: SubscriptionKind): void {
   if (call.nested && kind === "shard") fail("ERR SSUBSCRIBE isn't allowed for a DENY BLOCKING client");
-  for (const name of call.texts(1)) node.pubsub.subscribe(call.client, kind, name);
+  for (const name of call.texts(1)) node.pubsub.subscribe(call.client, kind, name, confirmations(call));
 }
 
 function unsubscribe(call: ClientCall, node: Needs, kind: SubscriptionKind): void {
   const { pubsub } = node;
   const names = call.count > 1 ? call.texts(1) : [...pubsub.subscriptions[kind].namesOf(call.client)];
-  for (const name of names.length > 0 ? names : [undefined]) pubsub.unsubscribe(call.client, kind, name);
+  for (const name of names.length > 0 ? names : [undefined])
+    pubsub.unsubscribe(call.client, kind, name, confirmations(call));
 }
 
 function subscriptionCommands(kind: SubscriptionKind): AdminSpec<Needs>[] {
@@ -27,7 +32,13 @@ function subscriptionCommands(kind: SubscriptionKind): AdminSpec<Needs>[] {
     ...(kind === "shard" ? { keys: [keysFrom(1, "not_key")] } : {}),
   };
   return [
-    { name: `${PREFIX[kind]}subscribe`, arity: -2, ...common, run: (call, node) => subscribe(call, node, kind) },
+    {
+      name: `${PREFIX[kind]}subscribe`,
+      arity: -2,
+      ...common,
+      flags: `${common.flags} denyoom`,
+      run: (call, node) => subscribe(call, node, kind),
+    },
     { name: `${PREFIX[kind]}unsubscribe`, arity: -1, ...common, run: (call, node) => unsubscribe(call, node, kind) },
   ];
 }

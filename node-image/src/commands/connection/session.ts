@@ -6,7 +6,7 @@ import type { AdminSpec, Parts } from "../parts.ts";
 import { acknowledging, writeValue } from "./replies.ts";
 import { checkDatabase, numberAt, refuseWithoutDatabases } from "../databases.ts";
 
-type Needs = Pick<Parts, "access" | "config" | "propagation" | "replication">;
+type Needs = Pick<Parts, "access" | "config" | "replication">;
 
 const BEFORE_AUTH = "noscript loading stale fast no_auth allow_busy";
 const HELLO_NEEDS_AUTH =
@@ -60,6 +60,7 @@ function hello(call: ClientCall, node: Needs): void {
     mode: node.config.values["cluster-enabled"] ? "cluster" : "standalone",
     role: node.replication.isReplica ? "replica" : "master",
     modules: [],
+    ...(call.settings["availability-zone"] && { availability_zone: call.settings["availability-zone"] }),
   });
 }
 
@@ -75,11 +76,10 @@ function echo(call: ClientCall): void {
   call.reply.bulk(call.bytes, call.start(1), call.end(1));
 }
 
-function select(call: ClientCall, node: Needs): void {
+function select(call: ClientCall): void {
   const database = numberAt(call, 1);
   if (database !== 0) refuseWithoutDatabases(call, "SELECT");
   call.client.database = checkDatabase(call, database);
-  if (call.client.kind === "primary") node.propagation.streamIsAstray = database !== 0;
 }
 
 function reset({ client, reply }: ClientCall): void {
@@ -89,7 +89,7 @@ function reset({ client, reply }: ClientCall): void {
   client.name = "";
   client.database = 0;
   client.replyMode = "on";
-  client.asking = client.readsFromReplica = client.noEvict = client.leavesKeysUntouched = false;
+  client.asking = client.readsFromReplica = client.noEvict = client.leavesKeysUntouched = client.isImportSource = false;
   reply.protocol = 2;
   reply.status("RESET");
 }

@@ -5,7 +5,7 @@ import { keysFrom } from "../../engine/key-specs.ts";
 import { Transaction } from "../../engine/transaction.ts";
 import type { AdminFamily, Parts } from "../parts.ts";
 
-type Needs = Pick<Parts, "access" | "dispatcher" | "watches">;
+type Needs = Pick<Parts, "access" | "busy" | "dispatcher" | "watches">;
 
 const CONTROL = "noscript loading stale fast allow_busy";
 
@@ -41,18 +41,28 @@ function exec(call: ClientCall, node: Needs): void {
   if (broken) return reply.nullArray();
 
   reply.array(transaction.queued.length);
-  const inner = new ClientCall(client, true);
-  let firstError: string | undefined;
-  for (const { command, frame } of transaction.queued) {
+  runQueued(call, node, new ClientCall(client, true), transaction.queued.values());
+}
+
+/** A script among the commands may park the unit, and the rest then follow it. */
+function runQueued(
+  call: ClientCall,
+  node: Needs,
+  inner: ClientCall,
+  queued: Iterator<Transaction["queued"][number]>,
+): void {
+  const { client } = call;
+  for (let next = queued.next(); !next.done; next = queued.next()) {
+    const { command, frame } = next.value;
     inner.load(frame).command = command;
     // Permissions may have changed since the command was queued.
     const denial = client.trusted ? undefined : node.access.check(inner, command, "multi");
     if (denial === undefined) node.dispatcher.execute(inner, command);
     else inner.replyError(denial);
-    firstError ??= inner.error;
+    if (node.busy.client === client) return node.busy.later(() => runQueued(call, node, inner, queued));
+    // A replica has to know that it no longer matches its primary.
+    if (client.trusted) call.error ??= inner.error;
   }
-  // A replica has to know that it no longer matches its primary.
-  if (client.trusted) call.error = firstError;
 }
 
 export const transactionCommands: AdminFamily<Needs> = {

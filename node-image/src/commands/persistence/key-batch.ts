@@ -1,11 +1,15 @@
 import type { Call } from "../../engine/call.ts";
 import { RespWriter } from "../../protocol/resp-writer.ts";
 import type { Entry } from "../../store/entry.ts";
-import { NEVER } from "../../store/record.ts";
+import { NEVER, ValueType } from "../../store/record.ts";
 import type { Parts } from "../parts.ts";
 import { writePayload } from "./dump.ts";
+import type { Dialect } from "../../protocol/rdb/format.ts";
+import type { Database } from "../../store/database.ts";
 
 type Needs = Pick<Parts, "config" | "keyspace" | "propagation">;
+
+const UNREADABLE = "-ERR DUMP payload version or checksum are wrong";
 
 /** The keys that one MIGRATE sends, with a RESTORE for each. */
 export class KeyBatch {
@@ -16,9 +20,13 @@ export class KeyBatch {
   private readonly nameEnds: number[] = [];
   private readonly verb: string;
   private readonly replace: boolean;
+  private readonly dialect: Dialect;
+  private readonly data: Database;
   private readonly node: Needs;
 
-  constructor(node: Needs, replace: boolean) {
+  constructor(node: Needs, replace: boolean, dialect = node.config.values["rdb-dialect"], data = node.keyspace.data) {
+    this.dialect = dialect;
+    this.data = data;
     this.node = node;
     this.replace = replace;
     this.verb = node.config.values["cluster-enabled"] ? "RESTORE-ASKING" : "RESTORE";
@@ -35,8 +43,24 @@ export class KeyBatch {
     const ttl = entry.deadline === NEVER ? 0 : Math.max(1, entry.deadline - this.node.keyspace.now);
     if (Number.isSafeInteger(ttl)) out.integerText(ttl);
     else out.text(String(BigInt(ttl)));
-    writePayload(entry, out, this.node.config.values["rdb-dialect"]);
+    writePayload(entry, out, this.dialect);
     if (this.replace) out.text("REPLACE");
+  }
+
+  /**
+   * Redis and Valkey each refuse the other's form of field deadlines. Gives the hashes that were refused, which cannot
+   * have changed meanwhile, in the other form, and their positions here.
+   */
+  refusedHashes(replies: readonly string[]): { batch: KeyBatch; positions: number[] } {
+    const batch = new KeyBatch(this.node, this.replace, this.dialect === "redis" ? "valkey" : "redis", this.data);
+    const positions: number[] = [];
+    for (const [position, name] of replies.includes(UNREADABLE) ? [...this.keys.keys()].entries() : []) {
+      const entry = this.node.keyspace.find(Buffer.from(name, "latin1"), 0, name.length, -1, this.data);
+      if (replies[position] !== UNREADABLE || entry.type !== ValueType.hash) continue;
+      batch.add(entry);
+      positions.push(position);
+    }
+    return { batch, positions };
   }
 
   /** Deletes the keys that the target has taken. Replicas get one DEL for each slot, as stock ones expect. */

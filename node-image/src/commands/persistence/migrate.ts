@@ -104,11 +104,23 @@ function gatherFromSlots({ keyspace }: ClientCall, slots: readonly number[], bat
     if (entry.deadline < keyspace.now) keyspace.expire(entry);
     else if (batch.commands.length < BATCH.bytes) batch.add(entry);
   };
-  for (const slot of slots) if (seen < BATCH.keys) keyspace.scanSlot(slot, BATCH.keys - seen, visit);
+  for (const slot of slots) if (seen < BATCH.keys) keyspace.scanSlot(slot, BATCH.keys - seen, visit, [keyspace.data]);
 }
 
 function replyKeysLeft({ keyspace, reply }: ClientCall, slots: readonly number[]): void {
-  reply.integer(slots.reduce((sum, slot) => sum + keyspace.countInSlot(slot), 0));
+  reply.integer(slots.reduce((sum, slot) => sum + keyspace.data.index.counts[slot]!, 0));
+}
+
+async function deliver({ migrationLinks }: Needs, target: MigrationTarget, first: KeyBatch) {
+  const attempt = ({ commands, keys }: KeyBatch) =>
+    migrationLinks.deliver(target, commands.bytes.subarray(0, commands.length), keys.size);
+  const delivery = await attempt(first);
+  const { batch, positions } = first.refusedHashes(delivery.replies);
+  if (positions.length === 0 || delivery.failure !== undefined) return delivery;
+  const retry = await attempt(batch);
+  const replies = [...delivery.replies];
+  for (const [at, reply] of retry.replies.entries()) replies[positions[at]!] = reply;
+  return { ...retry, replies };
 }
 
 async function send(
@@ -118,10 +130,9 @@ async function send(
   batch: KeyBatch,
   options: Options,
 ): Promise<void> {
-  const { migrationLinks, pause } = node;
+  const { pause } = node;
   const { commands, keys } = batch;
-  const bytes = commands.bytes.subarray(0, commands.length);
-  const delivery = await migrationLinks.deliver(target, bytes, keys.size);
+  const delivery = await deliver(node, target, batch);
   while (!pause.mayEndMigration && !options.copy) await sleep(PAUSE_POLL_MS);
   // First, so that the writers who waited go before this client's next MIGRATE.
   pause.unlockKeys(keys);

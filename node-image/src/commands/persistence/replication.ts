@@ -1,7 +1,5 @@
-import { ROLE_CHANGED } from "../../engine/blocking.ts";
 import type { ClientCall } from "../../engine/client-call.ts";
 import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
-import { Suspension } from "../../engine/suspension.ts";
 import { parseInteger } from "../../protocol/numbers.ts";
 import type { Replica } from "../../replication/replica.ts";
 import type { AdminSpec, Parts } from "../parts.ts";
@@ -46,7 +44,8 @@ function replconf(call: ClientCall, node: Needs): void {
   for (let at = 1; at < call.count; at += 2) {
     if (call.is(at, "GETACK")) return link?.acknowledgeSoon();
     if (call.is(at, "ACK")) {
-      return downstream.acknowledged(client, parseInteger(call.bytes, call.start(at + 1), call.end(at + 1)) || 0);
+      const offsetAt = (index: number): number => parseInteger(call.bytes, call.start(index), call.end(index)) || 0;
+      return downstream.acknowledged(client, offsetAt(at + 1), call.is(at + 2, "FACK") ? offsetAt(at + 3) : -1);
     }
     configureReplica(call, at, downstream.of(client));
   }
@@ -66,6 +65,13 @@ function configureReplica(call: ClientCall, at: number, replica: Replica): void 
     case "CAPA":
       if (call.is(at + 1, "EOF")) replica.capabilities.add("eof");
       if (call.is(at + 1, "PSYNC2")) replica.capabilities.add("psync2");
+      return;
+    case "VERSION":
+      replica.dialect = "valkey";
+      return;
+    case "SET-CLUSTER-NODE-ID":
+    case "RDB-NO-COMPRESS":
+    case "RDB-NO-CHECKSUM":
       return;
     case "RDB-ONLY":
       replica.snapshotOnly = call.integerBetween(at + 1, 0, 1) === 1;
@@ -123,27 +129,6 @@ function role({ reply }: ClientCall, node: Needs): void {
   for (const { ip, port, ackedOffset } of online) reply.words([ip, port, ackedOffset]);
 }
 
-function wait(call: ClientCall, node: Needs): void {
-  const { replication } = node;
-  if (replication.isReplica) {
-    fail(
-      "ERR WAIT cannot be used with replica instances. Please also note that since Redis 4.0 if a replica is " +
-        "configured to be writable (which is not the default) writes to replicas are just local and are not propagated.",
-    );
-  }
-  const wanted = call.integer(1);
-  const timeoutMs = call.timeout(2, "milliseconds");
-  const count = (): number => replication.downstream.countAcknowledging(call.client.writeOffset);
-  const answer = ({ reply }: ClientCall): void => reply.integer(count());
-  if (call.nested || count() >= wanted) return answer(call);
-  const stopListening = replication.downstream.onChange(() => {
-    if (replication.isReplica) suspension.interrupt(ROLE_CHANGED);
-    else if (count() >= wanted) suspension.finish(answer);
-  });
-  const suspension = new Suspension(call, { timeoutMs, onTimeout: answer, onEnd: stopListening });
-  replication.requestAcknowledgements();
-}
-
 const SYNC_FLAGS = "admin noscript no_async_loading no_multi";
 const REPLICAOF = { arity: 3, flags: "admin noscript stale no_async_loading", run: replicaOf };
 
@@ -156,12 +141,3 @@ export const replicationCommands: readonly AdminSpec<Needs>[] = [
   { name: "failover", arity: -1, flags: "admin noscript stale", run: failover },
   { name: "role", arity: 1, flags: "noscript loading stale fast", acl: "admin dangerous", run: role },
 ];
-
-export const waitCommand: AdminSpec<Needs> = {
-  name: "wait",
-  arity: 3,
-  flags: "noscript",
-  acl: "connection",
-  tips: "request_policy:all_shards response_policy:agg_min",
-  run: wait,
-};

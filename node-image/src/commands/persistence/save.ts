@@ -21,6 +21,11 @@ function save(call: ClientCall, node: Needs): void {
 
 function backgroundSave(call: ClientCall, node: Needs): void {
   const { rdb } = node.persistence;
+  if (call.count === 2 && call.is(1, "CANCEL")) {
+    if (!rdb.job.running) fail("ERR Background saving is currently not in progress or scheduled");
+    void rdb.job.cancel();
+    return call.reply.status("Background saving cancelled");
+  }
   if (call.count > 2 || (call.count === 2 && !call.is(1, "SCHEDULE"))) fail(SYNTAX_ERROR);
   if (rdb.job.running) fail(ALREADY_SAVING);
   rdb.saveInBackground();

@@ -2,9 +2,9 @@ import type { ClientCall } from "../../engine/client-call.ts";
 import { CommandError, fail } from "../../engine/errors.ts";
 import { parseScript, type ScriptFlags } from "../../scripting/flags.ts";
 import type { AdminSpec, Parts } from "../parts.ts";
-import { checkFlushMode, invocation, kill, readKeyCount } from "./invocation.ts";
+import { checkFlushMode, invocation, killCommand, readKeyCount } from "./invocation.ts";
 
-type Needs = Pick<Parts, "scripting">;
+type Needs = Pick<Parts, "busy" | "scripting">;
 
 const NO_SCRIPT = "NOSCRIPT No matching script. Please use EVAL.";
 const ALL_NODES = "request_policy:all_nodes response_policy:all_succeeded";
@@ -12,7 +12,7 @@ const ALL_NODES = "request_policy:all_nodes response_policy:all_succeeded";
 function evaluate(call: ClientCall, node: Needs): void {
   const { scripts } = node.scripting;
   const keyCount = readKeyCount(call);
-  scripts.run(call, scripts.add(call.text(1)), keyCount);
+  scripts.run(call, scripts.add(call.text(1), false), keyCount);
 }
 
 function evaluateCached(call: ClientCall, node: Needs): void {
@@ -62,7 +62,7 @@ export const evalCommands: AdminSpec<Needs>[] = [
         flags: "noscript stale",
         tips: ALL_NODES,
         summary: "Caches a script and returns its digest.",
-        run: (call, node) => call.reply.text(node.scripting.scripts.add(call.text(2)).name),
+        run: (call, node) => call.reply.text(node.scripting.scripts.add(call.text(2), true).name),
       },
       {
         name: "exists",
@@ -74,7 +74,15 @@ export const evalCommands: AdminSpec<Needs>[] = [
       },
       { name: "flush", arity: -2, flags: "noscript", tips: ALL_NODES, summary: "Empties the cache.", run: flush },
       { name: "debug", arity: 3, flags: "noscript", summary: "Accepts only NO: there is no debugger.", run: debug },
-      kill,
+      killCommand(false),
+      {
+        name: "show",
+        arity: 3,
+        flags: "noscript stale",
+        summary: "Returns the source of a cached script.",
+        run: (call, node) =>
+          call.reply.text(node.scripting.scripts.find(call.text(2))?.source ?? fail("NOSCRIPT No matching script.")),
+      },
     ],
   },
 ];

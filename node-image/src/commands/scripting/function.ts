@@ -8,9 +8,10 @@ import { SCRIPT_FLAGS } from "../../scripting/flags.ts";
 import type { InstallPolicy } from "../../scripting/functions.ts";
 import { type Library, type LibraryFunction, readMetadata } from "../../scripting/library.ts";
 import type { AdminSpec, Parts } from "../parts.ts";
-import { ALL_SHARDS, checkFlushMode, invocation, kill, readKeyCount } from "./invocation.ts";
+import { ALL_SHARDS, checkFlushMode, invocation, killCommand, readKeyCount } from "./invocation.ts";
+import { writeValue } from "../connection/replies.ts";
 
-type Needs = Pick<Parts, "scripting">;
+type Needs = Pick<Parts, "busy" | "scripting">;
 
 function callFunction(call: ClientCall, node: Needs): void {
   const { functions } = node.scripting;
@@ -99,9 +100,17 @@ function list(call: ClientCall, node: Needs): void {
 
 function stats({ reply }: ClientCall, node: Needs): void {
   const { functions } = node.scripting;
+  const { script } = node.busy;
+  if (script && !script.isFunction) fail(node.busy.refusal);
   reply.map(2);
   reply.text("running_script");
-  reply.null();
+  if (!script) reply.null();
+  else
+    writeValue(reply, {
+      name: script.name,
+      command: script.call.texts(),
+      duration_ms: Math.floor(performance.now() - script.startedAt),
+    });
   reply.text("engines");
   reply.map(1);
   reply.text("LUA");
@@ -173,7 +182,7 @@ export const functionCommands: AdminSpec<Needs>[] = [
         summary: "Returns all libraries as one payload.",
         run: ({ reply }, node) => reply.bulk(encodeLibraries(node.scripting.libraries())),
       },
-      kill,
+      killCommand(true),
     ],
   },
 ];

@@ -2,9 +2,13 @@ import type { ClientCall } from "../../engine/client-call.ts";
 import { fail } from "../../engine/errors.ts";
 import { countedKeys } from "../../engine/key-specs.ts";
 import { admissionFlags, type ScriptFlags } from "../../scripting/flags.ts";
-import type { AdminSpec, Handler } from "../parts.ts";
+import type { AdminSpec, Handler, Parts } from "../parts.ts";
 
 export const ALL_SHARDS = "request_policy:all_shards response_policy:all_succeeded";
+
+const UNKILLABLE =
+  "UNKILLABLE Sorry the script already executed write commands against the dataset. You can either wait the script " +
+  "termination or kill the server in a hard way using the SHUTDOWN NOSAVE command.";
 
 export function readKeyCount(call: ClientCall, message?: string): number {
   const count = call.integer(2, message);
@@ -35,12 +39,19 @@ export function checkFlushMode(call: ClientCall, message: string): void {
   if (call.count > 3 || (call.count === 3 && !call.is(2, "SYNC") && !call.is(2, "ASYNC"))) fail(message);
 }
 
-/** No client is heard while a script runs, and one that runs too long is stopped by the node itself. */
-export const kill: AdminSpec = {
-  name: "kill",
-  arity: 2,
-  flags: "noscript allow_busy",
-  tips: "request_policy:all_shards response_policy:one_succeeded",
-  summary: "Has nothing to stop: the node itself stops code that runs too long.",
-  run: () => fail("NOTBUSY No scripts in execution right now."),
-};
+export function killCommand(ofFunctions: boolean): AdminSpec<Pick<Parts, "busy">> {
+  return {
+    name: "kill",
+    arity: 2,
+    flags: "noscript allow_busy",
+    tips: "request_policy:all_shards response_policy:one_succeeded",
+    summary: "Stops the code that is running, unless it has written.",
+    run({ reply }, { busy }) {
+      const script = busy.script ?? fail("NOTBUSY No scripts in execution right now.");
+      if (script.hasWritten) fail(UNKILLABLE);
+      if (script.isFunction !== ofFunctions) fail(busy.refusal);
+      script.kill();
+      reply.ok();
+    },
+  };
+}

@@ -7,6 +7,7 @@ import { persistenceDirectives } from "./persistence.ts";
 import { processDirectives } from "./process.ts";
 import { replicationDirectives } from "./replication.ts";
 import { securityDirectives } from "./security.ts";
+import { unusedDirectives } from "./unused.ts";
 
 const declared = {
   ...networkDirectives,
@@ -17,6 +18,7 @@ const declared = {
   ...clusterDirectives,
   ...replicationDirectives,
   ...persistenceDirectives,
+  ...unusedDirectives,
 };
 
 export type DirectiveName = keyof typeof declared;

@@ -94,6 +94,6 @@ export const networkDirectives = {
   "client-query-buffer-limit": memory(1024 * MB, { min: MB }),
   "proto-max-bulk-len": memory(512 * MB, { min: MB }),
   "socket-mark-id": integer(0, { max: 2 ** 32 - 1, immutable: true, inert: true }),
-  "io-threads": integer(1, { min: 1, max: 128, immutable: true, inert: true }),
+  "io-threads": integer(1, { min: 1, max: 256, immutable: true, inert: true }),
   "io-threads-do-reads": flag(false, { immutable: true, inert: true }),
 };

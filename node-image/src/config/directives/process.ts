@@ -1,6 +1,6 @@
 import { choice, flag, INT_MAX, integer, list, parseChoice, parseInteger, text } from "../directive.ts";
 
-const SHUTDOWN_FLAGS = ["default", "save", "nosave", "now", "force"] as const;
+const SHUTDOWN_FLAGS = ["default", "save", "nosave", "now", "force", "safe", "failover"] as const;
 const SYSLOG_FACILITIES = ["user", ...Array.from({ length: 8 }, (_, index) => `local${index}`)];
 const unused = { immutable: true, inert: true } as const;
 
@@ -18,11 +18,17 @@ function parseScoreAdjustments(words: readonly string[]): number[] {
   return words.map((word) => Number(parseInteger(word)));
 }
 
+function checkOneLine(value: string): void {
+  if (/[^ -~]/.test(value)) throw new Error("argument must be printable ASCII");
+}
+
 export const processDirectives = {
-  loglevel: choice("notice", ["debug", "verbose", "notice", "warning"]),
+  loglevel: choice("notice", ["debug", "verbose", "notice", "warning", "nothing"]),
   logfile: text("", { immutable: true }),
   pidfile: text("", { immutable: true }),
   databases: integer(16, { min: 1, max: INT_MAX, immutable: true }),
+  "availability-zone": text("", { check: checkOneLine }),
+  "import-mode": flag(false),
   "shutdown-timeout": integer(10, { max: INT_MAX }),
   "shutdown-on-sigint": shutdownFlags,
   "shutdown-on-sigterm": shutdownFlags,
@@ -45,8 +51,8 @@ export const processDirectives = {
   "disable-thp": flag(true, unused),
   "oom-score-adj": choice("no", ["no", "yes", "relative", "absolute"], { inert: true }),
   "oom-score-adj-values": list([0, 200, 800], parseScoreAdjustments, { inert: true }),
-  server_cpulist: text("", unused),
-  bio_cpulist: text("", unused),
-  aof_rewrite_cpulist: text("", unused),
-  bgsave_cpulist: text("", unused),
+  server_cpulist: text("", { ...unused, alias: "server-cpulist" }),
+  bio_cpulist: text("", { ...unused, alias: "bio-cpulist" }),
+  aof_rewrite_cpulist: text("", { ...unused, alias: "aof-rewrite-cpulist" }),
+  bgsave_cpulist: text("", { ...unused, alias: "bgsave-cpulist" }),
 };

@@ -17,8 +17,8 @@ const primaryAddress: Directive<{ readonly host: string; readonly port: number }
 
 export const replicationDirectives = {
   replicaof: primaryAddress,
-  masteruser: bytes("", { secret: true }),
-  masterauth: bytes("", { secret: true }),
+  masteruser: bytes("", { secret: true, alias: "primaryuser" }),
+  masterauth: bytes("", { secret: true, alias: "primaryauth" }),
   "repl-backlog-size": memory(1024 * 1024, { min: 1 }),
   "repl-backlog-ttl": integer(3600),
   "repl-timeout": integer(60, { min: 1, max: INT_MAX }),
@@ -27,7 +27,9 @@ export const replicationDirectives = {
   "repl-diskless-sync": flag(true, { inert: true }),
   "repl-diskless-sync-delay": integer(5, { max: INT_MAX, inert: true }),
   "repl-diskless-sync-max-replicas": integer(0, { max: INT_MAX, inert: true }),
-  "repl-diskless-load": choice("disabled", ["disabled", "on-empty-db", "swapdb"], { inert: true }),
+  "repl-diskless-load": choice("disabled", ["disabled", "on-empty-db", "swapdb", "flushdb", "flush-before-load"], {
+    inert: true,
+  }),
   "replica-announce-ip": text("", { alias: "slave-announce-ip" }),
   "replica-announce-port": integer(0, { ...PORT_RANGE, alias: "slave-announce-port" }),
   "replica-announced": flag(true),

@@ -22,6 +22,7 @@ export const securityDirectives = {
   "tls-cluster": flag(false),
   "tls-replication": flag(false),
   "tls-auth-clients": choice("yes", ["no", "yes", "optional"]),
+  "tls-auth-clients-user": choice("off", ["off", "cn", "uri"]),
   "tls-cert-file": text(""),
   "tls-key-file": text(""),
   "tls-key-file-pass": text("", { secret: true }),

@@ -11,9 +11,10 @@ import type { Basics } from "../seams.ts";
 import type { CommandTable } from "../table.ts";
 import { DenialLog, type DenialRecord } from "./denial-log.ts";
 import { catalogOf, isPlainlyAllowed, requestOf } from "./request.ts";
-import type { Catalog } from "./selector.ts";
+import type { Catalog, Denial } from "./selector.ts";
 import { declareUsers, DEFAULT_USER, readAclFile } from "./user-file.ts";
 import { type RuleContext, User } from "./user.ts";
+import { namesInCertificate } from "../../runtime/tls/peer-names.ts";
 
 interface Needs extends Basics, ClientStates {
   readonly commands: CommandTable;
@@ -30,11 +31,12 @@ const DEBUG_CLOSED =
   "connection, otherwise you need to set this option in the configuration file, and then restart the server.";
 const MODULES_CLOSED = "ERR MODULE command not allowed. This server does not load modules.";
 
-const DENIED_IN_SCRIPT = {
-  command: "ERR The user executing the script can't run this command or subcommand",
-  key: "ERR The user executing the script can't access at least one of the keys mentioned in the command arguments",
-  channel: "ERR The user executing the script can't publish to the channel mentioned in the command",
-};
+/** The name of a key or a channel is given only to whoever asks with ACL DRYRUN. */
+export function describeDenial({ reason, object }: Denial, user: string, namesIt: boolean): string {
+  if (reason === "command") return `User ${user} has no permissions to run the '${object}' command`;
+  if (!namesIt) return `No permissions to access ${reason === "database" ? reason : `a ${reason}`}`;
+  return `User ${user} has no permissions to access ${reason === "database" ? `database ${object}` : `the '${object}' ${reason}`}`;
+}
 
 function isLoopback(address: string | undefined): boolean {
   return address === "::1" || /^(::ffff:)?127\./.test(address ?? "");
@@ -102,7 +104,7 @@ export class Access {
 
   #isAllowedWith(call: ClientCall, right: "readsEveryKey" | "hasAllKeys"): boolean {
     const user = (this.#engine.dispatcher.current ?? call.client).access.user;
-    const request = requestOf(call, call.command!);
+    const request = requestOf(call, call.command!, call.client.database);
     return !user || user.selectors.some((selector) => selector[right] && !selector.check(request));
   }
 
@@ -113,6 +115,18 @@ export class Access {
     if (accepted) client.access.logIn(user);
     else this.#record(client, { reason: "auth", context: "toplevel", object: "AUTH", username: name });
     return accepted;
+  }
+
+  /** A client whose verified certificate names an enabled user starts as that user; any other starts as usual. */
+  logInByCertificate(client: Client): void {
+    const names = namesInCertificate(
+      client.socket,
+      this.#engine.config.values["tls-auth-clients-user"] === "uri" ? "uri" : "cn",
+    );
+    const user = names.map((name) => this.users.get(name)).find((found) => found?.flags.includes("on"));
+    if (user) client.access.logIn(user);
+    else if (names[0] !== undefined)
+      this.#record(client, { reason: "tls-cert", context: "toplevel", object: "", username: names[0] });
   }
 
   /** Creates or changes a user. Throws, and changes nothing, when a rule is not valid. */
@@ -212,14 +226,11 @@ export class Access {
     caller: Client,
     user: User,
   ): string | undefined {
-    const denial = user.check(requestOf(call, command));
+    const denial = user.check(requestOf(call, command, call.client.database));
     if (!denial) return undefined;
     const { reason, object } = denial;
     this.#record(caller, { reason, object, context, username: user.name });
-    if (context === "lua") return DENIED_IN_SCRIPT[reason];
-    const what =
-      reason === "command" ? `run the '${object}' command` : `access one of the ${reason}s used as arguments`;
-    return `NOPERM this user has no permissions to ${what}`;
+    return `${context === "lua" ? "ERR ACL failure in script:" : "NOPERM"} ${describeDenial(denial, user.name, false)}`;
   }
 
   #record(client: Client, denial: Omit<DenialRecord, "clientInfo" | "time">): void {

@@ -1,5 +1,5 @@
 export interface DenialRecord {
-  readonly reason: "auth" | "command" | "key" | "channel";
+  readonly reason: "auth" | "command" | "key" | "channel" | "database" | "tls-cert";
   readonly context: "toplevel" | "multi" | "lua";
   readonly object: string;
   readonly username: string;
@@ -7,7 +7,7 @@ export interface DenialRecord {
   readonly time: number;
 }
 
-type Entry = DenialRecord & { readonly count: number };
+type Entry = DenialRecord & { readonly count: number; readonly id: number; readonly firstTime: number };
 
 const GROUPING_MS = 60_000;
 const GROUPING_DEPTH = 10;
@@ -19,7 +19,8 @@ const bounded = (text: string): string => Buffer.from(text.slice(0, MAX_TEXT), "
 /** ACL LOG: the latest denials, newest first, with repeats counted in one entry. */
 export class DenialLog {
   entries: Entry[] = [];
-  readonly totals = { auth: 0, command: 0, key: 0, channel: 0 };
+  private nextId = 0;
+  readonly totals = { auth: 0, command: 0, key: 0, channel: 0, database: 0, "tls-cert": 0 };
 
   add(record: DenialRecord, capacity: number): void {
     this.totals[record.reason]++;
@@ -32,7 +33,12 @@ export class DenialLog {
           (["reason", "context", "object", "username"] as const).every((field) => other[field] === entry[field]),
       );
     const [earlier] = repeated < 0 ? [] : this.entries.splice(repeated, 1);
-    this.entries.unshift({ ...entry, count: (earlier?.count ?? 0) + 1 });
+    this.entries.unshift({
+      ...entry,
+      count: (earlier?.count ?? 0) + 1,
+      id: earlier?.id ?? this.nextId++,
+      firstTime: earlier?.firstTime ?? entry.time,
+    });
     this.entries.splice(capacity);
   }
 }

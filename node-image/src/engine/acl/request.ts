@@ -1,10 +1,11 @@
 import type { Frame } from "../../protocol/frame.ts";
 import { type Command, Flag } from "../command.ts";
 import type { CommandTable } from "../table.ts";
-import { type Catalog, READ, type Request, type Selector, WRITE } from "./selector.ts";
+import { ANY_DATABASE, type Catalog, READ, type Request, type Selector, WRITE } from "./selector.ts";
 
 /** In the order in which ACL CAT and COMMAND list them. */
-export const CATEGORIES = `keyspace read write set sortedset list hash string bitmap hyperloglog geo stream pubsub admin
+export const CATEGORIES =
+  `keyspace read write set sortedset list hash string array bitmap hyperloglog geo stream pubsub admin
   fast slow blocking dangerous connection transaction scripting`.split(/\s+/);
 
 /** Rules use a command's own name, whatever `rename-command` made of it. */
@@ -36,12 +37,23 @@ function channelsOf(frame: Frame, { name, flags }: Command): string[] {
   return /^[ps]?subscribe$/.test(name) ? frame.texts(1) : [];
 }
 
+/** ANY_DATABASE stands for all of them. */
+function databasesOf(frame: Frame, command: Command, selected: number): number[] {
+  const numberAt = (index: number): number => Number(frame.text(index));
+  if (command.name === "select" || command.name === "swapdb") return frame.texts(1).map(Number);
+  if (/^(flushall|trimslots|cluster\|(flushslot|migrat.*|.*slotmigrations))$/.test(command.name)) return [ANY_DATABASE];
+  if (command.name === "move") return [selected, numberAt(2)];
+  if (command.name === "copy")
+    return [selected, ...frame.texts().flatMap((_, at) => (at > 3 && frame.is(at - 1, "DB") ? [numberAt(at)] : []))];
+  return command.flags & (Flag.readonly | Flag.write) || command.name === "watch" ? [selected] : [];
+}
+
 /**
  * Decides the usual case without allocating: an allowed command whose keys lie at fixed places, under plain prefixes.
  * False means only that the full check must decide.
  */
 export function isPlainlyAllowed(selector: Selector, frame: Frame, command: Command): boolean {
-  if (!selector.allowsOutright(command)) return false;
+  if (!selector.allowsOutright(command) || !selector.hasAllDatabases) return false;
   if (command.flags & Flag.pubsub) return selector.hasAllChannels;
   const specs = command.spec.keys;
   if (specs === undefined || selector.hasAllKeys) return true;
@@ -55,12 +67,13 @@ export function isPlainlyAllowed(selector: Selector, frame: Frame, command: Comm
   return true;
 }
 
-export function requestOf(frame: Frame, command: Command): Request {
+export function requestOf(frame: Frame, command: Command, selected = 0): Request {
   const keys = command.routesByChannel ? [] : command.keysOf(frame);
   return {
     command,
     firstArgument: () => (frame.count > 1 ? frame.text(1) : undefined),
     keys: keys.map(({ index, flags }) => ({ name: frame.text(index), needs: needsOf(flags) })),
+    databases: () => databasesOf(frame, command, selected),
     channels: channelsOf(frame, command),
     channelsArePatterns: command.name === "psubscribe",
   };

@@ -16,6 +16,7 @@ export interface Catalog {
 
 export const READ = 1;
 export const WRITE = 2;
+export const ANY_DATABASE = -1;
 
 /** Everything that one command asks for. */
 export interface Request {
@@ -23,12 +24,13 @@ export interface Request {
   readonly firstArgument: () => string | undefined;
   /** `needs` is a mask of READ and WRITE; with neither, any pattern that covers the key will do. */
   readonly keys: readonly { readonly name: string; readonly needs: number }[];
+  readonly databases: () => readonly number[];
   readonly channels: readonly string[];
   readonly channelsArePatterns: boolean;
 }
 
 export interface Denial {
-  readonly reason: "command" | "key" | "channel";
+  readonly reason: "command" | "key" | "channel" | "database";
   readonly object: string;
   /** Of several selectors' denials, the one that got furthest is reported. */
   readonly progress: number;
@@ -67,13 +69,25 @@ export class Selector {
   /** The key patterns that are plain text and a final star, which can be matched in place. */
   #prefixes: readonly { readonly text: Buffer; readonly granted: number }[] | undefined;
   #channels: "all" | Set<string>;
+  /** Valkey's `db=` rule. */
+  #databases: "all" | readonly number[] = "all";
 
   constructor(allChannels: boolean) {
     this.#channels = allChannels ? "all" : new Set();
   }
 
   get unrestricted(): boolean {
-    return this.#allCommands && this.#commandRules.length === 0 && this.#keys === "all" && this.#channels === "all";
+    return (
+      this.#allCommands &&
+      this.#commandRules.length === 0 &&
+      this.#keys === "all" &&
+      this.#channels === "all" &&
+      this.hasAllDatabases
+    );
+  }
+
+  get hasAllDatabases(): boolean {
+    return this.#databases === "all";
   }
 
   get hasAllKeys(): boolean {
@@ -94,6 +108,7 @@ export class Selector {
     copy.#commandRules = this.#commandRules;
     copy.#keys = structuredClone(this.#keys);
     copy.#channels = structuredClone(this.#channels);
+    copy.#databases = this.#databases;
     return copy;
   }
 
@@ -106,6 +121,9 @@ export class Selector {
     else if (word === "resetkeys") this.#keys = new Map();
     else if (word === "allchannels" || word === "&*") this.#channels = "all";
     else if (word === "resetchannels") this.#channels = new Set();
+    else if (word === "alldbs" || word === "resetdbs") this.#databases = word === "alldbs" ? "all" : [];
+    else if (/^db=\d{1,9}(,\d{1,9})*$/.test(word))
+      this.#databases = [...new Set(word.slice(3).split(",").map(Number))].sort((a, b) => a - b);
     else if (word === "allcommands" || word === "+@all") [this.#allCommands, this.#commandRules] = [true, []];
     else if (word === "nocommands" || word === "-@all") [this.#allCommands, this.#commandRules] = [false, []];
     else if (/^[~%]/.test(word)) this.#addKeyPattern(rule);
@@ -116,6 +134,10 @@ export class Selector {
 
   check(request: Request): Denial | undefined {
     const { command, keys, channels, channelsArePatterns } = request;
+    const database =
+      this.#databases === "all" ? undefined : request.databases().find((one) => !this.#allowsDatabase(one));
+    if (database !== undefined)
+      return { reason: "database", object: database < 0 ? command.name : String(database), progress: 0 };
     if (!this.#allowsCommand(request)) return { reason: "command", object: command.name, progress: 0 };
     const key = keys.findIndex(({ name, needs }) => !this.#allowsKey(name, needs));
     if (key >= 0) return { reason: "key", object: keys[key]!.name, progress: 1 + key };
@@ -146,8 +168,8 @@ export class Selector {
     return isPattern ? this.#channels.has(name) : [...this.#channels].some((pattern) => matchesGlob(pattern, name));
   }
 
-  /** The three parts that ACL GETUSER shows. */
-  parts(): { commands: string; keys: string; channels: string } {
+  /** The parts that ACL GETUSER shows. */
+  parts(): { commands: string; keys: string; channels: string; databases?: string } {
     const commands = this.#commandRules.map(
       ({ allows, target, firstArgument }) =>
         `${allows ? "+" : "-"}${target}${firstArgument ? `|${firstArgument}` : ""}`,
@@ -157,13 +179,22 @@ export class Selector {
       commands: [this.#allCommands ? "+@all" : "-@all", ...commands].join(" "),
       keys: this.#keys === "all" ? "~*" : [...this.#keys].map(([glob, mask]) => `${prefixes[mask]}${glob}`).join(" "),
       channels: this.#channels === "all" ? "&*" : [...this.#channels].map((glob) => `&${glob}`).join(" "),
+      ...(this.#databases !== "all" && {
+        databases: this.#databases.length > 0 ? `db=${this.#databases.join()}` : "resetdbs",
+      }),
     };
   }
 
   /** Rules that rebuild this selector. */
   describe(): string {
-    const { commands, keys, channels } = this.parts();
-    return [keys, this.#channels === "all" ? "" : "resetchannels", channels, commands].filter(Boolean).join(" ");
+    const { commands, keys, channels, databases } = this.parts();
+    return [keys, this.#channels === "all" ? "" : "resetchannels", channels, databases, commands]
+      .filter(Boolean)
+      .join(" ");
+  }
+
+  #allowsDatabase(database: number): boolean {
+    return this.#databases === "all" || this.#databases.includes(database);
   }
 
   #allowsCommand({ command, firstArgument }: Request): boolean {

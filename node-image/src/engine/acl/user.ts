@@ -23,13 +23,19 @@ export class RuleError extends Error {
 interface Permissions {
   enabled: boolean;
   passwords: "nopass" | Set<string>;
-  sanitize: "sanitize-payload" | "skip-sanitize-payload" | undefined;
+  sanitize: "sanitize-payload" | "skip-sanitize-payload";
   root: Selector;
   selectors: Selector[];
 }
 
 function noPermissions({ allChannels }: RuleContext): Permissions {
-  return { enabled: false, passwords: new Set(), sanitize: undefined, root: new Selector(allChannels), selectors: [] };
+  return {
+    enabled: false,
+    passwords: new Set(),
+    sanitize: "sanitize-payload",
+    root: new Selector(allChannels),
+    selectors: [],
+  };
 }
 
 /** Joins the words of each parenthesised selector into one rule. */
@@ -71,7 +77,7 @@ function applyRule(permissions: Permissions, rule: string, context: RuleContext)
   else if (word === "nopass") permissions.passwords = "nopass";
   else if (word === "resetpass") permissions.passwords = new Set();
   else if (word === "clearselectors") permissions.selectors = [];
-  else if (word === "reset") Object.assign(permissions, noPermissions(context), { sanitize: "sanitize-payload" });
+  else if (word === "reset") Object.assign(permissions, noPermissions(context));
   else if (/^[<>#!]/.test(word)) applyPasswordRule(permissions, rule);
   else if (word.startsWith("(")) permissions.selectors.push(parseSelector(rule, context));
   else if (word !== "") permissions.root.apply(rule, context.catalog);
@@ -100,7 +106,7 @@ export class User {
 
   get flags(): string[] {
     const { enabled, sanitize } = this.#permissions;
-    return [enabled ? "on" : "off", ...(this.needsNoPassword ? ["nopass"] : []), ...(sanitize ? [sanitize] : [])];
+    return [enabled ? "on" : "off", ...(this.needsNoPassword ? ["nopass"] : []), sanitize];
   }
 
   get passwordHashes(): string[] {

@@ -51,7 +51,7 @@ export class Monitors {
     if (!this.active || this.#engine.persistence.loading) return;
     const { seconds, microseconds } = preciseTime();
     const words = quotedWords(call);
-    const line = `${seconds}.${String(microseconds).padStart(6, "0")} [0 ${sourceOf(call.client)}] ${words.join(" ")}`;
+    const line = `${seconds}.${String(microseconds).padStart(6, "0")} [${call.client.database} ${sourceOf(call.client)}] ${words.join(" ")}`;
     for (const client of this.#clients) client.pushes.status(line);
   }
 }

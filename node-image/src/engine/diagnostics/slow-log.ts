@@ -1,23 +1,26 @@
 export interface SlowEntry {
   readonly id: number;
   readonly unixSeconds: number;
-  readonly microseconds: number;
+  /** Microseconds, or bytes. */
+  readonly measure: number;
   readonly words: readonly string[];
   readonly address: string;
   readonly clientName: string;
 }
-
-const MAX_WORDS = 32;
-const MAX_WORD_BYTES = 128;
 
 export function shorten(word: Buffer, limit: number): string {
   return word.toString("latin1", 0, limit) + (word.length > limit ? `... (${word.length - limit} more bytes)` : "");
 }
 
 /** A command cut down to what an entry keeps. `wordAt` is asked only for the words that are shown. */
-export function abbreviate(count: number, wordAt: (index: number) => Buffer): string[] {
-  const shown = count > MAX_WORDS ? MAX_WORDS - 1 : count;
-  const words = Array.from({ length: shown }, (_, index) => shorten(wordAt(index), MAX_WORD_BYTES));
+export function abbreviate(
+  count: number,
+  wordAt: (index: number) => Buffer,
+  mostWords: number,
+  mostBytes: number,
+): string[] {
+  const shown = count > mostWords ? mostWords - 1 : count;
+  const words = Array.from({ length: shown }, (_, index) => shorten(wordAt(index), mostBytes));
   return shown < count ? [...words, `... (${count - shown} more arguments)`] : words;
 }
 

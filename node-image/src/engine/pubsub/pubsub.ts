@@ -28,13 +28,13 @@ export class PubSub {
     return this.subscriptions.channel.size + this.subscriptions.pattern.size > 0;
   }
 
-  subscribe(client: Client, kind: SubscriptionKind, name: string): void {
+  subscribe(client: Client, kind: SubscriptionKind, name: string, writer: RespWriter): void {
     this.subscriptions[kind].add(client, name);
-    this.#confirm(client, kind, "subscribe", name, client.reply);
+    this.#confirm(client, kind, "subscribe", name, writer);
   }
 
   /** Without a name, confirms that there was nothing to leave. */
-  unsubscribe(client: Client, kind: SubscriptionKind, name: string | undefined, writer = client.reply): void {
+  unsubscribe(client: Client, kind: SubscriptionKind, name: string | undefined, writer: RespWriter): void {
     if (name !== undefined) this.subscriptions[kind].remove(client, name);
     this.#confirm(client, kind, "unsubscribe", name, writer);
   }

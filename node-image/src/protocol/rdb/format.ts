@@ -13,6 +13,9 @@ export const Version = {
   valkey: 80,
 } as const;
 
+/** The Valkey release whose snapshots we read, which is what we tell a Valkey that we ask for one. */
+export const VALKEY_READER = "9.1.0";
+
 /** Whose form to give to data that the portable version cannot hold. Neither reads the other's. */
 export type Dialect = "redis" | "valkey";
 

@@ -46,9 +46,11 @@ export function hasValidFooter(bytes: Buffer, start = 0, end = bytes.length): bo
     .matches(bytes, end - 8);
 }
 
+export const versionOfPayload = (bytes: Buffer, end = bytes.length): number => bytes.readUInt16LE(end - FOOTER_BYTES);
+
 /** Whether Redis 7.0 accepts the version of the payload that ends here. */
 export function isPortable(bytes: Buffer, end: number): boolean {
-  return bytes.readUInt16LE(end - FOOTER_BYTES) <= Version.portable;
+  return versionOfPayload(bytes, end) <= Version.portable;
 }
 
 export interface PayloadHandler {
@@ -67,7 +69,7 @@ export function readPayload(
   open(bytes, start, end, maxStringBytes);
   const type = cursor.byte();
   if (type === ValueType.string) return handler.string(cursor.string());
-  const encoding = encodingOf(type, bytes.readUInt16LE(end - FOOTER_BYTES), cursor);
+  const encoding = encodingOf(type, versionOfPayload(bytes, end), cursor);
   const sink = handler.collection(encoding.type);
   let complete = false;
   readCollection(cursor, encoding, { add: (part) => sink.add(part), finish: () => (complete = true) }).next();

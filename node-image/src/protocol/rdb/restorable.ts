@@ -1,6 +1,6 @@
 import { Encoder } from "./encoder.ts";
-import type { Dialect } from "./format.ts";
-import { PayloadWriter } from "./payload.ts";
+import { type Dialect, Version } from "./format.ts";
+import { PayloadWriter, readPayload, versionOfPayload } from "./payload.ts";
 import type { CollectionSink } from "./read-collection.ts";
 import { RdbReader } from "./reader.ts";
 import { GatheredStream } from "./stream-image.ts";
@@ -22,7 +22,7 @@ export interface RestorableHandler {
 }
 
 /** A reader that turns each key into a payload of the oldest version that holds it, whatever wrote the file. */
-export function createRestorableReader(handler: RestorableHandler, dialect: Dialect = "redis"): RdbReader {
+export function createRestorableReader(handler: RestorableHandler): RdbReader {
   const writer = new PayloadWriter();
   let database = 0;
   const emit = (key: Buffer, deadline: number) =>
@@ -35,8 +35,19 @@ export function createRestorableReader(handler: RestorableHandler, dialect: Dial
       emit(Buffer.from(key.bytes.subarray(key.start, key.end)), deadline);
     },
     collection: (key, type, { deadline }) =>
-      rewriteCollection(type, writer.start(dialect), () => emit(Buffer.from(key, "latin1"), deadline)),
+      rewriteCollection(type, writer.start(), () => emit(Buffer.from(key, "latin1"), deadline)),
   });
+}
+
+/** One of our payloads as a server of that dialect takes it. Only field deadlines differ. */
+export function inDialect(payload: Buffer, dialect: Dialect): Buffer {
+  if (dialect === "redis" || versionOfPayload(payload) !== Version.fieldDeadlines) return payload;
+  const writer = new PayloadWriter().start(dialect);
+  const string = (): never => {
+    throw new Error("a string has no fields");
+  };
+  readPayload(payload, 0, payload.length, { string, collection: (type) => rewriteCollection(type, writer, () => {}) });
+  return writer.seal().take();
 }
 
 /** The count comes before the elements, so they are gathered apart until it is known. */

@@ -2,17 +2,19 @@ import { performance } from "node:perf_hooks";
 import { type Context, createContext, Script } from "node:vm";
 import { type HostFunction, type Lua, LuaType, OutOfTime } from "../lua/lua.ts";
 
-// The time limit is checked between Lua instructions, and one pattern match is a single instruction that can backtrack
+// A script rests between Lua instructions, and one pattern match is a single instruction that can backtrack
 // for years. A match that could take long therefore runs under V8's watchdog, which costs a thread.
 
 /** About a tenth of a second's worth. */
 const HARMLESS_STEPS = 2e7;
+const LONG_SUBJECT = 1000;
 
 let watchdog: { context: Context; script: Script } | undefined;
 
 function mayTakeLong(lua: Lua): boolean {
   if (lua.type(1) !== LuaType.string || lua.type(2) !== LuaType.string) return false;
   const subject = lua.length(1) + 1;
+  if (subject > LONG_SUBJECT) lua.hurry();
   const start = lua.stringAt(2);
   const { bytes, stringLength } = lua;
   let steps = subject * stringLength;
@@ -35,6 +37,7 @@ function watched(lua: Lua, work: () => number): number {
     throw Reflect.get(Object(error), "code") === "ERR_SCRIPT_EXECUTION_TIMEOUT" ? new OutOfTime() : error;
   } finally {
     watchdog.context["work"] = undefined;
+    lua.hurry();
   }
 }
 
@@ -62,6 +65,14 @@ export function limitedIteration(builtin: HostFunction, pushRehearsal: (lua: Lua
       watched(lua, () => Number(lua.protectedCall(3, 0)));
       lua.top = top;
     }
+    return builtin(lua);
+  };
+}
+
+/** For a built-in whose one call may take as long as thousands of instructions. */
+export function timed(builtin: HostFunction): HostFunction {
+  return (lua) => {
+    lua.hurry();
     return builtin(lua);
   };
 }

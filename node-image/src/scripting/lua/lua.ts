@@ -1,6 +1,6 @@
 import { performance } from "node:perf_hooks";
 import { copyBytes, EMPTY, writeLatin1 } from "../../protocol/bytes.ts";
-import { instantiate, type LuaExports } from "./wasm.ts";
+import { CAN_SUSPEND, type Instance, instantiate, type LuaExports } from "./wasm.ts";
 
 export const LuaType = {
   none: -1,
@@ -18,7 +18,9 @@ export const REGISTRY = -10000;
 export const GLOBALS = -10002;
 const FIRST_UPVALUE = -10003;
 const HOOK_ON_COUNT = 8;
-const INSTRUCTIONS_PER_CHECK = 100_000;
+const INSTRUCTIONS_PER_CHECK = 1000;
+/** How long a script runs before the event loop has a turn. */
+const SLICE_MS = 25;
 const GC_COUNT = 3;
 const SCRATCH_BYTES = 16 * 1024;
 
@@ -42,15 +44,20 @@ export class LuaError extends Error {
 }
 
 /** Ends a script past all of its `pcall`s. The state cannot be used afterwards. */
-export class OutOfTime extends Error {}
+export class Stopped extends Error {}
+
+/** The script cannot rest where it is, and has kept the node silent for too long. */
+export class OutOfTime extends Stopped {}
 
 /** One Lua state and its stack. Strings hold one byte per character. */
 export class Lua {
   readonly c: LuaExports;
   /** The coroutine that is running. */
   state: number;
-  /** On the monotonic clock. */
+  /** On the monotonic clock: when a script that has been unable to rest is stopped. */
   deadline = Infinity;
+  /** The status of the last `run`, once it has returned. */
+  status: number | undefined = undefined;
   /** The length of the string that `stringAt` found. */
   stringLength = 0;
   private heap = EMPTY;
@@ -58,17 +65,29 @@ export class Lua {
   private copiedBytes = 0;
   private readonly scratch: number;
   private readonly callPointer: number;
+  private readonly hookPointer: number;
+  private readonly start: Instance["run"];
+  private patienceMs = Infinity;
+  private restAt = Infinity;
+  private rest: (() => Promise<void>) | undefined = undefined;
+  /** How many host functions are on the stack. */
+  private hostDepth = 0;
   private readonly functions: HostFunction[] = [];
 
   constructor() {
     const callbacks = {
       call: (state: number) => this.enter(state),
-      hook: () => this.checkTime(),
+      mustRest: (state: number) => this.mustRest(state),
+      rest: () => this.rest!().then(() => void this.beginSlice()),
+      returned: (status: number) => void (this.status = status),
+      copiedMuch: () => this.hurry(),
       maxBytes: MAX_LUA_BYTES,
     };
-    const { c, callPointer, hookPointer } = instantiate(callbacks);
+    const { c, callPointer, hookPointer, run } = instantiate(callbacks);
     this.c = c;
     this.callPointer = callPointer;
+    this.hookPointer = hookPointer;
+    this.start = run;
     this.scratch = c.malloc(SCRATCH_BYTES);
     this.state = c.luaL_newstate();
     c.lua_sethook(this.state, hookPointer, HOOK_ON_COUNT, INSTRUCTIONS_PER_CHECK);
@@ -91,14 +110,43 @@ export class Lua {
     this.c.lua_settop(this.state, index);
   }
 
-  /** Starts a run that may take this long. */
-  allow(milliseconds: number): void {
-    this.deadline = performance.now() + milliseconds;
+  /** Starts work that may go this long without a rest. Returns the time. */
+  allow(milliseconds: number): number {
+    this.patienceMs = milliseconds;
     this.copiedBytes = 0;
+    this.rest = undefined;
+    return this.beginSlice();
+  }
+
+  /** From now on the script must not be stopped, however long it takes. */
+  allowAnyTime(): void {
+    this.deadline = this.patienceMs = Infinity;
+  }
+
+  /** After something that may have taken long: has the next instruction look at the clock. */
+  hurry(): void {
+    this.c.lua_sethook(this.state, this.hookPointer, HOOK_ON_COUNT, 1);
+  }
+
+  /** `hurry`, if a rest is due at this time. */
+  passed(now: number): void {
+    if (now > this.restAt) this.hurry();
   }
 
   checkTime(): void {
-    if (performance.now() > this.deadline) throw new OutOfTime();
+    const now = performance.now();
+    if (now > this.deadline) throw new OutOfTime();
+    this.passed(now);
+  }
+
+  /**
+   * `protectedCall` that calls `rest` after each slice of time, and is suspended meanwhile. If it ends within the first,
+   * `status` is set on return. The promise rejects when something unwound Lua's frames.
+   */
+  run(argumentCount: number, results: number, handler: number, rest: () => Promise<void>): Promise<void> {
+    this.status = undefined;
+    this.rest = CAN_SUSPEND ? rest : undefined;
+    return this.start(this.state, argumentCount, results, handler);
   }
 
   /** For loops of our own over a script's data, which the instruction count does not see. */
@@ -297,18 +345,45 @@ export class Lua {
 
   /** A C function of Lua's own libraries, to be run on the arguments of a host function that stands in for it. */
   builtin(library: string | undefined, name: string): HostFunction {
+    const run = this.c.__indirect_function_table.get(this.pointerOf(library, name));
+    return (lua) => run(lua.state);
+  }
+
+  /** Like `builtin`, but it runs after the host function has returned its result, so Lua code beneath it can rest. */
+  handOver(library: string | undefined, name: string): HostFunction {
+    const pointer = this.pointerOf(library, name);
+    return () => -pointer;
+  }
+
+  private pointerOf(library: string | undefined, name: string): number {
     const { top } = this;
     if (library === undefined) this.pushCopy(GLOBALS);
     else this.getField(GLOBALS, library);
     this.getField(-1, name);
-    const run = this.c.__indirect_function_table.get(this.c.lua_tocfunction(this.state, -1));
+    const pointer = this.c.lua_tocfunction(this.state, -1);
     this.top = top;
-    return (lua) => run(lua.state);
+    return pointer;
+  }
+
+  private beginSlice(): number {
+    const now = performance.now();
+    this.deadline = now + this.patienceMs;
+    this.restAt = now + SLICE_MS;
+    return now;
+  }
+
+  private mustRest(state: number): boolean {
+    this.c.lua_sethook(state, this.hookPointer, HOOK_ON_COUNT, INSTRUCTIONS_PER_CHECK);
+    const now = performance.now();
+    if (this.rest && this.hostDepth === 0) return now > this.restAt;
+    if (now > this.deadline) throw new OutOfTime();
+    return false;
   }
 
   private enter(state: number): number {
     const outer = this.state;
     this.state = state;
+    this.hostDepth++;
     try {
       return this.functions[this.number(FIRST_UPVALUE)]!(this);
     } catch (error) {
@@ -320,6 +395,7 @@ export class Lua {
       this.c.lua_concat(state, 2);
       return this.raise();
     } finally {
+      this.hostDepth--;
       this.state = outer;
       this.copiedBytes = 0;
     }

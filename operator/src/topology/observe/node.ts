@@ -71,6 +71,8 @@ export interface Replication {
   age: number;
   /** The history that this one went on from, and the last offset that they share. */
   branchedFrom: { history: string; offset: number } | undefined;
+  /** Why a replica of ours can never hold its primary's data. */
+  refusal?: string | undefined;
   /** Where a replica looks for its primary. */
   source: Endpoint | undefined;
 }
@@ -179,6 +181,7 @@ function replicationOf(info: Fields): Replication {
     history: info.get("master_replid") ?? "",
     offset: numberIn(info, host === undefined ? "master_repl_offset" : "slave_repl_offset"),
     linkUp,
+    refusal: info.get("master_sync_refusal"),
     hasSynced: linkUp || downSeconds >= 0,
     age: linkUp ? 0 : downSeconds >= 0 ? 1000 * downSeconds : Infinity,
     branchedFrom:

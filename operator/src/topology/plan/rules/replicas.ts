@@ -25,6 +25,10 @@ function attach(topology: Topology, plan: Plan, node: LiveNode, primary: LiveNod
     const mismatch = describeMismatch(node.software, primary.software);
     return plan.block(phase, `${node.name} cannot replicate ${primary.name}: ${mismatch}`);
   }
+  if (node.self.primaryId === primary.id && node.replication.refusal !== undefined) {
+    const remedy = `once that is gone, restart ${node.name}`;
+    return plan.block(phase, `${node.name} cannot replicate ${primary.name}: ${node.replication.refusal}; ${remedy}`);
+  }
   if (node.self.primaryId === primary.id || !node.view.get(primary.id)?.isPrimary) return;
   const text = `Making ${node.name} a replica of ${primary.name}`;
   if (mayDropItsRole(topology, plan, node, primary))
