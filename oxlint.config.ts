@@ -80,7 +80,12 @@ const NODE_INTERNALS = ["**/node-image/src/**", "!**/node-image/src/protocol/**"
 const ONLY_PROTOCOL = ban("The operator takes only protocol/ from the node.", ...NODE_INTERNALS);
 
 /** The folders of operator/src, lowest first. Each may import only those of the rows before its own. */
-const OPERATOR_LAYERS = [["api"], ["topology"], ["backup", "proxy"], ["kubernetes", "local"], ["cli"]];
+const OPERATOR_LAYERS = [["api"], ["topology"], ["service"], ["backup", "proxy"], ["kubernetes", "local"], ["cli"]];
+
+const ALSO_FROM_NODE: Record<string, string[]> = {
+  cli: ["!**/node-image/src/main.ts"],
+  proxy: ["!**/node-image/src/runtime/socket-internals.ts"],
+};
 
 function inOperator(layer: string) {
   const row = OPERATOR_LAYERS.findIndex((layers) => layers.includes(layer));
@@ -91,7 +96,7 @@ function inOperator(layer: string) {
   const upwards = [...folders(...notBelow), ...client, "../index.ts"];
   return restrict(
     [`operator/src/${layer}/**`],
-    layer === "cli" ? ban(ONLY_PROTOCOL.message, ...NODE_INTERNALS, "!**/node-image/src/main.ts") : ONLY_PROTOCOL,
+    ban(ONLY_PROTOCOL.message, ...NODE_INTERNALS, ...(ALSO_FROM_NODE[layer] ?? [])),
     ban(`${layer}/ imports only lower layers; see docs/architecture.md.`, ...upwards),
   );
 }

@@ -14,6 +14,8 @@ const OLDEST_NODE = { major: 22, minor: 19 };
 export interface Cluster extends AsyncDisposable {
   /** Every node, in the form that ioredis takes. It follows `scale`. */
   readonly nodes: ClusterNode[];
+  /** With the option `proxy`, the one address at which a plain client reaches the whole cluster. */
+  readonly proxy: ClusterNode | undefined;
   /** Who is primary and replica now, by shard. */
   shards(): Promise<ClusterShard[]>;
   /** The node that serves a key now. */
@@ -44,6 +46,7 @@ export async function startCluster(options: ClusterOptions = {}): Promise<Cluste
     get nodes() {
       return host.nodes.map((node) => ({ ...node }));
     },
+    proxy: host.proxy,
     shards: () => host.call("shards", null),
     primaryOf: (key) => host.call("primaryOf", key),
     scale: (shape) => host.call("scale", typeof shape === "number" ? { shards: shape } : shape),
@@ -68,6 +71,7 @@ const HOST_ENTRY = `${import.meta.url.endsWith(".ts") ? "../../dist/operator/src
 /** The process that runs the cluster. It cleans up and ends when its channel to us closes, for whatever reason. */
 class Host {
   nodes: ClusterNode[] = [];
+  proxy: ClusterNode | undefined;
   readonly #process: ChildProcess;
   readonly #ended: Promise<void>;
   readonly #pending = new Map<number, (reply: HostReply) => void>();
@@ -104,6 +108,7 @@ class Host {
     });
     this.#pending.delete(id);
     this.nodes = reply.nodes ?? this.nodes;
+    this.proxy ??= reply.proxy;
     if (reply.error !== undefined) throw new Error(reply.error);
     return reply.result as Awaited<ReturnType<HostCalls[Name]>>;
   }

@@ -11,8 +11,8 @@ import { UpCluster } from "./up-cluster.ts";
 import { WORKLOADS } from "./workloads.ts";
 
 const CLIENTS = 6;
-/** Four shards of three. */
-const MOST_NODES = 12;
+/** Four shards of three, and a proxy. */
+const MOST_PORTS = 13;
 
 export const PERSISTENCE = { aof: {}, rdb: { appendonly: "no", save: "5 1" } };
 
@@ -21,9 +21,15 @@ export async function runChaos(options) {
   const { seed, seconds, persistence, faults, folder, server, signal } = options;
   const random = new Random(seed);
   const history = new History(join(folder, "history.jsonl"), { seed, persistence });
-  const { port, release } = await reservePortRun(MOST_NODES);
+  const { port, release } = await reservePortRun(MOST_PORTS);
   const config = { "cluster-node-timeout": NODE_TIMEOUT_MS, ...PERSISTENCE[persistence] };
-  const spec = { shards: 3, replicasPerShard: 1, storage: { size: "1Gi" }, config };
+  const spec = {
+    shards: 3,
+    replicasPerShard: 1,
+    storage: { size: "1Gi" },
+    config,
+    ...(options.proxy && { proxy: {} }),
+  };
   const cluster = new UpCluster(spec, { folder, port, server });
   const chaos = { cluster, random, persistence, note: (text) => history.note(text) };
   const ended = new AbortController();

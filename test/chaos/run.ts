@@ -10,7 +10,7 @@ import { WORKLOADS } from "./workloads.ts";
 const USAGE = `Runs real processes under slotkeeper up through random faults, and checks what clients saw.
 
   npm run chaos -- [--duration 60s|30m] [--persistence aof|rdb] [--seed N] [--rate OPERATIONS_A_SECOND]
-                   [--faults A,B] [--workloads A,B] [--server PATH]
+                   [--faults A,B] [--workloads A,B] [--server PATH] [--proxy]
 
 Faults: ${Object.keys(FAULTS).join(", ")}
 Workloads: ${Object.keys(WORKLOADS).join(", ")}`;
@@ -31,7 +31,11 @@ const whole = (flag, text) =>
 
 const flags = ["duration", "persistence", "seed", "rate", "faults", "workloads", "server"];
 const { values } = parseArgs({
-  options: { ...Object.fromEntries(flags.map((flag) => [flag, { type: "string" }])), help: { type: "boolean" } },
+  options: {
+    ...Object.fromEntries(flags.map((flag) => [flag, { type: "string" }])),
+    proxy: { type: "boolean" },
+    help: { type: "boolean" },
+  },
 });
 if (values.help) {
   console.log(USAGE);
@@ -48,6 +52,7 @@ const options = {
   faults: choices("faults", values.faults, FAULTS),
   workloads: choices("workloads", values.workloads, WORKLOADS),
   server: values.server,
+  proxy: values.proxy,
   folder: mkdtempSync(join(tmpdir(), "slotkeeper-chaos-")),
   signal: interrupted.signal,
 };

@@ -29,9 +29,9 @@ export class UpCluster {
     this.#save();
   }
 
+  /** Where clients connect: the proxy if there is one, or else the nodes. */
   get ports() {
-    const { portOffsets } = JSON.parse(readFileSync(this.#path("cluster", "slotkeeper.json"), "utf8"));
-    return Object.values(portOffsets).map((offset) => this.#options.port + offset);
+    return this.#portsOf(this.spec.proxy ? /-proxy$/ : /-\d+$/);
   }
 
   async start() {
@@ -76,7 +76,7 @@ export class UpCluster {
       nodes.length === replicasPerShard + 1 && Math.abs(slotCount - 16384 / shards) < 1;
     this.status = await this.#until("the cluster to settle", async () => {
       await sleep(200);
-      const status = await inspectCluster({ address: { host: HOST, port: this.ports[0] } });
+      const status = await inspectCluster({ address: { host: HOST, port: this.#portsOf(/-0-0$/)[0] } });
       return status.phase === "Ready" && status.shards.length === shards && status.shards.every(isWhole) && status;
     });
   }
@@ -108,6 +108,11 @@ export class UpCluster {
     const result = await waitFor(what, () => !this.#isRunning || probe(), SETTLE_MS);
     if (!this.#isRunning) throw new Error(`slotkeeper up has ended:\n${this.#output.slice(-2000)}`);
     return result;
+  }
+
+  #portsOf(names) {
+    const { portOffsets } = JSON.parse(readFileSync(this.#path("cluster", "slotkeeper.json"), "utf8"));
+    return Object.keys(portOffsets).flatMap((name) => (names.test(name) ? this.#options.port + portOffsets[name] : []));
   }
 
   #save() {

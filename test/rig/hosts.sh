@@ -32,7 +32,22 @@ power_off() {
   wait_for 30 "the cgroups of $host to empty" remove_cgroup "$host"
 }
 
+# A machine beside the hosts, with no route to pods or Services. It reaches load balancers' addresses through HOST.
+join_outside() {
+  [[ ! -e /run/netns/outside ]] || return 0
+  ip netns add outside
+  ip link add outside type veth peer name eth0 netns outside
+  ip link set outside master br0 up
+  ip -n outside address add "${HUB_IP%.*}.200/24" dev eth0
+  ip -n outside link set eth0 up
+  ip -n outside route add 10.201.0.0/24 via "$HUB_IP${host#node}"
+}
+
 case $action in
+  outside)
+    join_outside
+    exec nsenter --net=/run/netns/outside "$@"
+    ;;
   power-on) power_on ;;
   power-off) power_off ;;
   partition) ip link set "$host" down ;;

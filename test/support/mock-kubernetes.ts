@@ -34,6 +34,7 @@ export async function mockCluster(spec: object = {}) {
     log: pino({ level: "silent" }),
     metrics: new OperatorMetrics(),
     domain: "cluster.local",
+    proxyImage: "operator:1",
     defaultImages: { slotkeeper: "node:1", redis: "redis:7.2", valkey: "valkey:8.0" },
   };
   let provisioner = new Provisioner(context, owner);

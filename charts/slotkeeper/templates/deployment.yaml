@@ -42,6 +42,7 @@ spec:
             - --log-level={{ .Values.logLevel }}
             - --cluster-domain={{ .Values.clusterDomain }}
             - {{ printf "--node-image=%s:%s" .Values.nodeImage.repository (.Values.nodeImage.tag | default .Chart.AppVersion) | quote }}
+            - {{ printf "--proxy-image=%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
             {{- with .Values.redisImage }}
             - {{ printf "--redis-image=%s" . | quote }}
             {{- end }}

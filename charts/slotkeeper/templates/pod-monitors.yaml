@@ -31,4 +31,24 @@ spec:
         - { action: replace, sourceLabels: [__meta_kubernetes_namespace], targetLabel: cluster_namespace }
         - { action: replace, sourceLabels: [__meta_kubernetes_pod_label_slotkeeper_dev_cluster], targetLabel: cluster }
         - { action: replace, sourceLabels: [__meta_kubernetes_pod_label_slotkeeper_dev_shard], targetLabel: shard }
+---
+apiVersion: monitoring.coreos.com/v1
+kind: PodMonitor
+metadata: {{- include "slotkeeper.metadata" (list . (printf "%s-proxies" (include "slotkeeper.name" .)) .Values.podMonitor.labels) | nindent 2 }}
+spec:
+  namespaceSelector:
+    {{- with .Values.namespaces }}
+    matchNames: {{ toJson . }}
+    {{- else }}
+    any: true
+    {{- end }}
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: slotkeeper-proxy
+  podMetricsEndpoints:
+    - port: metrics
+      interval: {{ .Values.podMonitor.interval }}
+      relabelings:
+        - { action: replace, sourceLabels: [__meta_kubernetes_namespace], targetLabel: cluster_namespace }
+        - { action: replace, sourceLabels: [__meta_kubernetes_pod_label_slotkeeper_dev_proxy_of], targetLabel: cluster }
 {{- end }}

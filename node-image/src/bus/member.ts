@@ -15,7 +15,7 @@ import { Bus } from "./bus.ts";
 import type { BusHost } from "./host.ts";
 import { dropKeys, environmentOf } from "./local-node.ts";
 import type { NodesFile } from "./nodes-file.ts";
-import { callerOf, RoutingView } from "./routing-view.ts";
+import { RoutingView } from "./routing-view.ts";
 import { busPortOf, settingsOf } from "./settings.ts";
 
 /** After a handover, the time in which waiting and busy clients get a redirect instead of a closed connection. */
@@ -78,7 +78,7 @@ export class ClusterMember {
 
   /** Runs `CLUSTER args...`, or throws a Refusal. */
   command(args: readonly string[], client: Client): Reply {
-    const run = (): Reply => this.cluster.command(args, callerOf(client));
+    const run = (): Reply => this.cluster.command(args, this.routing.callerOf(client));
     const slot = args[0]?.toLowerCase() === "setslot" ? parseInteger(args[1]) : undefined;
     const reply = slot === undefined ? run() : this.routing.changeOnly(slot, run);
     this.afterInput();
@@ -86,7 +86,11 @@ export class ClusterMember {
   }
 
   info(): Record<string, string | number> {
-    return { ...infoFields(this.cluster.state), ...this.bus.stats.fields() };
+    return {
+      ...infoFields(this.cluster.state),
+      ...(this.routing.allowsCrossSlot && { cluster_cross_slot_keys: 1 }),
+      ...this.bus.stats.fields(),
+    };
   }
 
   publish(channel: Buffer, message: Buffer, sharded: boolean): void {

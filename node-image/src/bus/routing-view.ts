@@ -4,17 +4,15 @@ import type { Cluster } from "../cluster/cluster.ts";
 import type { Peer } from "../cluster/peer.ts";
 import type { Client } from "../engine/client.ts";
 import { type Routing, SlotState } from "../engine/routing.ts";
+import { parseOutsideAddresses } from "../protocol/outside-addresses.ts";
 import { SLOT_COUNT } from "../protocol/slots.ts";
 import type { BusHost } from "./host.ts";
-
-export function callerOf(client: Client | undefined): Caller {
-  return { isPlaintext: client?.socket !== undefined && !("encrypted" in client.socket) };
-}
 
 /** The slot table as one byte a slot, for the check that every command makes. It is rebuilt only when read. */
 export class RoutingView implements Routing {
   private readonly table = new Uint8Array(SLOT_COUNT);
   private revision = -1;
+  private outside = { text: "", addresses: parseOutsideAddresses("") };
   /** The wall-clock time up to which the state machine's verdict needs no second look. */
   private trustedUntil = 0;
   private readonly node: BusHost;
@@ -33,6 +31,25 @@ export class RoutingView implements Routing {
   /** After a stall, waiting commands run before any timer. This is where they find out about it. */
   get healthy(): boolean {
     return this.node.keyspace.now < this.trustedUntil ? this.cluster.state.isOk : this.cluster.isOk();
+  }
+
+  get allowsCrossSlot(): boolean {
+    const { slots, marks } = this.cluster.state;
+    const isWhole = slots.voters.size === 1 && slots.assigned === SLOT_COUNT && marks.size === 0;
+    return isWhole && this.node.config.values["cluster-allow-cross-slot-keys"];
+  }
+
+  /** What decides which addresses a client is told. */
+  callerOf(client: Client | undefined): Caller {
+    const { values } = this.node.config;
+    const socket = client?.socket;
+    const isOutside = values["cluster-outside-port"] !== 0 && socket?.localPort === values["cluster-outside-port"];
+    const text = values["cluster-outside-addresses"];
+    if (isOutside && this.outside.text !== text) this.outside = { text, addresses: parseOutsideAddresses(text) };
+    return {
+      isPlaintext: socket !== undefined && !("encrypted" in socket),
+      outside: isOutside ? this.outside.addresses : undefined,
+    };
   }
 
   /** Called on each tick, and when the node timeout may have changed. */
@@ -85,8 +102,7 @@ export class RoutingView implements Routing {
 
   private addressOf(node: Peer | undefined): string {
     const { state } = this.cluster;
-    return node
-      ? `${endpointOf(state, node)}:${clientPortOf(state, node, callerOf(this.node.dispatcher.current))}`
-      : ":0";
+    const caller = this.callerOf(this.node.dispatcher.current);
+    return node ? `${endpointOf(state, node, caller)}:${clientPortOf(state, node, caller)}` : ":0";
   }
 }

@@ -47,9 +47,10 @@ export function move(call: Call): void {
   call.notify(target, "generic", "move_to");
 }
 
-/** Never in a cluster, whose shards could not all swap at one moment. */
+/** Only in a cluster that is meant to have one shard, as several could not all swap at one moment. */
 export function swapDatabases(call: Call): void {
-  if (call.settings["cluster-enabled"]) fail("ERR SWAPDB is not allowed in cluster mode");
+  if (call.settings["cluster-enabled"] && !call.settings["cluster-allow-cross-slot-keys"])
+    fail("ERR SWAPDB is not allowed in cluster mode");
   const [first, second] = [
     numberAt(call, 1, "ERR invalid first DB index"),
     numberAt(call, 2, "ERR invalid second DB index"),

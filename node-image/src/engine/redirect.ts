@@ -30,10 +30,15 @@ export function redirect(call: ClientCall, command: Command, flags: number, rout
   const transaction = command.name === "exec" ? call.client.transaction : undefined;
   const slot = transaction ? transaction.slot : slotOfKeys(call, command);
   if (slot === NO_KEYS) return undefined;
-  if (slot === MANY_SLOTS) return crossSlot(call, command, routing);
+  if (slot === MANY_SLOTS) {
+    // The call keeps no slot of its own, and any one stands for them all.
+    return routing.allowsCrossSlot
+      ? redirectUnsettled(call, command, flags, routing, 0)
+      : crossSlot(call, command, routing);
+  }
   call.slot = slot;
   if (routing.states[slot] === SlotState.mine && routing.healthy) return undefined;
-  return redirectUnsettled(call, command, flags, routing);
+  return redirectUnsettled(call, command, flags, routing, slot);
 }
 
 function crossSlot(call: ClientCall, command: Command, { states }: Routing): string {
@@ -41,8 +46,14 @@ function crossSlot(call: ClientCall, command: Command, { states }: Routing): str
   return first && (states[slotAt(call, first.index)]! & OWNED) === 0 ? UNSERVED : CROSS_SLOT;
 }
 
-function redirectUnsettled(call: ClientCall, command: Command, flags: number, routing: Routing): string | undefined {
-  const { slot, client } = call;
+function redirectUnsettled(
+  call: ClientCall,
+  command: Command,
+  flags: number,
+  routing: Routing,
+  slot: number,
+): string | undefined {
+  const { client } = call;
   const state = routing.states[slot]!;
   if ((state & OWNED) === 0) return UNSERVED;
   const refusal = routing.healthy ? undefined : whileDown(call, command, flags);

@@ -15,6 +15,8 @@ export interface Routing {
   readonly states: Uint8Array;
   /** Whether the cluster's state is ok. */
   readonly healthy: boolean;
+  /** Whether keys of different slots may be used together: that is allowed, and one shard has every slot at rest. */
+  readonly allowsCrossSlot: boolean;
   /** As "host:port", the way clients should reach it. */
   ownerAddress(slot: number): string;
   migrationTargetAddress(slot: number): string;

@@ -1,7 +1,7 @@
 import { Frame } from "../protocol/frame.ts";
 import type { ClientCall, ClientCommand } from "./client-call.ts";
 import { Flag } from "./command.ts";
-import { joinSlots, NO_KEYS } from "./routing.ts";
+import { joinSlots, MANY_SLOTS, NO_KEYS } from "./routing.ts";
 
 /** The commands that a client has queued since MULTI. */
 export class Transaction {
@@ -16,7 +16,7 @@ export class Transaction {
   queue(call: ClientCall, command: ClientCommand, flags: number): void {
     if (this.doomed || call.client.host.watches.sawChange(call.client)) return;
     this.queued.push({ command, frame: call.copy() });
-    this.slot = joinSlots(this.slot, call.slot);
+    this.slot = joinSlots(this.slot, call.slot === NO_KEYS && command.keysOf(call).length > 0 ? MANY_SLOTS : call.slot);
     this.bytes += call.to - call.from;
     this.anyFlags |= flags;
     this.allFlags &= flags;

@@ -92,7 +92,7 @@ export class ScriptRun {
       return "ERR Script attempted to execute a write command while the cluster is down and readonly";
     if (error?.endsWith("is down")) return "ERR Script attempted to access a key while the cluster is down";
     if (error) return NON_LOCAL_KEY;
-    if (inner.slot < 0 || !flags || flags.has("allow-cross-slot-keys")) return undefined;
+    if (inner.slot < 0 || !flags || flags.has("allow-cross-slot-keys") || routing?.allowsCrossSlot) return undefined;
     if (this.slot < 0) this.slot = inner.slot;
     return inner.slot === this.slot
       ? undefined

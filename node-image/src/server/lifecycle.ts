@@ -136,12 +136,14 @@ export class Lifecycle {
     const { config, clients, transport } = this.#server;
     const { port, "tls-port": tlsPort, "metrics-port": metricsPort, unixsocket, unixsocketperm, dir } = config.values;
     const accept = (socket: Socket): void => clients.accept(socket);
-    const listeners = [
-      ...(port === 0 ? [] : await listenOn(config, port, accept, CLIENT_SOCKETS)),
-      ...(tlsPort === 0
-        ? []
-        : await listenOn(config, tlsPort, transport.acceptor("client", accept), { allowHalfOpen: true })),
-    ];
+    const listenAt = async (at: number, isTls: boolean) => {
+      if (at === 0) return [];
+      return isTls
+        ? listenOn(config, at, transport.acceptor("client", accept), { allowHalfOpen: true })
+        : listenOn(config, at, accept, CLIENT_SOCKETS);
+    };
+    const listeners = [...(await listenAt(port, false)), ...(await listenAt(tlsPort, true))];
+    await listenAt(config.values["cluster-outside-port"], config.values["tls-cluster"]);
     if (unixsocket !== "") {
       const path = resolve(dir, unixsocket);
       await listenOnPath(path, unixsocketperm, (socket) => clients.accept(socket, true), CLIENT_SOCKETS);

@@ -11,6 +11,8 @@ export const OWNED_DIRECTIVES: ReadonlyMap<string, string> = new Map([
       "metrics-port cluster-enabled cluster-config-file cluster-port cluster-allow-replica-migration cluster-secret " +
       "cluster-secret-previous cluster-secret-required cluster-restart-hold syslog-ident",
   ),
+  ...owned("use spec.singleShard", "cluster-allow-cross-slot-keys"),
+  ...owned("use spec.expose", "cluster-outside-port cluster-outside-addresses"),
   ...owned("use spec.replicasPerShard", "replicaof slaveof"),
   ...owned("use spec.storage", "dir dbfilename appenddirname appendfilename"),
   ...owned("use spec.auth", "requirepass masterauth masteruser primaryauth primaryuser user aclfile"),

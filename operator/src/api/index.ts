@@ -1,4 +1,5 @@
 export { API_GROUP, API_VERSION } from "./fields.ts";
+export { configOf } from "./implied-config.ts";
 export { bytesOf } from "./quantity.ts";
 export { moveRateOf } from "./resharding.ts";
 export { redisClusterSchema, type RedisCluster } from "./redis-cluster.ts";

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { addressText, exposeSchema, proxyService } from "./access-points.ts";
 import { configSchema } from "./config.ts";
 import { cel, count, discreetTextLike, objectName, textLike, textMap, type CelRule } from "./fields.ts";
 import { byteSize, quantity } from "./quantity.ts";
@@ -8,10 +9,13 @@ import { scheduleSchema } from "./schedule.ts";
 /** The ACL users that the operator keeps for itself. */
 export const OPERATOR_USER = "slotkeeper-operator";
 export const REPLICATION_USER = "slotkeeper-replication";
+export const PROXY_USER = "slotkeeper-proxy";
 const RESERVED_USERS = ["default", OPERATOR_USER, REPLICATION_USER];
 const RESERVED_USER = "this user is the operator's; choose another name";
 const ONE_SOURCE = "adopt and fromBackup exclude each other; keep one";
 const USERS_NEED_AUTH = "users need auth; set enabled to true or remove them";
+
+const image = () => textLike(/^\S+$/, 512, "an image; use a form such as registry.example.com/node:1.0");
 
 const amounts = () =>
   z.strictObject({
@@ -120,11 +124,7 @@ const recovery = z.strictObject({
 });
 
 const adopt = z.strictObject({
-  address: textLike(
-    /^([-A-Za-z0-9.]+|\[[0-9A-Fa-f:.]+\]):[0-9]{1,5}$/,
-    260,
-    "an address; use HOST:PORT, such as redis.old.svc:6379",
-  ).describe("HOST:PORT of any node of the running cluster."),
+  address: addressText("redis.old.svc:6379").describe("HOST:PORT of any node of the running cluster."),
   secretName: objectName()
     .optional()
     .describe("A Secret with the running cluster's password and, if it is not the default user's, username."),
@@ -176,11 +176,34 @@ const networkPolicy = z.strictObject({
     .describe("Admit only the cluster's pods to the bus port, and anyone to other ports. Turn it off to use your own."),
 });
 
+const proxy = z.strictObject({
+  replicas: count(1, 100).default(2).describe("The number of proxy pods. Each uses at most one core."),
+  service: proxyService.prefault({}).describe("How clients reach the proxies."),
+  announce: addressText("redis.example.com:6379")
+    .optional()
+    .describe("HOST:PORT that cluster clients are told, if they come from outside. Plain clients need none."),
+  image: image().optional().describe("The proxy's image. Without it, the operator's own, which it then follows."),
+  resources: z
+    .strictObject({
+      requests: amounts().optional().describe("What the scheduler reserves for each proxy."),
+      limits: amounts().optional().describe("What a proxy may use. A quarter of the memory limit is for buffers."),
+    })
+    .optional()
+    .describe("Compute resources of each proxy."),
+  podTemplate: podTemplate.optional().describe("Merged over the proxies' pods, whose container is called proxy."),
+});
+
 const fields = z.strictObject({
   shards: count(1, 1000).default(3).describe("The number of primaries, which share the 16384 slots evenly."),
+  singleShard: z
+    .boolean()
+    .optional()
+    .describe(
+      "With shards: 1, allow what a lone Redis does: any keys together, and 16 databases. Refuses more shards.",
+    ),
   replicasPerShard: count(0, 9).default(1).describe("The number of replicas of each primary."),
   engine: z.enum(["slotkeeper", "redis", "valkey"]).default("slotkeeper").describe("The server that the pods run."),
-  image: textLike(/^\S+$/, 512, "an image; use a form such as registry.example.com/node:1.0")
+  image: image()
     .optional()
     .describe("The server's image. Without it, the operator's default for the engine when the cluster was created."),
   resources: resources.optional().describe("Compute resources of each node."),
@@ -197,6 +220,8 @@ const fields = z.strictObject({
     .enum(["IP", "Hostname"])
     .default("IP")
     .describe("What redirects name: pod IPs, or the pods' DNS names, which TLS clients can verify."),
+  proxy: proxy.optional().describe("Proxies that serve the whole cluster at one address, to any client."),
+  expose: exposeSchema.optional().describe("An address for each pod, for cluster clients outside Kubernetes."),
   networkPolicy: networkPolicy.prefault({}).describe("The NetworkPolicy that closes the cluster bus."),
   resharding: resharding.optional().describe("How slots move when the number of shards changes."),
   recovery: recovery.prefault({}).describe("What the operator may do when the cluster cannot heal itself."),
@@ -211,7 +236,46 @@ const chosenOnce = (field: string): CelRule => ({
   message: `${field} cannot be added to or removed from a cluster; create another with bootstrap.fromBackup`,
 });
 
-export const specSchema = fields.meta(cel(chosenOnce("storage"), chosenOnce("tls")));
+const IS_OURS = "(!has(self.engine) || self.engine == 'slotkeeper')";
+const IS_SINGLE = "has(self.singleShard) && self.singleShard";
+
+/** Rules between fields, each for this program and for the API server. */
+const BETWEEN_FIELDS: (CelRule & { path: string[]; holds: (spec: z.output<typeof fields>) => boolean })[] = [
+  {
+    path: ["shards"],
+    message: "singleShard allows one shard only; set shards to 1, or remove singleShard once no client mixes slots",
+    holds: ({ singleShard, shards }) => !singleShard || shards === 1,
+    rule: `!(${IS_SINGLE}) || (has(self.shards) && self.shards == 1)`,
+  },
+  {
+    path: ["singleShard"],
+    message: "singleShard needs engine slotkeeper, as Redis and Valkey refuse keys of different slots in any cluster",
+    holds: ({ singleShard, engine }) => !singleShard || engine === "slotkeeper",
+    rule: `!(${IS_SINGLE}) || ${IS_OURS}`,
+  },
+  {
+    path: ["expose"],
+    message: "Redis and Valkey can announce another host but no other port; use type LoadBalancer, without port",
+    holds: ({ expose, engine }) => !expose || engine === "slotkeeper" || (expose.type !== "NodePort" && !expose.port),
+    rule: `!has(self.expose) || ${IS_OURS} || (!has(self.expose.port) && (!has(self.expose.type) || self.expose.type != 'NodePort'))`,
+  },
+];
+
+export const specSchema = fields
+  .superRefine((spec, context) => {
+    for (const { path, message, holds } of BETWEEN_FIELDS)
+      if (!holds(spec)) context.addIssue({ code: "custom", path, message });
+    if (spec.proxy && spec.auth.users.some(({ name }) => name === PROXY_USER)) {
+      context.addIssue({
+        code: "custom",
+        path: ["auth", "users"],
+        message: `${PROXY_USER} is the proxy's; choose another name`,
+      });
+    }
+  })
+  .meta(
+    cel(chosenOnce("storage"), chosenOnce("tls"), ...BETWEEN_FIELDS.map(({ rule, message }) => ({ rule, message }))),
+  );
 
 /** A spec with its defaults filled in. */
 export type RedisClusterSpec = z.output<typeof specSchema>;

@@ -19,6 +19,7 @@ const member = z.object({
   name: z.string().describe("The pod."),
   id: z.string().optional().describe("The node ID."),
   address: z.string().optional().describe("HOST:PORT for clients."),
+  outsideAddress: z.string().optional().describe("With spec.expose, HOST:PORT for clients outside Kubernetes."),
   zone: z.string().optional().describe("The zone of the pod's host."),
 });
 
@@ -41,6 +42,13 @@ const progress = z.object({
   unit: z.string().describe("What is counted, such as slots or pods."),
 });
 
+const proxy = z.object({
+  address: z.string().describe("HOST:PORT inside Kubernetes."),
+  externalAddress: z.string().optional().describe("HOST:PORT of its load balancer."),
+  nodePort: z.int().optional().describe("Its port on every host, with a Service of type NodePort or LoadBalancer."),
+  readyReplicas: z.int().describe("The number of proxies that serve."),
+});
+
 export const statusSchema = z.object({
   observedGeneration: z.int().optional().describe("The generation of the spec that this status answers."),
   phase: z.string().optional().describe("What the cluster is doing, in one word."),
@@ -54,6 +62,7 @@ export const statusSchema = z.object({
     .describe("Available, Ready, Progressing and Degraded."),
   shardCount: z.int().optional().describe("The number of shards that own slots."),
   shards: z.array(shard).optional().describe("Each shard's members and slots."),
+  proxy: proxy.optional().describe("Where the proxies are reached."),
   selector: z.string().optional().describe("The label selector of the cluster's pods."),
 });
 

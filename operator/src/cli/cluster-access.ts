@@ -31,7 +31,7 @@ function tlsOf({ cacert, cert, key }: AddressOptions, name: string): ConnectionO
   };
 }
 
-function readText(option: string, path: string): string {
+export function readText(option: string, path: string): string {
   try {
     return decodeText(readFileSync(path));
   } catch (error) {

@@ -3,7 +3,7 @@ import { Command, CommanderError, Option } from "commander";
 import { HIGHEST_PORT } from "../local/ports.ts";
 import { ExitCode, UsageError } from "./errors.ts";
 import { addressOptions, kubeconfigOptions, kubernetesOptions, outputOption, storageOptions } from "./options.ts";
-import { wholeNumber } from "./options.ts";
+import { parseAddress, wholeNumber } from "./options.ts";
 import { printError } from "./terminal.ts";
 
 /** What a subcommand's module exports. `signal` fires on Ctrl-C, on SIGTERM and when the output is closed. */
@@ -59,6 +59,7 @@ function createProgram(stop: AbortController): Command {
   add(PLAN);
   add(BACKUP);
   add(RESTORE);
+  add(PROXY);
   add(OPERATOR);
   // Listed for the help only: main.ts starts the node before any of this is loaded.
   program
@@ -103,6 +104,7 @@ const UP = {
       .default(7000),
     new Option("--dir <folder>", "keep data and logs here, in place of a temporary folder"),
     new Option("--server <path>", "run this redis-server or valkey-server in place of our node"),
+    new Option("--proxy", "also run a proxy, as spec.proxy does, and print its address"),
     new Option("--verbose", "print each step of the reconciler"),
   ],
   examples: ["up", "up -f cluster.yaml --port 8000", "up --dir ./data", "up --server valkey-server"],
@@ -177,6 +179,49 @@ const RESTORE = {
   load: () => import("./restore.ts"),
 };
 
+const PROXY = {
+  usage: "proxy",
+  summary: "serve a whole cluster at one address",
+  description:
+    "Serve any Redis Cluster as one Redis, to clients that know nothing of clusters or cannot reach its nodes. " +
+    "Clients log in as themselves; the login given here only reads the layout.",
+  options: [
+    new Option("--port <port>", "the port for clients").argParser(wholeNumber(1, 65_535)).default(6379),
+    new Option("--bind <address>", "the address to listen on, or * for all").default("127.0.0.1"),
+    new Option("--announce <host:port>", "the address that cluster clients are told, behind a NAT").argParser(
+      parseAddress,
+    ),
+    new Option("--timeout <seconds>", "how long a command is tried while its shard is down")
+      .argParser(wholeNumber(1, 86_400))
+      .default(20),
+    new Option("--max-clients <count>", "the most clients at a time")
+      .argParser(wholeNumber(1, 10_000_000))
+      .default(50_000),
+    new Option("--buffer-mib <size>", "the most that is buffered for all clients")
+      .argParser(wholeNumber(1, 1_000_000))
+      .default(1024),
+    new Option("--shutdown-delay <seconds>", "how long to serve on after SIGTERM, before the drain")
+      .argParser(wholeNumber(0, 3600))
+      .default(0),
+    new Option("--metrics-port <port>", "the port of /metrics, /healthz and /readyz").argParser(wholeNumber(1, 65_535)),
+    new Option("--log-level <level>", "how much to log").choices(["debug", "info", "warn", "error"]).default("info"),
+    ...[
+      new Option("--tls-cert <file>", "the certificate that clients are shown"),
+      new Option("--tls-key <file>", "its key"),
+      new Option("--tls-client-ca <file>", "admit only clients with a certificate of this CA"),
+    ].map((option) => option.helpGroup("TLS for clients:")),
+    ...addressOptions(),
+    new Option("--any-name", "check only the CA of the nodes' certificates")
+      .implies({ tls: true })
+      .helpGroup("By address:"),
+  ],
+  examples: [
+    "proxy --address 127.0.0.1:7000 --port 6380",
+    "proxy --address redis:6379 --bind '*' --password-file ./password",
+  ],
+  load: () => import("./proxy.ts"),
+};
+
 const OPERATOR = {
   usage: "operator",
   summary: "run the Kubernetes operator",
@@ -186,6 +231,7 @@ const OPERATOR = {
       (name, earlier: string[] | undefined) => [...(earlier ?? []), name],
     ),
     new Option("--node-image <image>", "the default image for engine slotkeeper"),
+    new Option("--proxy-image <image>", "the default image for proxies, which is the operator's own"),
     new Option("--redis-image <image>", "the default image for engine redis"),
     new Option("--valkey-image <image>", "the default image for engine valkey"),
     new Option("--metrics-port <port>", "the port of /metrics, /healthz and /readyz").argParser(wholeNumber(0, 65_535)),

@@ -105,6 +105,15 @@ export class UpView {
       ["", `new Cluster([{ host: "${host}", port: ${port} }])${login || tls ? ", with redisOptions" : ""}`],
       ["Files", `${workspace.path} (${this.#fateOfData(settings)})`],
     ];
+    const proxy = platform.proxy?.address;
+    if (proxy)
+      lines.splice(
+        2,
+        0,
+        ["Proxy", `${login}redis-cli -p ${proxy.port}${tls}`],
+        ["", `new Redis({ host: "${host}", port: ${proxy.port} })`],
+      );
+    if (settings.spec.expose) lines.push(["Note", "spec.expose has a meaning on Kubernetes only"]);
     if (settings.spec.backup?.schedule)
       lines.push(["Note", "spec.backup runs on Kubernetes only; use slotkeeper backup"]);
     return lines.map(([label, text]) => labelled(currentLook(), "bold", label, text)).join("\n");

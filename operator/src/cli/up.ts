@@ -14,13 +14,17 @@ export interface UpOptions {
   port: number;
   dir?: string;
   server?: string;
+  proxy?: boolean;
   verbose?: boolean;
 }
 
 export async function run(options: UpOptions, signal: AbortSignal): Promise<void> {
   const { file, port, dir, server } = options;
   const source = file === undefined ? undefined : { file, bytes: await readManifestBytes(file) };
-  const { name, settings } = source ? await localManifest(source.bytes, source.file, server) : await builtIn(options);
+  const read = async (bytes: Buffer, from: string) => withFlags(await localManifest(bytes, from, server), options);
+  const { name, settings } = source
+    ? await read(source.bytes, source.file)
+    : withFlags(await builtIn(options), options);
   const view = new UpView(name, options);
   const cluster = await LocalCluster.start({
     name,
@@ -39,7 +43,7 @@ export async function run(options: UpOptions, signal: AbortSignal): Promise<void
   cluster.whenReady().catch((error: unknown) => failed.abort(error));
   // A pipe, as from `-f <(...)`, can be read only once.
   if (source && statSync(source.file, { throwIfNoEntry: false })?.isFile() !== false) {
-    const changed = (bytes: Buffer) => applyEdit(cluster, view, () => localManifest(bytes, source.file, server));
+    const changed = (bytes: Buffer) => applyEdit(cluster, view, () => read(bytes, source.file));
     const vanished = () => printError(`${source.file} is gone; the cluster stays as it is`);
     await followFile(source.file, source.bytes, { changed, vanished }, ended);
   } else if (!ended.aborted) {
@@ -49,6 +53,18 @@ export async function run(options: UpOptions, signal: AbortSignal): Promise<void
   await cluster.stop();
   if (failure) throw failure;
   view.stopped(cluster);
+}
+
+function withFlags({ name, settings }: LocalManifest, { proxy }: UpOptions): LocalManifest {
+  const { spec, program } = settings;
+  if (spec.singleShard && program.engine !== "slotkeeper") {
+    throw new Error("spec.singleShard needs Slotkeeper's own node; leave --server out");
+  }
+  return {
+    name,
+    settings:
+      proxy && !spec.proxy ? { ...settings, spec: { ...spec, proxy: parseSpec({ proxy: {} }).proxy } } : settings,
+  };
 }
 
 /** Whoever names a folder expects to find the data there again. */

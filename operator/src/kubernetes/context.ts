@@ -10,6 +10,7 @@ export interface Context {
   log: Logger;
   metrics: OperatorMetrics;
   defaultImages: Record<Engine, string>;
+  proxyImage: string;
   /** The DNS suffix of Services, such as cluster.local. */
   domain: string;
   /** How nodes are reached. Without it, over the network. */

@@ -2,7 +2,9 @@ import { randomUUID } from "node:crypto";
 import { setMaxListeners } from "node:events";
 import { createRequire } from "node:module";
 import { hostname } from "node:os";
-import { pino, type DestinationStream, type Logger } from "pino";
+import type { DestinationStream } from "pino";
+import { startHealthServer } from "../service/health-server.ts";
+import { createLog } from "../service/log.ts";
 import { reasonOf } from "../../../node-image/src/protocol/thrown.ts";
 import { type Dial } from "../topology/link.ts";
 import { KubeApi } from "./client/api.ts";
@@ -10,7 +12,6 @@ import { currentNamespace, loadKubeconfig, type KubeconfigOptions } from "./clie
 import { LeaderElection, LeaseLostError, type LeaseTimes } from "./client/leader-election.ts";
 import { Transport } from "./client/transport.ts";
 import { Controllers } from "./controllers.ts";
-import { startHealthServer } from "./health-server.ts";
 import { OperatorMetrics } from "./metrics.ts";
 
 const { version } = createRequire(import.meta.url)("slotkeeper/package.json") as { version: string };
@@ -19,6 +20,7 @@ export interface OperatorOptions extends KubeconfigOptions {
   /** Empty for all. */
   namespaces?: readonly string[] | undefined;
   nodeImage?: string | undefined;
+  proxyImage?: string | undefined;
   redisImage?: string | undefined;
   valkeyImage?: string | undefined;
   /** 0 for no metrics and health endpoints. */
@@ -34,15 +36,11 @@ export interface OperatorOptions extends KubeconfigOptions {
   signal: AbortSignal;
 }
 
-function createLog({ logLevel = "info", logTo }: OperatorOptions): Logger {
-  const formatters = { level: (level: string) => ({ level }) };
-  return pino({ level: logLevel, base: null, formatters, timestamp: pino.stdTimeFunctions.isoTime }, logTo);
-}
-
 function settingsOf(options: OperatorOptions) {
   return {
     dial: options.dial,
     domain: options.clusterDomain || "cluster.local",
+    proxyImage: options.proxyImage || `localhost/slotkeeper-operator:${version}`,
     defaultImages: {
       slotkeeper: options.nodeImage || `localhost/slotkeeper-node:${version}`,
       redis: options.redisImage || "redis:7.2",
@@ -66,7 +64,7 @@ async function lead(election: LeaderElection, controllers: Controllers, signal: 
 /** Runs the operator until `signal`. Rejects when it cannot start, or when it loses the lease. */
 export async function runOperator(options: OperatorOptions): Promise<void> {
   const { signal, namespaces = [], metricsPort: port = 8080 } = options;
-  const log = createLog(options);
+  const log = createLog(options.logLevel ?? "info", options.logTo);
   const metrics = new OperatorMetrics();
   const config = loadKubeconfig(options);
   const transport = new Transport(config, (method, code) => metrics.countRequest(method, code));
@@ -85,8 +83,9 @@ export async function runOperator(options: OperatorOptions): Promise<void> {
   });
   metrics.reportLeader(() => election.leading);
   let controllers: Controllers | undefined;
-  const isReady = () => election.reachable && (controllers?.listed ?? true);
-  const server = port === 0 ? undefined : await startHealthServer({ port, registry: metrics.registry, isReady });
+  const whyNotReady = () =>
+    election.reachable && (controllers?.listed ?? true) ? undefined : "the Kubernetes API cannot be read; see the log";
+  const server = port === 0 ? undefined : await startHealthServer({ port, registry: metrics.registry, whyNotReady });
   try {
     log.info({ version, lease, namespaces }, "started; waiting for the leader lease");
     if (!(await election.acquire(signal))) return;

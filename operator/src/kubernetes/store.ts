@@ -6,7 +6,12 @@ import { hasCode } from "./client/transport.ts";
 import { clusterKeyOf, CONTAINER, LABELS } from "./manifests/names.ts";
 import { ZONE_LABEL } from "./manifests/pod.ts";
 
-const ZONE_LIFETIME_MS = 10 * 60_000;
+const HOST_LIFETIME_MS = 10 * 60_000;
+
+interface Host {
+  zone: string | undefined;
+  externalIp: string | undefined;
+}
 
 export interface StoreOptions {
   /** Empty for all. */
@@ -46,6 +51,7 @@ const WATCHED = new Map<Kind, Watched>([
   [Kinds.pod, { ...OURS, trim: trimPod }],
   [Kinds.claim, OURS],
   [Kinds.statefulSet, OURS],
+  [Kinds.deployment, OURS],
   [Kinds.disruptionBudget, OURS],
   [Kinds.service, OURS],
   [Kinds.configMap, OURS],
@@ -59,7 +65,7 @@ export class Store {
   readonly #informers = new Map<Kind, Map<string, Informer<KubeObject>>>();
   /** Keyed by the watched metadata, so that an entry goes when its Secret changes. */
   readonly #secrets = new WeakMap<KubeObject, Secret>();
-  readonly #zones = new Map<string, { zone: string | undefined; readAt: number }>();
+  readonly #hosts = new Map<string, Host & { readAt: number }>();
 
   constructor(api: KubeApi, { namespaces, onChange, onError }: StoreOptions) {
     this.api = api;
@@ -111,16 +117,18 @@ export class Store {
     return secret;
   }
 
-  /** Undefined also where the operator may not read hosts. */
-  async zoneOf(host: string): Promise<string | undefined> {
-    const known = this.#zones.get(host);
-    if (known && performance.now() - known.readAt < ZONE_LIFETIME_MS) return known.zone;
-    const node = await this.api.get(Kinds.node, { name: host }).catch((error: unknown) => {
+  /** Its fields are undefined also where the operator may not read hosts. */
+  async host(name: string): Promise<Host> {
+    const known = this.#hosts.get(name);
+    if (known && performance.now() - known.readAt < HOST_LIFETIME_MS) return known;
+    const node = await this.api.get(Kinds.node, { name }).catch((error: unknown) => {
       if (!known && !hasCode(error, 403)) throw error;
     });
+    const external = node?.status?.addresses?.find(({ type }) => type === "ExternalIP");
     const zone = node ? node.metadata.labels?.[ZONE_LABEL] : known?.zone;
-    this.#zones.set(host, { zone, readAt: performance.now() });
-    return zone;
+    const host = { zone, externalIp: node ? external?.address : known?.externalIp, readAt: performance.now() };
+    this.#hosts.set(name, host);
+    return host;
   }
 
   async write<T extends KubeObject>(kind: Kind<T>, request: (api: KubeApi) => Promise<T>): Promise<T> {

@@ -5,3 +5,4 @@ const BUILD = new URL(import.meta.url.endsWith(".ts") ? "../../../dist/" : "../.
 
 export const NODE_ENTRY = fileURLToPath(new URL("node-image/src/main.js", BUILD));
 export const GUARDIAN_ENTRY = fileURLToPath(new URL("operator/src/local/guardian-main.js", BUILD));
+export const CLI_ENTRY = fileURLToPath(new URL("operator/src/cli/main.js", BUILD));

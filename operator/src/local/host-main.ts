@@ -8,7 +8,7 @@ async function answer({ id, name, argument }: HostRequest): Promise<HostReply> {
   try {
     // The caller's types pair each name with its argument, and what users give is checked where it is used.
     const result: unknown = await cluster[name](argument as never);
-    return { id, result, nodes: cluster.nodes };
+    return { id, result, nodes: cluster.nodes, proxy: cluster.proxy };
   } catch (error) {
     return { id, error: (error as Error).message, nodes: cluster.nodes };
   }

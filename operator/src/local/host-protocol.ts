@@ -15,6 +15,10 @@ export interface ClusterOptions extends ClusterShape {
   password?: string;
   /** A stock `redis-server` or `valkey-server` to run in place of Slotkeeper's node: a path, or a name on PATH. */
   server?: string;
+  /** Also run a proxy, which serves the whole cluster as one Redis at `Cluster.proxy`. */
+  proxy?: boolean;
+  /** One shard that allows what a lone Redis does: keys of any slots together, and 16 databases. */
+  singleShard?: boolean;
   /** How long the start, and each later operation, may take before it fails and says why. 60,000 unless given. */
   timeoutMs?: number;
 }
@@ -54,4 +58,5 @@ export interface HostReply {
   readonly result?: unknown;
   readonly error?: string;
   readonly nodes?: ClusterNode[];
+  readonly proxy?: ClusterNode | undefined;
 }

@@ -10,7 +10,7 @@ import { LocalCluster } from "./local-cluster.ts";
 import { findServerProgram } from "./server-program.ts";
 
 const SHAPE_OPTIONS = ["shards", "replicasPerShard"];
-const OPTIONS = [...SHAPE_OPTIONS, "config", "password", "server", "timeoutMs"];
+const OPTIONS = [...SHAPE_OPTIONS, "config", "password", "server", "proxy", "singleShard", "timeoutMs"];
 
 /** A replica gives a manual failover up after 5 s, which a busy machine can take. */
 const FAILOVER_RETRY_MS = 7000;
@@ -18,6 +18,7 @@ const FAILOVER_RETRY_MS = 7000;
 const ownOptions = z.object({
   password: z.string({ error: "password: give text" }).min(1, "password: it is empty; leave it out").optional(),
   server: z.string({ error: "server: give the path of redis-server or valkey-server" }).optional(),
+  proxy: z.boolean({ error: "proxy: give true or false" }).optional(),
   timeoutMs: z
     .int32({ error: "timeoutMs: give a number of milliseconds" })
     .min(1, "timeoutMs: use 1 or more")
@@ -35,12 +36,25 @@ export class HostedCluster implements HostCalls {
     return (this.#cluster as LocalCluster | undefined)?.nodes ?? [];
   }
 
+  get proxy(): ClusterNode | undefined {
+    return this.#cluster.platform.proxy?.address;
+  }
+
   async start(options: ClusterOptions): Promise<void> {
     refuseUnknownOptions(options, OPTIONS);
     const { data, error } = ownOptions.safeParse(options);
     if (error) throw new Error(error.issues.map(({ message }) => message).join("\n"));
-    const { shards, replicasPerShard = 0, config } = options;
-    const spec = specOf({ shards, replicasPerShard, config, recovery: { onShardLoss: "Recreate" } });
+    const { singleShard, shards = singleShard ? 1 : undefined, replicasPerShard = 0, config } = options;
+    if (singleShard && data.server !== undefined)
+      throw new Error("singleShard needs Slotkeeper's own node; leave server out");
+    const spec = specOf({
+      shards,
+      singleShard,
+      replicasPerShard,
+      config,
+      proxy: data.proxy ? {} : undefined,
+      recovery: { onShardLoss: "Recreate" },
+    });
     const auth = data.password === undefined ? undefined : { password: data.password };
     this.#timeoutMs = data.timeoutMs;
     this.#starting = findServerProgram("slotkeeper", data.server).then((program) =>
@@ -73,6 +87,7 @@ export class HostedCluster implements HostCalls {
       const { spec } = this.#cluster.platform.settings;
       const { shards, replicasPerShard } = specOf({
         shards: spec.shards,
+        singleShard: spec.singleShard,
         replicasPerShard: spec.replicasPerShard,
         ...shape,
       });

@@ -52,7 +52,7 @@ export class LocalCluster {
     const { settings, port: firstPort } = options;
     this.platform = new LocalPlatform({ workspace, guardian, listener, settings, firstPort });
     this.loop = new ControlLoop(this.platform, options.log, {
-      passed: (status, pass) => this.#passed(status, pass),
+      passed: (status, pass) => this.#passed(this.#withProxy(status), pass),
       failed: ({ message }) => this.platform.emit({ type: "Warning", reason: "PassFailed", message }),
     });
   }
@@ -120,6 +120,14 @@ export class LocalCluster {
     }
     workspace.close();
     await this.#guardian.dismiss();
+  }
+
+  #withProxy(status: ClusterStatus): ClusterStatus {
+    const { proxy, settings } = this.platform;
+    const isAsWanted = settings.spec.proxy ? proxy?.isListening : !proxy;
+    if (isAsWanted || !status.conditions.Ready.status) return status;
+    const Ready = { status: false, reason: "ProxyNotReady", message: "Waiting for the proxy" };
+    return { ...status, phase: "Configuring", conditions: { ...status.conditions, Ready } };
   }
 
   #passed(status: ClusterStatus, pass: number): void {

@@ -2,7 +2,10 @@ import { join } from "node:path";
 import { BUS_PORT_OFFSET } from "../../../node-image/src/protocol/node-line.ts";
 import { OPERATOR_USER } from "../topology/node-config.ts";
 import type { ClusterEvent, Member, Platform, SlotOwner, Snapshot } from "../topology/platform.ts";
+import { proxyArguments } from "../topology/proxy-arguments.ts";
+import { proxyUser } from "../topology/proxy-user.ts";
 import type { Guardian } from "./guardian.ts";
+import { LocalProxy } from "./local-proxy.ts";
 import { localNodeFile, type TlsFiles } from "./node-file.ts";
 import { NodeProcess, type Crash, type Launch } from "./node-process.ts";
 import { PortBook } from "./port-book.ts";
@@ -37,6 +40,7 @@ export class LocalPlatform implements Platform {
   readonly #listener: PlatformListener;
   readonly #ports: PortBook;
   readonly #members = new Map<string, LocalMember>();
+  #proxy: LocalProxy | undefined;
   #settings: LocalSettings;
   #tlsFiles: TlsFiles | undefined;
   #resizing: Promise<unknown> = Promise.resolve();
@@ -64,12 +68,17 @@ export class LocalPlatform implements Platform {
     return this.#tlsFiles;
   }
 
+  get proxy(): LocalProxy | undefined {
+    return this.#proxy;
+  }
+
   /** Claims every port before anything starts, then starts the members that the folder has, or a new cluster will. */
   async open(): Promise<void> {
     const { sizes } = this.workspace.state;
     const { shards, replicasPerShard, paused, bootstrap } = this.#settings.spec;
     const expected = sizes.length > 0 ? sizes : Array.from({ length: shards }, () => replicasPerShard + 1);
     for (const { name } of this.#positions(expected)) await this.#ports.assign(name, "refuse");
+    if (this.#settings.spec.proxy) await this.#ports.assign(this.#proxyName, "refuse");
     // The reconciler would ask for just these sizes, but only after it has loaded.
     if (!paused && !bootstrap) this.workspace.state.sizes = expected;
     this.update(this.#settings);
@@ -95,6 +104,7 @@ export class LocalPlatform implements Platform {
     };
     this.workspace.state.persistent = isPersistent(settings.spec);
     this.workspace.save();
+    this.#inLine("ProxyFailed", () => this.#matchProxy());
     this.#listener.changed();
   }
 
@@ -189,6 +199,7 @@ export class LocalPlatform implements Platform {
   async close(signal: "SIGTERM" | "SIGKILL", last: ReadonlySet<string | undefined> = new Set()): Promise<void> {
     this.#closed = true;
     await this.#resizing;
+    await this.#proxy?.process.stop(signal);
     const members = [...this.#members.values()];
     await Promise.all(members.filter(({ name }) => !last.has(name)).map(({ process }) => process.stop(signal)));
     await Promise.all(members.map(({ process }) => process.stop(signal)));
@@ -242,16 +253,55 @@ export class LocalPlatform implements Platform {
     member.leaving = true;
     await member.process.stop("SIGTERM");
     // In line with the resizes, one of which may want this member and its port again.
+    this.#inLine("RemovalFailed", () => {
+      this.workspace.removeMember(member.name);
+      this.#members.delete(member.name);
+      if (!this.#isWanted(member)) this.#ports.release(member.name);
+      if (!this.#closed) this.workspace.save();
+      this.#matchSizes();
+      this.#listener.changed();
+    });
+  }
+
+  /** Ports are given out one at a time. */
+  #inLine(reason: string, work: () => void | Promise<void>): void {
     this.#resizing = this.#resizing
-      .then(() => {
-        this.workspace.removeMember(member.name);
-        this.#members.delete(member.name);
-        if (!this.#isWanted(member)) this.#ports.release(member.name);
-        if (!this.#closed) this.workspace.save();
-        this.#matchSizes();
-        this.#listener.changed();
-      })
-      .catch((error: Error) => this.emit({ type: "Warning", reason: "RemovalFailed", message: error.message }));
+      .then(work)
+      .catch((error: Error) => this.emit({ type: "Warning", reason, message: error.message }));
+  }
+
+  get #proxyName(): string {
+    return `${this.workspace.state.name}-proxy`;
+  }
+
+  /** One process, however many replicas the spec has, as they could not share the address. */
+  async #matchProxy(): Promise<void> {
+    const { spec } = this.#settings;
+    const { path, state } = this.workspace;
+    const name = this.#proxyName;
+    if (this.#closed || (!spec.proxy && !this.#proxy)) return;
+    if (spec.proxy) {
+      const first = `${state.name}-0-0`;
+      for (const owner of [first, name]) await this.#ports.assign(owner, "skip");
+      this.#proxy ??= new LocalProxy(path, name, this.#ports.portOf(name)!, {
+        guardian: this.#guardian,
+        changed: () => this.#listener.changed(),
+        crashed: (crash) => this.#listener.crashed(name, crash),
+      });
+      const place = {
+        seed: `${LOOPBACK}:${this.#ports.portOf(first)}`,
+        port: this.#proxy.address.port,
+        tlsFiles: this.#tlsFiles,
+      };
+      const [password = ""] = proxyUser({ operator: [state.secrets.operator] }).passwords;
+      this.#proxy.run({ args: proxyArguments(spec, place), password });
+    } else {
+      await this.#proxy?.process.stop("SIGTERM");
+      this.#proxy = undefined;
+      this.#ports.release(name);
+      this.workspace.removeMember(name);
+    }
+    this.workspace.save();
   }
 
   #launch(name: string, port: number, dataFolder: string): Launch {

@@ -1,9 +1,10 @@
 import { createHash } from "node:crypto";
 import type { RedisClusterSpec } from "../api/index.ts";
-import { moveRateOf } from "../api/index.ts";
+import { configOf, moveRateOf } from "../api/index.ts";
 import type { BackupStorage } from "../backup/index.ts";
 import { restartDirectives } from "../topology/node-config.ts";
 import type { Access, Desired, Login, Tls, User } from "../topology/platform.ts";
+import { withProxyUser } from "../topology/proxy-user.ts";
 import type { ServerProgram } from "./server-program.ts";
 import type { LocalState } from "./workspace.ts";
 
@@ -28,7 +29,7 @@ export function isPersistent({ storage, config }: RedisClusterSpec): boolean {
 export function revisionOf({ spec, program }: LocalSettings): string {
   const parts = [
     program,
-    restartDirectives(spec.config),
+    restartDirectives(configOf(spec)),
     isPersistent(spec),
     spec.image,
     spec.resources,
@@ -38,7 +39,7 @@ export function revisionOf({ spec, program }: LocalSettings): string {
 }
 
 export function desiredOf(settings: LocalSettings): Desired {
-  const { shards, replicasPerShard, config, recovery, paused } = settings.spec;
+  const { shards, replicasPerShard, recovery, paused } = settings.spec;
   const { engine, version: engineVersion } = settings.program;
   const spread = { zones: false, hosts: false };
   const bootstrap = bootstrapOf(settings);
@@ -47,7 +48,7 @@ export function desiredOf(settings: LocalSettings): Desired {
     replicasPerShard,
     engine,
     engineVersion,
-    config,
+    config: configOf(settings.spec),
     spread,
     ...recovery,
     maxBytesPerSecond: moveRateOf(settings.spec),
@@ -62,13 +63,14 @@ function bootstrapOf({ spec, backup, adoptLogin }: LocalSettings): Desired["boot
   return host === undefined ? undefined : { kind: "adopt", seeds: [{ host, port: Number(port) }], login: adoptLogin };
 }
 
-export function accessOf({ auth, tls }: LocalSettings, secrets: LocalState["secrets"]): Access {
+export function accessOf({ spec, auth, tls }: LocalSettings, secrets: LocalState["secrets"]): Access {
   const passwords = auth ? [auth.password ?? secrets.password] : [];
-  return {
+  const access: Access = {
     operator: [secrets.operator],
     replication: [secrets.replication],
     users: [{ name: "default", passwords, rules: "~* &* +@all" }, ...(auth?.users ?? [])],
     clusterSecret: secrets.cluster,
     tls,
   };
+  return spec.proxy ? withProxyUser(access) : access;
 }

@@ -1,4 +1,4 @@
-/** Each value, and the directives that start with it in Redis 7.0. */
+/** Each value, and the directives that start with it in Redis 7.0 or, if it lacks them, in our node. */
 const BY_VALUE: [value: string, names: string][] = [
   [
     "yes",
@@ -9,7 +9,8 @@ const BY_VALUE: [value: string, names: string][] = [
   ],
   [
     "no",
-    `activedefrag aof-timestamp-enabled cluster-allow-reads-when-down cluster-replica-no-failover
+    `activedefrag aof-timestamp-enabled cluster-allow-cross-slot-keys
+    cluster-allow-reads-when-down cluster-replica-no-failover
     lazyfree-lazy-eviction lazyfree-lazy-expire lazyfree-lazy-server-del lazyfree-lazy-user-del
     lazyfree-lazy-user-flush no-appendfsync-on-rewrite oom-score-adj rdb-del-sync-files repl-disable-tcp-nodelay
     replica-ignore-disk-write-errors replica-lazy-flush sanitize-dump-payload`,
@@ -44,7 +45,7 @@ const BY_VALUE: [value: string, names: string][] = [
   ["notice", "loglevel"],
   ["noeviction", "maxmemory-policy"],
   ["5", "maxmemory-samples"],
-  ["", "notify-keyspace-events"],
+  ["", "notify-keyspace-events cluster-outside-addresses"],
   ["0 200 800", "oom-score-adj-values"],
   ["ignore", "propagation-error-behavior"],
   ["536870912", "proto-max-bulk-len"],

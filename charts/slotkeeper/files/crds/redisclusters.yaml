@@ -81,6 +81,12 @@ spec:
                   message: storage cannot be added to or removed from a cluster; create another with bootstrap.fromBackup
                 - rule: has(self.tls) == has(oldSelf.tls)
                   message: tls cannot be added to or removed from a cluster; create another with bootstrap.fromBackup
+                - rule: "!(has(self.singleShard) && self.singleShard) || (has(self.shards) && self.shards == 1)"
+                  message: singleShard allows one shard only; set shards to 1, or remove singleShard once no client mixes slots
+                - rule: "!(has(self.singleShard) && self.singleShard) || (!has(self.engine) || self.engine == 'slotkeeper')"
+                  message: singleShard needs engine slotkeeper, as Redis and Valkey refuse keys of different slots in any cluster
+                - rule: "!has(self.expose) || (!has(self.engine) || self.engine == 'slotkeeper') || (!has(self.expose.port) && (!has(self.expose.type) || self.expose.type != 'NodePort'))"
+                  message: Redis and Valkey can announce another host but no other port; use type LoadBalancer, without port
               properties:
                 shards:
                   default: 3
@@ -88,6 +94,9 @@ spec:
                   type: integer
                   minimum: 1
                   maximum: 1000
+                singleShard:
+                  description: "With shards: 1, allow what a lone Redis does: any keys together, and 16 databases. Refuses more shards."
+                  type: boolean
                 replicasPerShard:
                   default: 1
                   description: The number of replicas of each primary.
@@ -275,6 +284,24 @@ spec:
                       x-kubernetes-validations:
                         - rule: "false"
                           message: the operator sets this directive; remove it
+                    cluster-allow-cross-slot-keys:
+                      description: "Refused: the operator sets this directive; use spec.singleShard."
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                        - rule: "false"
+                          message: the operator sets this directive; use spec.singleShard
+                    cluster-outside-port:
+                      description: "Refused: the operator sets this directive; use spec.expose."
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                        - rule: "false"
+                          message: the operator sets this directive; use spec.expose
+                    cluster-outside-addresses:
+                      description: "Refused: the operator sets this directive; use spec.expose."
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                        - rule: "false"
+                          message: the operator sets this directive; use spec.expose
                     replicaof:
                       description: "Refused: the operator sets this directive; use spec.replicasPerShard."
                       x-kubernetes-int-or-string: true
@@ -577,6 +604,132 @@ spec:
                   enum:
                     - IP
                     - Hostname
+                proxy:
+                  description: Proxies that serve the whole cluster at one address, to any client.
+                  type: object
+                  properties:
+                    replicas:
+                      default: 2
+                      description: The number of proxy pods. Each uses at most one core.
+                      type: integer
+                      minimum: 1
+                      maximum: 100
+                    service:
+                      description: How clients reach the proxies.
+                      default: {}
+                      type: object
+                      properties:
+                        type:
+                          default: ClusterIP
+                          description: The type of the Service NAME-proxy.
+                          type: string
+                          enum:
+                            - ClusterIP
+                            - NodePort
+                            - LoadBalancer
+                        annotations:
+                          description: Annotations of the Service, such as a cloud's load balancer takes.
+                          type: object
+                          additionalProperties:
+                            type: string
+                    announce:
+                      description: HOST:PORT that cluster clients are told, if they come from outside. Plain clients need none.
+                      type: string
+                      maxLength: 260
+                      pattern: ^([-A-Za-z0-9.]+|\[[0-9A-Fa-f:.]+\]):[0-9]{1,5}$
+                    image:
+                      description: The proxy's image. Without it, the operator's own, which it then follows.
+                      type: string
+                      maxLength: 512
+                      pattern: ^\S+$
+                    resources:
+                      description: Compute resources of each proxy.
+                      type: object
+                      properties:
+                        requests:
+                          description: What the scheduler reserves for each proxy.
+                          type: object
+                          properties:
+                            cpu:
+                              description: Cores, such as 1 or 500m. A node runs its commands on one core.
+                              x-kubernetes-preserve-unknown-fields: true
+                              pattern: ^([0-9]+(?:\.[0-9]+)?)([mkKMGT]|[KMGT]i|[kKmMgGtT][bB])?$
+                            memory:
+                              description: Memory, such as 2Gi.
+                              x-kubernetes-int-or-string: true
+                              pattern: ^([0-9]+(?:\.[0-9]+)?)([kKMGT]|[KMGT]i|[kKmMgGtT][bB])?$
+                            ephemeral-storage:
+                              description: Scratch disk, such as 4Gi.
+                              x-kubernetes-int-or-string: true
+                              pattern: ^([0-9]+(?:\.[0-9]+)?)([kKMGT]|[KMGT]i|[kKmMgGtT][bB])?$
+                        limits:
+                          description: What a proxy may use. A quarter of the memory limit is for buffers.
+                          type: object
+                          properties:
+                            cpu:
+                              description: Cores, such as 1 or 500m. A node runs its commands on one core.
+                              x-kubernetes-preserve-unknown-fields: true
+                              pattern: ^([0-9]+(?:\.[0-9]+)?)([mkKMGT]|[KMGT]i|[kKmMgGtT][bB])?$
+                            memory:
+                              description: Memory, such as 2Gi.
+                              x-kubernetes-int-or-string: true
+                              pattern: ^([0-9]+(?:\.[0-9]+)?)([kKMGT]|[KMGT]i|[kKmMgGtT][bB])?$
+                            ephemeral-storage:
+                              description: Scratch disk, such as 4Gi.
+                              x-kubernetes-int-or-string: true
+                              pattern: ^([0-9]+(?:\.[0-9]+)?)([kKMGT]|[KMGT]i|[kKmMgGtT][bB])?$
+                    podTemplate:
+                      description: Merged over the proxies' pods, whose container is called proxy.
+                      type: object
+                      properties:
+                        metadata:
+                          description: Metadata for each pod.
+                          type: object
+                          properties:
+                            labels:
+                              description: More labels for each pod.
+                              type: object
+                              additionalProperties:
+                                type: string
+                            annotations:
+                              description: More annotations for each pod.
+                              type: object
+                              additionalProperties:
+                                type: string
+                        spec:
+                          description: Part of a PodSpec. Lists of named items merge by name; the server's container is called node.
+                          type: object
+                          x-kubernetes-preserve-unknown-fields: true
+                expose:
+                  description: An address for each pod, for cluster clients outside Kubernetes.
+                  type: object
+                  x-kubernetes-validations:
+                    - rule: "!has(self.type) || self.type != 'ClusterIP' || has(self.hostname)"
+                      message: type ClusterIP needs a hostname, by which your gateway leads to each pod's Service
+                  properties:
+                    type:
+                      default: LoadBalancer
+                      description: The type of each pod's Service, which is named after the pod.
+                      type: string
+                      enum:
+                        - ClusterIP
+                        - NodePort
+                        - LoadBalancer
+                    hostname:
+                      description: The name to announce, with {pod} for the pod's. Without it, the load balancer's or the host's address.
+                      type: string
+                      maxLength: 200
+                      pattern: ^([-a-z0-9.]|\{pod\})+$
+                    port:
+                      description: The port to announce. Without it, the Service's node port or 6379.
+                      type: integer
+                      minimum: 1
+                      maximum: 65535
+                    annotations:
+                      description: Annotations of each Service. In a value, {pod} stands for the pod's name.
+                      type: object
+                      additionalProperties:
+                        type: string
                 networkPolicy:
                   description: The NetworkPolicy that closes the cluster bus.
                   default: {}
@@ -867,6 +1020,9 @@ spec:
                           address:
                             description: HOST:PORT for clients.
                             type: string
+                          outsideAddress:
+                            description: With spec.expose, HOST:PORT for clients outside Kubernetes.
+                            type: string
                           zone:
                             description: The zone of the pod's host.
                             type: string
@@ -888,6 +1044,9 @@ spec:
                             address:
                               description: HOST:PORT for clients.
                               type: string
+                            outsideAddress:
+                              description: With spec.expose, HOST:PORT for clients outside Kubernetes.
+                              type: string
                             zone:
                               description: The zone of the pod's host.
                               type: string
@@ -903,6 +1062,25 @@ spec:
                       slotCount:
                         type: integer
                         description: The number of slots.
+                proxy:
+                  description: Where the proxies are reached.
+                  type: object
+                  required:
+                    - address
+                    - readyReplicas
+                  properties:
+                    address:
+                      type: string
+                      description: HOST:PORT inside Kubernetes.
+                    externalAddress:
+                      description: HOST:PORT of its load balancer.
+                      type: string
+                    nodePort:
+                      description: Its port on every host, with a Service of type NodePort or LoadBalancer.
+                      type: integer
+                    readyReplicas:
+                      type: integer
+                      description: The number of proxies that serve.
                 selector:
                   description: The label selector of the cluster's pods.
                   type: string

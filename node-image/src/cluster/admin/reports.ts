@@ -1,5 +1,6 @@
 import { NodeFlag } from "../../protocol/bus-message.ts";
 import { formatNodeLine } from "../../protocol/node-line.ts";
+import type { OutsideAddress } from "../../protocol/outside-addresses.ts";
 import { countReports } from "../failure-detector.ts";
 import { describeNode } from "../node-table.ts";
 import type { Peer } from "../peer.ts";
@@ -7,14 +8,22 @@ import type { State } from "../state.ts";
 import { knownNode } from "./arguments.ts";
 import { type Caller, refuse, type Reply } from "./reply.ts";
 
+function outsideAddressOf({ hostname }: Peer, { outside }: Caller): OutsideAddress | undefined {
+  return outside?.get(hostname.split(".")[0]!);
+}
+
 /** The host that clients are sent to. */
-export function endpointOf(state: State, node: Peer): string {
+export function endpointOf(state: State, node: Peer, caller: Caller): string {
+  const outside = outsideAddressOf(node, caller);
+  if (outside) return outside.host;
   const preferred = state.settings.preferredEndpoint;
   return preferred === "ip" ? node.ip : preferred === "hostname" ? node.hostname || "?" : "";
 }
 
-export function clientPortOf(state: State, node: Peer, { isPlaintext }: Caller): number {
-  return (isPlaintext && state.settings.isTls && node.secondaryPort) || node.port;
+export function clientPortOf(state: State, node: Peer, caller: Caller): number {
+  const outside = outsideAddressOf(node, caller);
+  if (outside) return outside.port;
+  return (caller.isPlaintext && state.settings.isTls && node.secondaryPort) || node.port;
 }
 
 export function nodes(state: State, _args: readonly string[], caller: Caller): Reply {
@@ -30,7 +39,13 @@ export function replicas(state: State, [id]: readonly string[], caller: Caller):
 /** A replica's copy of its primary's marks is not shown: tools would take it for a second open move. */
 function lineOf(state: State, node: Peer, caller: Caller): string {
   const line = describeNode(state, node);
-  return formatNodeLine({ ...line, port: clientPortOf(state, node, caller), marks: node.isPrimary ? line.marks : [] });
+  const outside = outsideAddressOf(node, caller);
+  return formatNodeLine({
+    ...line,
+    ...(outside && { ip: outside.host, hostname: "" }),
+    port: clientPortOf(state, node, caller),
+    marks: node.isPrimary ? line.marks : [],
+  });
 }
 
 export function failureReports(state: State, [id]: readonly string[]): Reply {
@@ -51,31 +66,35 @@ export function slots(state: State, _args: readonly string[], caller: Caller): R
 function slotsMember(state: State, node: Peer, caller: Caller): Reply {
   const preferred = state.settings.preferredEndpoint;
   const otherNames = new Map<string, Reply>();
+  const outside = outsideAddressOf(node, caller);
+  if (outside) return [outside.host, outside.port, node.id, otherNames];
   if (preferred !== "ip") otherNames.set("ip", node.ip);
   if (preferred !== "hostname" && node.hostname) otherNames.set("hostname", node.hostname);
-  const endpoint = preferred === "unknown-endpoint" ? null : endpointOf(state, node);
+  const endpoint = preferred === "unknown-endpoint" ? null : endpointOf(state, node, caller);
   return [endpoint, clientPortOf(state, node, caller), node.id, otherNames];
 }
 
-export function shards(state: State): Reply {
+export function shards(state: State, _args: readonly string[], caller: Caller): Reply {
   return [...state.byId.values()]
     .filter((node) => node.isPrimary)
     .map(
       (primary) =>
         new Map<string, Reply>([
           ["slots", state.slots.slotsOf(primary).flat()],
-          ["nodes", [primary, ...primary.replicas].map((node) => shardsMember(state, node))],
+          ["nodes", [primary, ...primary.replicas].map((node) => shardsMember(state, node, caller))],
         ]),
     );
 }
 
-function shardsMember(state: State, node: Peer): Reply {
-  const [plainPort, tlsPort] = state.settings.isTls ? [node.secondaryPort, node.port] : [node.port, 0];
+function shardsMember(state: State, node: Peer, caller: Caller): Reply {
+  const outside = outsideAddressOf(node, caller);
+  const [port, secondaryPort] = outside ? [outside.port, 0] : [node.port, node.secondaryPort];
+  const [plainPort, tlsPort] = state.settings.isTls ? [secondaryPort, port] : [port, 0];
   const member = new Map<string, Reply>([["id", node.id]]);
   if (plainPort) member.set("port", plainPort);
   if (tlsPort) member.set("tls-port", tlsPort);
-  member.set("ip", node.ip).set("endpoint", endpointOf(state, node));
-  if (node.hostname) member.set("hostname", node.hostname);
+  member.set("ip", outside?.host ?? node.ip).set("endpoint", endpointOf(state, node, caller));
+  if (node.hostname && !outside) member.set("hostname", node.hostname);
   return member
     .set("role", node.isPrimary ? "master" : "replica")
     .set("replication-offset", offsetOf(state, node))

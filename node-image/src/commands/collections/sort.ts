@@ -36,7 +36,8 @@ interface Source {
 
 /** A pattern could name a key of any slot, or one that the user may not read. */
 function checkPatternAllowed(call: Call, option: string, pattern: string): void {
-  if (call.settings["cluster-enabled"] && pattern !== "#" && slotOfPattern(pattern) !== slotOf(call.buffer(1))) {
+  const checksSlots = call.settings["cluster-enabled"] && !call.settings["cluster-allow-cross-slot-keys"];
+  if (checksSlots && pattern !== "#" && slotOfPattern(pattern) !== slotOf(call.buffer(1))) {
     fail(
       `ERR ${option} option of SORT denied in Cluster mode when keys formed by the pattern may be in different slots.`,
     );

@@ -1,3 +1,4 @@
+import { parseOutsideAddresses } from "../../protocol/outside-addresses.ts";
 import { bytes, choice, flag, INT_MAX, integer, memory, PORT_RANGE, text } from "../directive.ts";
 
 function checkHostname(value: string): void {
@@ -26,6 +27,9 @@ export const clusterDirectives = {
   "cluster-migration-barrier": integer(1, { max: INT_MAX }),
   "cluster-allow-replica-migration": flag(true),
   "cluster-require-full-coverage": flag(true),
+  "cluster-allow-cross-slot-keys": flag(false),
+  "cluster-outside-port": integer(0, { ...PORT_RANGE, immutable: true }),
+  "cluster-outside-addresses": text("", { check: parseOutsideAddresses }),
   "cluster-allow-reads-when-down": flag(false),
   "cluster-allow-pubsubshard-when-down": flag(true),
   "cluster-link-sendbuf-limit": memory(0),

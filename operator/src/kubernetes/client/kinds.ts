@@ -21,6 +21,8 @@ export type Pod = Stored<k8s.V1Pod>;
 export type Claim = Stored<k8s.V1PersistentVolumeClaim>;
 export type Secret = Stored<k8s.V1Secret>;
 export type StatefulSet = Stored<k8s.V1StatefulSet>;
+export type Deployment = Stored<k8s.V1Deployment>;
+export type Service = Stored<k8s.V1Service>;
 export type Lease = Stored<k8s.V1Lease>;
 export type PodTemplate = Json<k8s.V1PodTemplateSpec>;
 export type PodSpec = Json<k8s.V1PodSpec>;
@@ -51,10 +53,11 @@ export const Kinds = {
   claim: kind<Claim>("v1", "PersistentVolumeClaim"),
   secret: kind<Secret>("v1", "Secret"),
   configMap: kind<Stored<k8s.V1ConfigMap>>("v1", "ConfigMap"),
-  service: kind("v1", "Service"),
-  node: kind("v1", "Node"),
+  service: kind<Service>("v1", "Service"),
+  node: kind<Stored<k8s.V1Node>>("v1", "Node"),
   event: kind<Stored<k8s.CoreV1Event>>("v1", "Event"),
   statefulSet: kind<StatefulSet>("apps/v1", "StatefulSet"),
+  deployment: kind<Deployment>("apps/v1", "Deployment"),
   disruptionBudget: kind("policy/v1", "PodDisruptionBudget"),
   networkPolicy: kind("networking.k8s.io/v1", "NetworkPolicy", "networkpolicies"),
   lease: kind<Lease>("coordination.k8s.io/v1", "Lease"),

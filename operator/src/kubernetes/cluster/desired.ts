@@ -1,8 +1,10 @@
-import { moveRateOf } from "../../api/index.ts";
+import { formatOutsideAddresses } from "../../../../node-image/src/protocol/outside-addresses.ts";
+import { configOf, moveRateOf } from "../../api/index.ts";
 import type { Desired } from "../../topology/platform.ts";
 import type { Cluster } from "../manifests/names.ts";
 import { requireSecret } from "../secrets.ts";
 import type { Store } from "../store.ts";
+import type { OutsideAddresses } from "./exposure.ts";
 
 /** The release in a tag such as redis:7.2.4-alpine. */
 function releaseOf(image: string): string | undefined {
@@ -22,14 +24,22 @@ async function bootstrapOf(store: Store, { spec, namespace }: Cluster): Promise<
 }
 
 /** The spec in the reconciler's terms. Once the cluster is `formed`, the source of its first data may be gone. */
-export async function desiredOf(store: Store, cluster: Cluster, formed: boolean): Promise<Desired> {
-  const { shards, replicasPerShard, engine, config, placement, recovery, paused } = cluster.spec;
+export async function desiredOf(
+  store: Store,
+  cluster: Cluster,
+  formed: boolean,
+  outside: OutsideAddresses,
+): Promise<Desired> {
+  const { shards, replicasPerShard, engine, expose, placement, recovery, paused } = cluster.spec;
   return {
     shards,
     replicasPerShard,
     engine,
     engineVersion: engine === "slotkeeper" ? undefined : releaseOf(cluster.image),
-    config,
+    config: {
+      ...configOf(cluster.spec),
+      ...(expose && engine === "slotkeeper" && { "cluster-outside-addresses": formatOutsideAddresses(outside) }),
+    },
     spread: { zones: placement.zones !== "Off", hosts: placement.hosts !== "Off" },
     ...recovery,
     maxBytesPerSecond: moveRateOf(cluster.spec),

@@ -76,7 +76,8 @@ export class ManagedCluster {
       }
       const unready = prepared.shards.pods().filter((pod) => !isReady(pod));
       const unreadyPods = unready.map(({ metadata }) => metadata.name).sort();
-      await this.#report(stored, { observed, obstacles: obstacles.list, unreadyPods });
+      const entrances = { proxy: this.#provisioner.proxyStatus(prepared.cluster), outside: prepared.shards.outside };
+      await this.#report(stored, { observed, obstacles: obstacles.list, unreadyPods, ...entrances });
       return nextPassMs;
     } catch (error) {
       if (this.#closed) return undefined;

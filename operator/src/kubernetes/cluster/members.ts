@@ -16,6 +16,7 @@ export interface Place {
   /** Someone has deleted the pod's claim, which goes as soon as the pod does. */
   losingVolume: boolean;
   zone: string | undefined;
+  outsideHost: string | undefined;
 }
 
 export const engineOf = (pod: Pod) => pod.metadata.labels?.[LABELS.engine] as Engine | undefined;
@@ -65,7 +66,7 @@ export function memberAt(cluster: Cluster, place: Place): Member {
     upToDate: pod.metadata.annotations?.[ANNOTATIONS.revision] === place.revision && !place.losingVolume,
     defaults: {
       ...defaultDirectives(cluster, engineOf(pod) ?? cluster.spec.engine, memoryLimit),
-      ...announcedName(cluster, name),
+      ...announcedName(cluster, name, place.outsideHost),
     },
   };
 }

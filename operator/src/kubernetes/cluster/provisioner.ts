@@ -1,5 +1,6 @@
-import type { RedisClusterSpec } from "../../api/index.ts";
+import type { RedisClusterSpec, RedisClusterStatus } from "../../api/index.ts";
 import { ManifestError, parseSpec } from "../../api/validate.ts";
+import { withProxyUser } from "../../topology/proxy-user.ts";
 import { parseRecord } from "../../topology/record.ts";
 import { Kinds, type StoredCluster } from "../client/kinds.ts";
 import type { Context } from "../context.ts";
@@ -11,10 +12,12 @@ import { encodeData } from "../secrets.ts";
 import { applyRetention, grow } from "./claims.ts";
 import { Credentials } from "./credentials.ts";
 import { desiredOf } from "./desired.ts";
+import { Exposure } from "./exposure.ts";
 import { engineOf } from "./members.ts";
 import type { Obstacles } from "./obstacles.ts";
 import { OwnedObjects, type Owner } from "./owned-objects.ts";
 import type { Prepared } from "./platform.ts";
+import { applyProxy, proxyStatus } from "./proxy.ts";
 import { SavedState } from "./saved-state.ts";
 import { Shards } from "./shards.ts";
 
@@ -40,11 +43,16 @@ export class Provisioner {
     const spec = await this.#validSpec(stored, obstacles);
     const image = chosenImage(spec, this.#objects.list(Kinds.statefulSet), defaultImages);
     const cluster: Cluster = { ...this.#owner, spec, image, domain };
-    const { access, problems } = await this.#credentials.read(cluster, accessApplied);
+    const { access: own, problems } = await this.#credentials.read(cluster, accessApplied);
+    const access = spec.proxy ? withProxyUser(own) : own;
     for (const message of problems) obstacles.add("SecretUnusable", message);
     const formed = parseRecord(this.state.read().record).stage === "formed";
-    const desired = await desiredOf(store, cluster, formed);
-    const prepared = { cluster, desired, access, shards: new Shards(store, this.#objects, cluster) };
+    const shards = new Shards(store, this.#objects, cluster);
+    const exposure = new Exposure(store, this.#objects, cluster, shards.sizes(), shards.pods());
+    if (!spec.paused) await obstacles.attempt("ApplyFailed", () => exposure.apply());
+    shards.outside = await exposure.addresses();
+    const desired = await desiredOf(store, cluster, formed, shards.outside);
+    const prepared = { cluster, desired, access, shards };
     // Someone who pauses a cluster and asks for Retain before deleting it must get to keep the volumes.
     if (!spec.paused || spec.storage?.whenDeleted === "Retain") {
       await obstacles.attempt("ApplyFailed", async () => {
@@ -55,8 +63,15 @@ export class Provisioner {
       await obstacles.attempt("ApplyFailed", () => this.#applyNodeFiles(prepared));
       await this.#applyNetwork(prepared, obstacles);
       await this.#applyShards(prepared, obstacles);
+      await obstacles.attempt("ApplyFailed", () =>
+        applyProxy(this.#objects, cluster, desired, this.#context.proxyImage),
+      );
     }
     return prepared;
+  }
+
+  proxyStatus(cluster: Cluster): RedisClusterStatus["proxy"] {
+    return proxyStatus(this.#objects, cluster);
   }
 
   /** The API server cannot check everything. What slips past it leaves the cluster as it was, and still cared for. */

@@ -5,6 +5,7 @@ import { ANNOTATIONS, names, ordinalOf, shardOf, type Cluster } from "../manifes
 import { disruptionBudget, forbidsEviction, statefulSet } from "../manifests/shard.ts";
 import { Blocked } from "../secrets.ts";
 import type { Store } from "../store.ts";
+import type { OutsideAddresses } from "./exposure.ts";
 import { isReady, memberAt } from "./members.ts";
 import type { OwnedObjects } from "./owned-objects.ts";
 
@@ -23,6 +24,8 @@ const isRefusalOfContent = (error: unknown): error is ApiError =>
 
 /** The StatefulSets of one cluster, with their pods, claims and disruption budgets. */
 export class Shards {
+  /** Set once the pods' Services have been read. */
+  outside: OutsideAddresses = new Map();
   readonly #store: Store;
   readonly #objects: OwnedObjects;
   readonly #cluster: Cluster;
@@ -70,8 +73,9 @@ export class Shards {
       const place = {
         wanted: ordinal < (sizes[shard] ?? 0),
         revision: set?.spec?.template.metadata?.annotations?.[ANNOTATIONS.revision],
+        outsideHost: this.outside.get(name)?.host,
         losingVolume: claim?.metadata.deletionTimestamp !== undefined,
-        zone: pod?.spec?.nodeName && (await this.#store.zoneOf(pod.spec.nodeName)),
+        zone: pod?.spec?.nodeName && (await this.#store.host(pod.spec.nodeName)).zone,
       };
       members.push(memberAt(cluster, { shard, ordinal, pod, ...place }));
     }

@@ -4,6 +4,7 @@ import type * as observed from "../../topology/status.ts";
 import type { StoredCluster } from "../client/kinds.ts";
 import { digest } from "../manifests/digest.ts";
 import { LABELS } from "../manifests/names.ts";
+import type { OutsideAddresses } from "./exposure.ts";
 import type { Obstacle } from "./obstacles.ts";
 
 /** Lag moves with every write, so status is written for it only when it passes this mark. */
@@ -16,12 +17,26 @@ export interface Findings {
   obstacles: Obstacle[];
   /** Pods that Services do not lead to yet. */
   unreadyPods: string[];
+  proxy?: RedisClusterStatus["proxy"];
+  outside?: OutsideAddresses;
 }
 
 type Verdict = Pick<Condition, "status" | "reason" | "message">;
 type Verdicts = Record<Condition["type"], Verdict>;
 
-function verdicts({ observed, obstacles, unreadyPods }: Findings): Verdicts {
+/** What keeps clients from a cluster whose nodes are all as they should be. */
+function wayInAwaited({ unreadyPods, proxy, outside = new Map() }: Findings): Omit<Verdict, "status"> | undefined {
+  if (unreadyPods.length > 0)
+    return { reason: "PodsNotReady", message: `Waiting for the readiness probe of ${unreadyPods.join(", ")}.` };
+  if (proxy?.readyReplicas === 0) return { reason: "ProxyNotReady", message: "Waiting for a proxy to be ready." };
+  const [pod] = [...outside].find(([, address]) => !address) ?? [];
+  return pod === undefined
+    ? undefined
+    : { reason: "NotExposed", message: `Waiting for the Service ${pod} to get an address.` };
+}
+
+function verdicts(findings: Findings): Verdicts {
+  const { observed, obstacles } = findings;
   const [obstacle] = obstacles;
   const seen = (type: Condition["type"], otherwise: Verdict["status"]): Verdict => {
     const condition = observed?.conditions[type];
@@ -36,22 +51,28 @@ function verdicts({ observed, obstacles, unreadyPods }: Findings): Verdicts {
   };
   if (obstacle)
     return { ...result, Ready: { status: "False", ...obstacle }, Degraded: { status: "True", ...obstacle } };
-  if (result.Ready.status === "False" || unreadyPods.length === 0) return result;
-  const message = `Waiting for the readiness probe of ${unreadyPods.join(", ")}.`;
-  return { ...result, Ready: { status: "False", reason: "PodsNotReady", message } };
+  const awaited = result.Ready.status === "False" ? undefined : wayInAwaited(findings);
+  return awaited ? { ...result, Ready: { status: "False", ...awaited } } : result;
 }
 
-function member({ name, id, address, zone }: observed.NodeStatus): MemberStatus {
-  return { name, id, address: address && formatEndpoint(address), zone };
+function member({ name, id, address, zone }: observed.NodeStatus, { outside }: Findings): MemberStatus {
+  const exposed = outside?.get(name);
+  return {
+    name,
+    id,
+    address: address && formatEndpoint(address),
+    outsideAddress: exposed && formatEndpoint(exposed),
+    zone,
+  };
 }
 
-function shard({ index, primary, nodes, slots, slotCount }: observed.ShardStatus): ShardStatus {
+function shard({ index, primary, nodes, slots, slotCount }: observed.ShardStatus, findings: Findings): ShardStatus {
   const serving = nodes.find(({ name }) => name === primary);
   const replicas = nodes.filter((node) => node !== serving);
   return {
     index,
-    primary: serving && member(serving),
-    replicas: replicas.map((node) => ({ ...member(node), synced: node.health === "ok", lag: node.lag })),
+    primary: serving && member(serving, findings),
+    replicas: replicas.map((node) => ({ ...member(node, findings), synced: node.health === "ok", lag: node.lag })),
     slots: slots.map(([first, last]) => (first === last ? `${first}` : `${first}-${last}`)).join(","),
     slotCount,
   };
@@ -85,7 +106,8 @@ export function statusOf(
     blockers: blockers.length > 0 ? blockers : undefined,
     conditions,
     shardCount: observed?.shards.filter(({ slotCount }) => slotCount > 0).length ?? previous?.shardCount ?? 0,
-    shards: observed?.shards.map(shard) ?? previous?.shards,
+    shards: observed?.shards.map((each) => shard(each, findings)) ?? previous?.shards,
+    proxy: observed ? findings.proxy : previous?.proxy,
     selector: `${LABELS.cluster}=${metadata.name}`,
   };
 }

@@ -13,16 +13,21 @@ export interface Cluster {
   domain: string;
 }
 
-export const PORTS = { client: 6379, bus: 16379, metrics: 9121 };
+export const PORTS = { client: 6379, outside: 6380, bus: 16379, metrics: 9121 };
 export const CONTAINER = "node";
 export const DATA_VOLUME = "data";
 export const DATA_FOLDER = "/data";
+export const PROXY_PASSWORD_FILE = "proxy-password";
 export const CONFIG_FOLDER = "/etc/slotkeeper";
 
 export const LABELS = {
   cluster: `${API_GROUP}/cluster`,
   shard: `${API_GROUP}/shard`,
   engine: `${API_GROUP}/engine`,
+  /** On a proxy's pod, its cluster. */
+  proxy: `${API_GROUP}/proxy-of`,
+  /** On a pod's own Service, that pod. */
+  exposes: `${API_GROUP}/exposes`,
   /** On a scheduled backup, the UID of the cluster whose schedule made it. */
   scheduledBy: `${API_GROUP}/scheduled-by`,
 };
@@ -50,11 +55,13 @@ export const names = {
   configSecret: ({ name }: Named) => `${name}-config`,
   state: ({ name }: Named) => `${name}-state`,
   busPolicy: ({ name }: Named) => `${name}-bus`,
+  proxy: ({ name }: Named) => `${name}-proxy`,
   shard: ({ name }: Named, shard: number) => `${name}-shard-${shard}`,
   pod: (cluster: Named, shard: number, ordinal: number) => `${names.shard(cluster, shard)}-${ordinal}`,
   claim: (pod: string) => `${DATA_VOLUME}-${pod}`,
-  hostname: (cluster: Cluster, pod: string) =>
-    `${pod}.${names.nodesService(cluster)}.${cluster.namespace}.svc.${cluster.domain}`,
+  serviceHost: ({ namespace, domain }: Cluster, service: string) => `${service}.${namespace}.svc.${domain}`,
+  hostname: (cluster: Cluster, pod: string): string =>
+    `${pod}.${names.serviceHost(cluster, names.nodesService(cluster))}`,
 };
 
 export const clusterSelector = ({ name }: Named) => ({ [LABELS.cluster]: name });

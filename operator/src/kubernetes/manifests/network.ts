@@ -35,7 +35,12 @@ export function busPolicy(cluster: Cluster) {
       ingress: [
         { from: [{ podSelector: members }], ports: [{ protocol: "TCP", port: PORTS.bus }] },
         // Named apart, for network plugins that do not know `endPort`.
-        { ports: [PORTS.client, PORTS.metrics].map((port) => ({ protocol: "TCP", port })) },
+        {
+          ports: [PORTS.client, PORTS.metrics, ...(cluster.spec.expose ? [PORTS.outside] : [])].map((port) => ({
+            protocol: "TCP",
+            port,
+          })),
+        },
         { ports: [range("TCP", 1, PORTS.bus - 1), range("TCP", PORTS.bus + 1, 65535), range("UDP", 1, 65535)] },
       ],
     },

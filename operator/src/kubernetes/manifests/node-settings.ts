@@ -1,7 +1,8 @@
 import { bytesOf, type Engine } from "../../api/index.ts";
 import { IDENTITY_DIRECTIVE, nodeConfigFile } from "../../topology/node-config.ts";
 import type { Snapshot } from "../../topology/platform.ts";
-import { CONFIG_FOLDER, DATA_FOLDER, names, PORTS, type Cluster } from "./names.ts";
+import { proxyUser } from "../../topology/proxy-user.ts";
+import { CONFIG_FOLDER, DATA_FOLDER, names, PORTS, PROXY_PASSWORD_FILE, type Cluster } from "./names.ts";
 import { stockScripts } from "./stock-scripts.ts";
 
 type Directives = Record<string, string>;
@@ -26,11 +27,14 @@ export function defaultDirectives({ spec }: Cluster, engine: Engine, memoryLimit
   };
 }
 
-export function announcedName(cluster: Cluster, pod: string): Directives {
-  const byName = cluster.spec.announce === "Hostname";
+/** When exposed, our node finds each peer's outside address by its name. A stock node tells all clients the outside one. */
+export function announcedName(cluster: Cluster, pod: string, outsideHost?: string): Directives {
+  const { announce, expose, engine } = cluster.spec;
+  const isStockExposed = expose !== undefined && engine !== "slotkeeper";
+  const name = (isStockExposed && outsideHost) || names.hostname(cluster, pod);
   return {
-    "cluster-announce-hostname": byName ? names.hostname(cluster, pod) : "",
-    "cluster-preferred-endpoint-type": byName ? "hostname" : "ip",
+    "cluster-announce-hostname": announce === "Hostname" || expose ? name : "",
+    "cluster-preferred-endpoint-type": announce === "Hostname" || isStockExposed ? "hostname" : "ip",
   };
 }
 
@@ -41,7 +45,7 @@ export function serverArguments(cluster: Cluster): string[] {
   const own = {
     [IDENTITY_DIRECTIVE]: identityOf(cluster, "$(POD_NAME)"),
     "cluster-announce-ip": "$(POD_IP)",
-    ...(cluster.spec.announce === "Hostname" && announcedName(cluster, "$(POD_NAME)")),
+    ...((cluster.spec.announce === "Hostname" || cluster.spec.expose) && announcedName(cluster, "$(POD_NAME)")),
   };
   const flags = Object.entries(own).flatMap(([name, value]) => [`--${name}`, value]);
   return [`${CONFIG_FOLDER}/${cluster.spec.engine}.conf`, ...flags];
@@ -63,6 +67,7 @@ function configFile(cluster: Cluster, engine: Engine, settings: Settings): strin
   const directives: Directives = {
     ...(cluster.spec.tls ? TLS_LISTENER : { port: String(PORTS.client) }),
     ...(engine === "slotkeeper" && { "metrics-port": String(PORTS.metrics) }),
+    ...(engine === "slotkeeper" && cluster.spec.expose && { "cluster-outside-port": String(PORTS.outside) }),
     "protected-mode": "no",
     dir: DATA_FOLDER,
     ...defaultDirectives(cluster, engine, cluster.spec.resources?.limits?.memory),
@@ -78,6 +83,7 @@ export function nodeFiles(cluster: Cluster, engines: ReadonlySet<Engine>, settin
   return {
     ...Object.fromEntries([...engines].map((engine) => [`${engine}.conf`, configFile(cluster, engine, settings)])),
     ...(tls && { "ca.crt": tls.ca, "tls.crt": tls.cert, "tls.key": tls.key }),
+    ...(cluster.spec.proxy && { [PROXY_PASSWORD_FILE]: proxyUser(settings.access).passwords[0]! }),
     ...(stock && { ...stockScripts(tls !== undefined), "operator-password": operator[0] }),
   };
 }

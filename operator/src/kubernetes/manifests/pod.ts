@@ -1,3 +1,4 @@
+import { configOf } from "../../api/index.ts";
 import { restartDirectives } from "../../topology/node-config.ts";
 import type { Container, PodSpec, PodTemplate } from "../client/kinds.ts";
 import { digest } from "./digest.ts";
@@ -7,9 +8,22 @@ import { clusterSelector, commonLabels, names, shardSelector, type Cluster } fro
 import { serverArguments } from "./node-settings.ts";
 
 export const ZONE_LABEL = "topology.kubernetes.io/zone";
-const HOST_LABEL = "kubernetes.io/hostname";
+export const HOST_LABEL = "kubernetes.io/hostname";
 /** The user of our image and of the official Redis and Valkey images. */
 const USER_ID = 999;
+export const POD_SECURITY = {
+  runAsNonRoot: true,
+  runAsUser: USER_ID,
+  runAsGroup: USER_ID,
+  fsGroup: USER_ID,
+  fsGroupChangePolicy: "OnRootMismatch",
+  seccompProfile: { type: "RuntimeDefault" },
+};
+export const CONTAINER_SECURITY = {
+  allowPrivilegeEscalation: false,
+  readOnlyRootFilesystem: true,
+  capabilities: { drop: ["ALL"] },
+};
 
 /** Quick enough for a primary that is cut off to stop being Ready before the default node timeout has passed. */
 const READINESS = { periodSeconds: 2, timeoutSeconds: 5, failureThreshold: 2 };
@@ -25,8 +39,17 @@ const WIRE_PORTS = [
  * of the operator restarts nothing. Leave the digest of an existing spec as it is.
  */
 export function revisionOf({ spec, image }: Pick<Cluster, "spec" | "image">): string {
-  const { engine, resources, placement, podTemplate, config } = spec;
-  return digest({ engine, image, resources, placement, podTemplate, config: restartDirectives(config) });
+  const { engine, resources, placement, podTemplate, expose } = spec;
+  const hasOutsidePort = (expose && engine === "slotkeeper") || undefined;
+  return digest({
+    engine,
+    image,
+    resources,
+    placement,
+    podTemplate,
+    hasOutsidePort,
+    config: restartDirectives(configOf(spec)),
+  });
 }
 
 function ourServer(cluster: Cluster): Partial<Container> {
@@ -66,7 +89,7 @@ function container(cluster: Cluster): Container {
       { name: "config", mountPath: CONFIG_FOLDER, readOnly: true },
     ],
     terminationMessagePolicy: "FallbackToLogsOnError",
-    securityContext: { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ["ALL"] } },
+    securityContext: CONTAINER_SECURITY,
   };
 }
 
@@ -106,14 +129,7 @@ function podSpec(cluster: Cluster, shard: number): PodSpec {
     automountServiceAccountToken: false,
     enableServiceLinks: false,
     terminationGracePeriodSeconds: 60,
-    securityContext: {
-      runAsNonRoot: true,
-      runAsUser: USER_ID,
-      runAsGroup: USER_ID,
-      fsGroup: USER_ID,
-      fsGroupChangePolicy: "OnRootMismatch",
-      seccompProfile: { type: "RuntimeDefault" },
-    },
+    securityContext: POD_SECURITY,
   };
 }
 

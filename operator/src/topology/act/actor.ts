@@ -9,6 +9,7 @@ import { digest, directiveKey, userKey } from "../plan/spellings.ts";
 import type { PlannedStep, Step, StepOf } from "../plan/steps.ts";
 import type { Access, Platform } from "../platform.ts";
 import { hasSlot, rangesOf, slotsIn } from "../slot-ranges.ts";
+import { copyFunctions } from "./copy-functions.ts";
 import { dropKeys } from "./drop-keys.ts";
 import { confirmPrimary, failOver } from "./failover.ts";
 import { moveSlots } from "./migrate.ts";
@@ -80,9 +81,11 @@ export class Actor {
         return send(step.node, ["CONFIG", "SET", "cluster-restart-hold", "no"]);
       case "move":
         this.#rest(step);
+        await copyFunctions(step);
         return moveSlots(step, access.operator, this.#clock);
       case "transfer":
         this.#rest(step);
+        await copyFunctions(step);
         return transferSlots(step, this.#clock);
       case "cancel-transfers":
         return cancelTransfers(step.node);

@@ -38,6 +38,7 @@ export interface LiveNode extends Table {
   /** How many databases it offers, and the highest that has keys. */
   databaseCount: number;
   lastDatabase: number;
+  hasFunctions: boolean;
   /** It writes an append-only file. */
   keepsLog: boolean;
   memory: { used: number; data: number; limit: number };
@@ -135,6 +136,7 @@ export async function readNode(link: Link, subject: Subject, views: ViewReader):
     keys: countKeys(info),
     databaseCount: Number(settings.get(DATABASES_DIRECTIVE) ?? 1),
     lastDatabase: Math.max(0, ...keysByDatabase(info).keys()),
+    hasFunctions: numberIn(info, "number_of_libraries") > 0,
     keepsLog: info.get("aof_enabled") === "1",
     memory: memoryOf(info),
     replication: replicationOf(info),

@@ -6,7 +6,7 @@ test("serves health, readiness and each cluster's metrics, which go when it does
   await using kube = await mockCluster();
   const { metrics, store } = kube.context;
   metrics.reportClusters(store, () => 0);
-  const options = { port: 0, registry: metrics.registry, isReady: () => false };
+  const options = { port: 0, registry: metrics.registry, whyNotReady: () => "not yet" };
   await using server = await startHealthServer(options);
   const { port } = server.address();
   const get = (path) => fetch(`http://127.0.0.1:${port}${path}`);

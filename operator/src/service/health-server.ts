@@ -3,16 +3,19 @@ import { createServer, type Server } from "node:http";
 import type { Registry } from "prom-client";
 
 export interface HealthOptions {
+  /** Without it, every address. */
+  host?: string | undefined;
   port: number;
   registry: Registry;
-  isReady: () => boolean;
+  whyNotReady: () => string | undefined;
 }
 
-async function answer(path: string, { registry, isReady }: HealthOptions): Promise<[status: number, body: string]> {
+async function answer(path: string, { registry, whyNotReady }: HealthOptions): Promise<[status: number, body: string]> {
   if (path === "/metrics") return [200, await registry.metrics()];
   if (path === "/healthz") return [200, "ok\n"];
-  if (path === "/readyz") return isReady() ? [200, "ok\n"] : [503, "the Kubernetes API cannot be read; see the log\n"];
-  return [404, "not found; try /metrics, /healthz or /readyz\n"];
+  if (path !== "/readyz") return [404, "not found; try /metrics, /healthz or /readyz\n"];
+  const reason = whyNotReady();
+  return reason === undefined ? [200, "ok\n"] : [503, `${reason}\n`];
 }
 
 /** Serves /metrics, /healthz and /readyz. */
@@ -22,7 +25,7 @@ export async function startHealthServer(options: HealthOptions): Promise<Server>
       response.writeHead(status, { "Content-Type": options.registry.contentType }).end(body);
     answer(request.url?.split("?")[0] ?? "", options).then(reply, (error: Error) => reply([500, error.message]));
   });
-  await once(server.listen(options.port), "listening").catch((error: NodeJS.ErrnoException) => {
+  await once(server.listen(options.port, options.host), "listening").catch((error: NodeJS.ErrnoException) => {
     throw new Error(`cannot listen on port ${options.port} (${error.code}); choose another with --metrics-port`);
   });
   return server;
