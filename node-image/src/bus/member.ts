@@ -30,7 +30,7 @@ export class ClusterMember {
   readonly cluster: Cluster;
   readonly routing: RoutingView;
   readonly bus: Bus;
-  private isStarted = false;
+  isStarted = false;
   private hasInput = false;
   private isReconfigured = false;
   private checkedRevision = 0;
@@ -51,6 +51,7 @@ export class ClusterMember {
       this.afterInput();
     };
     node.replication.joinShard(cluster, {
+      nodeId: () => cluster.state.myself.id,
       snapshotNote: () => cluster.snapshotNote(),
       onNote: readNote,
       onSnapshotNote: readNote,
@@ -123,7 +124,8 @@ export class ClusterMember {
     this.dropLostShardChannels();
   }
 
-  private afterInput(): void {
+  /** Call it after giving the state machine any input. */
+  afterInput(): void {
     this.hasInput = true;
     this.node.outbox.request();
     if (this.isStarted) this.act(this.cluster.takeActions());

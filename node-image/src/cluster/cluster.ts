@@ -1,12 +1,13 @@
 import { type IncomingMessage, NodeFlag, type Publication } from "../protocol/bus-message.ts";
 import { isOfLaterEpoch } from "../protocol/copy.ts";
 import type { Term } from "../protocol/history-id.ts";
+import type { SlotRange } from "../protocol/node-line.ts";
 import type { NodesConf } from "../protocol/nodes-conf.ts";
 import { runCommand } from "./admin/index.ts";
 import type { Caller, Reply } from "./admin/reply.ts";
 import { copyOf, nextTerm, ownCopy, shardMates } from "./copies.ts";
 import { runElection } from "./election.ts";
-import { type Environment, type Settings, TICK_MS } from "./environment.ts";
+import { type Environment, type OpenMoves, type Settings, TICK_MS } from "./environment.ts";
 import { excuseStall, spreadFailures, suspectAtOnce } from "./failure-detector.ts";
 import { runHandover, startHandover } from "./handover.ts";
 import { doubtOurRole, updateHealth } from "./health.ts";
@@ -23,6 +24,7 @@ import { allMarksNote, readNote } from "./slot-marks.ts";
 import { accountForLoadedKeys } from "./slot-moves.ts";
 import { State } from "./state.ts";
 import { tick } from "./tick.ts";
+import { creditPrimary, giveWholeSlots, leaveIfEmpty, outrank, takeWholeSlots } from "./whole-slots.ts";
 
 /** A longer gap between two inputs means that this process was not running. */
 const STALL_MS = 3 * TICK_MS;
@@ -134,6 +136,31 @@ export class Cluster {
   /** Takes in a `note` action from our primary, or the `snapshotNote` of a full sync (empty from a stock primary). */
   readNote(text: string): void {
     readNote(this.state, text || "marks");
+  }
+
+  /** The following are for atomic slot moves; see `whole-slots.ts`. */
+  heed(moves: OpenMoves): void {
+    this.state.moves = moves;
+  }
+
+  takeSlots(slots: readonly SlotRange[], rivalEpoch: number): void {
+    takeWholeSlots(this.state, slots, rivalEpoch);
+  }
+
+  outrank(epoch: number): void {
+    outrank(this.state, epoch);
+  }
+
+  giveSlots(slots: readonly SlotRange[], ownerId: string): void {
+    giveWholeSlots(this.state, slots, ownerId);
+  }
+
+  leaveIfEmpty(ownerId: string): void {
+    leaveIfEmpty(this.state, ownerId);
+  }
+
+  creditPrimary(slots: readonly SlotRange[], id: string, epoch: number): void {
+    creditPrimary(this.state, slots, id, epoch);
   }
 
   snapshotNote(): string {

@@ -50,7 +50,7 @@ function isFitToStand(state: State, primary: Peer): boolean {
 
 function findObstacle(state: State, primary: Peer): string | undefined {
   const { data, settings } = state;
-  if (!primary.isPrimary || (!primary.isVoter && state.marks.size === 0)) return "its primary has no slots";
+  if (!primary.isPrimary || (!primary.isVoter && !state.hasOpenMove)) return "its primary has no slots";
   if (state.unfitness) return state.unfitness;
   const age = data.age();
   if (age === Infinity && ownCopy(state).offset === 0) return "it has never copied this shard's data";

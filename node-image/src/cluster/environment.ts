@@ -39,6 +39,14 @@ export interface LocalData extends LocalCopy {
   keysInSlot(slot: number): number;
 }
 
+/** The atomic slot moves that this node's data says its shard is part of. */
+export interface OpenMoves {
+  readonly isEngaged: boolean;
+  covers(slot: number): boolean;
+  /** Whether a claim by this node on our slots may be part of a move, rather than a failover of our shard. */
+  mayLoseSlotsTo(id: string): boolean;
+}
+
 export interface Settings {
   /** The three ports as they are announced. */
   readonly port: number;

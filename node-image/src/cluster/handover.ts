@@ -15,7 +15,7 @@ const ABDICATE_AGAIN_MS = 1000;
 export function startHandover(state: State): void {
   if (state.handover) return;
   const { myself } = state;
-  const hasSomethingToPass = myself.isVoter || (myself.isPrimary && state.marks.size > 0);
+  const hasSomethingToPass = myself.isVoter || (myself.isPrimary && state.hasOpenMove);
   if (!hasSomethingToPass || !state.data.hasOnlineReplica()) {
     state.actions.push({ kind: "handover-ended" });
     return;

@@ -18,9 +18,13 @@ export function updateHealth(state: State): void {
 
 /** After a start or a long stall, the others may have promoted one of our replicas without our knowing. */
 export function doubtOurRole(state: State): void {
-  if (!state.myself.isVoter || state.peers.length === 0) return;
+  if (!canBeReplaced(state) || state.peers.length === 0) return;
   state.inDoubtSince = state.now;
   state.isHealthStale = true;
+}
+
+function canBeReplaced({ myself, moves }: State): boolean {
+  return myself.isVoter || (myself.isPrimary && moves.isEngaged);
 }
 
 /** The majority needs a moment to tell a returning primary what has changed. */
@@ -51,7 +55,7 @@ function findProblem(state: State): string | undefined {
     if (voter === myself || voter.heardAt > state.inDoubtSince) heardFrom++;
   }
   const hasListened = state.now - state.inDoubtSince >= DOUBT_MS && heardFrom >= slots.quorum;
-  if (hasListened || !myself.isVoter) state.inDoubtSince = NEVER;
+  if (hasListened || !canBeReplaced(state)) state.inDoubtSince = NEVER;
 
   if (slots.voters.size === 0) return "no slot has an owner";
   if (reachable < slots.quorum) {

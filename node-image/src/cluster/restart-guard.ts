@@ -40,8 +40,8 @@ export function hasRivals(state: State): boolean {
   return leadsShard(state) && rivalsOf(state).length > 0;
 }
 
-function leadsShard({ myself, marks }: State): boolean {
-  return myself.isPrimary && (myself.isVoter || marks.size > 0);
+function leadsShard({ myself, hasOpenMove }: State): boolean {
+  return myself.isPrimary && (myself.isVoter || hasOpenMove);
 }
 
 /** Those that have not followed us since our election matter only if our data is from before it. */

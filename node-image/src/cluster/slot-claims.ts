@@ -40,6 +40,8 @@ export function applyClaim(state: State, claim: Claim): void {
     const wasItsReplica = loser === formerPrimary && count > loser.slotCount;
     const tookOver = wasItsReplica || (!loser.isVoter && count === countSlots(claim.slots));
     if (tookOver && loser !== state.ourPrimary) repointMarks(state, loser, claimant);
+    // The move settles whose these slots are, and needs our keys for that.
+    if (!wasItsReplica && state.moves.mayLoseSlotsTo(claimant.id)) continue;
     if (loser === state.ourPrimary && (tookOver || (!loser.isVoter && state.settings.allowReplicaMigration))) {
       const newShard = !wasItsReplica && !(tookOver && claimant === state.predecessor);
       follow(state, claimant, { newShard }, `it has this shard's slots, with config epoch ${epoch}`);
@@ -63,7 +65,7 @@ function isOwedToSuccessor(state: State, { slots }: Claim): boolean {
 /** A shard that is still importing its first slots has none to lose, so its failover shows only in the epoch. */
 function onPromotion(state: State, successor: Peer, former: Peer): void {
   if (former !== state.ourPrimary) return repointMarks(state, former, successor);
-  const expectedOne = state.marks.size > 0 || state.isPaused;
+  const expectedOne = state.hasOpenMove || state.isPaused;
   if (!former.isVoter && expectedOne) follow(state, successor, { newShard: false }, "it was promoted in this shard");
 }
 
@@ -85,7 +87,7 @@ function takeSlots(state: State, claim: Claim): { taken: Map<Peer, number>; dirt
       }
       slots.assign(slot, claimant);
       if (changesHands) taken.set(owner, (taken.get(owner) ?? 0) + 1);
-      if (owner === myself && state.data.keysInSlot(slot) > 0) dirty.push(slot);
+      if (owner === myself && state.data.keysInSlot(slot) > 0 && !state.moves.covers(slot)) dirty.push(slot);
     }
   }
   if (taken.has(myself)) state.saveAndAnnounce();

@@ -113,6 +113,7 @@ export function accountForLoadedKeys(state: State): void {
   for (let slot = 0; slot < SLOT_COUNT; slot++) {
     const owner = state.slots.owner(slot);
     if (owner === state.myself || state.marks.has(slot) || state.data.keysInSlot(slot) === 0) continue;
+    if (state.moves.covers(slot)) continue;
     if (owner) setMark(state, slot, { direction: "importing", peer: owner });
     else addSlot(state, slot);
   }

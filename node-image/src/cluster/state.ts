@@ -1,7 +1,7 @@
 import { type Message, NodeFlag } from "../protocol/bus-message.ts";
 import type { Copy } from "../protocol/copy.ts";
 import type { SlotMark } from "../protocol/node-line.ts";
-import { type Environment, type LocalData, NEVER, type Settings } from "./environment.ts";
+import { type Environment, type LocalData, type OpenMoves, NEVER, type Settings } from "./environment.ts";
 import type { Action, Transmission } from "./output.ts";
 import { type Link, Peer } from "./peer.ts";
 import { SlotTable } from "./slot-table.ts";
@@ -81,6 +81,7 @@ export class State {
   readonly slots = new SlotTable();
   /** A replica holds a copy of its primary's marks. */
   readonly marks = new Map<number, Mark>();
+  moves: OpenMoves = { isEngaged: false, covers: () => false, mayLoseSlotsTo: () => false };
   readonly imports = new Map<number, Import>();
   /** Since when a slot that we import has been claimed by nobody. */
   abandonedSince = NEVER;
@@ -145,6 +146,11 @@ export class State {
   /** The primary whose slots and epoch we advertise. */
   get ourPrimary(): Peer {
     return this.myself.primary ?? this.myself;
+  }
+
+  /** A shard without slots then still has keys to lose, so it fails over like any other. */
+  get hasOpenMove(): boolean {
+    return this.marks.size > 0 || this.moves.isEngaged;
   }
 
   /** Where one node is new, more may be, so gossip speeds up for a second. */

@@ -3,6 +3,7 @@ import type { ClientCall } from "../engine/client-call.ts";
 import type { CommandFamily, CommandSpec } from "../engine/command.ts";
 import type { Engine } from "../engine/engine.ts";
 import type { MigrationLinks } from "../migration/migrate-links.ts";
+import type { SlotMoves } from "../migration/slot-moves.ts";
 import type { Persistence } from "../persistence/persistence.ts";
 import type { Replication } from "../replication/replication.ts";
 import type { Scripting } from "../scripting/scripting.ts";
@@ -15,6 +16,7 @@ export interface Parts extends Engine {
   readonly replication: Replication;
   readonly cluster: ClusterService;
   readonly scripting: Scripting;
+  readonly migration: SlotMoves;
   readonly migrationLinks: MigrationLinks;
   readonly lifecycle: { shutdown(flags: readonly ShutdownFlag[]): Promise<void>; abortShutdown(): boolean };
   /** The text of INFO. */

@@ -1,15 +1,19 @@
+import type { SlotRange } from "../protocol/node-line.ts";
+import { slotOf } from "../protocol/slots.ts";
 import type { Entry } from "../store/entry.ts";
+import { Fence } from "../store/fences.ts";
 import type { Keyspace } from "../store/keyspace.ts";
 import type { Blocking } from "./blocking.ts";
 import type { ClientHost } from "./client-host.ts";
 import type { Client } from "./client.ts";
 import type { Notifications } from "./notifications.ts";
 import type { Propagation } from "./propagation.ts";
-import type { Basics } from "./seams.ts";
+import type { Basics, Seams } from "./seams.ts";
 import type { Tracking } from "./tracking.ts";
 import type { Watches } from "./watches.ts";
 
-interface Needs extends Basics {
+interface Needs extends Basics, Pick<Seams, "migration"> {
+  readonly housekeeping: { hurry(): void };
   readonly dispatcher: Pick<ClientHost["dispatcher"], "current" | "background">;
   readonly propagation: Propagation;
   readonly busy: ClientHost["busy"];
@@ -41,6 +45,7 @@ export class Changes {
   keyChanged(entry: Entry, by?: Client): void {
     const { watches, tracking, blocking, notifications } = this.engine;
     entry.remeasure();
+    if (this.engine.keyspace.fences.has(entry.slot, Fence.hidden)) return void (entry.created = false);
     if (watches.active) watches.keyChanged(entry);
     if (tracking.active) tracking.keyChanged(entry, by);
     if (blocking.active) blocking.keyChanged(entry);
@@ -71,6 +76,16 @@ export class Changes {
     return keyspace.countInSlot(slot) > 0;
   }
 
+  /** Drops the slots' keys at once. They live on elsewhere, so no event says that they were deleted. */
+  dropSlots(slots: readonly SlotRange[]): void {
+    const { keyspace, watches, tracking, housekeeping } = this.engine;
+    keyspace.dropSlots(slots);
+    const isGone = (name: string): boolean => keyspace.fences.has(slotOf(Buffer.from(name, "latin1")), Fence.dropped);
+    watches.keysLeft(isGone);
+    tracking.slotsLost(slots.flatMap(([first, last]) => Array.from({ length: last - first + 1 }, (_, at) => first + at)));
+    housekeeping.hurry();
+  }
+
   /** Drops every key at once, and takes over those of `loaded` if given. Nothing is passed on to replicas or the AOF. */
   replaceData(loaded?: Keyspace): void {
     this.changeDatabases(undefined, (keyspace) => keyspace.replace(loaded));
@@ -79,6 +94,7 @@ export class Changes {
   /** Without `numbers`, the change is to all of them. */
   changeDatabases(numbers: readonly number[] | undefined, change: (keyspace: Keyspace) => void): void {
     const { watches, keyspace, tracking, blocking } = this.engine;
+    this.engine.migration.keysReplaced();
     watches.allKeysChanged(numbers);
     change(keyspace);
     watches.allKeysChanged(numbers);

@@ -1,5 +1,6 @@
 import type { RespWriter } from "../protocol/resp-writer.ts";
 import type { Entry } from "../store/entry.ts";
+import { Fence } from "../store/fences.ts";
 import type { Keyspace } from "../store/keyspace.ts";
 import { type BlockOptions, Call } from "./call.ts";
 import type { ClientHost } from "./client-host.ts";
@@ -40,7 +41,7 @@ export class ClientCall extends Call {
 
   notify(entry: Entry, eventClass: EventClass, event: string): void {
     const { notifications } = this.host;
-    if (notifications.enabled) notifications.send(eventClass, event, entry);
+    if (notifications.enabled && !this.isHidden(entry)) notifications.send(eventClass, event, entry);
   }
 
   block(options: BlockOptions): void {
@@ -52,7 +53,7 @@ export class ClientCall extends Call {
   }
 
   notifyFields(entry: Entry, event: string, fields: readonly string[]): void {
-    this.host.notifications.sendFields(event, entry, fields);
+    if (!this.isHidden(entry)) this.host.notifications.sendFields(event, entry, fields);
   }
 
   changeDatabases(numbers: readonly number[], change: (keyspace: Keyspace) => void): void {
@@ -81,5 +82,9 @@ export class ClientCall extends Call {
   protected countLookup(hit: boolean): void {
     if (hit) this.host.stats.keyspaceHits++;
     else this.host.stats.keyspaceMisses++;
+  }
+
+  private isHidden({ slot }: Entry): boolean {
+    return this.keyspace.fences.has(slot, Fence.hidden);
   }
 }

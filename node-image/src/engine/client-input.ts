@@ -20,6 +20,7 @@ export class ClientInput {
   private keptStart = 0;
   private keptEnd = 0;
   private held = false;
+  private diverted: ((bytes: Buffer, start: number, end: number) => void) | undefined = undefined;
   private readonly client: Client;
 
   constructor(client: Client) {
@@ -41,13 +42,21 @@ export class ClientInput {
     if (client.closing) return;
     client.host.stats.netInputBytes += end - start;
     client.bytesIn += end - start;
-    if (this.keptEnd === 0) {
+    if (this.diverted !== undefined) {
+      client.lastActiveAt = client.host.keyspace.now;
+      this.diverted(bytes, start, end);
+    } else if (this.keptEnd === 0) {
       const stop = this.run(bytes, start, end);
       if (stop < end) this.keep(bytes, stop, end);
     } else {
       this.keep(bytes, start, end);
       if (!this.held) this.resume();
     }
+  }
+
+  /** What comes from now on is no command. The other side must wait for the reply to the current one before it sends any. */
+  divert(receive: (bytes: Buffer, start: number, end: number) => void): void {
+    this.diverted = receive;
   }
 
   /** Runs what has been waiting. */

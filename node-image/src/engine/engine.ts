@@ -31,6 +31,7 @@ export class Engine implements Basics, Seams {
   persistence = UNPLUGGED.persistence;
   replication = UNPLUGGED.replication;
   cluster = UNPLUGGED.cluster;
+  migration = UNPLUGGED.migration;
   scripting = UNPLUGGED.scripting;
 
   readonly config: Config;

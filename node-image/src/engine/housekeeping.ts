@@ -94,7 +94,7 @@ export class Housekeeping {
     dispatcher.background(() => {
       const moreToExpire = this.expire();
       memory.makeRoom();
-      if (workForSlice(() => this.compaction.step()) || moreToExpire) this.hurry();
+      if (workForSlice(() => this.engine.keyspace.sweep() || this.compaction.step()) || moreToExpire) this.hurry();
     });
   }
 

@@ -48,7 +48,7 @@ export class Memory {
 
   /** Buffers that eviction itself fills with its deletions. Counting them would make it feed on itself. */
   get notCounted(): number {
-    return this.engine.replication.memory + this.engine.persistence.memory;
+    return this.engine.replication.memory + this.engine.persistence.memory + this.engine.migration.memory;
   }
 
   get overLimit(): boolean {
@@ -56,10 +56,16 @@ export class Memory {
     return maxmemory > 0 && this.counted > maxmemory;
   }
 
+  /** Frees dropped keys for as long as the node is past its limit, and says whether it is then within it. */
+  sweepToFit(): boolean {
+    while (this.overLimit) if (!this.engine.keyspace.sweep()) return false;
+    return true;
+  }
+
   /** Evicts as the policy says, and tells whether commands that take memory may run. Call it between commands. */
   makeRoom(): boolean {
     this.behind = this.refusing = false;
-    if (!this.overLimit) return true;
+    if (this.sweepToFit()) return true;
     const { config, replication, pause, persistence } = this.engine;
     if (replication.isReplica && config.values["replica-ignore-maxmemory"]) return true;
     if (pause.writesPaused || persistence.loading || replication.isUndecided) return true;

@@ -1,7 +1,7 @@
 import type { Client } from "./client.ts";
 import type { Seams } from "./seams.ts";
 
-interface Needs extends Pick<Seams, "cluster" | "persistence" | "replication"> {
+interface Needs extends Pick<Seams, "cluster" | "migration" | "persistence" | "replication"> {
   readonly busy: { readonly client: Client | undefined; readonly mayHold: boolean; beginTurn(): void };
 }
 
@@ -41,11 +41,13 @@ export class Outbox {
 
   /** Sends everything now. Only between units. */
   flush(): void {
-    const { cluster, persistence, replication } = this.engine;
+    const { cluster, migration, persistence, replication } = this.engine;
+    migration.decide();
     cluster.beforeReplies();
     replication.finishStream();
     persistence.beforeReplies();
     replication.beforeReplies();
+    migration.beforeReplies();
     const { waiting } = this;
     this.waiting = [];
     for (let i = 0; i < waiting.length; i++) {

@@ -1,3 +1,5 @@
+import { Fence } from "../store/fences.ts";
+import type { Keyspace } from "../store/keyspace.ts";
 import type { ClientCall } from "./client-call.ts";
 import type { Client } from "./client.ts";
 import { type Command, Flag } from "./command.ts";
@@ -5,8 +7,11 @@ import type { Outbox } from "./outbox.ts";
 import { keyNames } from "./redirect.ts";
 import { MAX_TIMER_MS } from "./suspension.ts";
 
+const FLUSHES = new Set(["flushall", "flushdb", "cluster|flushslot", "trimslots"]);
+
 interface Needs {
   readonly busy: { readonly client: unknown };
+  readonly keyspace: Keyspace;
   readonly outbox: Outbox;
   readonly blocking: { retryDeferred(): void };
 }
@@ -31,6 +36,8 @@ export class Pause {
   private readonly lockedSlots = new Set<number>();
   /** Someone waits until no key is in flight, which would never come if further MIGRATEs kept overtaking. */
   private draining = false;
+  /** Slots are changing hands, so commands on those that are held wait, and so do flushes. */
+  private isHandingOver = false;
   private readonly held = new Set<Client>();
   private readonly engine: Needs;
 
@@ -81,6 +88,22 @@ export class Pause {
     this.release();
   }
 
+  /** Call it again whenever a slot stops being held. */
+  holdForHandover(isHandingOver: boolean): void {
+    const wasHandingOver = this.isHandingOver;
+    this.isHandingOver = isHandingOver;
+    if (wasHandingOver) this.release();
+    else this.update();
+  }
+
+  /** For a command whose slot has been found, or a whole transaction. */
+  awaitsHandover(call: ClientCall, command: Command): boolean {
+    if (!this.isHandingOver) return false;
+    if (call.slot >= 0 && this.engine.keyspace.fences.has(call.slot, Fence.held)) return true;
+    const commands = call.client.transaction?.queued.map((queued) => queued.command) ?? [command];
+    return commands.some(({ name }) => FLUSHES.has(name));
+  }
+
   /** Whether the command may change a key in flight. A write that names no key, such as a flush, may change any. */
   touchesLockedKey(call: ClientCall, command: Command, flags: number): boolean {
     if (this.lockedKeys.size === 0 || !(flags & (Flag.write | Flag.may_replicate)) || flags & Flag.pubsub) return false;
@@ -110,10 +133,12 @@ export class Pause {
 
   private mustWait(call: ClientCall, command: Command, flags: number): boolean {
     for (const { mode } of this.reasons.values()) if (mode === "all") return true;
+    const isQueued = call.client.transaction !== undefined && command.name !== "exec";
+    if (!isQueued && this.awaitsHandover(call, command)) return true;
     if (!(flags & (Flag.write | Flag.may_replicate))) return false;
     if (this.writesPaused) return true;
     // Queueing changes nothing; EXEC waits for the whole transaction.
-    if (call.client.transaction && command.name !== "exec") return false;
+    if (isQueued || this.lockedKeys.size === 0) return false;
     if (this.draining && command.name === "migrate") return true;
     const waits = this.conflictsWithMigration(call, command, flags);
     this.draining ||= waits && call.slot < 0;
@@ -130,7 +155,7 @@ export class Pause {
 
   private update(): void {
     this.writesPaused = this.reasons.size > 0;
-    this.active = this.writesPaused || this.lockedKeys.size > 0;
+    this.active = this.writesPaused || this.lockedKeys.size > 0 || this.isHandingOver;
   }
 
   private release(): void {

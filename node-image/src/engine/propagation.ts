@@ -4,7 +4,7 @@ import type { Entry } from "../store/entry.ts";
 import type { Outbox } from "./outbox.ts";
 import type { Basics, Seams } from "./seams.ts";
 
-interface Needs extends Pick<Basics, "keyspace">, Pick<Seams, "persistence" | "replication"> {
+interface Needs extends Pick<Basics, "keyspace">, Pick<Seams, "migration" | "persistence" | "replication"> {
   readonly outbox: Outbox;
 }
 
@@ -66,6 +66,14 @@ export class Propagation {
     this.restrict(targets);
   }
 
+  /** For a command of the node's own, which no script may keep from anybody either. */
+  announce(words: readonly string[]): void {
+    const { targets } = this;
+    this.restrict(Target.all);
+    this.next(0)?.words(words);
+    this.restrict(targets);
+  }
+
   /** Ends the unit. */
   commit(): void {
     if (this.count > 0) this.sendPending();
@@ -77,7 +85,8 @@ export class Propagation {
   }
 
   private get wanted(): boolean {
-    return this.engine.replication.wantsWrites || this.engine.persistence.wantsWrites;
+    const { replication, persistence, migration } = this.engine;
+    return replication.wantsWrites || persistence.wantsWrites || migration.wantsWrites;
   }
 
   private select(database: number): void {
@@ -103,13 +112,14 @@ export class Propagation {
 
   private send(bytes: Buffer, start: number, end: number, targets: number = Target.all): void {
     if (start === end) return;
-    const { replication, persistence, outbox } = this.engine;
+    const { replication, persistence, migration, outbox } = this.engine;
     if (this.streamDatabase !== 0 && replication.wantsWrites) {
       this.streamDatabase = 0;
       replication.feed(SELECT_ZERO, 0, SELECT_ZERO.length);
     }
     if (replication.wantsWrites && targets & Target.replicas) replication.feed(bytes, start, end);
     if (persistence.wantsWrites && targets & Target.aof) persistence.feed(bytes, start, end);
+    if (migration.wantsWrites) migration.feed(bytes, start, end);
     outbox.request();
   }
 }

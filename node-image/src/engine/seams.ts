@@ -44,11 +44,19 @@ export interface Role {
   finishStream(): void;
 }
 
+/** Atomic slot moves, which read the stream of writes and add entries of their own to it. */
+export interface Moves extends WriteSink, TurnEnd {
+  /** Runs first at the end of a turn, so that what it decides is saved and sent in the same turn. */
+  decide(): void;
+  keysReplaced(): void;
+}
+
 export interface Seams {
   readonly persistence: WriteSink & WriteGate & TurnEnd & { readonly loading: boolean };
   readonly replication: WriteSink & WriteGate & TurnEnd & Role;
   /** `routing` is undefined when cluster mode is off. */
   readonly cluster: TurnEnd & { readonly routing: Routing | undefined };
+  readonly migration: Moves;
   readonly scripting: { readonly memory: number };
 }
 
@@ -66,5 +74,6 @@ export const UNPLUGGED: Seams = {
     finishStream() {},
   },
   cluster: { ...IDLE, routing: undefined },
+  migration: { ...IDLE, decide() {}, keysReplaced() {} },
   scripting: IDLE,
 };

@@ -81,6 +81,13 @@ export class Watches {
     }
   }
 
+  /** Their changes can no longer be seen from here. */
+  keysLeft(isGone: (name: string) => boolean): void {
+    for (const [name, watchers] of this.byKey) {
+      if (isGone(unqualify(name).name)) for (const watcher of watchers) watcher.broken = true;
+    }
+  }
+
   private stateOf(name: string): "absent" | "expired" | "live" {
     const { keyspace } = this;
     const entry = keyspace.findQualified(name);

@@ -105,6 +105,15 @@ export class AofLog {
     return this.flush() && this.writer !== undefined && this.sync(this.writer);
   }
 
+  /** Starts an fsync unless one is running, and says whether all that was appended before is then on the disk. */
+  async syncOnce(): Promise<boolean> {
+    const { writer } = this;
+    if (!writer || writer.isSyncing) return false;
+    const size = writer.size + writer.pendingBytes;
+    await writer.syncInBackground().catch((error: unknown) => this.writer === writer && this.breakOff(error));
+    return writer.syncedSize >= size;
+  }
+
   /** Takes writes again, if the disk does. */
   tryToRecover(): void {
     if (this.failure === undefined || !this.flush() || !this.reserve.claim()) return;

@@ -6,7 +6,7 @@ import { RespWriter } from "../protocol/resp-writer.ts";
 export class AofWriter {
   /** The bytes in the file. */
   size: number;
-  private syncedSize: number;
+  syncedSize: number;
   private syncing: Promise<void> | undefined;
   private readonly pending = new RespWriter();
   /** How much of `pending` is in the file already, after a write that failed halfway. */

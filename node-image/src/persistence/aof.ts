@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import { rm, stat } from "node:fs/promises";
+import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 import type { AofFile } from "../protocol/aof-manifest.ts";
 import type { Found } from "../protocol/stamps.ts";
 import { reasonOf } from "../protocol/thrown.ts";
@@ -118,6 +119,13 @@ export class Aof {
 
   rewriteInBackground(): void {
     this.rewrite().catch(() => {});
+  }
+
+  /** Resolves once the writes so far are on the disk, or the log is off, whatever `appendfsync` says. Never rejects. */
+  async reachDisk(): Promise<void> {
+    for (await nextTurn(); this.state !== "off"; await sleep(1)) {
+      if (this.state === "current" && (await this.log.syncOnce())) return;
+    }
   }
 
   /** Makes all writes durable, for a shutdown. */

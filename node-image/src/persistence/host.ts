@@ -22,6 +22,8 @@ export interface PersistenceHost
     readonly downstream: { cancelTransfers(): void };
     restore(found: Found | undefined): void;
   };
-  /** Function libraries are part of the data. */
+  /** The ledger of slot moves is part of the data. `prepare` throws, or gives the step that puts a saved one in place. */
+  readonly migration: { readonly ledger: { save(): string; prepare(text: string): () => void } };
+  /** So are function libraries. */
   readonly scripting: { libraries(): readonly string[]; replaceLibraries(sources: readonly string[]): void };
 }

@@ -11,6 +11,7 @@ import { ValueType } from "../store/record.ts";
 import { CollectionBuilder } from "../store/types/transfer.ts";
 import type { PersistenceHost } from "./host.ts";
 import { Pacer } from "./pacer.ts";
+import { LEDGER_FIELD } from "./snapshot-source.ts";
 import { applyAttributes } from "./values.ts";
 
 const READ_BYTES = 512 * 1024;
@@ -79,12 +80,14 @@ export class DataLoader implements RdbHandler {
   }
 
   install(): void {
+    const installLedger = this.node.migration.ledger.prepare(this.fields.get(LEDGER_FIELD) ?? "");
     try {
       this.node.scripting.replaceLibraries(this.libraries);
     } catch (cause) {
       throw new RdbError(`a function library does not load: ${reasonOf(cause)}`, { cause });
     }
     this.node.changes.replaceData(this.keyspace);
+    installLedger();
   }
 
   auxiliary(name: string, value: string): void {

@@ -1,5 +1,8 @@
 import type { Dialect } from "../protocol/rdb/format.ts";
 
+/** The RDB field that holds the ledger of slot moves. Stock servers skip it. */
+export const LEDGER_FIELD = "slotkeeper-moves";
+
 export interface SnapshotRequest {
   /** Runs at the very moment that the snapshot shows, and gives RDB fields to add. */
   begin(): Record<string, string | number>;
@@ -10,6 +13,8 @@ export interface SnapshotRequest {
   readonly signal: AbortSignal;
   /** False leaves out all but the function libraries. */
   readonly keys?: boolean;
+  /** It is no copy of this node, so it has only the keys that clients see, and nothing of the slot moves under way. */
+  readonly isBackup?: boolean;
 }
 
 /** Streams the data of one moment as an RDB file. */

@@ -1,10 +1,11 @@
 import { RdbWriter } from "../protocol/rdb/writer.ts";
 import { formatStamp, STAMP_FIELD } from "../protocol/stamps.ts";
+import { Fence, UNSEEN } from "../store/fences.ts";
 import { CHUNK_BYTES, RdbExport } from "../store/rdb-export.ts";
 import type { PersistenceHost } from "./host.ts";
 import { Pacer } from "./pacer.ts";
-import type { SnapshotRequest, SnapshotSource } from "./snapshot-source.ts";
 import { REDIS_VERSION } from "../runtime/identity.ts";
+import { LEDGER_FIELD, type SnapshotRequest, type SnapshotSource } from "./snapshot-source.ts";
 
 /** Streams the data as an RDB file, for a save, an AOF rewrite, a full sync or a backup. They take turns. */
 export class Snapshots implements SnapshotSource {
@@ -35,17 +36,24 @@ export class Snapshots implements SnapshotSource {
     // A snapshot must not hold half of a script's writes.
     while (this.node.busy.client) await this.node.busy.idle();
     request.signal.throwIfAborted();
-    const { keyspace, scripting, config } = this.node;
+    const { keyspace, scripting, migration, config } = this.node;
     const out = new RdbWriter(
       request.keys === false ? undefined : keyspace.version,
       request.dialect ?? config.values["rdb-dialect"],
     );
     const fields = { ...this.standardFields(), ...request.begin(), ...this.positionFields() };
     for (const [name, value] of Object.entries(fields)) out.auxiliary(name, value);
+    const ledger = request.isBackup ? "" : migration.ledger.save();
+    if (ledger !== "") out.auxiliary(LEDGER_FIELD, ledger);
     for (const source of scripting.libraries()) out.library(source);
     if (request.keys === false) return request.write(out.finish());
 
-    const data = new RdbExport(keyspace, out, /lru|lrm|lfu/.test(config.values["maxmemory-policy"]));
+    const data = new RdbExport(
+      keyspace,
+      out,
+      /lru|lrm|lfu/.test(config.values["maxmemory-policy"]),
+      request.isBackup ? UNSEEN : Fence.dropped,
+    );
     this.progress = data;
     try {
       await pump(data, request);

@@ -12,7 +12,11 @@ export interface Introduction {
   readonly ip: string;
   /** The cluster node that must answer at the address. A pod that came back empty can have its predecessor's. */
   readonly primaryId: string | undefined;
+  readonly ownId?: string | undefined;
 }
+
+/** A capability that stock primaries pass over. The node's ID follows it, and it says that the node knows slot moves. */
+export const NODE_CAPABILITY = "slotkeeper-node:";
 
 /** The replica's side of the handshake, up to PSYNC. */
 export async function introduce(inbox: Inbox, output: Writable, us: Introduction): Promise<void> {
@@ -35,7 +39,7 @@ export async function introduce(inbox: Inbox, output: Writable, us: Introduction
   if (us.ip !== "") await ask("REPLCONF", "ip-address", us.ip);
   // Without it, Valkey keeps to a format that cannot hold field deadlines. Redis answers with an error.
   await ask("REPLCONF", "version", VALKEY_READER);
-  await ask("REPLCONF", "capa", "eof", "capa", "psync2");
+  await ask("REPLCONF", "capa", "eof", "capa", "psync2", ...(us.ownId ? ["capa", NODE_CAPABILITY + us.ownId] : []));
 }
 
 /** Asks to go on from `position`, or for everything. */

@@ -147,6 +147,7 @@ export class PrimaryLink {
       port: values["replica-announce-port"] || (values["tls-replication"] && values["tls-port"]) || values.port,
       ip: values["replica-announce-ip"],
       primaryId: this.address.id,
+      ownId: this.node.replication.notes.nodeId(),
     };
   }
 

@@ -24,6 +24,8 @@ export class Replica extends Follower {
   dialect: Dialect = "redis";
   /** How far its AOF has the stream on disk. */
   durableOffset = -1;
+  /** Its ID in the cluster, if it is a node of ours that knows slot moves. */
+  nodeId: string | undefined = undefined;
   snapshotOnly = false;
   functionsOnly = false;
   private overSoftLimitSince = 0;

@@ -12,12 +12,14 @@ import { THIS_MACHINE } from "./surroundings.ts";
 /** A note is text of the cluster's own that travels in order with the writes. */
 export interface Notes {
   onNote(text: string): void;
+  /** Undefined outside a cluster. */
+  nodeId(): string | undefined;
   snapshotNote(): string;
   /** After a full sync. A stock primary's note is empty. */
   onSnapshotNote(text: string): void;
 }
 
-const NO_NOTES: Notes = { onNote() {}, snapshotNote: () => "", onSnapshotNote() {} };
+const NO_NOTES: Notes = { nodeId: () => undefined, onNote() {}, snapshotNote: () => "", onSnapshotNote() {} };
 
 /** Notes travel as the argument of a PING, which stock replicas run without effect. */
 const NOTE_PREFIX = "slotkeeper:";
@@ -161,6 +163,7 @@ export class Replication {
   /** Empties the memory. */
   forgetData({ keepsFiles }: { keepsFiles: boolean }): void {
     this.node.changes.replaceData();
+    this.node.migration.ledger.prepare("")();
     this.downstream.disconnectAll();
     this.core.forgetData(keepsFiles);
     this.update();

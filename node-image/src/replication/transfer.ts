@@ -98,6 +98,7 @@ export class Transfer {
       write,
       signal: this.abandoned.signal,
       keys: !this.first.functionsOnly,
+      isBackup: this.first.snapshotOnly,
     });
   }
 

@@ -72,7 +72,9 @@ export class ScriptRun {
       this.writeRefusal(command) ??
       this.slotRefusal(command) ??
       // Only a key outside the script's own slot can be in flight, and it is about to be another node's.
-      (this.node.pause.touchesLockedKey(inner, command, command.flags) ? NON_LOCAL_KEY : undefined)
+      (this.node.pause.touchesLockedKey(inner, command, command.flags) || this.node.pause.awaitsHandover(inner, command)
+        ? NON_LOCAL_KEY
+        : undefined)
     );
   }
 

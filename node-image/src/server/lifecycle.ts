@@ -42,6 +42,7 @@ export class Lifecycle {
     this.#renameCommands();
     this.#handleProcessEvents();
     await cluster.open();
+    this.#server.migration.open();
     await this.#listen();
     this.#writePidFile();
     housekeeping.start();

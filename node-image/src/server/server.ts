@@ -3,6 +3,7 @@ import { families } from "../commands/index.ts";
 import type { Config } from "../config/config.ts";
 import { Engine } from "../engine/engine.ts";
 import { MigrationLinks } from "../migration/migrate-links.ts";
+import { SlotMoves } from "../migration/slot-moves.ts";
 import { Persistence } from "../persistence/persistence.ts";
 import { Replication } from "../replication/replication.ts";
 import type { Logger } from "../runtime/log.ts";
@@ -16,6 +17,7 @@ export class Server extends Engine {
   declare persistence: Persistence;
   declare replication: Replication;
   declare cluster: ClusterService;
+  declare migration: SlotMoves;
   declare scripting: Scripting;
   readonly transport: Transport;
   readonly migrationLinks: MigrationLinks;
@@ -33,6 +35,7 @@ export class Server extends Engine {
     this.persistence = new Persistence(this);
     this.replication = new Replication(this);
     this.cluster = new ClusterService(this);
+    this.migration = new SlotMoves(this);
     this.lifecycle = new Lifecycle(this);
   }
 

@@ -21,7 +21,9 @@ export function slotRanges(args: readonly string[], subcommand: string): SlotRan
 }
 
 export function addSlots(state: State, ranges: readonly SlotRange[]): Reply {
-  checkEach(ranges, (slot) => state.slots.owner(slot) && `Slot ${slot} is already busy`);
+  checkEach(ranges, (slot) =>
+    state.slots.owner(slot) || state.moves.covers(slot) ? `Slot ${slot} is already busy` : undefined,
+  );
   if (!state.myself.isPrimary) refuse("A replica cannot own slots; send this to a master");
   for (const slot of slotsIn(ranges)) {
     if (state.marks.get(slot)?.direction === "importing") clearMark(state, slot);
@@ -55,6 +57,7 @@ function checkEach(ranges: readonly SlotRange[], objection: (slot: number) => st
 export function setSlot(state: State, [slotText, verb = "", ...rest]: readonly string[]): Reply {
   if (!state.myself.isPrimary) refuse("Please use SETSLOT only with masters.");
   const slot = parseSlot(slotText);
+  if (state.moves.covers(slot)) refuse(`Slot ${slot} is part of an atomic move that has not ended`);
   const action = verb.toLowerCase();
   const id = rest.length === 1 ? rest[0] : undefined;
   const isOurs = state.slots.owner(slot) === state.myself;

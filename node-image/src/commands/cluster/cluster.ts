@@ -9,8 +9,9 @@ import type { AdminSpec, Parts } from "../parts.ts";
 import { memberOf } from "./member.ts";
 import { flushSlotCommand } from "./slot-keys.ts";
 import { slotStatsCommand } from "./slot-stats.ts";
+import { refusalOfSetSlot, slotMoveSubcommands } from "./slot-moves.ts";
 
-type Needs = Pick<Parts, "cluster">;
+type Needs = Pick<Parts, "cluster" | "migration">;
 
 function askStateMachine(call: ClientCall, member: ClusterMember, end = call.count): Reply {
   try {
@@ -22,9 +23,11 @@ function askStateMachine(call: ClientCall, member: ClusterMember, end = call.cou
 }
 
 /** Valkey's TIMEOUT is how long it waits for its replicas. Ours hear of the change in the stream, ahead of any key. */
-function setSlot(call: ClientCall, member: ClusterMember): Reply {
+function setSlot(call: ClientCall, member: ClusterMember, node: Needs): Reply {
   const hasTimeout = call.count > 5 && call.is(call.count - 2, "TIMEOUT");
   if (hasTimeout) call.timeout(call.count - 1, "milliseconds");
+  const refusal = call.trusted ? undefined : refusalOfSetSlot(node);
+  if (refusal !== undefined) fail(refusal);
   if (!call.trusted) return askStateMachine(call, member, call.count - (hasTimeout ? 2 : 0));
   // A Valkey primary passes the command itself on to its replicas.
   const arrow = call.is(3, "MIGRATING") ? "->-" : call.is(3, "IMPORTING") ? "-<-" : undefined;
@@ -70,9 +73,15 @@ function subcommand(
   arity: number,
   traits: Pick<AdminSpec, "flags" | "tips">,
   summary: string,
-  answer: (call: ClientCall, member: ClusterMember) => Reply = askStateMachine,
+  answer: (call: ClientCall, member: ClusterMember, node: Needs) => Reply = (call, member) => askStateMachine(call, member),
 ): AdminSpec<Needs> {
-  return { name, arity, ...traits, summary, run: (call, node) => write(call.reply, answer(call, memberOf(node))) };
+  return {
+    name,
+    arity,
+    ...traits,
+    summary,
+    run: (call, node) => write(call.reply, answer(call, memberOf(node), node)),
+  };
 }
 
 export const clusterCommand: AdminSpec<Parts> = {
@@ -91,8 +100,8 @@ export const clusterCommand: AdminSpec<Parts> = {
     subcommand("flushslots", 2, CHANGES, "Gives up all of this node's slots."),
     subcommand("forget", 3, CHANGES, "Removes a node from the cluster."),
     subcommand("getkeysinslot", 4, { ...REPORTS, flags: "stale" }, "Names this node's keys in a slot.", getKeysInSlot),
-    subcommand("info", 2, REPORTS, "Shows the cluster's state.", (_, member) => ({
-      verbatim: formatFields(member.info()),
+    subcommand("info", 2, REPORTS, "Shows the cluster's state.", (_, member, { migration }) => ({
+      verbatim: formatFields({ ...member.info(), ...migration.info() }),
     })),
     subcommand("keyslot", 3, READS, "Gives a key's slot.", (call) => slotOf(call.buffer(2))),
     subcommand("links", 2, REPORTS, "Lists this node's bus connections.", (_, member) => member.bus.describeLinks()),
@@ -107,6 +116,7 @@ export const clusterCommand: AdminSpec<Parts> = {
     subcommand("set-config-epoch", 3, CHANGES, "Sets a new node's config epoch."),
     // It goes to the replicas, so it waits like a write while a failover is paused.
     subcommand("setslot", -4, { flags: `${CHANGES.flags} may_replicate` }, "Moves a slot.", setSlot),
+    ...slotMoveSubcommands,
     subcommand("shards", 2, REPORTS, "Lists each shard's slots and nodes."),
     flushSlotCommand,
     slotStatsCommand,

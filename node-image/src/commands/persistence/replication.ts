@@ -1,10 +1,12 @@
+import { DEFAULT_USER } from "../../engine/acl/user-file.ts";
 import type { ClientCall } from "../../engine/client-call.ts";
 import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
 import { parseInteger } from "../../protocol/numbers.ts";
+import { NODE_CAPABILITY } from "../../replication/handshake.ts";
 import type { Replica } from "../../replication/replica.ts";
 import type { AdminSpec, Parts } from "../parts.ts";
 
-type Needs = Pick<Parts, "config" | "log" | "propagation" | "replication">;
+type Needs = Pick<Parts, "migration" | "config" | "log" | "propagation" | "replication">;
 
 /** What may stand in a line of INFO or of the configuration as a host. */
 const HOST = /^[\w.:%-]{1,255}$/;
@@ -21,8 +23,11 @@ function sync(call: ClientCall, node: Needs): void {
   if (refusal !== undefined) fail(refusal);
   const replica = replication.downstream.of(client);
   if (replica.functionsOnly && !replica.snapshotOnly) fail("ERR Filtered replica requires rdb-only");
+  const isOurs = replica.snapshotOnly || replica.nodeId !== undefined;
+  const admission = isOurs ? "yes" : node.migration.admitForeignReplica(wanted?.offset);
+  if (admission === "no") fail("NOMASTERLINK Can't SYNC while slots are changing hands");
   replica.acknowledges = partial;
-  const from = replica.snapshotOnly ? undefined : core.admit(wanted);
+  const from = replica.snapshotOnly ? undefined : core.admit(admission === "in full" ? undefined : wanted);
   replication.update();
   const log = node.log.child({ replica: `${replica.ip}:${replica.port}` });
   if (from !== undefined) {
@@ -42,6 +47,7 @@ function replconf(call: ClientCall, node: Needs): void {
   const { downstream, link } = node.replication;
   if (call.count % 2 === 0) fail(SYNTAX_ERROR);
   for (let at = 1; at < call.count; at += 2) {
+    if (call.is(at, "SYNCSLOTS")) return openMoveChannel(call, node, call.text(at + 1));
     if (call.is(at, "GETACK")) return link?.acknowledgeSoon();
     if (call.is(at, "ACK")) {
       const offsetAt = (index: number): number => parseInteger(call.bytes, call.start(index), call.end(index)) || 0;
@@ -50,6 +56,22 @@ function replconf(call: ClientCall, node: Needs): void {
     configureReplica(call, at, downstream.of(client));
   }
   if (client.kind !== "replica") call.reply.ok();
+}
+
+/** Whoever has this connection can write keys and take slots, so it must be logged in as the nodes are to each other. */
+function openMoveChannel(
+  { client, settings, nested, reply }: ClientCall,
+  { migration }: Needs,
+  wantedId: string,
+): void {
+  const mover = migration.mover ?? fail("ERR This instance has cluster support disabled");
+  if (nested || client.kind !== "normal") fail("ERR REPLCONF SYNCSLOTS needs a connection of its own");
+  if (client.access.user?.name !== (settings.masteruser || DEFAULT_USER)) {
+    fail("NOPERM Slots move only between nodes that have the same masteruser");
+  }
+  if (wantedId !== mover.party.state.myself.id) fail("ERR Another node answers at this address");
+  migration.accept(client);
+  reply.ok();
 }
 
 function configureReplica(call: ClientCall, at: number, replica: Replica): void {
@@ -63,6 +85,7 @@ function configureReplica(call: ClientCall, at: number, replica: Replica): void 
       replica.ip = HOST.test(value) ? value : fail("ERR REPLCONF ip-address is not an address or a host name");
       return;
     case "CAPA":
+      if (value.startsWith(NODE_CAPABILITY)) replica.nodeId = value.slice(NODE_CAPABILITY.length).slice(0, 40);
       if (call.is(at + 1, "EOF")) replica.capabilities.add("eof");
       if (call.is(at + 1, "PSYNC2")) replica.capabilities.add("psync2");
       return;

@@ -33,6 +33,7 @@ export const clusterDirectives = {
   "cluster-allow-reads-when-down": flag(false),
   "cluster-allow-pubsubshard-when-down": flag(true),
   "cluster-link-sendbuf-limit": memory(0),
+  "cluster-slot-migration-max-bytes-per-second": memory(0),
   "cluster-announce-ip": text("", { check: checkAnnouncedIp }),
   "cluster-announce-hostname": text("", { check: checkHostname }),
   "cluster-announce-port": integer(0, PORT_RANGE),
