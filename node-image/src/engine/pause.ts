@@ -37,7 +37,7 @@ export class Pause {
   /** Someone waits until no key is in flight, which would never come if further MIGRATEs kept overtaking. */
   private draining = false;
   /** Slots are changing hands, so commands on those that are held wait, and so do flushes. */
-  private isHandingOver = false;
+  isHandingOver = false;
   private readonly held = new Set<Client>();
   private readonly engine: Needs;
 

@@ -239,18 +239,18 @@ export class SlotMoves implements Surroundings, ChannelEvents {
 
   private setFence(slots: readonly SlotRange[], fence: number): void {
     this.node.keyspace.fences.change(slots, Fence.hidden | Fence.held, fence);
-    this.updateHold();
+    this.node.pause.holdForHandover(this.isHandingOver);
   }
 
-  /** A flush would miss the keys of slots that are taken but not yet claimed. */
-  private updateHold(): void {
-    const { keyspace, pause } = this.node;
+  /** That includes slots that are taken but not yet claimed, whose keys a flush would miss. */
+  private get isHandingOver(): boolean {
     const isClaiming = this.ledger.entries("taken").some(({ move }) => !this.mover?.party.ownsAll(move));
-    pause.holdForHandover(isClaiming || (keyspace.fences.inUse & Fence.held) !== 0);
+    return isClaiming || (this.node.keyspace.fences.inUse & Fence.held) !== 0;
   }
 
   private tidy(): void {
-    this.updateHold();
+    const { pause } = this.node;
+    if (pause.isHandingOver !== this.isHandingOver) pause.holdForHandover(this.isHandingOver);
     for (const intake of this.intakes) if (intake.isClosed) intake.endTurn();
     this.intakes = this.intakes.filter(({ isClosed }) => !isClosed);
     this.copies = this.copies.filter(({ isStopped }) => !isStopped);

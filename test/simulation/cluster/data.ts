@@ -45,7 +45,7 @@ export class Data {
   hasOnlineReplica = () => hasAnyCopy(this.replicas.following);
   hasKeysInFlight = () => this.inFlight.size > 0;
   keyCount = () => this.store.size;
-  keysInSlot = (slot) => this.store.bySlot.get(slot)?.size ?? 0;
+  keysInSlot = (slot) => (this.store.fences.get(slot) === "hidden" ? 0 : (this.store.bySlot.get(slot)?.size ?? 0));
 
   /** By slot, the set of its keys. */
   get keys() {
@@ -84,6 +84,11 @@ export class Data {
     this.apply(entry);
     this.#feed(entry);
     this.replicas.awaitConfirmation(entry);
+    this.process.moves.forward(entry);
+  }
+
+  askReplicas() {
+    if (this.mayWrite) this.#feed({ signal: "getack" });
   }
 
   apply(entry) {
@@ -92,10 +97,11 @@ export class Data {
     if (entry.deadline !== undefined) this.#expiring.push(entry);
   }
 
-  /** First to the log, then to the replicas. */
+  /** First to the log, then to the replicas, then to other shards. */
   endTurn() {
     this.persistence.endTurn();
     this.replicas.sendStream();
+    this.process.moves.endTurn();
   }
 
   perform(action) {
@@ -160,6 +166,7 @@ export class Data {
     this.store = keys;
     const written = [...keys.bySlot.values()].flatMap((names) => [...names].map((key) => this.world.writes.get(key)));
     this.#expiring = written.filter((entry) => entry?.deadline !== undefined);
+    this.process.moves?.keysReplaced();
   }
 
   forgetData({ keepsFiles = true } = {}) {
@@ -211,9 +218,10 @@ export class Data {
 
   #expire() {
     const { now } = this.world;
-    if (!this.#expiring.some(({ deadline }) => deadline < now)) return;
-    const due = this.#expiring.filter(({ deadline }) => deadline < now);
-    this.#expiring = this.#expiring.filter(({ deadline }) => deadline >= now);
+    const isDue = ({ slot, deadline }) => deadline < now && !this.store.fences.has(slot);
+    if (!this.#expiring.some(isDue)) return;
+    const due = this.#expiring.filter(isDue);
+    this.#expiring = this.#expiring.filter((entry) => !isDue(entry));
     for (const { slot, key } of due) if (this.store.has(slot, key)) this.write({ slot, key, isDeletion: true });
   }
 

@@ -2,11 +2,21 @@ import { Refusal } from "../../../node-image/src/cluster/admin/reply.ts";
 import { migrate } from "./migrate.ts";
 import { findDisagreement } from "./checkers/index.ts";
 
+const MOVE = "move slots atomically";
+/** The faults that meet a move at one of its steps. */
+const AIMED = [
+  ...["kill", "power off", "terminate", "stop the shard", "restart again and again", "restart politely"],
+  ...["freeze", "isolate", "partition", "one-way partition", "failover", "cancel moves"],
+];
+
 /** Does random harm and random administration to a cluster, and can undo the harm. */
 export class Nemesis {
   #world;
   #slots;
   #isPlanned;
+  #isMoving;
+  /** By the ID of a move, how many more of its steps may pass before a fault meets it. */
+  #fuses = new Map();
   #report;
   #movedSlots = new Set();
   /** One node keeps its address, since a cluster that loses them all at once needs a MEET. */
@@ -19,22 +29,28 @@ export class Nemesis {
   /** Keys whose MIGRATE a fault may have cut short, so that both sides have them. */
   doubled = new Set();
 
-  /** Clients write to `slots`. With `isPlanned`, it does only what must not lose an acknowledged write. */
-  constructor(world, { slots, isPlanned, report }) {
+  /**
+   * Clients write to `slots`. With `isPlanned`, it does only what must not lose an acknowledged write. With `isMoving`,
+   * it aims at atomic moves, and does only what must not lose a write that a whole shard has stored.
+   */
+  constructor(world, { slots, isPlanned, isMoving, report }) {
     this.#isPlanned = isPlanned;
+    this.#isMoving = isMoving;
     this.#world = world;
     this.#slots = slots;
     this.#report = report;
     this.#anchor = world.random.pick(world.nodes);
     world.observe({
       onSend: (node, message) => this.#crashAfterRevealing(node, message),
+      onMoveEntry: (_, entry) => this.#afterStep(entry),
+      onMoveMessage: (_, message) => message.kind === "alive" || this.#afterStep(message),
       onMigrate: (_, keys) => keys.forEach(({ key }) => isPlanned || this.doubled.add(key)),
     });
   }
 
   strike() {
     const { random, running } = this.#world;
-    const [name, act] = random.pick(Object.entries(this.#isPlanned ? this.#planned : this.#faults));
+    const [name, act] = this.#isMoving && random.chance(0.6) ? this.#pick([MOVE]) : this.#pick();
     // Copies are lost where several faults meet in one shard.
     const near = running.filter((node) => node.state.ourPrimary.id === this.#lastShard);
     const node = random.pick(near.length > 0 && random.chance(0.5) ? near : running);
@@ -43,6 +59,11 @@ export class Nemesis {
     for (const other of running) if (random.chance(0.3)) this.#backups.set(other, other.data.files.copy());
     this.#report(`${name} (${node.name})`);
     act(node, random);
+  }
+
+  #pick(names = this.#isMoving ? AIMED : undefined) {
+    const all = Object.entries(this.#isPlanned ? this.#planned : this.#faults);
+    return this.#world.random.pick(all.filter(([name]) => names?.includes(name) ?? true));
   }
 
   /** Ends every fault, then closes the slot moves that they cut short, as an operator would. */
@@ -105,11 +126,17 @@ export class Nemesis {
       for (const from of side) for (const to of rest) if (random.chance(0.8)) this.#world.network.cut(from, to);
       this.#later(() => this.#world.network.heal());
     },
+    isolate: (node) => {
+      this.#world.network.partition([node], this.#world.nodes.filter((other) => other !== node));
+      this.#later(() => this.#world.network.heal());
+    },
     "clock jump": (node, random) => (node.clockOffset += random.int(-1, 1) * 10 ** random.int(2, 8)),
     failover: (node, random) =>
-      this.#order(node, "FAILOVER", ...random.pick([[], [], ["FORCE"], ["FORCE"], ["TAKEOVER"]])),
+      this.#order(node, "FAILOVER", ...random.pick([[], [], ["FORCE"], ["FORCE"], [this.#isMoving ? "FORCE" : "TAKEOVER"]])),
     replicate: (node, random) => this.#order(node, "REPLICATE", random.pick(this.#world.nodes).id),
     "move a slot": (_, random) => this.#moveSlot(random.pick(this.#slots), random),
+    [MOVE]: (_, random) => this.#moveAtomically(random.pick(this.#slots), random),
+    "cancel moves": ({ process }) => process.input(() => process.moves.mover.callOff("cancelled", "")),
   };
 
   #planned = {
@@ -122,6 +149,7 @@ export class Nemesis {
     failover: (node) => this.#order(node, "FAILOVER"),
     "clock jump": this.#faults["clock jump"],
     "move a slot": this.#faults["move a slot"],
+    [MOVE]: this.#faults[MOVE],
     "move a slot, and hand over meanwhile": (_, random) =>
       this.#moveSlot(random.pick(this.#slots), random, (source) => {
         const replica = this.#shardOf(source).find((member) => member !== source);
@@ -170,11 +198,8 @@ export class Nemesis {
     if (node.isRunning) return;
     const { random } = this.#world;
     const backup = this.#backups.get(node)?.copy({ isRolledBack: true });
-    const [what, data] = random.pick([
-      ...Array(4).fill(["its files", node.data.files]),
-      ["no files", undefined],
-      ["earlier files", backup],
-    ]);
+    const losses = this.#isMoving ? [] : [["no files", undefined], ["earlier files", backup]];
+    const [what, data] = random.pick([...Array(4).fill(["its files", node.data.files]), ...losses]);
     // Files that come back after the node has lost them are no surviving copy.
     if (data !== node.data.files) this.#backups.delete(node);
     const moves = node !== this.#anchor && random.chance(0.2);
@@ -227,6 +252,35 @@ export class Nemesis {
       world.scheduler.after(random.int(1, 20), () => source.isRunning && !this.#isHealed && duringMigrate(source));
     };
     next();
+  }
+
+  /** One slot, or all that its shard has. */
+  #moveAtomically(slot, random) {
+    const { running } = this.#world;
+    const source = running.find((node) => node.serves(slot));
+    const target = random.pick(running.filter((node) => node.isPrimary && node !== source));
+    if (!source || !target) return;
+    const slots = random.chance(0.2) ? source.state.slots.slotsOf(source.state.myself) : [[slot, slot]];
+    const id = source.moveSlots(slots, target)?.move.id;
+    if (!id) return;
+    this.#report(`move ${id.slice(0, 8)} of ${slots.join(" ")} from ${source.name} to ${target.name}`);
+    this.#fuses.set(id, random.int(0, 16));
+  }
+
+  #afterStep({ kind, move, by }) {
+    const world = this.#world;
+    const left = this.#fuses.get(move.id);
+    this.#report(`  move ${move.id.slice(0, 8)}: ${kind}, by ${by.slice(0, 8)}`);
+    this.#fuses.set(move.id, left === 0 ? world.random.int(0, 12) : left - 1);
+    if (left !== 0) return;
+    world.scheduler.after(world.random.pick([0, 0, 1, 5]), () => {
+      const parties = world.running.filter(({ id }) => move.sources.includes(id) || move.targets.includes(id));
+      const node = world.random.pick(parties.filter((one) => one.isPrimary || world.random.chance(0.4)));
+      const [name, act] = this.#pick(AIMED);
+      if (!node || this.#isHealed) return;
+      this.#report(`${name} (${node.name})`);
+      act(node, world.random);
+    });
   }
 
   #closeMove(slot) {

@@ -30,6 +30,8 @@ export class SimulatedNode {
   /** "always" or "everysec" for an AOF, "snapshot" for save points, or "none". */
   persistence = "everysec";
   boots = 0;
+  /** False for one that stands for stock software, or an older release. */
+  knowsMoves = true;
 
   constructor(world, name, settings) {
     this.world = world;
@@ -72,7 +74,7 @@ export class SimulatedNode {
 
   /** Whether it would take a client's write to this slot now. */
   serves(slot) {
-    return this.#takesWrites() && this.owns(slot);
+    return this.#takesWrites() && this.owns(slot) && !this.data.store.fences.has(slot);
   }
 
   /** The same after ASKING. */
@@ -139,6 +141,16 @@ export class SimulatedNode {
     const reply = this.process.cluster.command(words.map(String));
     this.process.flush();
     return reply;
+  }
+
+  /** CLUSTER MIGRATESLOTS, on a node that is not busy. Gives the move's report, or undefined for an error reply. */
+  moveSlots(slots, target) {
+    const { mover } = this.process.moves;
+    const peer = this.viewOf(target);
+    const isFit = this.isPrimary && peer?.isPrimary && peer !== this.state.myself;
+    if (!isFit || !mover.party.ownsAll({ slots }) || mover.findBusySlot(slots) !== undefined) return undefined;
+    this.process.input(() => mover.export(slots, peer));
+    return mover.reports[0];
   }
 
   meet(other) {

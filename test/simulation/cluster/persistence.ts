@@ -36,6 +36,12 @@ export class Persistence {
     if (need === "synced" || this.mode === "always") this.files.sync();
   }
 
+  /** Says whether the log now has every write, safe from a power cut. */
+  reachDisk() {
+    this.files.sync();
+    return !this.#isStale;
+  }
+
   /** Once a second. */
   tick(random) {
     this.files.sync();

@@ -83,14 +83,18 @@ export class PrimaryLink {
 
   #apply(bytes) {
     const { data, world } = this;
-    let isAsked = false;
+    let [isAsked, hasMove] = [false, false];
     for (let at = 0; at < bytes.length; at += ENTRY_BYTES) {
       const entry = world.entries[bytes.readUInt32LE(at)];
       if (entry.note !== undefined) this.process.readNote(entry.note);
       else if (entry.signal) isAsked ||= entry.signal === "getack";
       else data.apply(entry);
+      if (entry.move) this.process.followMove(entry.move);
+      hasMove ||= entry.move !== undefined;
       data.core.history.append(bytes, at, at + ENTRY_BYTES);
     }
+    // What a move changes in nodes.conf is stored first.
+    if (hasMove) return this.process.later(0, () => data.core.isLinkUp && this.#wire && this.#acknowledge());
     data.endTurn();
     if (isAsked) this.#acknowledge();
   }

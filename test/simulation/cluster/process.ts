@@ -2,6 +2,7 @@ import { Cluster } from "../../../node-image/src/cluster/cluster.ts";
 import { TICK_MS } from "../../../node-image/src/cluster/environment.ts";
 import { formatNodesConf, parseNodesConf } from "../../../node-image/src/protocol/nodes-conf.ts";
 import { Data } from "./data.ts";
+import { Moves } from "./moves.ts";
 
 /** One run of a node: the production state machine inside a stand-in for the server's shell. */
 export class Process {
@@ -32,6 +33,7 @@ export class Process {
     };
     this.cluster = new Cluster(environment, node.settings, node.disk && parseNodesConf(formatNodesConf(node.disk)));
     this.data.core.shard = this.cluster;
+    this.moves = new Moves(this);
   }
 
   start() {
@@ -58,7 +60,7 @@ export class Process {
     if (this.isBusy) return void this.#backlog.push(run);
     run();
     if (!this.isRunning) return;
-    if (this.#hasInput) this.flush();
+    if (this.moves.decide() || this.#hasInput) this.flush();
     else this.data.endTurn();
   }
 
@@ -72,8 +74,14 @@ export class Process {
     this.#hasInput = true;
   }
 
+  followMove(entry) {
+    this.moves.mover.follow(entry);
+    this.#hasInput = true;
+  }
+
   flush() {
     const { world, node, cluster } = this;
+    this.moves.decide();
     this.#hasInput = false;
     const output = cluster.flush();
     world.options.plant?.afterFlush?.(this, output);

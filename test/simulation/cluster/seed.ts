@@ -1,6 +1,7 @@
 import { Random } from "../../interop/differential/random.ts";
 import { checkDeletedStaysDeleted } from "./checkers/deleted-stays-deleted.ts";
 import { checkNoWriteLost } from "./checkers/no-write-lost.ts";
+import { StoredWrites } from "./checkers/stored-writes.ts";
 import { Nemesis } from "./nemesis.ts";
 import { World } from "./world.ts";
 
@@ -12,11 +13,13 @@ const WRITE_EVERY_MS = 25;
  */
 export function runSeed(seed, { trace, plant } = {}) {
   const random = new Random(seed ^ 0x5bd1e995);
-  const world = new World({ seed, plant, ...randomConditions(random) });
+  const isMoving = seed % 4 === 0 || !!process.env.MV;
+  const world = new World({ seed, plant, ...randomConditions(random, isMoving) });
   const report = (text) => trace?.(`${String(world.now).padStart(7)} ${text}`);
-  const tally = { faults: 0, promotions: 0 };
+  const tally = { faults: 0, promotions: 0, "atomic moves": 0 };
   world.observe({
     onStart: (node) => report(`${node.name} is ${node.id.slice(0, 8)} at ${node.ip}`),
+    onMoveEntry: (_, { kind }) => kind === "settled" && tally["atomic moves"]++,
     onAction(node, { kind, text }) {
       if (kind === "log") report(`  ${node.name}: ${text}`);
       if (kind === "promote") tally.promotions++;
@@ -28,9 +31,12 @@ export function runSeed(seed, { trace, plant } = {}) {
   // Two nodes that both crash before either has stored the other need another MEET, which nobody here would send.
   world.run(4 * world.options.fsyncTime);
   const slots = shards.flatMap(({ slot }) => [slot, slot + 5]);
-  const isPlanned = random.chance(0.2);
-  const nemesis = new Nemesis(world, { slots, isPlanned, report });
+  const isPlanned = !isMoving && random.chance(0.2);
+  const nemesis = new Nemesis(world, { slots, isPlanned, isMoving, report });
+  const stored = isMoving ? new StoredWrites(world, report) : undefined;
+  for (const slot of isMoving ? slots : []) world.write(slot);
   for (let left = random.int(3, 14); left > 0; left--, tally.faults++) {
+    if (stored && (tally.faults === 0 || random.chance(0.5))) stored.takeStock();
     nemesis.strike();
     const calm = random.int(0, random.pick([20, 500, 2 * world.options.settings.nodeTimeout]));
     for (let passed = 0; passed < calm; passed += WRITE_EVERY_MS) {
@@ -41,12 +47,15 @@ export function runSeed(seed, { trace, plant } = {}) {
 
   report("healing");
   nemesis.heal();
+  const isMoveOpen = ({ process }) => !process.moves.mover.isIdle;
+  world.runUntil("every atomic move has ended", () => !world.nodes.some(isMoveOpen), { step: 100 });
   world.settle(world.nodes);
   const marks = (node) =>
     [...node.state.marks].map(([slot, mark]) => `${node.name} ${mark.direction} ${slot} (${mark.peer.name})`);
   const describe = () => `every shard takes writes; the open slots are: ${world.nodes.flatMap(marks).join(", ")}`;
   world.runUntil(describe, () => slots.every((slot) => world.write(slot)), { step: 100 });
   if (isPlanned) checkNoWriteLost(world);
+  stored?.check();
   const primaries = world.running.filter((node) => node.isPrimary);
   checkDeletedStaysDeleted(world, primaries, { mayLoseWrites: !isPlanned, doubled: nemesis.doubled });
   return { ...tally, "seconds simulated": world.now / 1000 };
@@ -59,7 +68,7 @@ function actAsClient(world, random, slots) {
   return world.write(random.pick(slots), { ttl, waits: random.chance(0.3) });
 }
 
-function randomConditions(random) {
+function randomConditions(random, keepsLogs) {
   const nodeTimeout = random.pick([500, 1000, 2000, 3000]);
   const modes = random.pick([["everysec"], ["snapshot"], ["always", "everysec", "snapshot", "none"]]);
   return {
@@ -72,7 +81,7 @@ function randomConditions(random) {
     migrateTime: random.pick([2, 100, 2000]),
     lacksRoomShare: random.pick([0, 0, 0.3]),
     backlogSeconds: random.pick([1, 3600]),
-    persistence: (choice) => choice.pick(modes),
+    persistence: (choice) => choice.pick(keepsLogs ? ["always", "everysec"] : modes),
     settings: {
       nodeTimeout,
       replicaPingPeriod: random.pick([1000, 10_000]),

@@ -5,6 +5,8 @@ import { Network } from "./network.ts";
 import { PORT, SimulatedNode } from "./node.ts";
 import { Scheduler } from "./scheduler.ts";
 
+const EVENTS = ["onSend", "onAction", "onStart", "onExit", "onMigrate", "onMoveEntry", "onMoveMessage", "beforeFullSync"];
+
 const DEFAULT_OPTIONS = {
   seed: 1,
   /** For every node; see DEFAULT_SETTINGS. */
@@ -44,7 +46,7 @@ export class World {
   writes = new Map();
   /** All that has gone into a replication stream. */
   entries = [];
-  #observers = { onSend: [], onAction: [], onStart: [], onExit: [], onMigrate: [], beforeFullSync: [] };
+  #observers = Object.fromEntries(EVENTS.map((event) => [event, []]));
   #addresses = 0;
 
   constructor(options = {}) {
