@@ -205,6 +205,10 @@ export class Cluster {
     return this.state.isOk;
   }
 
+  isSureOfRole(): boolean {
+    return this.isOk() || this.state.isSureOfRole;
+  }
+
   saved(): NodesConf {
     return saveTable(this.state);
   }

@@ -9,7 +9,9 @@ const DOUBT_MS = 2000;
 /** Decides whether this node serves clients: `cluster_state`. */
 export function updateHealth(state: State): void {
   state.isHealthStale = false;
-  const problem = findProblem(state);
+  const doubt = findDoubt(state);
+  const problem = doubt ?? findGap(state);
+  state.isSureOfRole = doubt === undefined;
   if (state.isOk === (problem === undefined)) return;
   state.isOk = problem === undefined;
   if (problem) state.warn("state", `The cluster is down: ${problem}`);
@@ -44,13 +46,18 @@ export function mayHaveBeenReplaced(state: State): boolean {
   return wasLatelyInMinority(state) || [...slots.voters].filter(isLate).length > slots.voters.size - slots.quorum;
 }
 
-function findProblem(state: State): string | undefined {
+function findGap({ slots, settings }: State): string | undefined {
+  if (!settings.requireFullCoverage) return undefined;
+  if (slots.assigned < SLOT_COUNT) return `${SLOT_COUNT - slots.assigned} slots have no owner`;
+  for (const voter of slots.voters) if (voter.isFailed) return `primary ${voter.name} has failed`;
+  return undefined;
+}
+
+function findDoubt(state: State): string | undefined {
   const { slots, myself } = state;
   let reachable = 0;
   let heardFrom = 0;
-  let failed: Peer | undefined;
   for (const voter of slots.voters) {
-    if (voter.isFailed) failed = voter;
     if (!isOutOfReach(state, voter)) reachable++;
     if (voter === myself || voter.heardAt > state.inDoubtSince) heardFrom++;
   }
@@ -61,10 +68,6 @@ function findProblem(state: State): string | undefined {
   if (reachable < slots.quorum) {
     state.minorityAt = state.now;
     return `only ${reachable} of ${slots.voters.size} primaries can be reached`;
-  }
-  if (state.settings.requireFullCoverage) {
-    if (slots.assigned < SLOT_COUNT) return `${SLOT_COUNT - slots.assigned} slots have no owner`;
-    if (failed) return `primary ${failed.name} has failed`;
   }
   if (state.hold) return "this primary restarted, and cluster-restart-hold is set";
   if (state.awaitingReplica) return "this primary restarted, and a replica may hold newer data";

@@ -117,6 +117,8 @@ export class State {
   readonly orphans = new Map<Peer, number>();
 
   isOk = false;
+  /** It would be ok, if every slot had a live owner. */
+  isSureOfRole = false;
   isHealthStale = true;
   minorityAt = NEVER;
   /** Since when we, a primary, have had reason to think that we were replaced. */

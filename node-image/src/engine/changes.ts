@@ -82,7 +82,9 @@ export class Changes {
     keyspace.dropSlots(slots);
     const isGone = (name: string): boolean => keyspace.fences.has(slotOf(Buffer.from(name, "latin1")), Fence.dropped);
     watches.keysLeft(isGone);
-    tracking.slotsLost(slots.flatMap(([first, last]) => Array.from({ length: last - first + 1 }, (_, at) => first + at)));
+    tracking.slotsLost(
+      slots.flatMap(([first, last]) => Array.from({ length: last - first + 1 }, (_, at) => first + at)),
+    );
     housekeeping.hurry();
   }
 

@@ -11,7 +11,16 @@ export interface MigrationHost
     Basics,
     Pick<
       Engine,
-      "blocking" | "busy" | "changes" | "clients" | "commands" | "dispatcher" | "memory" | "outbox" | "pause" | "propagation"
+      | "blocking"
+      | "busy"
+      | "changes"
+      | "clients"
+      | "commands"
+      | "dispatcher"
+      | "memory"
+      | "outbox"
+      | "pause"
+      | "propagation"
     > {
   readonly transport: Transport;
   readonly persistence: Persistence;

@@ -135,7 +135,14 @@ export class Moves {
   /** The slots that have keys go one after another, each after a while. */
   startCopy(move, channel) {
     const { data, world, process } = this;
-    const copy = { isWhole: false, size: 0, memory: 0, sent: new Set(), channel, stop: () => this.#copies.delete(copy) };
+    const copy = {
+      isWhole: false,
+      size: 0,
+      memory: 0,
+      sent: new Set(),
+      channel,
+      stop: () => this.#copies.delete(copy),
+    };
     const step = () => {
       if (!this.#copies.has(copy)) return;
       const slot = data.keys.keys().find((one) => covers(move, one) && !copy.sent.has(one));

@@ -127,12 +127,14 @@ export class Nemesis {
       this.#later(() => this.#world.network.heal());
     },
     isolate: (node) => {
-      this.#world.network.partition([node], this.#world.nodes.filter((other) => other !== node));
+      this.#world.network.partition(
+        [node],
+        this.#world.nodes.filter((other) => other !== node),
+      );
       this.#later(() => this.#world.network.heal());
     },
     "clock jump": (node, random) => (node.clockOffset += random.int(-1, 1) * 10 ** random.int(2, 8)),
-    failover: (node, random) =>
-      this.#order(node, "FAILOVER", ...random.pick([[], [], ["FORCE"], ["FORCE"], [this.#isMoving ? "FORCE" : "TAKEOVER"]])),
+    failover: (node, random) => this.#order(node, "FAILOVER", ...random.pick([[], [], ...this.#forcesFor(node)])),
     replicate: (node, random) => this.#order(node, "REPLICATE", random.pick(this.#world.nodes).id),
     "move a slot": (_, random) => this.#moveSlot(random.pick(this.#slots), random),
     [MOVE]: (_, random) => this.#moveAtomically(random.pick(this.#slots), random),
@@ -162,6 +164,12 @@ export class Nemesis {
     const { scheduler, random, options } = this.#world;
     const delay = random.int(1, random.pick([50, 1000, 3 * options.settings.nodeTimeout]));
     scheduler.after(delay, times > 1 ? () => this.#later(run, times - 1) : run);
+  }
+
+  /** Both kinds promote even a replica that has no data. */
+  #forcesFor(node) {
+    if (!this.#isMoving) return [["FORCE"], ["FORCE"], ["TAKEOVER"]];
+    return node.data.isLinkUp() ? [["FORCE"], ["FORCE"]] : [];
   }
 
   #shardOf(node) {
@@ -198,7 +206,12 @@ export class Nemesis {
     if (node.isRunning) return;
     const { random } = this.#world;
     const backup = this.#backups.get(node)?.copy({ isRolledBack: true });
-    const losses = this.#isMoving ? [] : [["no files", undefined], ["earlier files", backup]];
+    const losses = this.#isMoving
+      ? []
+      : [
+          ["no files", undefined],
+          ["earlier files", backup],
+        ];
     const [what, data] = random.pick([...Array(4).fill(["its files", node.data.files]), ...losses]);
     // Files that come back after the node has lost them are no surviving copy.
     if (data !== node.data.files) this.#backups.delete(node);

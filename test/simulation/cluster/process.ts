@@ -82,6 +82,7 @@ export class Process {
   flush() {
     const { world, node, cluster } = this;
     this.moves.decide();
+    this.perform(cluster.takeActions());
     this.#hasInput = false;
     const output = cluster.flush();
     world.options.plant?.afterFlush?.(this, output);

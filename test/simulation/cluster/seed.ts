@@ -13,7 +13,7 @@ const WRITE_EVERY_MS = 25;
  */
 export function runSeed(seed, { trace, plant } = {}) {
   const random = new Random(seed ^ 0x5bd1e995);
-  const isMoving = seed % 4 === 0 || !!process.env.MV;
+  const isMoving = seed % 4 === 0;
   const world = new World({ seed, plant, ...randomConditions(random, isMoving) });
   const report = (text) => trace?.(`${String(world.now).padStart(7)} ${text}`);
   const tally = { faults: 0, promotions: 0, "atomic moves": 0 };
@@ -47,8 +47,12 @@ export function runSeed(seed, { trace, plant } = {}) {
 
   report("healing");
   nemesis.heal();
-  const isMoveOpen = ({ process }) => !process.moves.mover.isIdle;
-  world.runUntil("every atomic move has ended", () => !world.nodes.some(isMoveOpen), { step: 100 });
+  const moving = () => world.nodes.filter(({ process }) => !process.moves.mover.isIdle).map(({ name }) => name);
+  world.runUntil(
+    () => `the atomic moves of ${moving().join(", ")} have ended`,
+    () => moving().length === 0,
+    { step: 100 },
+  );
   world.settle(world.nodes);
   const marks = (node) =>
     [...node.state.marks].map(([slot, mark]) => `${node.name} ${mark.direction} ${slot} (${mark.peer.name})`);

@@ -5,7 +5,16 @@ import { Network } from "./network.ts";
 import { PORT, SimulatedNode } from "./node.ts";
 import { Scheduler } from "./scheduler.ts";
 
-const EVENTS = ["onSend", "onAction", "onStart", "onExit", "onMigrate", "onMoveEntry", "onMoveMessage", "beforeFullSync"];
+const EVENTS = [
+  "onSend",
+  "onAction",
+  "onStart",
+  "onExit",
+  "onMigrate",
+  "onMoveEntry",
+  "onMoveMessage",
+  "beforeFullSync",
+];
 
 const DEFAULT_OPTIONS = {
   seed: 1,

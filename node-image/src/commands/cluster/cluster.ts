@@ -73,7 +73,8 @@ function subcommand(
   arity: number,
   traits: Pick<AdminSpec, "flags" | "tips">,
   summary: string,
-  answer: (call: ClientCall, member: ClusterMember, node: Needs) => Reply = (call, member) => askStateMachine(call, member),
+  answer: (call: ClientCall, member: ClusterMember, node: Needs) => Reply = (call, member) =>
+    askStateMachine(call, member),
 ): AdminSpec<Needs> {
   return {
     name,

@@ -12,6 +12,7 @@ import { SLOT_COUNT } from "../../protocol/slots.ts";
 import { reasonOf } from "../../protocol/thrown.ts";
 import { acknowledging, answering, type Value } from "../connection/replies.ts";
 import type { AdminSpec, Parts } from "../parts.ts";
+import { slotAt } from "./slot-arguments.ts";
 
 type Needs = Pick<Parts, "migration">;
 
@@ -20,9 +21,6 @@ function moverOf({ migration }: Needs): Mover {
   migration.wake();
   return migration.mover ?? fail("ERR This instance has cluster support disabled");
 }
-
-const slotAt = (call: ClientCall, index: number): number =>
-  call.integerBetween(index, 0, SLOT_COUNT - 1, "ERR Invalid or out of range slot");
 
 function ownersOf({ party }: Mover, slots: readonly SlotRange[]): (Peer | undefined)[] {
   return [...new Set(slotsIn(slots).map((slot) => party.state.slots.owner(slot)))];
@@ -236,8 +234,7 @@ export const slotMoveSubcommands: readonly AdminSpec<Needs>[] = [
     name: "migration",
     arity: -4,
     flags,
-    summary:
-      "Moves slots to this node, atomically, and lists or cancels such moves.",
+    summary: "Moves slots to this node, atomically, and lists or cancels such moves.",
     run: answering(migration),
   },
   {

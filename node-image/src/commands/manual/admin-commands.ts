@@ -63,7 +63,8 @@ cluster|getkeysinslot: slot count
 cluster|keyslot: name
 cluster|meet: ip port [bus-port]
 cluster|migrateslots: (SLOTSRANGE ${RANGES} NODE node-id)...
-cluster|migration: (IMPORT ${RANGES}|CANCEL (ID task|ALL)|STATUS [ID task|ALL])
+cluster|migration: (IMPORT ${RANGES}|CANCEL (ID task|ALL)|STATUS (ID task|ALL))
+cluster|syncslots: (ENTRY statement|KEYS parcel)
 cluster|replicate: (node-id|NO ONE)
 cluster|reset: [HARD|SOFT]
 cluster|set-config-epoch: epoch

@@ -7,6 +7,7 @@ interface Question {
   readonly move: Move;
   readonly channel: Channel;
   readonly asker: string;
+  readonly at: number;
   receipt?: Receipt | undefined;
 }
 
@@ -24,7 +25,7 @@ export class Answers {
   }
 
   add(kind: Question["kind"], move: Move, channel: Channel, asker: string): void {
-    this.#open.add({ kind, move, channel, asker });
+    this.#open.add({ kind, move, channel, asker, at: this.#party.now });
   }
 
   closed(channel: Channel): void {
@@ -39,11 +40,13 @@ export class Answers {
   advance(): void {
     const party = this.#party;
     for (const question of this.#open) {
-      if (!party.mayDecide) return;
       const { move, channel } = question;
-      const answer = question.kind === "query" ? this.#asTarget(question) : this.#asSource(question);
+      const answer = party.mayDecide ? this.#answer(question) : undefined;
+      // Whoever still wants to know asks again.
+      const isStale = answer === undefined && party.now - question.at > party.patienceMs;
+      if (isStale) channel.close();
+      if (isStale || answer !== undefined) this.#open.delete(question);
       if (answer === undefined) continue;
-      this.#open.delete(question);
       // A source that has the move in its ledger is of the source's shard, even if it joined later.
       const isParty = party.ledger.open.has(move.id) || party.ledger.outcomeOf(move) !== undefined;
       const sources = question.kind === "inquire" && isParty ? [...move.sources, party.state.myself.id] : move.sources;
@@ -52,6 +55,10 @@ export class Answers {
       if (answer !== "taken") channel.close();
       if (answer === "released" && isParty) party.cluster.leaveIfEmpty(question.asker);
     }
+  }
+
+  #answer(question: Question): Message["kind"] | undefined {
+    return question.kind === "query" ? this.#asTarget(question) : this.#asSource(question);
   }
 
   #asTarget(question: Question): Message["kind"] | undefined {

@@ -187,7 +187,7 @@ export class Export {
         this.#onGiven(move, channel, owner.id);
       }
       this.end("done");
-    } else if (answer?.message.kind === "refused") {
+    } else if (answer?.message.kind === "refused" || party.leadsAll(move.targets)) {
       party.record("kept", move);
       this.end("failed", this.#refusal);
     } else {

@@ -157,11 +157,11 @@ export class Claim {
   advance(): void {
     const party = this.#party;
     const { move } = this;
-    if (!party.cluster.isOk()) this.#mayClaim = false;
+    if (!party.cluster.isSureOfRole()) this.#mayClaim = false;
     if (!party.mayDecide) return;
-    if (this.#isWithdrawn && !party.ownsAny(move)) {
+    if ((this.#isWithdrawn || this.#isSuperseded()) && !party.ownsAny(move)) {
       party.record("refused", move);
-      return this.end("failed", "the source has kept the slots");
+      return this.end("failed", this.#isWithdrawn ? "the source has kept the slots" : "another node has the slots");
     }
     const rivals = this.#rivals();
     const sources = party.leadersOf(move.sources);
@@ -180,6 +180,13 @@ export class Claim {
       party.record("settled", move);
       this.end("done");
     } else this.#asker.ask(rivals.length > 0 ? rivals : sources, move);
+  }
+
+  /** A node that was in our shard has the slots, and leads a shard of its own with them. */
+  #isSuperseded(): boolean {
+    const { slots, myself } = this.#party.state;
+    const owner = slots.owner(this.move.slots[0]![0]);
+    return !!owner && this.move.targets.includes(owner.id) && !owner.isFailed && owner.configEpoch > myself.configEpoch;
   }
 
   /** The nodes outside our shard that have any of the slots, by our table. */

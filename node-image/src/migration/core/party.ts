@@ -43,7 +43,7 @@ export class Party {
 
   /** A primary that restarted, stalled or was cut off decides nothing until it knows that it was not replaced. */
   get mayDecide(): boolean {
-    return this.mayWrite && this.cluster.isOk();
+    return this.mayWrite && this.cluster.isSureOfRole();
   }
 
   get ourShard(): string[] {
@@ -66,6 +66,12 @@ export class Party {
   leadersOf(ids: readonly string[]): Peer[] {
     const leaders = ids.flatMap((id) => this.state.byId.get(id) ?? []).flatMap((peer) => shardPrimary(peer) ?? []);
     return [...new Set(leaders)].filter((leader) => leader !== this.state.myself);
+  }
+
+  /** Whether these nodes have all joined our shard, so that theirs is no more. */
+  leadsAll(ids: readonly string[]): boolean {
+    const { byId, myself } = this.state;
+    return ids.every((id) => byId.has(id) && shardPrimary(byId.get(id)!) === myself);
   }
 
   /**

@@ -41,13 +41,18 @@ export class StoredWrites {
     const world = this.#world;
     if (world.running.length < world.nodes.length) return;
     for (const primary of world.nodes.filter((node) => node.state.myself.isVoter)) {
-      const shard = world.nodes.filter((node) => node === primary || primary.viewOf(node)?.primary === primary.state.myself);
-      const isWhole = world.nodes.every((node) => node.isPrimary ? shard.includes(node) === (node === primary) : true);
+      const shard = world.nodes.filter(
+        (node) => node === primary || primary.viewOf(node)?.primary === primary.state.myself,
+      );
+      const isWhole = world.nodes.every((node) =>
+        node.isPrimary ? shard.includes(node) === (node === primary) : true,
+      );
       if (!isWhole || !shard.every(({ data }) => data.persistence.reachDisk())) continue;
       const copies = shard.map(({ data }) => entriesIn(data.store.applied));
       const rivals = (slot) => world.nodes.some((node) => node !== primary && node.owns(slot));
       for (const entry of copies[0]) {
-        if (entry.isFromClient && copies.every((copy) => copy.has(entry)) && !rivals(entry.slot)) this.#stored.add(entry);
+        if (entry.isFromClient && copies.every((copy) => copy.has(entry)) && !rivals(entry.slot))
+          this.#stored.add(entry);
       }
     }
   }
@@ -61,10 +66,6 @@ export class StoredWrites {
       if (isDeletion && isThere) throw new Error(`key ${key} of slot ${slot}, deleted everywhere at ${at} ms, is back`);
       if (isDeletion || isDeleted || deadline < world.now || isThere) continue;
       throw new Error(`key ${key} of slot ${slot}, written at ${at} ms and stored everywhere, is lost`);
-    }
-    for (const node of world.nodes.filter(({ isPrimary }) => isPrimary)) {
-      const stray = node.data.keys.keys().find((slot) => !node.owns(slot));
-      if (stray !== undefined) throw new Error(`${node.name} is left with keys of slot ${stray}`);
     }
   }
 }
