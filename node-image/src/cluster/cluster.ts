@@ -236,9 +236,9 @@ export class Cluster {
     this.advance();
     state.wakeAt = Infinity;
     this.applyStandingRules();
-    const actions = this.takeActions();
     if (state.mustAnnounce) announceTo(state, state.peers);
     state.mustAnnounce = false;
+    const actions = this.takeActions();
     const save = state.mustSave === "first" ? "required" : state.mustSave === "due" ? "wanted" : "no";
     if (save !== "no") state.mustSave = "no";
     const { transmissions, wakeAt } = state;

@@ -9,6 +9,8 @@ import type { State } from "./state.ts";
 
 export function ownCopy(state: State): Copy {
   const { data, myself } = state;
+  // The data is still that of the shard that we have just left.
+  if (state.actions.some((action) => action.kind === "follow" && action.newShard)) return unplacedCopy(false, Infinity);
   const age = myself.isPrimary ? undefined : data.age();
   const offset = data.offset();
   return offset > 0 ? { history: data.history(), offset, age } : unplacedCopy(holdsShardKeys(state), age);

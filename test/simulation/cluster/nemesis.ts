@@ -2,7 +2,6 @@ import { Refusal } from "../../../node-image/src/cluster/admin/reply.ts";
 import { migrate } from "./migrate.ts";
 import { findDisagreement } from "./checkers/index.ts";
 
-const MOVE = "move slots atomically";
 /** The faults that meet a move at one of its steps. */
 const AIMED = [
   ...["kill", "power off", "terminate", "stop the shard", "restart again and again", "restart politely"],
@@ -15,6 +14,7 @@ export class Nemesis {
   #slots;
   #isPlanned;
   #isMoving;
+  #keepsStored;
   /** By the ID of a move, how many more of its steps may pass before a fault meets it. */
   #fuses = new Map();
   #report;
@@ -31,11 +31,13 @@ export class Nemesis {
 
   /**
    * Clients write to `slots`. With `isPlanned`, it does only what must not lose an acknowledged write. With `isMoving`,
-   * it aims at atomic moves, and does only what must not lose a write that a whole shard has stored.
+   * it also makes atomic moves, and aims faults at their steps. With `keepsStored`, it does only what must not lose a
+   * write that a whole shard has stored.
    */
-  constructor(world, { slots, isPlanned, isMoving, report }) {
+  constructor(world, { slots, isPlanned, isMoving, keepsStored, report }) {
     this.#isPlanned = isPlanned;
     this.#isMoving = isMoving;
+    this.#keepsStored = keepsStored;
     this.#world = world;
     this.#slots = slots;
     this.#report = report;
@@ -50,7 +52,8 @@ export class Nemesis {
 
   strike() {
     const { random, running } = this.#world;
-    const [name, act] = this.#isMoving && random.chance(0.6) ? this.#pick([MOVE]) : this.#pick();
+    const [name, act] =
+      this.#isMoving && random.chance(0.5) ? ["move slots atomically", this.#moveAtomically] : this.#pick();
     // Copies are lost where several faults meet in one shard.
     const near = running.filter((node) => node.state.ourPrimary.id === this.#lastShard);
     const node = random.pick(near.length > 0 && random.chance(0.5) ? near : running);
@@ -61,8 +64,9 @@ export class Nemesis {
     act(node, random);
   }
 
-  #pick(names = this.#isMoving ? AIMED : undefined) {
-    const all = Object.entries(this.#isPlanned ? this.#planned : this.#faults);
+  #pick(names = this.#keepsStored ? AIMED : undefined) {
+    const faults = this.#isMoving ? { ...this.#faults, ...this.#againstMoves } : this.#faults;
+    const all = Object.entries(this.#isPlanned ? this.#planned : faults);
     return this.#world.random.pick(all.filter(([name]) => names?.includes(name) ?? true));
   }
 
@@ -126,6 +130,13 @@ export class Nemesis {
       for (const from of side) for (const to of rest) if (random.chance(0.8)) this.#world.network.cut(from, to);
       this.#later(() => this.#world.network.heal());
     },
+    "clock jump": (node, random) => (node.clockOffset += random.int(-1, 1) * 10 ** random.int(2, 8)),
+    failover: (node, random) => this.#order(node, "FAILOVER", ...random.pick([[], [], ...this.#forcesFor(node)])),
+    replicate: (node, random) => this.#order(node, "REPLICATE", random.pick(this.#world.nodes).id),
+    "move a slot": (_, random) => this.#moveSlot(random.pick(this.#slots), random),
+  };
+
+  #againstMoves = {
     isolate: (node) => {
       this.#world.network.partition(
         [node],
@@ -133,11 +144,6 @@ export class Nemesis {
       );
       this.#later(() => this.#world.network.heal());
     },
-    "clock jump": (node, random) => (node.clockOffset += random.int(-1, 1) * 10 ** random.int(2, 8)),
-    failover: (node, random) => this.#order(node, "FAILOVER", ...random.pick([[], [], ...this.#forcesFor(node)])),
-    replicate: (node, random) => this.#order(node, "REPLICATE", random.pick(this.#world.nodes).id),
-    "move a slot": (_, random) => this.#moveSlot(random.pick(this.#slots), random),
-    [MOVE]: (_, random) => this.#moveAtomically(random.pick(this.#slots), random),
     "cancel moves": ({ process }) => process.input(() => process.moves.mover.callOff("cancelled", "")),
   };
 
@@ -151,7 +157,6 @@ export class Nemesis {
     failover: (node) => this.#order(node, "FAILOVER"),
     "clock jump": this.#faults["clock jump"],
     "move a slot": this.#faults["move a slot"],
-    [MOVE]: this.#faults[MOVE],
     "move a slot, and hand over meanwhile": (_, random) =>
       this.#moveSlot(random.pick(this.#slots), random, (source) => {
         const replica = this.#shardOf(source).find((member) => member !== source);
@@ -168,7 +173,7 @@ export class Nemesis {
 
   /** Both kinds promote even a replica that has no data. */
   #forcesFor(node) {
-    if (!this.#isMoving) return [["FORCE"], ["FORCE"], ["TAKEOVER"]];
+    if (!this.#keepsStored) return [["FORCE"], ["FORCE"], ["TAKEOVER"]];
     return node.data.isLinkUp() ? [["FORCE"], ["FORCE"]] : [];
   }
 
@@ -206,7 +211,7 @@ export class Nemesis {
     if (node.isRunning) return;
     const { random } = this.#world;
     const backup = this.#backups.get(node)?.copy({ isRolledBack: true });
-    const losses = this.#isMoving
+    const losses = this.#keepsStored
       ? []
       : [
           ["no files", undefined],
@@ -268,8 +273,9 @@ export class Nemesis {
   }
 
   /** One slot, or all that its shard has. */
-  #moveAtomically(slot, random) {
+  #moveAtomically = (_, random) => {
     const { running } = this.#world;
+    const slot = random.pick(this.#slots);
     const source = running.find((node) => node.serves(slot));
     const target = random.pick(running.filter((node) => node.isPrimary && node !== source));
     if (!source || !target) return;
@@ -278,7 +284,7 @@ export class Nemesis {
     if (!id) return;
     this.#report(`move ${id.slice(0, 8)} of ${slots.join(" ")} from ${source.name} to ${target.name}`);
     this.#fuses.set(id, random.int(0, 16));
-  }
+  };
 
   #afterStep({ kind, move, by }) {
     const world = this.#world;

@@ -13,8 +13,8 @@ const WRITE_EVERY_MS = 25;
  */
 export function runSeed(seed, { trace, plant } = {}) {
   const random = new Random(seed ^ 0x5bd1e995);
-  const isMoving = seed % 4 === 0;
-  const world = new World({ seed, plant, ...randomConditions(random, isMoving) });
+  const [isMoving, keepsStored] = [seed % 4 === 0, seed % 8 === 0];
+  const world = new World({ seed, plant, ...randomConditions(random, keepsStored) });
   const report = (text) => trace?.(`${String(world.now).padStart(7)} ${text}`);
   const tally = { faults: 0, promotions: 0, "atomic moves": 0 };
   world.observe({
@@ -31,9 +31,9 @@ export function runSeed(seed, { trace, plant } = {}) {
   // Two nodes that both crash before either has stored the other need another MEET, which nobody here would send.
   world.run(4 * world.options.fsyncTime);
   const slots = shards.flatMap(({ slot }) => [slot, slot + 5]);
-  const isPlanned = !isMoving && random.chance(0.2);
-  const nemesis = new Nemesis(world, { slots, isPlanned, isMoving, report });
-  const stored = isMoving ? new StoredWrites(world, report) : undefined;
+  const isPlanned = random.chance(0.2) && !keepsStored;
+  const nemesis = new Nemesis(world, { slots, isPlanned, isMoving, keepsStored, report });
+  const stored = keepsStored ? new StoredWrites(world, report) : undefined;
   for (const slot of isMoving ? slots : []) world.write(slot);
   for (let left = random.int(3, 14); left > 0; left--, tally.faults++) {
     if (stored && (tally.faults === 0 || random.chance(0.5))) stored.takeStock();
