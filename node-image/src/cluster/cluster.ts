@@ -236,6 +236,7 @@ export class Cluster {
     this.advance();
     state.wakeAt = Infinity;
     this.applyStandingRules();
+    if (state.isHealthStale) updateHealth(state);
     if (state.mustAnnounce) announceTo(state, state.peers);
     state.mustAnnounce = false;
     const actions = this.takeActions();
