@@ -89,7 +89,7 @@ export class Moves {
   }
 
   endTurn() {
-    if (this.outgoing.length > 0) for (const send of this.outgoing.splice(0)) this.process.isRunning && send();
+    if (this.outgoing.length > 0) for (const send of this.outgoing.splice(0)) if (this.process.isRunning) send();
   }
 
   // The core's surroundings.

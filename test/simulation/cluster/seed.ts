@@ -13,7 +13,7 @@ const WRITE_EVERY_MS = 25;
  */
 export function runSeed(seed, { trace, plant } = {}) {
   const random = new Random(seed ^ 0x5bd1e995);
-  const [isMoving, keepsStored] = [seed % 4 === 3, seed % 8 === 7];
+  const [isMoving, keepsStored] = [seed % 4 === 0, seed % 8 === 0];
   const world = new World({ seed, plant, ...randomConditions(random, keepsStored) });
   const report = (text) => trace?.(`${String(world.now).padStart(7)} ${text}`);
   const tally = { faults: 0, promotions: 0, "atomic moves": 0 };

@@ -138,7 +138,8 @@ export class Claim {
     this.#sourceEpoch = Math.max(this.#sourceEpoch, epoch);
     // A source that knows nothing of the move was not among the copies that confirmed it, so its keys are the older.
     if (kind === "kept" || (kind === "unknown" && !isSource)) this.#isWithdrawn = true;
-    else if (isSource) {
+    else if (isSource || this.#party.leadersOf(move.sources).every(({ id }) => !move.sources.includes(id))) {
+      // The latter means that the source's nodes have all joined other shards.
       this.#mayClaim = !this.#party.ownsAll(this.move);
       this.#isReleased ||= kind === "released";
     }
