@@ -19,6 +19,7 @@ export default {
   projects: [
     project("default", ["node-image/src", "operator/src", "test/simulation", "test/integration"]),
     project("interop", ["test/interop"]),
+    project("clients", ["test/clients"]),
     project("e2e", ["test/e2e"]),
   ],
 };

@@ -17,6 +17,7 @@ import { dropKeys, environmentOf } from "./local-node.ts";
 import type { NodesFile } from "./nodes-file.ts";
 import { RoutingView } from "./routing-view.ts";
 import { busPortOf, settingsOf } from "./settings.ts";
+import { SLOT_COUNT } from "../protocol/slots.ts";
 
 /** After a handover, the time in which waiting and busy clients get a redirect instead of a closed connection. */
 const REDIRECT_MS = 100;
@@ -34,6 +35,8 @@ export class ClusterMember {
   private hasInput = false;
   private isReconfigured = false;
   private checkedRevision = 0;
+  /** By slot, whether this shard had it at that revision. */
+  private readonly held = new Uint8Array(SLOT_COUNT);
   private saveAgainAt = Infinity;
   private alarm: { at: number; timer: NodeJS.Timeout } | undefined;
   private readonly awaitingHandover: (() => void)[] = [];
@@ -121,7 +124,7 @@ export class ClusterMember {
     this.act(output.actions);
     this.bus.transmit(output.transmissions);
     this.setAlarm(output.wakeAt);
-    this.dropLostShardChannels();
+    this.forgetLostSlots();
   }
 
   /** Call it after giving the state machine any input. */
@@ -177,11 +180,22 @@ export class ClusterMember {
     this.alarm = at === Infinity ? undefined : { at, timer: setTimeout(ring, at - this.cluster.state.now) };
   }
 
-  private dropLostShardChannels(): void {
+  private forgetLostSlots(): void {
     const { revision } = this.cluster.state;
     if (revision === this.checkedRevision) return;
     this.checkedRevision = revision;
-    this.node.pubsub.dropShardChannels((slot) => !(this.routing.states[slot]! & ~SlotState.elsewhere));
+    const { pubsub, tracking, diagnostics } = this.node;
+    const { held } = this;
+    const { states } = this.routing;
+    const lost: number[] = [];
+    for (let slot = 0; slot < SLOT_COUNT; slot++) {
+      const state = states[slot]! & ~SlotState.elsewhere;
+      if (state === 0 && held[slot] !== 0) lost.push(slot);
+      held[slot] = state;
+    }
+    pubsub.dropShardChannels((slot) => held[slot] === 0);
+    tracking.slotsLost(lost);
+    for (const slot of lost) diagnostics.slotUsage.reset(slot);
   }
 
   private act(actions: readonly Action[]): void {

@@ -104,7 +104,7 @@ function setTargets(lua: Lua, { node }: ScriptRun): number {
 function writeLog(lua: Lua, log: Logger): number {
   if (lua.top < 2) raiseReply(lua, "ERR redis.log() requires two arguments or more.");
   if (!lua.isNumeric(1)) raiseReply(lua, "ERR First argument must be a number (log level).");
-  const level = LOG_LEVELS[Math.trunc(lua.number(1))] ?? raiseReply(lua, "ERR Invalid debug level.");
+  const level = LOG_LEVELS[Math.trunc(lua.number(1))] ?? raiseReply(lua, "ERR Invalid log level.");
   const text = Array.from({ length: lua.top - 1 }, (_, at) => lua.text(at + 2)).join(" ");
   log[level]({ text: Buffer.from(text, "latin1").toString() }, "A script logged");
   return 0;

@@ -7,6 +7,7 @@ import { HandingOver } from "../engine/pause.ts";
 import { reasonOf } from "../protocol/thrown.ts";
 import { listenOn, listenOnPath } from "../runtime/listeners.ts";
 import type { Server } from "./server.ts";
+import { SlotState } from "../engine/routing.ts";
 
 /** One try at stopping, which SHUTDOWN ABORT can call off until the last save begins. */
 interface Attempt {
@@ -86,6 +87,9 @@ export class Lifecycle {
     // The command that asked for this finishes first.
     await unlessAborted();
     if (waits) await unlessAborted(cluster.stop());
+    const servesSlots = cluster.routing?.states.some((state) => state & SlotState.mine);
+    if (servesSlots && flags.includes("safe") && !flags.includes("force"))
+      throw new Error("with SAFE, a node that serves slots stays");
     pause.begin(HandingOver.shutdown, "write");
     // Keys that a MIGRATE has sent would otherwise be on its target, and in our files too.
     while (pause.hasKeysInFlight && !flags.includes("force")) await unlessAborted(sleep(MIGRATION_POLL_MS));

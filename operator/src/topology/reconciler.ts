@@ -103,12 +103,13 @@ export class Reconciler {
   }
 
   #tidyUp(topology: Topology, plan: PassPlan, outcomes: readonly Outcome[]): void {
-    const { handovers, refusals, rests, now } = this.#history;
+    const { handovers, refusals, rests, rewrites, now } = this.#history;
     this.#history.since = plan.since;
     for (const [key, { at }] of handovers) if (now - at > HANDOVER_MEMORY_MS) handovers.delete(key);
     for (const [id, until] of rests) if (until <= now) rests.delete(id);
     const runs = new Set(topology.ours.map((node) => node.runId));
     for (const key of refusals.keys()) if (!runs.has(key.split(" ")[0]!)) refusals.delete(key);
+    for (const runId of rewrites.keys()) if (!runs.has(runId)) rewrites.delete(runId);
     // Only a new connection shows which certificate a node presents now.
     for (const { step } of outcomes) if (step.kind === "reload-certificate") step.node.link.close();
   }

@@ -70,7 +70,7 @@ describe("bad input on the bus", () => {
     });
   });
 
-  test("a member's large message is none, even right behind its first ping", async () => {
+  test.each([1, 0])("a member's large message is none, even as a link's frame number %d", async (position) => {
     const [node, member] = (await formCluster([[OURS], [OURS]], NO_TIMEOUT)).nodes;
     member.process.kill("SIGSTOP");
     const subscriber = await node.connect();
@@ -80,7 +80,7 @@ describe("bad input on the bus", () => {
     const message = encodeMessage({ type: "publish", header: decodeMessage(greeting).header, publication });
     const socket = connect(node.port + 10000, node.host).on("error", () => {});
 
-    socket.write(Buffer.concat([greeting, message]));
+    socket.write(Buffer.concat(position > 0 ? [greeting, message] : [message]));
 
     expect((await subscriber.next()).at(-1)).toHaveLength(1_000_000);
     socket.destroy();

@@ -1,3 +1,4 @@
+import { REDIS_8 } from "../../support/stock.ts";
 import { describeMixedWith } from "./mixed.ts";
 
-describeMixedWith("redis-server");
+describeMixedWith(REDIS_8.server, "redis-server");

@@ -1,3 +1,4 @@
+import { VALKEY_9 } from "../../support/stock.ts";
 import { describeMixedWith } from "./mixed.ts";
 
-describeMixedWith("valkey-server");
+describeMixedWith(VALKEY_9.server, "valkey-server");

@@ -12,8 +12,9 @@ const PATIENT = { "cluster-node-timeout": 60_000, "cluster-replica-validity-fact
 const CONFUSION =
   /unknown (extension|packet)|invalid (\w+ )?packet|Bad message|== CRITICAL|ASSERTION FAILED|BUG REPORT/i;
 
-/** One cluster of our nodes and a stock server's, in each direction. */
-export function describeMixedWith(stock) {
+/** One cluster of our nodes and a stock server's, in each direction. `OLDER=1` takes the older release. */
+export function describeMixedWith(current, older) {
+  const stock = process.env.OLDER ? older : current;
   const directions = [
     [OURS, stock],
     [stock, OURS],

@@ -1,6 +1,7 @@
 import { afterAll, expect, test } from "@jest/globals";
 import { startMember } from "../../support/cluster.ts";
 import { stopNodes } from "../../support/node.ts";
+import { REDIS_8 } from "../../support/stock.ts";
 import { describeWith } from "../../support/tools.ts";
 
 /** ME stands for the node's own ID. */
@@ -31,23 +32,24 @@ async function transcript(server, protocol) {
     const { raw } = await node.client.nextFrame();
     const anonymous = raw
       .replace(/cluster_size:\d/, "")
+      .replace(/cluster_slot_migration_.*\r\n/g, "")
       .replaceAll(node.id, "ME")
       .replace(`@${node.port + 10000}`, "@BUS")
       .replace(new RegExp(`(?<!^):${node.port}`, "g"), ":PORT");
     // A reply that is only a number is a slot, even if it equals the port.
     // Redis shows a size of 1 until it first counts, two seconds after its start.
     // A port's digits count in the length of the text that holds it.
-    lines.push(`${line} => ${line === "NODES" ? anonymous.replace(/\d+/, "") : anonymous}`);
+    lines.push(`${line} => ${["NODES", "INFO"].includes(line) ? anonymous.replace(/\d+/, "") : anonymous}`);
   }
   return lines;
 }
 
 afterAll(stopNodes);
 
-describeWith(["redis-server"], "CLUSTER subcommands on a lone node", () => {
+describeWith([REDIS_8.server], "CLUSTER subcommands on a lone node", () => {
   test.each([2, 3])("answer in RESP%i exactly as Redis does", async (protocol) => {
     const [ours, stock] = await Promise.all(
-      ["slotkeeper", "redis-server"].map((server) => transcript(server, protocol)),
+      ["slotkeeper", REDIS_8.server].map((server) => transcript(server, protocol)),
     );
     expect(ours).toEqual(stock);
   });

@@ -1,7 +1,9 @@
 import { expect } from "@jest/globals";
+import { findServerProgram } from "../../../operator/src/local/server-program.ts";
 import { OPERATOR_USER } from "../../../operator/src/topology/index.ts";
 import { slotCounts, Stage } from "../../integration/operator/stage.ts";
 import { story } from "../../integration/operator/stories.ts";
+import { CURRENT_SERVERS } from "../../support/stock.ts";
 import { describeWith } from "../../support/tools.ts";
 
 const enginesIn = ({ shards }) => [
@@ -37,16 +39,16 @@ describeWith(["redis-server", "valkey-server"], "changing the engine", () => {
   });
 });
 
-describeWith(["redis-server", "valkey-server"], "adoption", () => {
-  /** Without its reconciler, this is a Redis Cluster that nobody manages. */
-  async function unmanaged(engine) {
-    const old = await Stage.running(engine, { shards: 2 });
-    await old.cluster.loop.stop();
-    const [{ host, port }] = old.cluster.nodes;
-    const adoptLogin = { username: OPERATOR_USER, password: old.cluster.platform.operatorLogin().password };
-    return { old, bootstrap: { adopt: { address: `${host}:${port}` } }, adoptLogin };
-  }
+/** Without its reconciler, this is a Redis Cluster that nobody manages. */
+async function unmanaged(engine, settings = {}) {
+  const old = await Stage.running(engine, { shards: 2 }, settings);
+  await old.cluster.loop.stop();
+  const [{ host, port }] = old.cluster.nodes;
+  const adoptLogin = { username: OPERATOR_USER, password: old.cluster.platform.operatorLogin().password };
+  return { old, bootstrap: { adopt: { address: `${host}:${port}` } }, adoptLogin };
+}
 
+describeWith(["redis-server", "valkey-server"], "adoption", () => {
   story("takes a stock cluster over under writes, forgets its nodes unflushed, and scales to the spec", async () => {
     const { old, bootstrap, adoptLogin } = await unmanaged("redis");
     await using _ = old;
@@ -73,3 +75,30 @@ describeWith(["redis-server", "valkey-server"], "adoption", () => {
     for (const info of await old.callAll(["CLUSTER", "INFO"])) expect(info).toContain("cluster_known_nodes:4\r");
   });
 });
+
+for (const { engine, title, server } of CURRENT_SERVERS) {
+  describeWith([server], title, () => {
+    story("is adopted with its field expiries, and gets them back", async () => {
+      const program = await findServerProgram(engine, server);
+      const { old, bootstrap, adoptLogin } = await unmanaged(engine, { program });
+      await using _ = old;
+      // The key is in the first shard.
+      await old.call(old.primaryOf(0), ["HSETEX", "{key:0}h", "PXAT", 4e12, "FIELDS", 1, "f", "v"]);
+      const deadlineIn = (stage) => stage.call(stage.primaryOf(0), ["HPEXPIRETIME", "{key:0}h", "FIELDS", 1, "f"]);
+
+      await using stage = await Stage.start(
+        "slotkeeper",
+        { shards: 2, storage: { size: "1Gi" }, bootstrap },
+        { adoptLogin },
+      );
+      expect(enginesIn(await stage.ready())).toEqual(["slotkeeper"]);
+      expect(await deadlineIn(stage)).toEqual([4e12]);
+
+      stage.edit({ engine }, { program });
+      expect(enginesIn(await stage.ready())).toEqual([engine]);
+      expect(await deadlineIn(stage)).toEqual([4e12]);
+      await stage.call(stage.primaryOf(0), ["DEL", "{key:0}h"]);
+      await stage.expectKeys(old);
+    });
+  });
+}

@@ -5,6 +5,7 @@ import { promisify } from "node:util";
 import { afterEach, expect, test } from "@jest/globals";
 import { startStandalone, stopNodes, TestNode } from "../../support/node.ts";
 import { caughtUp, infoShows, pipeline } from "../../support/replication.ts";
+import { CURRENT_SERVERS, REDIS_8 } from "../../support/stock.ts";
 import { describeWith } from "../../support/tools.ts";
 import { dataOf, EVERY_ENCODING, runSequences, SEED } from "./sequences.ts";
 
@@ -25,7 +26,7 @@ async function startFrom(dir, server, config = {}) {
   return node.start();
 }
 
-for (const stock of ["redis-server", "valkey-server"]) {
+for (const stock of ["redis-server", "valkey-server", ...CURRENT_SERVERS.map(({ server }) => server)]) {
   describeWith([stock], `data to and from ${stock}`, () => {
     const directions = [
       ["slotkeeper", stock],
@@ -106,14 +107,14 @@ describeWith(["redis-server", "redis-cli", "redis-check-rdb", "redis-check-aof"]
   });
 });
 
-describeWith(["redis-server"], `random commands (SEED=${SEED})`, () => {
+describeWith([REDIS_8.server], `random commands (SEED=${SEED})`, () => {
   test("come back from the AOF and the RDB file, in our node and in Redis", async () => {
     const node = await startStandalone({ config: { appendonly: "yes" } });
     await runSequences(node);
     await node.call("SAVE");
     const expected = await dataOf(node);
     await node.kill();
-    for (const server of ["slotkeeper", "redis-server"]) {
+    for (const server of ["slotkeeper", REDIS_8.server]) {
       for (const appendonly of ["yes", "no"]) {
         const reader = await startFrom(node.dir, server, { appendonly });
         expect({ server, appendonly, data: await dataOf(reader) }).toEqual({ server, appendonly, data: expected });
@@ -133,8 +134,8 @@ describeWith(["redis-server"], `random commands (SEED=${SEED})`, () => {
     await infoShows(primary, "current_save_keys_processed", 1);
     await runSequences(primary, undefined, SEED + 1);
     const stream = Buffer.concat(await reader.socket.toArray());
-    const copy = await TestNode.create({ server: "redis-server", config: { "cluster-enabled": "no" } });
-    writeFileSync(join(copy.dir, "dump.rdb"), stream.subarray(stream.indexOf("REDIS0010"), -40));
+    const copy = await TestNode.create({ server: REDIS_8.server, config: { "cluster-enabled": "no" } });
+    writeFileSync(join(copy.dir, "dump.rdb"), stream.subarray(stream.indexOf("REDIS00"), -40));
     expect(await (await copy.start()).call("DEL", "{06S}")).toBe(1);
     expect(await dataOf(copy)).toEqual(before);
   });

@@ -2,6 +2,7 @@ import { afterEach, expect, test } from "@jest/globals";
 import { formCluster } from "../../support/cluster.ts";
 import { startStandalone, stopNodes } from "../../support/node.ts";
 import { caughtUp, pipeline, startReplica, syncCounts } from "../../support/replication.ts";
+import { CURRENT_SERVERS, REDIS_8 } from "../../support/stock.ts";
 import { describeWith } from "../../support/tools.ts";
 import { dataOf, EVERY_ENCODING, runSequences, SEED } from "./sequences.ts";
 
@@ -14,7 +15,7 @@ async function expectSameData(replica, reference, label = "") {
   expect({ [label]: await dataOf(replica) }).toEqual({ [label]: await dataOf(reference) });
 }
 
-for (const stock of ["redis-server", "valkey-server"]) {
+for (const stock of ["redis-server", "valkey-server", ...CURRENT_SERVERS.map(({ server }) => server)]) {
   describeWith([stock], `replication with ${stock}`, () => {
     test.each([
       ["slotkeeper", stock, "yes"],
@@ -42,11 +43,11 @@ for (const stock of ["redis-server", "valkey-server"]) {
   });
 }
 
-describeWith(["redis-server"], `random commands (SEED=${SEED})`, () => {
+describeWith([REDIS_8.server], `random commands (SEED=${SEED})`, () => {
   test("from our primary, to a replica of each kind", async () => {
     const primary = await startStandalone({ config });
     const replicas = await Promise.all(
-      ["slotkeeper", "redis-server"].map((server) => startReplica(primary, { server })),
+      ["slotkeeper", REDIS_8.server].map((server) => startReplica(primary, { server })),
     );
     await runSequences(primary, async (family) => {
       for (const replica of replicas) {
@@ -60,7 +61,7 @@ describeWith(["redis-server"], `random commands (SEED=${SEED})`, () => {
 
   // Redis does not pass on all that XREADGROUP changes, so its own replica is the measure.
   test("from a Redis primary", async () => {
-    const { shards } = await formCluster([["redis-server", "slotkeeper", "redis-server"]]);
+    const { shards } = await formCluster([[REDIS_8.server, "slotkeeper", REDIS_8.server]]);
     const [{ primary, replicas }] = shards;
     await runSequences(primary, async (family) => {
       await Promise.all(replicas.map((replica) => caughtUp(replica, primary)));

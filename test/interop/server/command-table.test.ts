@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, expect, test } from "@jest/globals";
 import { startNode, stopNodes } from "../../support/node.ts";
+import { REDIS_8, VALKEY_9 } from "../../support/stock.ts";
 import { describeWith } from "../../support/tools.ts";
 
 /** By full name, all that clients read of COMMAND. The notes of key specifications are prose, and left out. */
@@ -13,34 +14,65 @@ function flatten(entries) {
   );
 }
 
-describeWith(["redis-server"], "beside Redis 7.0", () => {
-  let ours, stock;
-  const fromBoth = (...words) => Promise.all([ours, stock].map((node) => node.call(...words)));
+const LEFT_OUT = /^(ar[a-z]+|v[a-z]+)$|^cluster\|(migration|syncslots|migrateslots|(get|cancel)slotmigrations)$/i;
+/** Where Valkey takes a form that Redis does not, and so do we. */
+const WIDER = ["cluster|replicate arity"];
+
+/** The keywords among a command's arguments. */
+const tokensOf = (parts = []) => parts.flatMap((part) => [part.token || [], tokensOf(part.arguments)].flat());
+
+function tokensByCommand(docs) {
+  return Object.entries(docs).flatMap(([name, { arguments: parts, subcommands = {} }]) => [
+    [name, tokensOf(parts).map((token) => token.toUpperCase())],
+    ...tokensByCommand(subcommands),
+  ]);
+}
+
+describeWith([REDIS_8.server, VALKEY_9.server], "beside Redis 8.8 and Valkey 9.1", () => {
+  let nodes;
+  const fromAll = (...words) => Promise.all(nodes.map((node) => node.call(...words)));
 
   beforeAll(async () => {
-    [ours, stock] = await Promise.all([startNode(), startNode({ server: "redis-server" })]);
-    await fromBoth("HELLO", 3);
+    nodes = await Promise.all(["slotkeeper", REDIS_8.server, VALKEY_9.server].map((server) => startNode({ server })));
+    await fromAll("HELLO", 3);
   });
   afterAll(stopNodes);
 
-  test("the command table has the same names", async () => {
-    const [names, expected] = await fromBoth("COMMAND", "LIST");
-    expect(names.sort()).toEqual(expected.sort());
+  test("the command table has the names of both, less arrays and vector sets", async () => {
+    const [names, ...stock] = await fromAll("COMMAND", "LIST");
+    const kept = (list) => new Set(list.filter((name) => !LEFT_OUT.test(name)));
+    expect(kept(names)).toEqual(kept(stock.flat()));
   });
 
   test("every command has the same arity, flags, categories, tips and keys", async () => {
-    const [table, expected] = (await fromBoth("COMMAND")).map(flatten);
+    const [table, redis, valkey] = (await fromAll("COMMAND")).map(flatten);
     const differences = Object.entries(table).flatMap(([name, facts]) =>
       Object.keys(facts).flatMap((fact) => {
-        const [mine, theirs] = [facts, expected[name]].map((one) => JSON.stringify(one?.[fact]));
-        return mine === theirs ? [] : [`${name} ${fact}: ${mine}, but Redis has ${theirs}`];
+        const [mine, theirs] = [facts, redis[name] ?? valkey[name]].map((one) => JSON.stringify(one?.[fact]));
+        return mine === theirs || WIDER.includes(`${name} ${fact}`) ? [] : [`${name} ${fact}: ${mine}, not ${theirs}`];
       }),
     );
     expect(differences).toEqual([]);
   });
 
-  test("every directive is there, with the same default", async () => {
-    const [values, { port: _port, dir: _dir, ...expected }] = await fromBoth("CONFIG", "GET", "*");
-    expect(values).toMatchObject(expected);
+  test("COMMAND DOCS names every keyword that either does", async () => {
+    const [ours, ...stock] = (await fromAll("COMMAND", "DOCS")).map(tokensByCommand);
+    const known = new Map(ours);
+    const missing = stock
+      .flat()
+      .flatMap(([name, tokens]) =>
+        tokens.filter((token) => known.get(name)?.includes(token) === false).map((token) => `${name} ${token}`),
+      );
+    expect(missing).toEqual([]);
+  });
+
+  test("every directive of both is there, with Redis's default", async () => {
+    const [values, { port: _port, dir: _dir, databases: _databases, ...redis }, valkey] = await fromAll(
+      "CONFIG",
+      "GET",
+      "*",
+    );
+    expect(values).toMatchObject(redis);
+    expect(Object.keys(valkey).filter((name) => !(name in values))).toEqual([]);
   });
 });

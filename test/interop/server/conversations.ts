@@ -9,7 +9,7 @@ export const conversations = {
     client getname ; client setname "a b" ; client setname me ; client getname ; client setname "" ; client getname
     client setname me ; multi ; set k v ; reset ; exec ; client getname ; get nothing
     client reply skip ; echo skipped ; echo heard ; client reply off ; echo silent ; client reply skip ; client reply on
-    client reply x ; client no-evict on ; client no-evict x ; client nope ; module list ; debug sleep 0
+    client reply x ; client no-evict on ; client no-evict x ; client nope ; debug sleep 0
     client list x ; client list type x ; client list id x ; client list id 99999 ; client list type master
     client pause x ; client pause -1 ; client pause 1 x ; client pause 1 all x ; client pause 0 ; client unpause
     client unblock 99999 ; client unblock x ; client unblock 1 x ; client unblock $b ; client unblock 1 error x
@@ -31,7 +31,7 @@ export const conversations = {
     config set notify-keyspace-events EKA ; config get notify-keyspace-events ; config set notify-keyspace-events Q
     config set notify-keyspace-events nmlg$E ; config get notify-keyspace-events
     config set maxmemory-clients 10% ; config get maxmemory-clients ; config set maxmemory-clients 101%
-    config set shutdown-on-sigint "now nosave" ; config get shutdown-on-sigint ; config set shutdown-on-sigint x
+    config set shutdown-on-sigint "now nosave" ; config get shutdown-on-sigint
     config set latency-tracking-info-percentiles "1.5 100" ; config get latency-tracking-info-percentiles
     config set slowlog-max-len 9223372036854775807 ; config get slowlog-max-len ; config rewrite ; config resetstat`,
 
@@ -60,7 +60,8 @@ export const conversations = {
 
   "ACL checks": `
     acl setuser u on >p +@all -del -config|set -select +select|0 ~a* %R~r* %W~w* &news.* (+del ~d*)
-    b: auth u wrong ; auth nobody p ; auth u p ; acl whoami ; config set timeout 0 ; select 0 ; select 1
+    b: auth u wrong
+    b: auth nobody p ; auth u p ; acl whoami ; config set timeout 0 ; select 0 ; select 1
     b: set a 1 ; set r 1 ; get r ; set w 1 ; get w ; set w 1 get ; strlen w ; mget a z ; del a ; del d ; copy r w ; copy w a
     b: publish news.a x ; publish other x ; psubscribe news.a* ; ssubscribe other ; unsubscribe other
     b: multi ; get z ; exec
@@ -68,9 +69,10 @@ export const conversations = {
     acl dryrun u nope ; acl dryrun nobody get a ; acl dryrun u get
     c: auth u p ; subscribe news.a
     acl setuser u &more ; publish news.a still
-    acl setuser u resetchannels ; publish news.a gone
+    acl setuser u resetchannels
+    publish news.a gone
     acl setuser u off
-    b: get a ; auth u p
+    b: auth u p ; get a
     acl deluser u`,
 
   "ACL checks in scripts": `
@@ -81,6 +83,22 @@ export const conversations = {
     b: sort alist by w* ; sort alist get w* ; eval "return redis.call('sort','alist','get','w*')" 0
     b: eval "return redis.call('acl','setuser','u','allkeys')" 0 ; eval "return redis.call('auth','default','x')" 0`,
 
+  "a confirmation when replies are skipped": `
+    b: client reply skip ; subscribe e ; unsubscribe e`,
+
+  "what a client says of itself": `
+    client setinfo lib-name app ; client setinfo lib-ver 1.2 ; client setinfo lib-name "a b" ; client setinfo x y
+    client no-touch on ; client no-touch x ; client kill maxage 100000 ; client kill maxage x ; client kill maxage 0`,
+
+  "numbered databases": `
+    b: select 1 ; watch k
+    set k 0 ; move k 1 ; move k 1 ; move k 0 ; move k 16 ; select 1 ; copy k k db 2 ; copy k k db 1 ; swapdb 1 3 ; dbsize
+    select 3 ; get k ; flushdb ; select 2 ; randomkey ; eval "redis.call('select', 0) return redis.call('dbsize')" 0 ; dbsize
+    b: multi ; get k ; exec`,
+
+  WAITAOF: `
+    waitaof 0 0 0 ; waitaof 1 0 0 ; waitaof 2 0 0 ; waitaof 0 -1 0 ; waitaof 0 0 -1 ; multi ; waitaof 0 1 0 ; exec`,
+
   "tracking in scripts": `
     b: client tracking on noloop ; eval "return redis.call('get','k')" 1 k ; eval_ro "return redis.call('get','l')" 1 l
     set k 1
@@ -88,7 +106,9 @@ export const conversations = {
 
   requirepass: `
     config set requirepass secret ; get k
-    b: reset ; get k ; hello 3 ; hello 3 auth default wrong ; auth wrong ; auth secret ; get k ; reset ; ping
+    b: reset ; get k ; hello 3
+    b: hello 3 auth default wrong
+    b: auth wrong ; auth secret ; get k ; reset ; ping
     config set requirepass ""
     b: ping`,
 

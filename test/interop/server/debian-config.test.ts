@@ -44,7 +44,7 @@ async function startsFrom(bytes) {
   expect(log().match(/no effect/g)).toHaveLength(1);
   expect(node.output).toMatch(/^slotkeeper: These directives have no effect here: .+\n$/);
   const listed = node.output.trim().split(/[:,] /);
-  expect(listed).toEqual(expect.arrayContaining(["daemonize", "databases", "hz", "jemalloc-bg-thread"]));
+  expect(listed).toEqual(expect.arrayContaining(["daemonize", "hz", "jemalloc-bg-thread"]));
   expect(listed).not.toContain("appendonly");
 }
 

@@ -9,11 +9,11 @@ import { knownNode, parseInteger, parseIp } from "./arguments.ts";
 import { OK, refuse, type Reply } from "./reply.ts";
 
 export function meet(state: State, [host = "", portText, busPortText]: readonly string[]): Reply {
-  const port = parseInteger(portText) ?? refuse(`Invalid TCP base port specified: ${portText}`);
+  const port = parseInteger(portText) ?? refuse(`Invalid base port specified: ${portText}`);
   const busPort =
     busPortText === undefined
       ? port + BUS_PORT_OFFSET
-      : (parseInteger(busPortText) ?? refuse(`Invalid TCP bus port specified: ${busPortText}`));
+      : (parseInteger(busPortText) ?? refuse(`Invalid bus port specified: ${busPortText}`));
   const ip = parseIp(host);
   if (!ip || [port, busPort].some((value) => value < 1 || value > 0xffff)) {
     refuse(`Invalid node address specified: ${host}:${portText}`);

@@ -10,7 +10,7 @@ type Needs = Pick<Parts, "access" | "config" | "replication">;
 
 const BEFORE_AUTH = "noscript loading stale fast no_auth allow_busy";
 const HELLO_NEEDS_AUTH =
-  "NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO AUTH <user> <pass> option " +
+  "NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO <proto> AUTH <user> <pass> option " +
   "can be used to authenticate the client and select the RESP protocol version at the same time";
 const NO_PASSWORD_SET =
   "ERR AUTH <password> called without any password configured for the default user. " +

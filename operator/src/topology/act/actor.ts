@@ -60,6 +60,10 @@ export class Actor {
       case "restart":
         await this.#confirm(step.witness);
         return this.#platform.restart(step.member);
+      case "rewrite-files":
+        await send(step.node, ["CONFIG", "SET", "rdb-dialect", step.dialect]);
+        if (step.node.keepsLog) await send(step.node, ["BGREWRITEAOF"]);
+        return this.#history.rewrites.set(step.node.runId, step.dialect);
       case "restore":
         return this.#startRestore(step);
       case "meet":

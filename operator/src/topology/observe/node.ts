@@ -41,6 +41,8 @@ export interface LiveNode extends Table {
   hasFunctions: boolean;
   /** It writes an append-only file. */
   keepsLog: boolean;
+  /** A rewrite of that file is running, or has failed. */
+  isRewriting: boolean;
   memory: { used: number; data: number; limit: number };
   replication: Replication;
   /** Its `cluster-node-timeout`; the default for a node that is no member. */
@@ -138,6 +140,7 @@ export async function readNode(link: Link, subject: Subject, views: ViewReader):
     lastDatabase: Math.max(0, ...keysByDatabase(info).keys()),
     hasFunctions: numberIn(info, "number_of_libraries") > 0,
     keepsLog: info.get("aof_enabled") === "1",
+    isRewriting: info.get("aof_rewrite_in_progress") === "1" || info.get("aof_last_bgrewrite_status") === "err",
     memory: memoryOf(info),
     replication: replicationOf(info),
     nodeTimeoutMs: Number(settings.get(NODE_TIMEOUT) ?? DEFAULT_DIRECTIVES.get(NODE_TIMEOUT)),

@@ -63,6 +63,7 @@ export function needsOf(step: Step): Need[] {
     case "detach":
       return [acquaintance("joining")];
     case "restore":
+    case "rewrite-files":
     case "forget":
     case "release":
     case "cancel-transfers":

@@ -17,6 +17,8 @@ export interface History {
   refusals: Map<string, string>;
   /** By the ID of a source, when it may send slots again without passing `resharding.maxBytesPerSecond`. */
   rests: Map<string, number>;
+  /** By run ID, the dialect in which a node was told to write its files anew. */
+  rewrites: Map<string, string>;
   restore: { state: "idle" | "done" } | { state: "running"; progress: string } | { state: "failed"; error: string };
 }
 
@@ -29,6 +31,7 @@ export function emptyHistory(): History {
     spellings: new Map(),
     refusals: new Map(),
     rests: new Map(),
+    rewrites: new Map(),
     restore,
   };
 }

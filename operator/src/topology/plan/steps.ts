@@ -7,6 +7,7 @@ export type Step =
   /** A `witness` is the primary whose data makes the step safe. It is asked once more just before. */
   | { kind: "resize"; shard: number; size: number; leaving: readonly Member[]; witness?: LiveNode | undefined }
   | { kind: "restart"; member: Member; isInService: boolean; witness?: LiveNode | undefined }
+  | { kind: "rewrite-files"; node: LiveNode; dialect: "redis" | "valkey" }
   | { kind: "restore"; primaries: SlotOwner[] }
   | { kind: "meet"; node: LiveNode; peers: LiveNode[] }
   | { kind: "forget"; node: LiveNode; ids: string[] }

@@ -77,11 +77,23 @@ function rollShard(topology: Topology, plan: Plan, shard: Shard): void {
     return plan.wait(`roll of ${shard.name}`, "Rolling", `The roll of ${shard.name} waits for its primary to serve`);
 
   const replica = outdated.find((member) => member !== primary.member);
+  if (replica && !hasFilesForTarget(topology, plan, replica)) return;
   if (replica) return restart(plan, shard, replica, "it is an outdated replica");
   if (shard.owners.length === 0 && primary.keys === 0 && !topology.marked.has(primary.id)) {
     return restart(plan, shard, outdated[0]!, "it is outdated and has no slots");
   }
   handOver(topology, plan, shard, { phase: "Rolling", why: "before it restarts" });
+}
+
+/** Stock servers each read field expiries in a dialect of their own, and a log may hold commands that they lack. */
+function hasFilesForTarget(topology: Topology, plan: Plan, member: Member): boolean {
+  const [node, dialect] = [topology.nodeOf(member), topology.desired.engine];
+  if (dialect === "slotkeeper" || node?.software.engine !== "slotkeeper" || node.software.isFirstRelease) return true;
+  const text = `Rewriting the files of ${member.name} for ${dialect}`;
+  if (node.keepsLog && node.isRewriting) plan.wait(`files of ${member.name}`, "Rolling", text);
+  else if (plan.history.rewrites.get(node.runId) === dialect) return true;
+  else plan.do("Rolling", { kind: "rewrite-files", node, dialect }, text);
+  return false;
 }
 
 function restart(plan: Plan, { primary: witness }: Shard, member: Member, why: string, isInService = true): void {
