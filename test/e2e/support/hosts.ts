@@ -25,10 +25,15 @@ export async function aliasImage(image: string) {
   return alias;
 }
 
-/** Silently drops a pod's packets to the API server, until the returned function is called. */
-export async function cutFromApi(pod) {
-  const rule = ["FORWARD", "-s", pod.status.podIP, "-p", "tcp", "--dport", "6443", "-j", "DROP"];
+/** Silently drops the pod's packets that match, until the returned function is called. */
+async function dropFrom(pod, ...match: string[]) {
+  const rule = ["FORWARD", "-s", pod.status.podIP, ...match, "-j", "DROP"];
   const iptables = (action: string) => act("on", pod.spec.nodeName, "iptables", "-w", action, ...rule);
   await iptables("-I");
   return () => iptables("-D");
 }
+
+export const cutFromApi = (pod) => dropFrom(pod, "-p", "tcp", "--dport", "6443");
+
+/** From all but its own host, whose probes still reach it. */
+export const cutOff = (pod) => dropFrom(pod);
