@@ -1,6 +1,7 @@
 import { cpSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { MOVING_FIELD } from "../../operator/src/topology/observe/transfers.ts";
 import { hasSlot, rangesOf, slotsIn } from "../../operator/src/topology/slot-ranges.ts";
 import { RespClient } from "../support/resp-client.ts";
 import { ask } from "./client.ts";
@@ -37,10 +38,9 @@ export const FAULTS = {
   },
 
   async failover({ cluster, random, note }) {
-    const { name, address } = random.pick(random.pick(cluster.status.shards).nodes.slice(1));
-    note(`  ${name}`);
-    const client = await RespClient.connect(address.port);
-    await ask(client, ["CLUSTER", "FAILOVER"]).finally(() => client.close());
+    const replica = random.pick(random.pick(cluster.status.shards).nodes.slice(1));
+    note(`  ${replica.name}`);
+    await askNode(replica, "CLUSTER", "FAILOVER");
   },
 
   async "lose-folder"(chaos) {
@@ -80,9 +80,31 @@ export const FAULTS = {
     await reshard(chaos, () => soon(chaos, "SIGTERM"));
   },
 
-  /** A move does not wait for either side's replicas, so a crash may cost the keys that it carries. */
+  /** MIGRATE does not wait for either side's replicas, so a crash may cost the keys that it carries. */
   async "reshard-and-kill"(chaos) {
-    return { mayLose: await reshard(chaos, () => soon(chaos, "SIGKILL")) };
+    const isAtomic = await movesAtomically(chaos);
+    const moved = await reshard(chaos, () => soon(chaos, "SIGKILL"));
+    return isAtomic ? undefined : { mayLose: moved };
+  },
+
+  /** Kills or freezes one side of an atomic move within its few milliseconds. The operator then restores the balance. */
+  async "interrupt-move"(chaos) {
+    const { cluster, random, note } = chaos;
+    const { shards } = cluster.status;
+    if (shards.length < 2 || !(await movesAtomically(chaos))) return undefined;
+    const source = random.pick(shards);
+    const target = random.pick(shards.filter((shard) => shard !== source));
+    const victim = await cluster.handleOn(random.pick([source, target]).nodes[random.chance(0.8) ? 0 : 1]);
+    const [first, last] = source.slots[0];
+    const [delay, freezes] = [random.int(0, 40), random.chance(0.3)];
+    note(`  from shard ${source.index} to ${target.index}; ${victim.name} ${freezes ? "frozen" : "killed"} after ${delay} ms`);
+    const id = await askNode(target.nodes[0], "CLUSTER", "MYID");
+    await askNode(source.nodes[0], "CLUSTER", "MIGRATESLOTS", "SLOTSRANGE", first, (first + last) >> 1, "NODE", id);
+    await sleep(delay);
+    if (!freezes) return void (await victim.end("SIGKILL"));
+    victim.signal("SIGSTOP");
+    await sleep(random.int(100, 2 * NODE_TIMEOUT_MS)).finally(() => victim.signal("SIGCONT"));
+    return { mayReadStale: true };
   },
 
   async "change-replicas"({ cluster }) {
@@ -103,6 +125,15 @@ function pickNode({ cluster, random, note }) {
 }
 
 const anyNode = (chaos) => chaos.cluster.handleOn(pickNode(chaos));
+
+async function askNode({ address }, ...words) {
+  const client = await RespClient.connect(address.port);
+  return ask(client, words).finally(() => client.close());
+}
+
+/** Only our own engine's atomic moves are promised to outlast a crash. */
+const movesAtomically = async ({ cluster }) =>
+  String(await askNode(cluster.status.shards[0].nodes[0], "CLUSTER", "INFO")).includes(MOVING_FIELD);
 
 async function replaceFolder(node, replacement) {
   node.signal("SIGSTOP");

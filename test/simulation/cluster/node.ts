@@ -145,11 +145,18 @@ export class SimulatedNode {
 
   /** CLUSTER MIGRATESLOTS, on a node that is not busy. Gives the move's report, or undefined for an error reply. */
   moveSlots(slots, target) {
+    const report = this.startMove(slots, target.id);
+    this.process.flush();
+    return report;
+  }
+
+  /** The same, leaving the flush to the caller. */
+  startMove(slots, targetId) {
     const { mover } = this.process.moves;
-    const peer = this.viewOf(target);
+    const peer = this.state.byId.get(targetId);
     const isFit = this.isPrimary && peer?.isPrimary && peer !== this.state.myself;
     if (!isFit || !mover.party.ownsAll({ slots }) || mover.findBusySlot(slots) !== undefined) return undefined;
-    this.process.input(() => mover.export(slots, peer));
+    mover.export(slots, peer);
     return mover.reports[0];
   }
 

@@ -41,6 +41,12 @@ export const PLANTED = {
       data.waitsForPause = () => data.isPaused || data.isStopping;
     },
   },
+  /** A move waits for no replica and no disk. */
+  "moves-unconfirmed": {
+    onMoves({ mover }) {
+      mover.party.isConfirmed = () => true;
+    },
+  },
   /** A crash starts the offsets again, and copies are compared by those alone. */
   "offsets-across-histories": {
     onData(data) {

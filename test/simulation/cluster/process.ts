@@ -81,6 +81,7 @@ export class Process {
 
   flush() {
     const { world, node, cluster } = this;
+    this.perform(cluster.takeActions());
     this.moves.decide();
     this.perform(cluster.takeActions());
     this.#hasInput = false;

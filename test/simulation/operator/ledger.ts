@@ -83,6 +83,7 @@ export class Ledger {
         keepsVolumes && this.platform.persistent && !hasLaggard ? shard.filter((pod) => victims.includes(pod)) : [];
       const copies = heirs.length > 0 ? heirs : volumes.filter(({ node }) => node.isRunning && node.isPrimary);
       for (const [slot, keys] of keysOf(victim)) {
+        if (victim.node.isRunning && victim.node.data.store.fences.get(slot) === "hidden") continue;
         for (const key of keys) {
           const holds = (pod) => pod.node.data.store.has(slot, key);
           if (copies.length === 0 || !copies.every(holds)) this.promised.delete(key);

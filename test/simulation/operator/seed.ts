@@ -10,7 +10,7 @@ import { Simulation } from "./simulation.ts";
 export async function runSeed(seed, { trace, plant } = {}) {
   const random = new Random(seed ^ 0x2545f491);
   const [options, spec] = [randomConditions(random), randomSpec(random)];
-  const simulation = new Simulation({ seed, trace, plant, ...options });
+  const simulation = new Simulation({ seed, trace, plant, movesAtomically: seed % 3 > 0, ...options });
   simulation.trace(JSON.stringify({ ...options, ...spec }));
   const cluster = random.chance(0.1)
     ? new ManagedCluster(simulation, spec)

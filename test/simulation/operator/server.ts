@@ -1,14 +1,16 @@
+import { asValkey } from "../../../node-image/src/commands/cluster/slot-moves.ts";
+import { formatSlots } from "../../../node-image/src/migration/core/move.ts";
 import { splitArguments } from "../../../node-image/src/protocol/text.ts";
 import { migrate } from "../cluster/migrate.ts";
 import { DEFAULT_DIRECTIVES } from "../../../operator/src/topology/default-directives.ts";
 import { Refusal } from "../../../operator/src/topology/link.ts";
-import { passwordHash } from "../../../operator/src/topology/node-config.ts";
+import { MOVE_RATE_DIRECTIVE, passwordHash } from "../../../operator/src/topology/node-config.ts";
 
 const BYTES_PER_KEY = 1000;
 
 const SLOTS_PER_MIGRATE = 4;
 const UNSET = ["cluster-secret", "cluster-secret-previous", "masteruser", "masterauth"].map((name) => [name, ""]);
-const READ_ONLY = /^(AUTH|INFO|CONFIG GET|ACL LIST|CLUSTER (NODES|INFO|MYSHARDID|COUNTKEYSINSLOT|GETKEYSINSLOT))/;
+const READ_ONLY = /^(AUTH|INFO|CONFIG GET|ACL LIST|CLUSTER (NODES|INFO|MYSHARDID|COUNTKEYSINSLOT|GETKEYSINSLOT|GETSLOTMIG))/;
 
 export const isChanging = ([name, subcommand]) => subcommand === "SETSLOT" || !READ_ONLY.test(`${name} ${subcommand}`);
 
@@ -18,7 +20,7 @@ function refuse(message) {
 
 /** The commands that the operator sends, answered for one run of a simulated node. CLUSTER is the production code. */
 export class Server {
-  config = new Map([...DEFAULT_DIRECTIVES, ...UNSET, ["cluster-secret-required", "yes"]]);
+  config = new Map([...DEFAULT_DIRECTIVES, ...UNSET, ["cluster-secret-required", "yes"], [MOVE_RATE_DIRECTIVE, "0"]]);
   users = new Map();
   /** Undefined while it loads. */
   process = undefined;
@@ -31,6 +33,7 @@ export class Server {
 
   constructor(simulation, node, configFile, software = { engine: "slotkeeper", version: "0.1.0" }) {
     Object.assign(this, { simulation, node, software, runId: simulation.world.newNodeId() });
+    node.knowsMoves = software.movesAtomically ?? simulation.options.movesAtomically;
     this.config.set("cluster-node-timeout", String(simulation.options.nodeTimeout));
     for (const [name, ...words] of configFile.trim().split("\n").map(splitArguments)) {
       if (name === "user") this.#setUser(words);
@@ -84,10 +87,27 @@ export class Server {
     if (args[0] === "GETKEYSINSLOT") {
       return [...(data.keys.get(args[1]) ?? [])].slice(0, args[2]).map((key) => `${args[1]}:${key}`);
     }
+    if (/MIGRAT|RECLAIM/.test(args[0])) return this.#move(args);
     if (args[0] === "FAILOVER" || args[0] === "RESET") this.simulation.beforeRiskyCommand(this.node, args);
     const reply = cluster.command(args.map(String));
     this.process.perform(cluster.takeActions());
+    if (args[0] === "INFO" && this.node.knowsMoves) {
+      const slots = this.process.moves.mover.moves.flatMap((move) => move.slots);
+      return `${reply.verbatim}\r\ncluster_slots_in_moves:${formatSlots(slots, ",")}\r\n`;
+    }
     return reply?.verbatim ?? reply?.status ?? reply;
+  }
+
+  #move([subcommand, , ...args]) {
+    const { mover } = this.process.moves;
+    if (!this.node.knowsMoves) refuse("ERR unknown subcommand");
+    if (subcommand === "GETSLOTMIGRATIONS") return mover.reports.map((one) => Object.entries(asValkey(one)).flat());
+    if (subcommand === "RECLAIMSLOTS") return mover.party.mayWrite && mover.reclaim().length > 0 ? "OK" : refuse("ERR");
+    if (subcommand === "CANCELSLOTMIGRATIONS") {
+      return mover.callOff("cancelled", "", ({ side }) => side === "source") > 0 ? "OK" : refuse("ERR");
+    }
+    const slots = args.slice(0, -2).flatMap((first, at) => (at % 2 === 0 ? [[first, args[at + 1]]] : []));
+    return this.node.startMove(slots, args.at(-1)) ? "OK" : refuse("ERR The slots cannot move");
   }
 
   /** With SLOTS, one command takes only some of the keys, as a real one may. */
@@ -130,7 +150,7 @@ export class Server {
   }
 
   #info() {
-    const head = `${this.software.engine}_version:${this.software.version}\nrun_id:${this.runId}\n`;
+    const head = `${this.software.engine}_version:${this.software.version}\nrun_id:${this.runId}\nserver_time_usec:${1000 * (this.simulation.world.now + this.node.clockOffset)}\n`;
     if (!this.process) return `${head}loading:1\n`;
     const { data } = this.process;
     const keys = data.keyCount();

@@ -10,6 +10,8 @@ const DEFAULT_OPTIONS = {
   reusesIps: 0,
   /** As in Redis 7.0, a replica does not learn of its primary's open slots. */
   losesMarks: false,
+  /** Whether the nodes have atomic slot moves. Their `software` may say otherwise, under the same name. */
+  movesAtomically: false,
   /** How the members of a persistent cluster keep their data: see SimulatedNode. */
   persistence: "always",
   /** The client also deletes keys, and writes some that expire. */
@@ -35,6 +37,7 @@ export class Simulation {
     this.world.observe({
       onStart: (node) => this.#started(node),
       onAction: (node, { kind, text }) => kind === "log" && this.trace(`  ${node.name}: ${text}`),
+      onMoveEntry: (node, { kind, move }) => this.trace(`  ${node.name}: ${kind} ${move.slots.join(" ")}`),
       onExit: (node) => [...this.#pods.values()].find((pod) => pod.node === node)?.crash(),
     });
   }

@@ -82,7 +82,7 @@ const VALKEY_STATES: Record<Stage, [source: string, target?: string]> = {
 const stateIn = (names: typeof VALKEY_STATES, { stage, side }: Report): string =>
   (side === "target" && names[stage][1]) || names[stage][0];
 
-function asValkey(report: Report): Value {
+export function asValkey(report: Report): Value {
   const { move, side, createdAt, updatedAt, heardAt, reason } = report;
   const seconds = (time: number): number => Math.floor(time / 1000);
   return {

@@ -23,10 +23,10 @@ export interface Transfer {
 /** Our engine lists the slots of its shard's open moves under this name in CLUSTER INFO, replicas too. */
 export const MOVING_FIELD = "cluster_slots_in_moves";
 
-export function dialectOf(software: Software, _clusterInfo: ReadonlyMap<string, string>): Dialect | undefined {
+export function dialectOf(software: Software, clusterInfo: ReadonlyMap<string, string>): Dialect | undefined {
   switch (software.engine) {
     case "slotkeeper":
-      return undefined;
+      return clusterInfo.has(MOVING_FIELD) ? "valkey" : undefined;
     case "valkey":
       return isAtLeast(software, 9) ? "valkey" : undefined;
     case "redis":

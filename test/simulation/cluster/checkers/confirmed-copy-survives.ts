@@ -1,3 +1,4 @@
+import { covers } from "../../../../node-image/src/migration/core/move.ts";
 import { entriesIn } from "../keys.ts";
 
 /**
@@ -32,7 +33,9 @@ export function confirmedCopySurvives() {
         elected &&
         !elected.has(entry) &&
         (entry.at <= promotion.at || (entry.author !== primary && entry.epoch <= promotion.epoch));
-      const isItsSlot = ({ slot }) => primary.owns(slot) || primary.state.marks.has(slot);
+      // Keys that an atomic move brought are other entries than those which the replica has from before it.
+      const wasMoved = (slot) => kept.values().some(({ move }) => move?.kind === "taken" && covers(move.move, slot));
+      const isItsSlot = ({ slot }) => (primary.owns(slot) || primary.state.marks.has(slot)) && !wasMoved(slot);
       const entry = lost.find((one) => one.isFromClient && isItsSlot(one) && !wasPassedOver(one));
       if (!entry) return;
       const what = `${entry.isDeletion ? "deletion" : "write"} of key ${entry.key} at ${entry.at} ms`;

@@ -1,3 +1,4 @@
+import { covers } from "../../../../node-image/src/migration/core/move.ts";
 import { entriesIn } from "../keys.ts";
 
 /**
@@ -12,6 +13,13 @@ export function checkDeletedStaysDeleted(world, primaries, { mayLoseWrites, doub
     if (!holder?.data.store.has(slot, key) || doubled.has(key)) continue;
     kept ??= primaries.map(({ data }) => entriesIn(data.store.applied));
     if (mayLoseWrites && !kept.some((entries) => entries.has(deletion))) continue;
+    if (mayLoseWrites && cameAfterMove(deletion, entriesIn(holder.data.store.applied))) continue;
     throw new Error(`key ${key} of slot ${slot}, deleted on ${deletion.author.name}, is back on ${holder.name}`);
   }
+}
+
+/** A replica that was marked failed during a move, and is then elected, may take writes until the target outranks it. */
+function cameAfterMove(deletion, entries) {
+  const isEarlierMove = ({ move, at }) => move?.kind === "taken" && covers(move.move, deletion.slot) && at < deletion.at;
+  return !entries.has(deletion) && entries.values().some(isEarlierMove);
 }
