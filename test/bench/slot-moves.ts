@@ -94,7 +94,9 @@ for (let round = 0; round < rounds; round++) {
 for (const [name, results] of rounds > 0 ? Object.entries(runs) : []) {
   const all = (figure) => results.map((result) => result[figure]);
   const waits = `a writer waited at most ${Math.max(...all("longest")).toFixed(0)} ms`;
-  console.log(`${name}, ${keys} keys: ${median(all("seconds")).toFixed(2)} s, ${waits}, ${Math.max(...all("lost"))} lost`);
+  console.log(
+    `${name}, ${keys} keys: ${median(all("seconds")).toFixed(2)} s, ${waits}, ${Math.max(...all("lost"))} lost`,
+  );
 }
 for (const [name, make] of scale > 0 ? Object.entries(LARGE_VALUES) : []) {
   const { snapshot, moved } = await largeValue(make, scale).finally(stopNodes);

@@ -97,7 +97,9 @@ export const FAULTS = {
     const victim = await cluster.handleOn(random.pick([source, target]).nodes[random.chance(0.8) ? 0 : 1]);
     const [first, last] = source.slots[0];
     const [delay, freezes] = [random.int(0, 40), random.chance(0.3)];
-    note(`  from shard ${source.index} to ${target.index}; ${victim.name} ${freezes ? "frozen" : "killed"} after ${delay} ms`);
+    note(
+      `  from shard ${source.index} to ${target.index}; ${victim.name} ${freezes ? "frozen" : "killed"} after ${delay} ms`,
+    );
     const id = await askNode(target.nodes[0], "CLUSTER", "MYID");
     await askNode(source.nodes[0], "CLUSTER", "MIGRATESLOTS", "SLOTSRANGE", first, (first + last) >> 1, "NODE", id);
     await sleep(delay);

@@ -157,7 +157,8 @@ export class ManagedCluster {
         return `${pod.name} is adrift`;
       if (Math.abs(primary.node.state.myself.slotCount - share) >= 1) return `${primary.name} is out of balance`;
       if (pod.node.state.peers.length !== pods.length - 1) return `${pod.name} knows a node too many or too few`;
-      if (pod === primary ? pod.node.state.hasOpenMove : pod.node.state.moves.isEngaged) return `${pod.name} has open slots`;
+      if (pod === primary ? pod.node.state.hasOpenMove : pod.node.state.moves.isEngaged)
+        return `${pod.name} has open slots`;
     }
     return findDisagreement(pods.map(({ node }) => node));
   }

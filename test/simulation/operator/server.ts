@@ -10,7 +10,8 @@ const BYTES_PER_KEY = 1000;
 
 const SLOTS_PER_MIGRATE = 4;
 const UNSET = ["cluster-secret", "cluster-secret-previous", "masteruser", "masterauth"].map((name) => [name, ""]);
-const READ_ONLY = /^(AUTH|INFO|CONFIG GET|ACL LIST|CLUSTER (NODES|INFO|MYSHARDID|COUNTKEYSINSLOT|GETKEYSINSLOT|GETSLOTMIG))/;
+const READ_ONLY =
+  /^(AUTH|INFO|CONFIG GET|ACL LIST|CLUSTER (NODES|INFO|MYSHARDID|COUNTKEYSINSLOT|GETKEYSINSLOT|GETSLOTMIG))/;
 
 export const isChanging = ([name, subcommand]) => subcommand === "SETSLOT" || !READ_ONLY.test(`${name} ${subcommand}`);
 

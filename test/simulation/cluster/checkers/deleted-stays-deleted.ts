@@ -20,6 +20,7 @@ export function checkDeletedStaysDeleted(world, primaries, { mayLoseWrites, doub
 
 /** A replica that was marked failed during a move, and is then elected, may take writes until the target outranks it. */
 function cameAfterMove(deletion, entries) {
-  const isEarlierMove = ({ move, at }) => move?.kind === "taken" && covers(move.move, deletion.slot) && at < deletion.at;
+  const isEarlierMove = ({ move, at }) =>
+    move?.kind === "taken" && covers(move.move, deletion.slot) && at < deletion.at;
   return !entries.has(deletion) && entries.values().some(isEarlierMove);
 }

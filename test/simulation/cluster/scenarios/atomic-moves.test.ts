@@ -44,7 +44,9 @@ test("after the offer, no timeout, cancel or restart lets the source serve, and 
   reach("sent offer");
   target.primary.freeze();
   const staysHeld = () =>
-    expect(() => world.runUntil("it serves", () => source.primary.serves(slot), { limit: 2 * TIMEOUT })).toThrow(/^Not/);
+    expect(() => world.runUntil("it serves", () => source.primary.serves(slot), { limit: 2 * TIMEOUT })).toThrow(
+      /^Not/,
+    );
   expect(source.primary.process.moves.mover.callOff("cancelled", "")).toBe(0);
   staysHeld();
   source.primary.powerOff();
@@ -101,7 +103,10 @@ test.each(["source", "target"])("a replica of the %s that knows no atomic moves 
   move[side].replica.knowsMoves = false;
   const report = move.start();
   move.rest();
-  expect([report.stage, report.reason]).toEqual(["failed", expect.stringMatching(/software without atomic slot moves/)]);
+  expect([report.stage, report.reason]).toEqual([
+    "failed",
+    expect.stringMatching(/software without atomic slot moves/),
+  ]);
 });
 
 test("a target's successor claims a slot that nobody owns, though that keeps the cluster down", () => {
