@@ -31,9 +31,7 @@ export const FAULTS = {
   },
 
   async freeze(chaos) {
-    const node = await anyNode(chaos);
-    node.signal("SIGSTOP");
-    await sleep(chaos.random.int(100, 2 * NODE_TIMEOUT_MS)).finally(() => node.signal("SIGCONT"));
+    await freeze(await anyNode(chaos), chaos.random);
     return { mayReadStale: true };
   },
 
@@ -103,10 +101,8 @@ export const FAULTS = {
     const id = await askNode(target.nodes[0], "CLUSTER", "MYID");
     await askNode(source.nodes[0], "CLUSTER", "MIGRATESLOTS", "SLOTSRANGE", first, (first + last) >> 1, "NODE", id);
     await sleep(delay);
-    if (!freezes) return void (await victim.end("SIGKILL"));
-    victim.signal("SIGSTOP");
-    await sleep(random.int(100, 2 * NODE_TIMEOUT_MS)).finally(() => victim.signal("SIGCONT"));
-    return { mayReadStale: true };
+    await (freezes ? freeze(victim, random) : victim.end("SIGKILL"));
+    return { mayReadStale: freezes };
   },
 
   async "change-replicas"({ cluster }) {
@@ -127,6 +123,11 @@ function pickNode({ cluster, random, note }) {
 }
 
 const anyNode = (chaos) => chaos.cluster.handleOn(pickNode(chaos));
+
+async function freeze(node, random) {
+  node.signal("SIGSTOP");
+  await sleep(random.int(100, 2 * NODE_TIMEOUT_MS)).finally(() => node.signal("SIGCONT"));
+}
 
 async function askNode({ address }, ...words) {
   const client = await RespClient.connect(address.port);
