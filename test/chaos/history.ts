@@ -35,7 +35,7 @@ export class History {
   }
 
   note(text) {
-    console.log(`${(this.#write({ type: "note", text }) / 1e9).toFixed(1).padStart(7)} ${text}`);
+    process.stdout.write(`${(this.#write({ type: "note", text }) / 1e9).toFixed(1).padStart(7)} ${text}\n`);
   }
 
   close() {

@@ -164,6 +164,11 @@ export function commands(stage) {
       ["RPUSH", "jobs", "job"],
     ]);
     expect(await replies).toEqual(["OK", ["jobs", "job"], "1"]);
+    const id = await waiter.call("CLIENT", "ID");
+    const woken = waiter.attempt("BLPOP", "jobs", 0);
+    await blocked(1);
+    expect(await other.call("CLIENT", "UNBLOCK", id, "ERROR")).toBe(1);
+    expect((await woken).message).toMatch(/^UNBLOCKED/);
     expect(await other.call("XREAD", "BLOCK", 10, "STREAMS", "stream", "$")).toBe(null);
   });
 

@@ -45,6 +45,18 @@ describe("the proxy before a single shard", () => {
     expect([await first.call("GET", "where"), await second.call("GET", "where")]).toEqual([null, "one"]);
   });
 
+  test("takes the commands that change how a server treats connections", async () => {
+    const [admin, writer] = [await stage.connect(["CLIENT", "NO-TOUCH", "ON"]), await stage.connect(["PING"])];
+    const flagsOnNode = async () => stage.callNode(await stage.cluster.primaryOf("a"), "CLIENT", "LIST");
+    expect((await flagsOnNode()).match(/flags=\w*T/g)).toHaveLength(1);
+
+    await admin.call("CLIENT", "PAUSE", 60_000, "WRITE");
+    const written = writer.call("SET", "paused", 1);
+    expect(await admin.call("GET", "paused")).toBe(null);
+    await admin.call("CLIENT", "UNPAUSE");
+    expect(await written).toBe("OK");
+  });
+
   test("stays at its address through a failover, and refuses a second shard", async () => {
     const client = await stage.connect(["SELECT", 3]);
     const popped = (await stage.connect()).call("BRPOP", "high", "low", 0);

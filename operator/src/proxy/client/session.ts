@@ -72,6 +72,8 @@ export class Session implements PipelineOwner {
   caching: Buffer | undefined;
   /** All its commands go by its own links. */
   isPrivate = false;
+  /** CLIENT NO-TOUCH and NO-EVICT, which each of its own links is sent. */
+  modes: Record<string, Words> | undefined;
   /** The links of the writes that no WAIT has confirmed. */
   written: Set<Link> | undefined;
   isClosed = false;
@@ -105,6 +107,11 @@ export class Session implements PipelineOwner {
 
   get ownLinks(): Link[] {
     return [...(this.#own?.values() ?? [])];
+  }
+
+  /** Where its command is blocked, if it is. */
+  get blockedOn(): [ClusterNode, Link] | undefined {
+    return [...(this.#own ?? [])].find(([, link]) => link.mayBlock && link.isReady && link.isWaiting);
   }
 
   encode(write: (out: RespWriter) => void): Buffer {
@@ -157,9 +164,13 @@ export class Session implements PipelineOwner {
   ownLinkTo(node: ClusterNode): Link {
     const known = this.#own?.get(node);
     if (known) return known;
-    const { identity, tracking } = this;
+    const { identity, tracking, modes = {} } = this;
     const link: Link = this.backend.links.in((this.#own ??= new Map()), node, {
-      greeting: async () => [...greetingOf(identity), ...((await tracking?.greetingFor(node)) ?? [])],
+      greeting: async () => [
+        ...greetingOf(identity),
+        ...Object.values(modes),
+        ...((await tracking?.greetingFor(node)) ?? []),
+      ],
       onPush: tracking?.receive,
       onClose: () => link.reads > 0 && tracking?.reset(),
     });
@@ -232,7 +243,7 @@ export class Session implements PipelineOwner {
     this.closeTaps();
     this.closeOwnLinks();
     this.become(STRANGER);
-    Object.assign(this, { admission: "unknown", name: "", replyMode: "on", isPrivate: false });
+    Object.assign(this, { admission: "unknown", modes: undefined, name: "", replyMode: "on", isPrivate: false });
   }
 
   close(): void {

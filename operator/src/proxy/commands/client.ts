@@ -1,9 +1,10 @@
 import { encodeCommand } from "../../../../node-image/src/protocol/resp-writer.ts";
 import type { Session } from "../client/session.ts";
 import { Tracking } from "../client/tracking.ts";
-import { bulkReply, errorReply, integerReply, OK } from "../wire/replies.ts";
+import { bulkReply, decode, errorReply, fieldOf, integerReply, OK, textOf } from "../wire/replies.ts";
 import { BAD_NAME, isName } from "./connection.ts";
-import { alone, type Handlers, local, succeeded, SYNTAX_ERROR } from "./handler.ts";
+import { forward } from "./forward.ts";
+import { alone, type Handler, type Handlers, local, notThroughProxy, succeeded, SYNTAX_ERROR } from "./handler.ts";
 
 /** An ID that no node has given out. A command with it shows the user's rights, and does nothing. */
 const NO_CLIENT = "9223372036854775807";
@@ -70,6 +71,28 @@ async function kill(session: Session, [, , ...words]: string[]): Promise<Buffer>
   return victims.length > 0 ? OK : errorReply("ERR No such client");
 }
 
+async function unblock(session: Session, [, , id = "", ...reason]: string[]): Promise<Buffer> {
+  if (!/^\d+$/.test(id)) throw new Error("ERR value is not an integer or out of range");
+  const [node, link] = session.others.get(Number(id))?.blockedOn ?? [];
+  const idOnNode = link?.greeted ? textOf(fieldOf(decode(link.greeted), "id")) : NO_CLIENT;
+  return session.ask([["CLIENT", "UNBLOCK", idOnNode, ...reason]], { node });
+}
+
+/** These change how a node treats a connection, so the client gets links of its own. */
+async function setMode(session: Session, words: string[]): Promise<Buffer> {
+  succeeded(await session.ask([words], { isAlone: true }));
+  session.isPrivate = true;
+  session.modes = { ...session.modes, [words[1]!.toUpperCase()]: words };
+  await Promise.allSettled(session.ownLinks.map((link) => link.call(words)));
+  return OK;
+}
+
+/** By a link of the client's own, as a shared one may be held up by that very pause. */
+const pause: Handler = (session, frame, command) =>
+  session.backend.map.isLone
+    ? forward(session, frame, command, { isAlone: true })
+    : session.answer(notThroughProxy(command));
+
 function stopTracking(session: Session): void {
   session.tracking?.close();
   session.tracking = undefined;
@@ -132,6 +155,11 @@ export const clientCommands: Handlers = {
   "client|info": local((session) => session.encode((out) => out.verbatim(describe(session)))),
   "client|list": alone(list),
   "client|kill": alone(kill),
+  "client|unblock": alone(unblock),
+  "client|no-touch": alone(setMode),
+  "client|no-evict": alone(setMode),
+  "client|pause": pause,
+  "client|unpause": pause,
   "client|tracking": alone(track),
   "client|trackinginfo": alone((session, words) => session.ask([words])),
   "client|caching": local(caching),

@@ -30,6 +30,8 @@ export class Link {
   isReady = false;
   /** The node's error, if it refused the greeting. */
   refusal: string | undefined;
+  /** The reply to the greeting's first command. */
+  greeted: Buffer | undefined;
   /** Whether the node may take its time, as over BLPOP. */
   mayBlock = false;
   /** Goes up with each read, so that a silent link can be told from a busy one. */
@@ -112,7 +114,9 @@ export class Link {
   async #greet(): Promise<void> {
     const commands = await this.#options.greeting();
     try {
-      await this.#call(commands, commands.length - 1, (call) => this.#write(call));
+      const [first] = await Promise.all(commands.map((words) => this.#call([words], 0, (call) => this.#write(call))));
+      // A copy, so that a link of long life does not keep a buffer that it shares with others.
+      this.greeted = first && Buffer.copyBytesFrom(first);
     } catch (error) {
       if (error instanceof NodeRefusal) this.refusal = error.message;
       throw error;
