@@ -81,6 +81,10 @@ spec:
                   message: storage cannot be added to or removed from a cluster; create another with bootstrap.fromBackup
                 - rule: has(self.tls) == has(oldSelf.tls)
                   message: tls cannot be added to or removed from a cluster; create another with bootstrap.fromBackup
+                - rule: "!has(self.durability) || self.durability.mode != 'Synchronous' || self.engine == 'slotkeeper'"
+                  message: Synchronous needs engine slotkeeper, as stock servers answer a write before any replica has it
+                - rule: "!has(self.durability) || self.durability.mode != 'Synchronous' || self.durability.minCopies <= self.replicasPerShard + 1"
+                  message: minCopies cannot be more than replicasPerShard + 1; lower it, or add replicas
                 - rule: "!(has(self.singleShard) && self.singleShard) || (has(self.shards) && self.shards == 1)"
                   message: singleShard allows one shard only; set shards to 1, or remove singleShard once no client mixes slots
                 - rule: "!(has(self.singleShard) && self.singleShard) || (!has(self.engine) || self.engine == 'slotkeeper')"
@@ -747,6 +751,23 @@ spec:
                       description: The most that one move of slots sends in a second, such as 50Mi. Without it, or with 0, there is no cap.
                       x-kubernetes-int-or-string: true
                       pattern: ^([0-9]+(?:\.[0-9]+)?)([kKMGT]|[KMGT]i|[kKmMgGtT][bB])?$
+                durability:
+                  description: Whether a failover can lose acknowledged writes. It can be changed on a running cluster.
+                  type: object
+                  properties:
+                    mode:
+                      default: Asynchronous
+                      description: Synchronous answers a write only once every in-sync copy has it, so that no failover loses it.
+                      type: string
+                      enum:
+                        - Asynchronous
+                        - Synchronous
+                    minCopies:
+                      default: 2
+                      description: In Synchronous mode, the fewest nodes that hold each acknowledged write, the primary included.
+                      type: integer
+                      minimum: 1
+                      maximum: 10
                 recovery:
                   description: What the operator may do when the cluster cannot heal itself.
                   default: {}
@@ -950,7 +971,7 @@ spec:
                   x-kubernetes-list-type: map
                   x-kubernetes-list-map-keys:
                     - type
-                  description: Available, Ready, Progressing and Degraded.
+                  description: Available, Ready, Progressing, Degraded and, in synchronous mode, Durable.
                   type: array
                   items:
                     type: object
@@ -967,7 +988,8 @@ spec:
                           - Ready
                           - Progressing
                           - Degraded
-                        description: "Available: every slot is served. Ready: the cluster matches the spec. Progressing: the operator is changing it. Degraded: a copy is missing or something blocks."
+                          - Durable
+                        description: "Available: every slot is served. Ready: the cluster matches the spec. Progressing: the operator is changing it. Degraded: a copy is missing or something blocks. Durable, only in synchronous mode: no acknowledged write can be lost."
                       status:
                         type: string
                         enum:
@@ -1062,6 +1084,17 @@ spec:
                       slotCount:
                         type: integer
                         description: The number of slots.
+                      term:
+                        description: In synchronous mode, the number of the present primary's reign.
+                        type: integer
+                      inSync:
+                        description: In synchronous mode, the pods that answer and hold every acknowledged write.
+                        type: array
+                        items:
+                          type: string
+                      minCopies:
+                        description: In synchronous mode, how many of those the shard needs to take writes.
+                        type: integer
                 proxy:
                   description: Where the proxies are reached.
                   type: object

@@ -7,6 +7,9 @@ import { findViolations } from "./checker.ts";
 import { Client } from "./client.ts";
 import { FAULTS, NODE_TIMEOUT_MS } from "./faults.ts";
 import { History } from "./history.ts";
+import { findUnlinearizable } from "./linearizable.ts";
+import { OBJECTS } from "./objects.ts";
+import { PARTITIONS } from "./partitions.ts";
 import { UpCluster } from "./up-cluster.ts";
 import { WORKLOADS } from "./workloads.ts";
 
@@ -16,7 +19,12 @@ const MOST_PORTS = 13;
 
 export const PERSISTENCE = { aof: {}, rdb: { appendonly: "no", save: "5 1" } };
 
-/** One run: faults one after the other under load, with an audit of every key after each. It stops at a violation. */
+/** Held to linearizability, which only the first has. In the last, a write counts once `WAIT 1` has confirmed it. */
+export const DURABILITY = { sync: { durability: { mode: "Synchronous" } }, async: {}, wait: {} };
+
+const workloadsOf = ({ workloads }) => workloads.map((name) => WORKLOADS[name] ?? OBJECTS[name]);
+
+/** One run: faults one after the other under load, with an audit after each. Porcupine checks it at the end. */
 export async function runChaos(options) {
   const { seed, seconds, persistence, faults, folder, server, signal } = options;
   const random = new Random(seed);
@@ -25,9 +33,10 @@ export async function runChaos(options) {
   const config = { "cluster-node-timeout": NODE_TIMEOUT_MS, ...PERSISTENCE[persistence] };
   const spec = {
     shards: 3,
-    replicasPerShard: 1,
+    replicasPerShard: options.durability ? 2 : 1,
     storage: { size: "1Gi" },
     config,
+    ...DURABILITY[options.durability],
     ...(options.proxy && { proxy: {} }),
   };
   const cluster = new UpCluster(spec, { folder, port, server });
@@ -47,13 +56,22 @@ export async function runChaos(options) {
       const [name] = deck.splice(random.int(0, deck.length - 1), 1);
       history.note(name);
       await history.fault(name, async () => {
-        const exemptions = await FAULTS[name](chaos);
+        const exemptions = await (FAULTS[name] ?? PARTITIONS[name])(chaos);
         await cluster.settle();
         return exemptions;
       });
-      await audit(cluster, history, options);
-      violations = findViolations(history);
+      await audit(cluster, history, options, [history.round++]);
+      violations = findViolations(history, history.faults.at(-2)?.end);
     } while (violations.length === 0 && performance.now() < deadline && !signal?.aborted);
+    ended.abort();
+    await audit(
+      cluster,
+      history,
+      options,
+      Array(history.round + 1)
+        .keys()
+        .toArray(),
+    );
   } finally {
     ended.abort();
     await Promise.all(clients);
@@ -61,32 +79,38 @@ export async function runChaos(options) {
     await history.close();
     release();
   }
+  if (options.porcupine) violations.push(...findUnlinearizable(options.porcupine, history.operations));
   return { history, violations };
 }
 
-function perform(client, history, { commands }, request) {
-  const words = commands[request.f](request.key, request.value);
-  return history.operation(request, () => client[request.f === "get" ? "read" : "write"](request.key, words));
+function perform(client, history, { commands, model }, request, { durability }) {
+  const { f, key, value, argument } = request;
+  const words = commands[f](key, value ?? argument);
+  if (!model) return history.operation(request, () => client[f === "get" ? "read" : "write"](key, words));
+  return history.operation({ model, ...request }, async () => {
+    const outcome = await client.call(key, words, durability === "wait" && f !== "get" ? 1 : 0);
+    return f === "get" && outcome.type === "info" ? { ...outcome, type: "fail" } : outcome;
+  });
 }
 
-async function keepBusy(id, cluster, history, { seed, workloads, rate }, ended) {
-  const random = new Random(seed + 1 + id);
+async function keepBusy(id, cluster, history, options, ended) {
+  const random = new Random(options.seed + 1 + id);
   const client = new Client(cluster, random);
   for (let count = 0; !ended.aborted; count++) {
-    const workload = WORKLOADS[random.pick(workloads)];
-    const { f, key } = workload.next(random);
-    const request = { process: id, f, key, ...(f === "set" && { value: `${id}-${count}` }) };
-    await Promise.all([perform(client, history, workload, request), sleep((1000 * CLIENTS) / rate)]);
+    const workload = random.pick(workloadsOf(options));
+    const next = workload.next(random, { round: history.round, client: `c${id}`, unique: `${id}-${count}` });
+    const pause = sleep((1000 * CLIENTS) / options.rate);
+    await Promise.all([perform(client, history, workload, { process: id, ...next }, options), pause]);
   }
   client.close();
 }
 
-async function audit(cluster, history, { seed, workloads }) {
-  const client = new Client(cluster, new Random(seed));
+async function audit(cluster, history, options, rounds) {
+  const client = new Client(cluster, new Random(options.seed));
   try {
-    for (const workload of workloads.map((name) => WORKLOADS[name])) {
-      for (const key of workload.keys) {
-        const read = () => perform(client, history, workload, { process: CLIENTS, f: "get", key });
+    for (const workload of workloadsOf(options)) {
+      for (const key of new Set<string>(rounds.flatMap(workload.keysIn))) {
+        const read = () => perform(client, history, workload, { process: CLIENTS, f: "get", key }, options);
         await waitFor(`${key} to be readable`, async () => (await read()).type === "ok");
       }
     }

@@ -5,15 +5,16 @@ const BEGINNING = { f: "del", type: "ok", start: -1, end: -1 };
 
 /**
  * The reads that break a promise. Each key is a register whose values are unique. A read must show a write or a deletion
- * that no confirmed one had replaced before the read began.
+ * that no confirmed one had replaced before the read began. Reads that ended before `since` are left out.
  */
-export function findViolations({ operations, faults }) {
-  return [...Map.groupBy(operations, ({ key }) => key)].flatMap(([key, own]) => {
+export function findViolations({ operations, faults }, since = 0) {
+  const registers = operations.filter(({ model }) => !model);
+  return [...Map.groupBy(registers, ({ key }) => key)].flatMap(([key, own]) => {
     const slot = slotOf(Buffer.from(key));
     const losses = faults.filter(({ mayLose = [] }) => hasSlot(mayLose, slot));
     const changes = [BEGINNING, ...own.filter(({ f, type }) => f !== "get" && type !== "fail")];
     const isBinding = (read) => !faults.some((fault) => fault.mayReadStale && overlap(fault, read));
-    const reads = own.filter((read) => read.f === "get" && read.type === "ok" && isBinding(read));
+    const reads = own.filter((read) => read.f === "get" && read.type === "ok" && read.end >= since && isBinding(read));
     return reads.flatMap((read) => violationOf(read, changes, losses) ?? []).slice(0, 1);
   });
 }

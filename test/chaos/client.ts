@@ -1,9 +1,12 @@
+import { once } from "node:events";
+import { connect } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { slotOf } from "../../node-image/src/protocol/slots.ts";
 import { RespClient } from "../support/resp-client.ts";
 
 const ANSWER_MS = 2000;
 const WAIT_MS = 500;
+const CLIENT_ADDRESS = process.platform === "linux" ? { localAddress: "127.0.0.2" } : {};
 const MOST_REDIRECTS = 5;
 /** Refusals that are given before a command runs. After any other error, its fate is unknown. */
 const NOT_RUN = /^(CLUSTERDOWN|TRYAGAIN|LOADING|READONLY|MASTERDOWN|NOREPLICAS|MISCONF|OOM)\b/;
@@ -35,6 +38,14 @@ export class Client {
     return { type, reply, confirmed };
   }
 
+  /** With `copies`, a write that `WAIT` does not confirm on that many replicas counts as not answered. */
+  async call(key, words, copies = 0) {
+    const { connection, ...outcome } = await this.#send(key, words);
+    if (outcome.type !== "ok" || copies === 0) return outcome;
+    const count = await ask(connection, ["WAIT", copies, WAIT_MS]).catch(() => 0);
+    return count >= copies ? outcome : { type: "info", error: "WAIT did not confirm it" };
+  }
+
   close() {
     for (const connection of this.#connections.values()) connection.close();
   }
@@ -63,7 +74,10 @@ export class Client {
   async #connectionTo(port) {
     const known = this.#connections.get(port);
     if (known && !known.socket.destroyed) return known;
-    this.#connections.set(port, await RespClient.connect(port));
+    // From an address of its own, which partitions spare.
+    const socket = connect({ host: "127.0.0.1", port, noDelay: true, ...CLIENT_ADDRESS });
+    await once(socket, "connect");
+    this.#connections.set(port, new RespClient(socket));
     return this.#connections.get(port);
   }
 }

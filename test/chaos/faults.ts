@@ -35,6 +35,13 @@ export const FAULTS = {
     return { mayReadStale: true };
   },
 
+  async "kill-without-operator"(chaos) {
+    const node = await anyNode(chaos);
+    chaos.cluster.process.kill("SIGSTOP");
+    node.signal("SIGKILL");
+    await sleep(chaos.random.int(100, 2 * NODE_TIMEOUT_MS)).finally(() => chaos.cluster.process.kill("SIGCONT"));
+  },
+
   async failover({ cluster, random, note }) {
     const replica = random.pick(random.pick(cluster.status.shards).nodes.slice(1));
     note(`  ${replica.name}`);
@@ -122,7 +129,7 @@ function pickNode({ cluster, random, note }) {
   return node;
 }
 
-const anyNode = (chaos) => chaos.cluster.handleOn(pickNode(chaos));
+export const anyNode = (chaos) => chaos.cluster.handleOn(pickNode(chaos));
 
 async function freeze(node, random) {
   node.signal("SIGSTOP");

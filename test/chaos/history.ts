@@ -9,6 +9,8 @@ import { finished } from "node:stream/promises";
 export class History {
   operations = [];
   faults = [];
+  /** Goes up once a fault has healed. */
+  round = 0;
   #file;
   #origin = process.hrtime.bigint();
 

@@ -77,7 +77,8 @@ export class UpCluster {
     this.status = await this.#until("the cluster to settle", async () => {
       await sleep(200);
       const status = await inspectCluster({ address: { host: HOST, port: this.#portsOf(/-0-0$/)[0] } });
-      return status.phase === "Ready" && status.shards.length === shards && status.shards.every(isWhole) && status;
+      const hasShape = status.phase === "Ready" && status.shards.length === shards && status.shards.every(isWhole);
+      return hasShape && (!this.spec.durability || (await areInRoster(status))) && status;
     });
   }
 
@@ -90,7 +91,7 @@ export class UpCluster {
       if (!folder.startsWith(this.#path("cluster"))) throw new Error(`port ${address.port} is not this cluster's`);
       const signal = (which) => isAlive(pid) && process.kill(pid, which);
       const end = (which) => signal(which) && waitFor(`${name} to end`, () => !isAlive(pid));
-      return { name, port: address.port, folder, signal, end };
+      return { name, pid, port: address.port, folder, signal, end };
     } finally {
       client.close();
     }
@@ -122,6 +123,15 @@ export class UpCluster {
   #path(...names) {
     return join(this.#options.folder, ...names);
   }
+}
+
+async function areInRoster({ shards }) {
+  for (const { address } of shards.flatMap(({ nodes }) => nodes)) {
+    const client = await RespClient.connect(address.port, HOST);
+    const info = await ask(client, ["CLUSTER", "INFO"]).finally(() => client.close());
+    if (!info.includes("cluster_roster_in_sync:1")) return false;
+  }
+  return true;
 }
 
 function isAlive(pid) {

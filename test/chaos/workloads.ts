@@ -1,13 +1,16 @@
 /**
  * What clients do. `next` gives an operation on a register: `get`, `del`, or `set` with a value that is used once.
- * `commands` spells those in Redis's words, and the audit after each fault reads all the `keys`.
+ * `commands` spells those in Redis's words, and the audit after each fault reads the keys of that round.
  */
 
 const names = (prefix, count) => Array.from({ length: count }, (_, index) => `${prefix}:${index}`);
 
 function registers(keys, commands) {
-  const next = (random) => ({ key: random.pick(keys), f: random.pick(["set", "set", "set", "del", "get", "get"]) });
-  return { keys, commands, next };
+  const next = (random, { unique }) => {
+    const [key, f] = [random.pick(keys), random.pick(["set", "set", "set", "del", "get", "get"])];
+    return { key, f, ...(f === "set" && { value: unique }) };
+  };
+  return { keysIn: () => keys, commands, next };
 }
 
 const STRINGS = { get: (key) => ["GET", key], set: (key, value) => ["SET", key, value], del: (key) => ["DEL", key] };

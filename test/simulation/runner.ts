@@ -28,6 +28,7 @@ function readOptions(plants) {
       seed: text,
       slots: text,
       plant: text,
+      until: text,
       "until-failure": { type: "boolean" },
       help: { type: "boolean" },
     },
@@ -40,21 +41,24 @@ function readOptions(plants) {
     throw new Error(`There is no planted bug "${String(values.plant)}"`);
   const slots = whole("slots", `${DEFAULT_SLOTS}`);
   if (slots < 32 || slots > ALL_SLOTS) throw new Error(`--slots needs a number from 32 to ${ALL_SLOTS}`);
-  const common = { help: values.help, slots, plant: plants[values.plant], stopsEarly: values["until-failure"] };
+  const until = values.until ?? (values["until-failure"] ? "" : undefined);
+  const stopsAt = until === undefined ? undefined : new RegExp(until);
+  const common = { help: values.help, slots, plant: plants[values.plant], stopsAt };
   if (values.seed !== undefined) return { ...common, first: whole("seed"), count: 1, trace: console.log };
   return { ...common, first: whole("from", "1"), count: whole("seeds", "300") };
 }
 
-async function runSeeds(runSeed, { first, count: most, plant, trace, stopsEarly }) {
+async function runSeeds(runSeed, { first, count: most, plant, trace, stopsAt }) {
   const totals = {};
   let [count, failures] = [0, 0];
-  for (let seed = first; count < most && !(stopsEarly && failures > 0); seed++, count++) {
+  for (let seed = first; count < most; seed++, count++) {
     try {
       const tally = await runSeed(seed, { plant, trace });
       for (const name in tally) totals[name] = (totals[name] ?? 0) + tally[name];
     } catch (error) {
       failures++;
       console.log(`Seed ${seed} failed: ${trace ? error.stack : error.message}`);
+      if (stopsAt?.test(error.message)) most = 0;
     }
   }
   const { user, system } = process.cpuUsage();
@@ -68,7 +72,8 @@ async function runSeeds(runSeed, { first, count: most, plant, trace, stopsEarly 
 export async function simulate({ about, script, plants, load }) {
   const usage = `${about}
 
-  npm run ${script} -- --seeds 10000 [--from 1]   run many seeds; --until-failure stops at the first
+  npm run ${script} -- --seeds 10000 [--from 1]   run many seeds; --until-failure stops at the first, and
+  ${" ".repeat(script.length + 40)}--until PATTERN at the first that fails so
   npm run ${script} -- --seed 42                  replay one, with every fault and log line
   npm run ${script} -- --slots ${ALL_SLOTS}              with all slots instead of ${DEFAULT_SLOTS}: slower, and other runs
   npm run ${script} -- --plant NAME               with a deliberate bug: ${Object.keys(plants).join(", ")}`;

@@ -13,6 +13,20 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.cluster_namespace }}/{{ $labels.cluster }} lacks a copy or is blocked. Its status says why."
+      - alert: SlotkeeperShardLacksInSyncCopies
+        expr: >-
+          max by (cluster_namespace, cluster, shard) (slotkeeper_shard_in_sync_copies)
+          < max by (cluster_namespace, cluster, shard) (slotkeeper_shard_min_copies)
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "Shard {{ $labels.shard }} of {{ $labels.cluster_namespace }}/{{ $labels.cluster }} takes no writes, for lack of in-sync copies."
+      - alert: SlotkeeperNotDurable
+        expr: max by (cluster_namespace, cluster) (slotkeeper_cluster_condition{condition="Durable"}) == 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.cluster_namespace }}/{{ $labels.cluster }} does not yet keep its promise of synchronous durability."
       - alert: SlotkeeperBackupFailed
         # The second half catches the first failure, when the counter appears already at 1.
         expr: >-

@@ -23,6 +23,12 @@ export class ClusterService {
     return (myself.isVoter || !myself.isPrimary) && !awaitingReplica;
   }
 
+  get isOutOfRoster(): boolean {
+    return (
+      this.member !== undefined && this.member.cluster.state.standing.isBound && !this.member.cluster.isCountedOn()
+    );
+  }
+
   get mayHaveBeenReplaced(): boolean {
     return this.member !== undefined && mayHaveBeenReplaced(this.member.cluster.state);
   }

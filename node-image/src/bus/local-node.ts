@@ -16,7 +16,7 @@ export function environmentOf(node: BusHost): Environment {
     newNodeId: () => randomBytes(20).toString("hex"),
     isShuttingDown: () => node.lifecycle.stopping,
     data: {
-      ...localCopyOf(replication.core),
+      ...localCopyOf(replication.core, replication.confirmations),
       hasOnlineReplica: () => hasAnyCopy(replication.replicas()),
       hasKeysInFlight: () => pause.hasKeysInFlight,
       keyCount: () => keyspace.size,

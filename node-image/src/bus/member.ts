@@ -31,6 +31,8 @@ export class ClusterMember {
   readonly cluster: Cluster;
   readonly routing: RoutingView;
   readonly bus: Bus;
+  /** Each looks at the state after every turn that may have changed it. */
+  readonly watchers = new Set<() => void>();
   isStarted = false;
   private hasInput = false;
   private isReconfigured = false;
@@ -125,6 +127,7 @@ export class ClusterMember {
     this.bus.transmit(output.transmissions);
     this.setAlarm(output.wakeAt);
     this.forgetLostSlots();
+    for (const look of this.watchers) look();
   }
 
   /** Call it after giving the state machine any input. */
@@ -211,6 +214,10 @@ export class ClusterMember {
         return replication.promote();
       case "await-replica":
         return replication.awaitReplica(action.awaiting);
+      case "mandate":
+        return replication.setMandate(action.role, action.mandate, action.notes);
+      case "renew-lease":
+        return replication.confirmations.wantLease();
       case "pause-writes":
         return action.paused ? pause.begin(HandingOver.failover, "write") : pause.end(HandingOver.failover);
       case "drop-keys":

@@ -3,6 +3,7 @@ import { isOfLaterEpoch } from "../protocol/copy.ts";
 import type { Term } from "../protocol/history-id.ts";
 import type { SlotRange } from "../protocol/node-line.ts";
 import type { NodesConf } from "../protocol/nodes-conf.ts";
+import { isInForce, isListed } from "../protocol/roster.ts";
 import { runCommand } from "./admin/index.ts";
 import type { Caller, Reply } from "./admin/reply.ts";
 import { copyOf, nextTerm, ownCopy, shardMates } from "./copies.ts";
@@ -20,6 +21,7 @@ import { Link } from "./peer.ts";
 import { receive } from "./receive.ts";
 import { armRestartGuard, hasRivals, runRestartGuard } from "./restart-guard.ts";
 import { leaveChain } from "./roles.ts";
+import { readRosterNote, rosterNotes, runRoster, tellMandate, vouch } from "./roster.ts";
 import { allMarksNote, readNote } from "./slot-marks.ts";
 import { accountForLoadedKeys } from "./slot-moves.ts";
 import { State } from "./state.ts";
@@ -56,9 +58,12 @@ export class Cluster {
     state.now = state.environment.now();
     state.saveFirst();
     this.isAwaiting = true;
+    state.startedAt = state.now;
+    state.standing.start(state.data.areFilesWhole());
     accountForLoadedKeys(state);
     doubtOurRole(state);
-    armRestartGuard(state);
+    if (state.standing.isBound) runRoster(state);
+    else armRestartGuard(state);
     for (const peer of state.peers) dial(state, peer);
   }
 
@@ -135,7 +140,7 @@ export class Cluster {
 
   /** Takes in a `note` action from our primary, or the `snapshotNote` of a full sync (empty from a stock primary). */
   readNote(text: string): void {
-    readNote(this.state, text || "marks");
+    for (const line of (text || "marks").split("\n")) if (!readRosterNote(this.state, line)) readNote(this.state, line);
   }
 
   /** The following are for atomic slot moves; see `whole-slots.ts`. */
@@ -164,7 +169,7 @@ export class Cluster {
   }
 
   snapshotNote(): string {
-    return allMarksNote(this.state);
+    return [allMarksNote(this.state), ...rosterNotes(this.state)].join("\n");
   }
 
   /**
@@ -190,7 +195,21 @@ export class Cluster {
     const { state } = this;
     const { primary } = state.myself;
     if (!primary?.isLinked || primary.isFailing) return false;
+    // It says no age once it is a primary. Asking before then would cost a refusal and a pause.
+    if (state.standing.isBound)
+      return primary.id === state.standing.roster?.primary && primary.ageWhenHeard === undefined;
     return !primary.isVoter || !isOfLaterEpoch(ownCopy(state), copyOf(state, primary));
+  }
+
+  /** What a replica adds to its acknowledgement of `offset`, if that may count in synchronous mode. */
+  vouch(offset: number): string | undefined {
+    return vouch(this.state, offset);
+  }
+
+  /** Whether a roster counts on this copy, which must then stay until another is whole. */
+  isCountedOn(): boolean {
+    const { standing } = this.state;
+    return isInForce(standing.roster) && isListed(standing.roster.members, standing);
   }
 
   /** For a history that this node begins as a primary. */
@@ -221,6 +240,7 @@ export class Cluster {
       this.isAwaiting = state.awaitingReplica;
       state.actions.push({ kind: "await-replica", awaiting: this.isAwaiting });
     }
+    if (state.standing.roster && this.isAwaiting !== undefined) tellMandate(state);
     if (state.isPaused !== this.isPaused) {
       this.isPaused = state.isPaused;
       state.actions.push({ kind: "pause-writes", paused: this.isPaused });
@@ -250,6 +270,11 @@ export class Cluster {
   /** Rules that act as soon as their condition holds, whichever input brought it about. */
   private applyStandingRules(): void {
     const { state } = this;
+    if (state.standing.isBound) {
+      runRoster(state);
+      runHandover(state);
+      return spreadFailures(state);
+    }
     leaveChain(state);
     runRestartGuard(state);
     runManualFailover(state);

@@ -1,3 +1,5 @@
+import type { Progress } from "../protocol/roster.ts";
+
 /** Everything that the state machine reads from outside. It never changes any of it. */
 export interface Environment {
   /** Whole milliseconds on a clock that never jumps. */
@@ -28,6 +30,11 @@ export interface LocalCopy {
   areFilesWhole(): boolean;
   /** Whether it has neither written nor been copied since it started. */
   isAsRestored(): boolean;
+  /** A full sync does not fit beside the copy that it must keep. */
+  lacksRoom(): boolean;
+  /** These two concern a primary under a roster. */
+  hasLease(): boolean;
+  progress(): Progress;
 }
 
 /** That, and the keys and links of this node. */
@@ -70,6 +77,9 @@ export interface Settings {
 
 /** `tick` is called this often. */
 export const TICK_MS = 100;
+
+/** How long a confirmation lets a primary answer reads. It only saves round trips, so it can be short. */
+export const LEASE_MS = 250;
 
 /** A time before any other; small enough for V8 to keep unboxed. */
 export const NEVER = -(2 ** 30);

@@ -10,17 +10,23 @@ import type { Handover, State } from "./state.ts";
 /** A stock replica ignores our invitation. After this long we get it elected instead. */
 const INVITATION_MS = 500;
 const ABDICATE_AGAIN_MS = 1000;
+/** Leaves a standby operator the time to take over, and this node the rest of a pod's grace period to save. */
+const OPERATOR_PATIENCE_MS = 25_000;
 
 /** Pauses writes and passes our slots to the first replica that holds all of them. */
 export function startHandover(state: State): void {
   if (state.handover) return;
   const { myself } = state;
+  // A replica that won a failover now would leave without handing over in its turn.
+  if (myself.primary) state.manualFailover = state.candidacy = undefined;
   const hasSomethingToPass = myself.isVoter || (myself.isPrimary && state.hasOpenMove);
   if (!hasSomethingToPass || !state.data.hasOnlineReplica()) {
     state.actions.push({ kind: "handover-ended" });
     return;
   }
-  state.handover = { deadline: state.now + MANUAL_FAILOVER_MS, invited: undefined };
+  const { isBound } = state.standing;
+  state.handover = { deadline: state.now + (isBound ? OPERATOR_PATIENCE_MS : MANUAL_FAILOVER_MS), invited: undefined };
+  if (isBound) return state.info("handover", "Asking the operator for a successor before shutting down");
   state.info("handover", `Pausing writes at offset ${state.data.offset()}, to hand over before shutting down`);
   for (const replica of myself.replicas) probe(state, replica);
 }
@@ -32,6 +38,7 @@ export function runHandover(state: State): void {
     state.info("handover", `Handed over to ${myself.primary.name}`);
     return end(state);
   }
+  if (state.standing.isBound) return awaitOperator(state, handover);
   // Its end deletes keys here, and a successor without those deletions would share the keys with the target.
   if (state.data.hasKeysInFlight()) {
     handover.deadline = state.now + MANUAL_FAILOVER_MS;
@@ -47,6 +54,17 @@ export function runHandover(state: State): void {
   if (!handover.invited || !heirs.includes(handover.invited.replica)) invite(state, handover, heirs);
   else if (!handover.invited.replica.readsExtensions || state.hasReached(handover.invited.at + INVITATION_MS))
     abdicate(state);
+}
+
+/** It serves on meanwhile. Leaving without a successor loses nothing, but the shard then waits for one. */
+function awaitOperator(state: State, { deadline }: Handover): void {
+  const isAlone = !state.data.hasOnlineReplica() && !state.standing.hasPromised;
+  if (!isAlone && !state.hasReached(deadline)) return;
+  state.warn(
+    "handover",
+    `Shutting down without a handover: ${isAlone ? "no replica is left" : "the operator has not made one"}`,
+  );
+  end(state);
 }
 
 function findObstacle(state: State, handover: Handover, heirs: Peer[]): string | undefined {

@@ -38,6 +38,7 @@ function beginAsReplica(state: State, ready: boolean): void {
 /** From our replica, this asks us to pause. From our primary, which Redis never does, it invites us to take over. */
 export function onFailoverStart(state: State, sender: Peer, link: Link): void {
   const { myself, data } = state;
+  if (state.standing.isBound) return;
   if (sender === myself.primary) {
     if (data.isLinkUp() && !state.unfitness && !state.manualFailover) startManualFailover(state, sender);
   } else if (sender.primary === myself && myself.isPrimary) {

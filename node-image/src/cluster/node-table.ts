@@ -42,7 +42,15 @@ export function describeNode(state: State, node: Peer): NodeLine {
 export function saveTable(state: State): NodesConf {
   const nodes = [...state.byId.values()].map((node) => describeNode(state, node));
   const { currentEpoch, lastVoteEpoch, predecessor, founderId } = state;
-  return { nodes, currentEpoch, lastVoteEpoch, predecessor: predecessor?.id, founderId };
+  const { roster, promised, token } = state.standing;
+  return {
+    nodes,
+    currentEpoch,
+    lastVoteEpoch,
+    predecessor: predecessor?.id,
+    founderId,
+    standing: roster && { roster, promised, token },
+  };
 }
 
 /** Lines may name nodes that come later, or that have no line at all. */
@@ -60,6 +68,7 @@ export function loadTable(state: State, saved: NodesConf): void {
   }
   state.predecessor = state.byId.get(saved.predecessor ?? "");
   state.founderId = saved.founderId;
+  state.standing.load(saved.standing);
   state.lastVoteEpoch = saved.lastVoteEpoch;
   state.currentEpoch = lines.reduce(
     (greatest, line) => Math.max(greatest, line.configEpoch),

@@ -1,5 +1,6 @@
 import type { Message, Publication } from "../protocol/bus-message.ts";
 import type { Link } from "./peer.ts";
+import type { Mandate, RosterRole } from "./standing.ts";
 
 /** What the rest of this node must do, in order and before it runs another client command. */
 export type Action =
@@ -14,6 +15,15 @@ export type Action =
   | { readonly kind: "promote" }
   /** While `awaiting`, a replica may hold more than this primary, which must then add nothing to its history. */
   | { readonly kind: "await-replica"; readonly awaiting: boolean }
+  /** The node's place under a roster has changed. Send the notes, and answer nothing before they are confirmed. */
+  | {
+      readonly kind: "mandate";
+      readonly role: RosterRole;
+      readonly mandate: Mandate | undefined;
+      readonly notes: readonly string[];
+    }
+  /** Have the replicas confirm something, so that `LocalData.hasLease` holds. */
+  | { readonly kind: "renew-lease" }
   | { readonly kind: "pause-writes"; readonly paused: boolean }
   /** Delete these slots' keys, on the replicas too. */
   | { readonly kind: "drop-keys"; readonly slots: readonly number[] }

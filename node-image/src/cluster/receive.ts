@@ -166,7 +166,8 @@ function onPrimaryHeader(state: State, sender: Peer, { configEpoch, slots }: Hea
 }
 
 function onReplicaHeader(state: State, sender: Peer, primary: Peer | undefined, { configEpoch, slots }: Header): void {
-  if (primary === sender) return;
+  // The roster may have named it our primary before it has heard so itself.
+  if (primary === sender || (state.standing.isBound && sender === state.myself.primary)) return;
   if (sender.isPrimary && primary === state.myself && primary.isPrimary) adoptSlotsOfNewReplica(state, sender);
   else if (sender.isPrimary && primary && primary !== state.myself && configEpoch > sender.configEpoch) {
     // Its demotion reached us before its successor's promotion, and tells us as much.

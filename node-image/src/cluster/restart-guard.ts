@@ -13,7 +13,6 @@ const HOLDS = {
 
 /** A restarted primary serves neither clients nor replicas until it knows that no replica has more than it. */
 export function armRestartGuard(state: State): void {
-  state.startedAt = state.now;
   state.awaitingReplica = hasRivals(state) || reasonToHold(state) !== undefined;
   if (!hasRivals(state)) return;
   state.info(

@@ -1,3 +1,4 @@
+import { isListed } from "../protocol/roster.ts";
 import { countSlots, type SlotRange } from "../protocol/node-line.ts";
 import { NEVER } from "./environment.ts";
 import { raiseConfigEpoch, takeNewEpoch } from "./epochs.ts";
@@ -17,6 +18,7 @@ export interface Claim {
 /** Takes in that `claimant` is a primary with these slots: each goes to the greater epoch. */
 export function applyClaim(state: State, claim: Claim): void {
   const { claimant, epoch } = claim;
+  if (state.standing.isBound) return applyClaimUnderRoster(state, claim);
   // Our greater epoch makes it our replica again, and until then we must not think that it has left with its data.
   if (claimant.primary === state.myself && epoch < state.myself.configEpoch && isOwedToSuccessor(state, claim)) return;
   const isCurrent = epoch >= claimant.configEpoch;
@@ -51,6 +53,27 @@ export function applyClaim(state: State, claim: Claim): void {
     state.actions.push({ kind: "drop-keys", slots: dirty });
     state.warn("slots", `Deleting the keys of ${dirty.length} slots that now belong to ${claimant.name}`);
   }
+}
+
+/** The bus then only routes: it changes neither our role nor our shard's slots, and drops no key. */
+function applyClaimUnderRoster(state: State, { claimant, epoch, slots: claimed }: Claim): void {
+  const { slots, ourPrimary, myself, standing } = state;
+  const isCurrent = epoch >= claimant.configEpoch;
+  seeAsPrimary(state, claimant);
+  raiseConfigEpoch(state, claimant, epoch);
+  if (claimant === ourPrimary || slots.agreesWith(claimant, claimed)) return;
+  // A stale copy may have missed a move, and a person may yet make it lead.
+  const listed = [...(standing.roster?.members ?? []), ...(standing.roster?.joining ?? [])];
+  const mayHaveMissedIt = !isListed(listed, standing) && !listed.some(({ id }) => id === claimant.id);
+  for (const slot of slotsIn(claimed)) {
+    const owner = slots.owner(slot);
+    const outranks = !owner || owner === claimant || owner.configEpoch < epoch || slots.isDisclaimed(slot);
+    if (owner === myself && outranks && !state.hasOpenMove) standing.isOutranked = true;
+    if ((owner === ourPrimary && !mayHaveMissedIt) || !outranks) continue;
+    slots.assign(slot, claimant);
+    if (owner !== claimant) state.saveLazily();
+  }
+  if (isCurrent) slots.disclaimAllBut(claimant, claimed);
 }
 
 /**

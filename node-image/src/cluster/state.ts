@@ -5,6 +5,7 @@ import { type Environment, type LocalData, type OpenMoves, NEVER, type Settings 
 import type { Action, Transmission } from "./output.ts";
 import { type Link, Peer } from "./peer.ts";
 import { SlotTable } from "./slot-table.ts";
+import { Standing } from "./standing.ts";
 
 export interface MeetRequest {
   readonly id: string;
@@ -109,6 +110,7 @@ export class State {
   founderId: string | undefined;
   /** When our shard's primary, which may be us, last declared itself failed. */
   abdicatedAt = NEVER;
+  readonly standing: Standing;
   startedAt = NEVER;
   /** We restarted as a primary, and a replica may hold data that we lack. */
   awaitingReplica = false;
@@ -141,6 +143,7 @@ export class State {
     this.settings = settings;
     this.now = environment.now();
     this.wallOffset = environment.wallClock() - this.now;
+    this.standing = new Standing(environment.newNodeId());
     this.myself = new Peer(id, NodeFlag.myself | NodeFlag.primary);
     this.byId.set(id, this.myself);
   }
@@ -169,6 +172,7 @@ export class State {
   }
 
   get isPaused(): boolean {
+    if (this.standing.isBound) return this.myself.isPrimary && this.standing.hasPromised;
     return this.myself.isPrimary && (this.manualFailover?.side === "primary" || this.handover !== undefined);
   }
 

@@ -17,18 +17,19 @@ const RANDOM_PING_DRAWS = 5;
 
 export function tick(state: State, count: number): void {
   const isFullSecond = count % TICKS_PER_SECOND === 0;
-  const { myself } = state;
+  const { myself, standing } = state;
   myself.set(NodeFlag.noFailover, state.unfitness !== undefined);
   expireMembership(state);
   for (const peer of state.peers) tend(state, peer, isFullSecond);
   if (myself.primary && state.now - myself.primary.heardAt > WATCH_MS) probe(state, myself.primary);
   announceFirstSync(state);
   repeatPausedOffset(state);
-  adoptAbandonedSlots(state);
+  if (!standing.isBound) adoptAbandonedSlots(state);
+  if (standing.isOutranked && standing.ledVersion !== undefined) state.actions.push({ kind: "renew-lease" });
   if (isFullSecond || state.isGrowing) pingRandomPeer(state);
   if (isFullSecond) {
     expireImports(state);
-    migrateToOrphan(state);
+    if (!standing.isBound) migrateToOrphan(state);
   }
   if (!state.isOk || state.suspects.size > 0) state.isHealthStale = true;
   if (state.mustSave === "lazily") state.mustSave = "due";

@@ -33,7 +33,7 @@ export function giveWholeSlots(state: State, slots: readonly SlotRange[], ownerI
 export function leaveIfEmpty(state: State, ownerId: string): void {
   const owner = state.byId.get(ownerId);
   const isEmpty = state.myself.isPrimary && !state.myself.isVoter && !state.hasOpenMove;
-  if (isEmpty && owner?.isPrimary && state.settings.allowReplicaMigration) {
+  if (isEmpty && owner?.isPrimary && state.settings.allowReplicaMigration && !state.standing.isBound) {
     follow(state, owner, { newShard: true }, "it was given this node's last slots");
   }
 }

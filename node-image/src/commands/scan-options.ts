@@ -2,7 +2,6 @@ import type { Call } from "../engine/call.ts";
 import { fail, SYNTAX_ERROR } from "../engine/errors.ts";
 import { matchesGlob } from "../protocol/glob.ts";
 import type { Entry } from "../store/entry.ts";
-import { Expired } from "../store/keyspace.ts";
 import { TYPE_NAMES } from "../store/record.ts";
 
 export interface ScanOptions {
@@ -45,6 +44,6 @@ export function matcherFor(pattern: string): ScanOptions["matches"] {
 
 /** Whether a key is alive and passes the filters. */
 export function isListed({ keyspace }: Call, entry: Entry, { matches, type }: ScanOptions): boolean {
-  if (entry.deadline < keyspace.now && keyspace.expired !== Expired.keep) return false;
+  if (entry.deadline < keyspace.now && keyspace.hidesExpired) return false;
   return (type === undefined || TYPE_NAMES[entry.type] === type) && (matches?.(entry.name) ?? true);
 }

@@ -18,6 +18,7 @@ export class ClientCall extends Call {
   /** The error that it answered with, if any. */
   error: string | undefined = undefined;
   /** Where in `reply` its own begins. */
+  /** -1 until the command runs. */
   replyStart = 0;
   private readonly host: ClientHost;
 

@@ -26,6 +26,11 @@ export interface ClientHost extends Basics {
   };
   readonly busy: { readonly client: Client | undefined; whenIdle(work: () => void): void };
   readonly outbox: { schedule(client: Client): void; resume(client: Client): void; flush(): void };
+  readonly heldReplies: {
+    readonly active: boolean;
+    holds(client: Client, buffer: Buffer, length: number): boolean;
+    noteMessage(client: Client, start: number): void;
+  };
   readonly propagation: { next(): RespWriter | undefined };
   readonly changes: {
     keyChanged(entry: Entry, by: Client): void;

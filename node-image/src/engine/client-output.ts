@@ -12,6 +12,8 @@ const BEFORE_AUTH: OutputLimit = { hard: 64 * 1024, soft: 0, softSeconds: 0 };
 export class ClientOutput {
   /** Whether it is on the outbox's list. */
   scheduled = false;
+  /** Of earlier turns, waiting for confirmation. */
+  heldBytes = 0;
   private overSoftLimitSince = 0;
   private readonly encrypted: boolean;
   private readonly client: Client;
@@ -23,21 +25,33 @@ export class ClientOutput {
 
   /** Bytes that the system has not taken yet. */
   get backlog(): number {
-    return this.client.reply.length + (this.client.socket?.writableLength ?? 0);
+    return this.client.reply.length + this.heldBytes + (this.client.socket?.writableLength ?? 0);
   }
 
   flush(): void {
     const { client } = this;
-    const { reply, socket } = client;
+    const { reply, host } = client;
     this.scheduled = false;
     const { length } = reply;
     const buffer = reply.take();
-    if (socket === undefined || client.closed || length === 0) returnBuffer(buffer);
+    if (host.heldReplies.active && host.heldReplies.holds(client, buffer, length)) return;
+    this.send(buffer, length);
+    this.finish();
+  }
+
+  /** Takes a pooled buffer. */
+  send(buffer: Buffer, length: number): void {
+    const { socket, closed } = this.client;
+    if (socket === undefined || closed || length === 0) returnBuffer(buffer);
     else this.write(socket, buffer, length);
-    if (client.closing && !client.closed) {
-      if (socket) socket.end(() => client.close());
-      else client.close();
-    }
+  }
+
+  /** Closes a client that was to be closed after its last reply. */
+  finish(): void {
+    const { client } = this;
+    if (!client.closing || client.closed || this.scheduled) return;
+    if (client.socket) client.socket.end(() => client.close());
+    else client.close();
   }
 
   /** Applies `client-output-buffer-limit`. */

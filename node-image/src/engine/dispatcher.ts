@@ -9,6 +9,7 @@ import type { Client } from "./client.ts";
 import { Flag } from "./command.ts";
 import type { Diagnostics } from "./diagnostics/diagnostics.ts";
 import { CommandError } from "./errors.ts";
+import type { HeldReplies } from "./held-replies.ts";
 import type { Pause } from "./pause.ts";
 import type { Propagation } from "./propagation.ts";
 import type { CommandTable } from "./table.ts";
@@ -18,6 +19,7 @@ import { Suspension } from "./suspension.ts";
 interface Needs extends AdmissionNeeds {
   readonly commands: CommandTable<ClientCall>;
   readonly pause: Pause;
+  readonly heldReplies: HeldReplies;
   readonly blocking: Blocking;
   readonly propagation: Propagation;
   readonly tracking: Tracking;
@@ -63,7 +65,7 @@ export class Dispatcher {
     const silent = client.replyMode !== "on";
     const skipping = client.replyMode === "skip";
     if (skipping) client.replyMode = "on";
-    call.slot = -1;
+    call.slot = call.replyStart = -1;
     call.error = undefined;
     client.lastCommand = command;
     if (this.lastEnd - this.wallClockReadAt >= 1) this.readClocks();
@@ -86,18 +88,16 @@ export class Dispatcher {
     this.leave();
   }
 
-  private conclude(
-    { client, reply, command }: ClientCall,
-    admitted: boolean,
-    silent: boolean,
-    replyStart: number,
-  ): void {
+  private conclude(call: ClientCall, admitted: boolean, silent: boolean, replyStart: number): void {
+    const { client, reply, command } = call;
     // ASKING covers the next command, or a whole transaction.
     if (client.asking && admitted && !client.transaction && command?.name !== "asking") client.asking = false;
     if (client.trusted || client.replyMode === "off" || (silent && command?.name !== "client|reply")) {
       reply.length = Math.min(reply.length, replyStart);
     }
     this.finishUnit(client);
+    const { replication, heldReplies } = this.engine;
+    if (replication.confirmations.isOn) heldReplies.noteUnit(call, call.replyStart < 0 ? -1 : replyStart);
     this.afterUnit();
   }
 
@@ -154,8 +154,9 @@ export class Dispatcher {
     this.engine.keyspace.recycleEntries();
     this.attempt(call, work);
     if (call.client.replyMode === "off") call.reply.length = replyStart;
-    if (outer) this.enter(outer);
-    else this.finishUnit(call.client);
+    if (outer) return this.enter(outer);
+    this.finishUnit(call.client);
+    if (this.engine.replication.confirmations.isOn) this.engine.heldReplies.noteUnit(call, replyStart);
   }
 
   /** Runs work of the server's own that may change keys, such as expiry. */
@@ -168,6 +169,7 @@ export class Dispatcher {
     engine.keyspace.recycleEntries();
     work();
     engine.propagation.commit();
+    if (engine.replication.confirmations.isOn) engine.heldReplies.noteUnit(undefined);
     engine.keyspace.expired = Expired.hide;
     this.afterUnit();
   }
@@ -178,6 +180,10 @@ export class Dispatcher {
     if (!client.trusted) {
       const reason = refusal(this.engine, call, command, flags);
       if (reason !== undefined) return this.reject(call, command, reason);
+      if (this.engine.replication.confirmations.gate !== "open") {
+        const verdict = this.engine.heldReplies.admit(call, command, flags);
+        if (verdict !== undefined) return verdict !== "wait" && this.reject(call, command, verdict);
+      }
       if (this.engine.pause.active && this.engine.pause.holds(call, command, flags)) return false;
     }
     if (client.transaction && !(command.flags & Flag.unqueued)) {
@@ -235,8 +241,9 @@ export class Dispatcher {
     this.current = client;
     engine.keyspace.select(client.database);
     engine.keyspace.touches = !client.leavesKeysUntouched;
+    const undeleted = engine.keyspace.showsUntilDeleted ? Expired.keep : Expired.hide;
     engine.keyspace.expired =
-      client.trusted || client.isImportSource ? Expired.keep : this.mayDeleteKeys ? Expired.delete : Expired.hide;
+      client.trusted || client.isImportSource ? Expired.keep : this.mayDeleteKeys ? Expired.delete : undeleted;
   }
 
   leave(): void {

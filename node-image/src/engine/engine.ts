@@ -11,6 +11,7 @@ import { Clients } from "./clients.ts";
 import type { CommandFamily } from "./command.ts";
 import { Diagnostics } from "./diagnostics/diagnostics.ts";
 import { Dispatcher } from "./dispatcher.ts";
+import { HeldReplies } from "./held-replies.ts";
 import { Housekeeping } from "./housekeeping.ts";
 import { Memory } from "./memory.ts";
 import { Notifications } from "./notifications.ts";
@@ -47,6 +48,7 @@ export class Engine implements Basics, Seams {
   readonly blocking: Blocking = new Blocking(this);
   readonly pause: Pause = new Pause(this);
   readonly outbox: Outbox = new Outbox(this);
+  readonly heldReplies: HeldReplies = new HeldReplies(this);
   readonly housekeeping: Housekeeping = new Housekeeping(this);
   readonly tracking: Tracking = new Tracking(this);
   readonly commands: CommandTable<ClientCall>;

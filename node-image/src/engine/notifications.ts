@@ -22,7 +22,7 @@ export type EventClass = keyof typeof LETTERS;
 
 interface Audience {
   readonly hasListeners: boolean;
-  deliver(channel: string, message: string, sharded: boolean): void;
+  deliver(channel: string, message: string, sharded: boolean, dependsOnData: boolean): void;
 }
 
 /** Keyspace notifications. They reach this node's subscribers only, as in Redis. */
@@ -47,8 +47,8 @@ export class Notifications {
     const pubsub = this.#audience;
     if (!pubsub.hasListeners || !this.#letters.includes(LETTERS[eventClass])) return;
     const { name, database } = key;
-    if (this.#letters.includes("K")) pubsub.deliver(`__keyspace@${database}__:${name}`, event, false);
-    if (this.#letters.includes("E")) pubsub.deliver(`__keyevent@${database}__:${event}`, name, false);
+    if (this.#letters.includes("K")) pubsub.deliver(`__keyspace@${database}__:${name}`, event, false, true);
+    if (this.#letters.includes("E")) pubsub.deliver(`__keyevent@${database}__:${event}`, name, false, true);
   }
 
   /** Follows a hash's event with the fields that it concerned. */
@@ -58,7 +58,8 @@ export class Notifications {
     const counted = (text: string): string => `${text.length}:${text}`;
     const list = fields.map(counted).join(",");
     const send = (letter: string, kind: string, subject: string, message: string): void => {
-      if (this.#letters.includes(letter)) this.#audience.deliver(`__${kind}@${database}__:${subject}`, message, false);
+      if (this.#letters.includes(letter))
+        this.#audience.deliver(`__${kind}@${database}__:${subject}`, message, false, true);
     };
     send("S", "subkeyspace", name, `${event}|${list}`);
     send("T", "subkeyevent", event, `${counted(name)}|${list}`);

@@ -3,6 +3,7 @@ import type { Seams } from "./seams.ts";
 
 interface Needs extends Pick<Seams, "cluster" | "migration" | "persistence" | "replication"> {
   readonly busy: { readonly client: Client | undefined; readonly mayHold: boolean; beginTurn(): void };
+  readonly heldReplies: { readonly active: boolean; endTurn(): void; release(): void };
 }
 
 /**
@@ -41,10 +42,11 @@ export class Outbox {
 
   /** Sends everything now. Only between units. */
   flush(): void {
-    const { cluster, migration, persistence, replication } = this.engine;
+    const { cluster, migration, persistence, replication, heldReplies } = this.engine;
     migration.decide();
     cluster.beforeReplies();
     replication.finishStream();
+    if (replication.confirmations.isOn) heldReplies.endTurn();
     persistence.beforeReplies();
     replication.beforeReplies();
     migration.beforeReplies();
@@ -55,6 +57,7 @@ export class Outbox {
       if (waiting[i] === this.engine.busy.client) this.waiting.push(waiting[i]!);
       else waiting[i]!.output.flush();
     }
+    if (heldReplies.active) heldReplies.release();
   }
 
   private finishTurn(): void {

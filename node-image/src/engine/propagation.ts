@@ -15,6 +15,10 @@ const EXEC = encodeCommand(["EXEC"]);
 /** Who gets a write, as the bits of `redis.set_repl`. */
 export const Target = { none: 0, aof: 1, replicas: 2, all: 3 } as const;
 
+/** What a unit has passed on. Expiry and eviction may take keys of any slot. */
+export const Changed = { nothing: 0, ownKeys: 1, anyKeys: 2 } as const;
+export type Changed = (typeof Changed)[keyof typeof Changed];
+
 /**
  * Gathers the writes of one unit for the replicas and the AOF. Two or more go out as a transaction. Each unit starts and
  * ends in database 0, so a file or a replica may begin after any of them.
@@ -22,6 +26,8 @@ export const Target = { none: 0, aof: 1, replicas: 2, all: 3 } as const;
 export class Propagation {
   /** Where the replication stream stands. Only a primary's, as this node's replicas have had it too, rests outside 0. */
   streamDatabase = 0;
+  /** Since synchronous mode last looked. */
+  changed: Changed = Changed.nothing;
   private database = 0;
   private readonly pending = new RespWriter();
   private count = 0;
@@ -51,13 +57,16 @@ export class Propagation {
 
   /** Sends the unit's further commands to these targets only. */
   restrict(targets: number): void {
-    if (targets !== this.targets) this.restrictions.push({ from: this.pending.length, targets });
+    // In synchronous mode a write that a replica lacked would be lost in a failover.
+    if (targets !== this.targets && !this.engine.replication.confirmations.isOn)
+      this.restrictions.push({ from: this.pending.length, targets });
   }
 
   /** For a key or fields that expired or were evicted, which no script may keep from anybody. */
   delete(entry: Entry, fields: readonly string[] = []): void {
     const { targets } = this;
     this.restrict(Target.all);
+    this.changed = Changed.anyKeys;
     const writer = this.next(entry.database);
     writer?.array(2 + fields.length);
     writer?.text(fields.length > 0 ? "HDEL" : "DEL");
@@ -113,6 +122,7 @@ export class Propagation {
   private send(bytes: Buffer, start: number, end: number, targets: number = Target.all): void {
     if (start === end) return;
     const { replication, persistence, migration, outbox } = this.engine;
+    this.changed ||= Changed.ownKeys;
     if (this.streamDatabase !== 0 && replication.wantsWrites) {
       this.streamDatabase = 0;
       replication.feed(SELECT_ZERO, 0, SELECT_ZERO.length);

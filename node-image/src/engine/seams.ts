@@ -33,7 +33,27 @@ export interface TurnEnd {
   beforeReplies(): void;
 }
 
+/** In synchronous mode, what an answer must wait for. `replication/core/confirmations.ts` has the rules. */
+export interface Confirming {
+  readonly isOn: boolean;
+  readonly gate: "open" | "wait" | "refuse";
+  readonly confirmed: number;
+  readonly lapses: number;
+  noteWrite(slot: number, offset: number): number;
+  noteRead(slot: number): number;
+  wantLease(): void;
+  endTurn(offset: number): number;
+}
+
+const ASYNCHRONOUS: Confirming = {
+  ...{ isOn: false, gate: "open", confirmed: Infinity, lapses: 0 },
+  ...{ noteWrite: () => 0, noteRead: () => 0, wantLease() {}, endTurn: () => 0 },
+};
+
 export interface Role {
+  readonly confirmations: Confirming;
+  /** Its AOF lacks writes that it has made, so its own copy confirms nothing. */
+  readonly isOwnCopyBehind: boolean;
   readonly isReplica: boolean;
   /** It restarted as a primary, and a replica may hold more. Whatever it deleted would make its copy look the newer. */
   readonly isUndecided: boolean;
@@ -67,6 +87,8 @@ export const UNPLUGGED: Seams = {
   persistence: { ...IDLE, loading: false },
   replication: {
     ...IDLE,
+    confirmations: ASYNCHRONOUS,
+    isOwnCopyBehind: false,
     isReplica: false,
     isUndecided: false,
     refusesStaleReads: false,

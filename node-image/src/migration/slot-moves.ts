@@ -151,15 +151,16 @@ export class SlotMoves implements Surroundings, ChannelEvents {
       askedAt = performance.now();
       replication.requestAcknowledgements();
     };
+    const orAskAgain = (isThere: boolean): boolean => {
+      if (!isThere && performance.now() - askedAt > LOOK_MS) ask();
+      return isThere;
+    };
     const receipt = {
       isOnDisk: persistence.aof.state === "off",
       // The request is part of the stream, so an offset past it shows that the replica still follows us.
-      isOn(id: string): boolean {
-        if (replication.replicas().some((one) => one.nodeId === id && one.online && one.ackedOffset > offset))
-          return true;
-        if (performance.now() - askedAt > LOOK_MS) ask();
-        return false;
-      },
+      isOn: (id: string): boolean =>
+        orAskAgain(replication.replicas().some((one) => one.nodeId === id && one.online && one.ackedOffset > offset)),
+      isOnEveryMember: (): boolean => orAskAgain(replication.confirmations.hasPassed(offset)),
     };
     ask();
     if (!receipt.isOnDisk) {

@@ -40,6 +40,10 @@ export class AofLog {
     this.reserve = new DiskReserve(node.config.values.dir);
   }
 
+  get isBehind(): boolean {
+    return this.failure !== undefined && this.writer?.pendingBytes !== 0;
+  }
+
   /** Goes on in another file, or in none. */
   switchTo(writer: AofWriter | undefined): void {
     const previous = this.writer;

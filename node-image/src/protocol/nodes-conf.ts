@@ -1,4 +1,5 @@
 import { formatNodeLine, type NodeLine, parseNodeLine, parseWhole } from "./node-line.ts";
+import { formatRoster, parseRoster, type Roster } from "./roster.ts";
 
 /** What a node must remember across a restart. Exactly one line has the flag `myself`. */
 export interface NodesConf {
@@ -9,13 +10,25 @@ export interface NodesConf {
   readonly predecessor?: string | undefined;
   /** Who first led it, which CLUSTER MYSHARDID answers with. */
   readonly founderId?: string | undefined;
+  /** Synchronous durability's roster, with the term that this node has promised and the token of its copy. */
+  readonly standing?: { readonly roster: Roster; readonly promised: number; readonly token: string } | undefined;
 }
 
 type Vars = { -readonly [Name in keyof Omit<NodesConf, "nodes">]: NodesConf[Name] };
 
 /** Writes the Redis 7.0 form, which every later Redis and Valkey loads. */
-export function formatNodesConf({ nodes, currentEpoch, lastVoteEpoch, predecessor, founderId }: NodesConf): string {
-  const ours = (predecessor ? ` predecessor ${predecessor}` : "") + (founderId ? ` founderId ${founderId}` : "");
+export function formatNodesConf({
+  nodes,
+  currentEpoch,
+  lastVoteEpoch,
+  predecessor,
+  founderId,
+  standing,
+}: NodesConf): string {
+  const ours =
+    (predecessor ? ` predecessor ${predecessor}` : "") +
+    (founderId ? ` founderId ${founderId}` : "") +
+    (standing ? ` standing ${standing.promised}/${standing.token}/${formatRoster(standing.roster)}` : "");
   const vars = `vars currentEpoch ${currentEpoch} lastVoteEpoch ${lastVoteEpoch}${ours}\n`;
   return [...nodes.map(formatNodeLine), vars].join("\n");
 }
@@ -52,7 +65,15 @@ function readVars(words: string[], vars: Vars): void {
     const name = words[at];
     if (name === "currentEpoch" || name === "lastVoteEpoch") vars[name] = parseWhole(words[at + 1] ?? "", name);
     if (name === "predecessor" || name === "founderId") vars[name] = words[at + 1];
+    if (name === "standing") vars.standing = parseStanding(words[at + 1] ?? "");
   }
+}
+
+function parseStanding(word: string): NodesConf["standing"] {
+  const [promised = "", token = "", text] = word.split("/");
+  const roster = parseRoster(text);
+  if (!roster || !/^[0-9a-f]{16}$/.test(token)) throw new Error("the roster is damaged");
+  return { roster, token, promised: parseWhole(promised, "the promised term") };
 }
 
 function isMyself(node: NodeLine): boolean {

@@ -1,5 +1,6 @@
 import type { DraftFile } from "../persistence/durable-file.ts";
 import { DataLoader } from "../persistence/loader.ts";
+import { RdbError } from "../protocol/rdb/format.ts";
 import { reasonOf } from "../protocol/thrown.ts";
 import type { FullSync } from "./core/replicator.ts";
 import { receiveSnapshot } from "./handshake.ts";
@@ -48,6 +49,9 @@ function isShortOfMemory({ config, keyspace }: ReplicationHost, loader: DataLoad
 
 /** Being killed for lack of memory would lose the old data too, and the sync with it. */
 function dropOldData(node: ReplicationHost): void {
+  if (!node.replication.core.mayMakeRoom()) {
+    throw new RdbError("it does not fit in maxmemory beside the old data, which synchronous mode still counts on");
+  }
   node.log.warn("Dropping the old data now, as it does not fit in maxmemory beside the primary's");
   node.replication.forgetData({ keepsFiles: true });
 }

@@ -23,6 +23,7 @@ export interface PrimaryAddress {
 export type LinkState = "connect" | "connecting" | "handshake" | "sync" | "connected";
 
 const FIRST_RETRY_MS = 50;
+const PERMISSION_POLL_MS = 10;
 const LAST_RETRY_MS = 1000;
 /** Data that we cannot take costs the primary a snapshot on each try, so those come ever more rarely. */
 const LAST_PENALTY_MS = 60_000;
@@ -104,9 +105,9 @@ export class PrimaryLink {
     const durable = persistence.wantsWrites
       ? this.durable.advance(replication.offset, () => persistence.markDurability())
       : -1;
-    this.socket?.write(
-      encodeCommand(["REPLCONF", "ACK", replication.offset, ...(durable < 0 ? [] : ["FACK", durable])]),
-    );
+    const voucher = replication.isOwnCopyBehind ? undefined : replication.core.shard?.vouch(replication.offset);
+    const extras = [...(durable < 0 ? [] : ["FACK", durable]), ...(voucher ? ["COPY", voucher] : [])];
+    this.socket?.write(encodeCommand(["REPLCONF", "ACK", replication.offset, ...extras]));
   }
 
   /** Once a second. */
@@ -131,7 +132,8 @@ export class PrimaryLink {
     this.enter("handshake");
     const inbox = new Inbox(socket);
     await introduce(inbox, socket, this.introduction());
-    while (!node.replication.core.maySync() && !socket.destroyed) await sleep(FIRST_RETRY_MS, undefined, { signal });
+    while (!node.replication.core.maySync() && !socket.destroyed)
+      await sleep(PERMISSION_POLL_MS, undefined, { signal });
     const agreement = await requestSync(inbox, socket, node.replication.core.position);
     signal.throwIfAborted();
     await this.synchronize(agreement, inbox, signal);
@@ -186,6 +188,7 @@ export class PrimaryLink {
       this.lastHeardAt = replication.core.heardAt = performance.now();
       replication.counters.inputBytes += chunk.length;
       client.input.receive(chunk, 0, chunk.length);
+      this.acknowledgementDue ||= replication.confirmsAll;
       this.node.outbox.request();
     };
     client.onClose(() => resolve(socket.errored ?? new Error("the connection was closed")));

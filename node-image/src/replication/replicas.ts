@@ -27,6 +27,9 @@ export class Replicas {
     client.onClose(() => {
       this.byClient.delete(client);
       this.following = this.following.filter((other) => other !== replica);
+      const { token } = replica;
+      if (token && !this.following.some((other) => other.token === token))
+        this.node.replication.confirmations.disconnected(token);
       this.changed();
     });
     return replica;
@@ -47,12 +50,14 @@ export class Replicas {
     void this.nextTransfer.run();
   }
 
-  acknowledged(client: Client, offset: number, durableOffset: number): void {
+  acknowledged(client: Client, offset: number, durableOffset: number, voucher: string | undefined): void {
     const replica = this.byClient.get(client);
     const wasOnline = replica?.online;
     if (!replica?.acknowledge(offset)) return;
     replica.durableOffset = durableOffset;
-    if (!wasOnline) this.node.outbox.request();
+    if (voucher !== undefined)
+      replica.token = this.node.replication.confirmations.acknowledge(voucher, offset) ?? replica.token;
+    if (!wasOnline || voucher !== undefined) this.node.outbox.request();
     this.changed();
   }
 

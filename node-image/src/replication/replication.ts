@@ -1,5 +1,8 @@
+import { TICK_MS } from "../cluster/environment.ts";
+import type { Mandate, RosterRole } from "../cluster/standing.ts";
 import { encodeCommand } from "../protocol/resp-writer.ts";
 import type { Found } from "../protocol/stamps.ts";
+import { Confirmations } from "./core/confirmations.ts";
 import { countInTouch, isAnyBehind } from "./core/followers.ts";
 import { type Agreement, Replicator, type ShardRules } from "./core/replicator.ts";
 import type { ReplicationHost } from "./host.ts";
@@ -45,7 +48,11 @@ export class Replication {
   link: PrimaryLink | undefined = undefined;
   counters = zeroCounters();
   readonly core: Replicator;
+  readonly confirmations: Confirmations;
+  /** A replica under a roster acknowledges whatever it has applied, without being asked. */
+  confirmsAll = false;
   readonly downstream: Replicas;
+  private confirmationTimer: NodeJS.Timeout | undefined;
   private started = false;
   private acknowledgementsWanted = false;
   private secondsSincePing = 0;
@@ -56,6 +63,7 @@ export class Replication {
   constructor(node: ReplicationHost) {
     this.node = node;
     this.core = new Replicator(THIS_MACHINE, node.config.values["cluster-enabled"]);
+    this.confirmations = new Confirmations(THIS_MACHINE.now, () => node.config.values["cluster-sync-timeout"]);
     this.downstream = new Replicas(node);
     this.downstream.onChange(() => this.update());
     const { config } = node;
@@ -85,6 +93,10 @@ export class Replication {
   /** The bytes in the backlog, which is also the replicas' buffer. */
   get memory(): number {
     return this.core.history.backlog?.memoryBytes ?? 0;
+  }
+
+  get isOwnCopyBehind(): boolean {
+    return this.node.persistence.aof.log.isBehind;
   }
 
   joinShard(rules: ShardRules, notes: Notes): void {
@@ -152,6 +164,24 @@ export class Replication {
     for (const text of this.unsentNotes.splice(0)) this.sendNote(text);
   }
 
+  /** The node's place under a roster has changed. The notes announce a new version of it. */
+  setMandate(role: RosterRole, mandate: Mandate | undefined, notes: readonly string[]): void {
+    const { confirmations, node } = this;
+    if (mandate?.awaited.length) this.core.keepHistory();
+    this.update();
+    for (const text of notes) this.sendNote(text);
+    confirmations.setMandate(role, mandate, notes.length > 0 ? this.offset : undefined);
+    node.keyspace.showsUntilDeleted = confirmations.isOn;
+    this.confirmsAll = role === "replica";
+    this.link?.acknowledgeSoon();
+    node.outbox.request();
+    if (this.confirmationTimer) return;
+    this.confirmationTimer = setInterval(() => {
+      confirmations.update();
+      if (confirmations.isOn) node.outbox.request();
+    }, TICK_MS).unref();
+  }
+
   /** Empties the node, on disk too. */
   discardData(): void {
     this.forgetData({ keepsFiles: false });
@@ -211,6 +241,7 @@ export class Replication {
   finishStream(): void {
     if (this.acknowledgementsWanted && !this.node.pause.writesPaused) this.emit(GET_ACK);
     this.acknowledgementsWanted = false;
+    if (this.confirmations.isOn && this.confirmations.wantsBytes(this.offset)) this.emit(PING);
   }
 
   /** Sends what was fed, before any reply leaves. */

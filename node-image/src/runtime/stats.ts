@@ -14,6 +14,7 @@ export class Stats {
   evictedKeys = 0;
   evictedScripts = 0;
   evictedClients = 0;
+  unconfirmedWrites = 0;
   outputLimitDisconnections = 0;
 
   reset(): void {

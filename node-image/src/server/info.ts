@@ -124,6 +124,7 @@ function statsFields({ stats, diagnostics, pubsub, tracking, access, replication
     expired_fields: stats.expiredFields,
     evicted_scripts: stats.evictedScripts,
     evicted_keys: stats.evictedKeys,
+    unconfirmed_writes: stats.unconfirmedWrites,
     evicted_clients: stats.evictedClients,
     keyspace_hits: stats.keyspaceHits,
     keyspace_misses: stats.keyspaceMisses,

@@ -35,12 +35,19 @@ export class Keyspace {
   /** Unix milliseconds. It stands still during a command, a transaction or a script. */
   now = 0;
   expired: Expired = Expired.keep;
+  /** In synchronous mode nothing counts as expired before it is deleted: a successor's clock may be behind. */
+  showsUntilDeleted = false;
   /** Whether lookups count as uses, which a client may decline. */
   touches = true;
   /** Hears of each key that was deleted because its time had come. */
   onExpired: (entry: Entry) => void = () => {};
   /** Hears of fields that were deleted because their time had come. If they were the last, the key is gone too. */
   onFieldsExpired: (entry: Entry, fields: Slice[]) => void = () => {};
+
+  /** For a walk that passes over expired keys or fields without deleting them. */
+  get hidesExpired(): boolean {
+    return this.expired !== Expired.keep && !this.showsUntilDeleted;
+  }
 
   private readonly entries = Array.from({ length: REUSED_ENTRIES }, () => new Entry(this.data));
   private entriesInUse = 0;

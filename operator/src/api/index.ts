@@ -9,3 +9,4 @@ export { OPERATOR_USER, REPLICATION_USER, specSchema } from "./spec.ts";
 export type { Engine, RedisClusterSpec } from "./spec.ts";
 export { statusSchema } from "./status.ts";
 export type { Condition, MemberStatus, RedisClusterStatus, ShardStatus } from "./status.ts";
+export { minCopiesOf } from "./durability.ts";

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { addressText, exposeSchema, proxyService } from "./access-points.ts";
 import { configSchema } from "./config.ts";
+import { DURABILITY_RULES, durabilitySchema } from "./durability.ts";
 import { cel, count, discreetTextLike, objectName, textLike, textMap, type CelRule } from "./fields.ts";
 import { byteSize, quantity } from "./quantity.ts";
 import { s3Schema } from "./s3.ts";
@@ -224,6 +225,9 @@ const fields = z.strictObject({
   expose: exposeSchema.optional().describe("An address for each pod, for cluster clients outside Kubernetes."),
   networkPolicy: networkPolicy.prefault({}).describe("The NetworkPolicy that closes the cluster bus."),
   resharding: resharding.optional().describe("How slots move when the number of shards changes."),
+  durability: durabilitySchema
+    .optional()
+    .describe("Whether a failover can lose acknowledged writes. It can be changed on a running cluster."),
   recovery: recovery.prefault({}).describe("What the operator may do when the cluster cannot heal itself."),
   bootstrap: bootstrap.optional().describe("Where a new cluster's data comes from. Without it, it starts empty."),
   backup: backup.optional().describe("Backups to S3-compatible storage."),
@@ -241,6 +245,7 @@ const IS_SINGLE = "has(self.singleShard) && self.singleShard";
 
 /** Rules between fields, each for this program and for the API server. */
 const BETWEEN_FIELDS: (CelRule & { path: string[]; holds: (spec: z.output<typeof fields>) => boolean })[] = [
+  ...DURABILITY_RULES,
   {
     path: ["shards"],
     message: "singleShard allows one shard only; set shards to 1, or remove singleShard once no client mixes slots",

@@ -3,10 +3,11 @@ import { timestamp } from "./fields.ts";
 
 const condition = z.object({
   type: z
-    .enum(["Available", "Ready", "Progressing", "Degraded"])
+    .enum(["Available", "Ready", "Progressing", "Degraded", "Durable"])
     .describe(
       "Available: every slot is served. Ready: the cluster matches the spec. " +
-        "Progressing: the operator is changing it. Degraded: a copy is missing or something blocks.",
+        "Progressing: the operator is changing it. Degraded: a copy is missing or something blocks. " +
+        "Durable, only in synchronous mode: no acknowledged write can be lost.",
     ),
   status: z.enum(["True", "False", "Unknown"]).describe("Whether the condition holds."),
   reason: z.string().describe("The cause, as one word for programs."),
@@ -34,6 +35,12 @@ const shard = z.object({
   replicas: z.array(replica).describe("The nodes that copy the primary."),
   slots: z.string().describe("The slot ranges, such as 0-5460,6000."),
   slotCount: z.int().describe("The number of slots."),
+  term: z.int().optional().describe("In synchronous mode, the number of the present primary's reign."),
+  inSync: z
+    .array(z.string())
+    .optional()
+    .describe("In synchronous mode, the pods that answer and hold every acknowledged write."),
+  minCopies: z.int().optional().describe("In synchronous mode, how many of those the shard needs to take writes."),
 });
 
 const progress = z.object({
@@ -59,7 +66,7 @@ export const statusSchema = z.object({
     .array(condition)
     .optional()
     .meta({ "x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["type"] })
-    .describe("Available, Ready, Progressing and Degraded."),
+    .describe("Available, Ready, Progressing, Degraded and, in synchronous mode, Durable."),
   shardCount: z.int().optional().describe("The number of shards that own slots."),
   shards: z.array(shard).optional().describe("Each shard's members and slots."),
   proxy: proxy.optional().describe("Where the proxies are reached."),

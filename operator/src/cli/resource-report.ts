@@ -28,6 +28,7 @@ export function reportOfResource({ metadata, status }: RedisCluster, live: LiveF
       Ready: condition("Ready"),
       Progressing: condition("Progressing"),
       Degraded: condition("Degraded"),
+      ...(status?.conditions?.some(({ type }) => type === "Durable") && { Durable: condition("Durable") }),
     },
     shards: status?.shards?.map((shard) => shardOf(shard, live)) ?? [],
     progress: status?.progress,
@@ -36,7 +37,8 @@ export function reportOfResource({ metadata, status }: RedisCluster, live: LiveF
   };
 }
 
-function shardOf({ index, primary, replicas, slots, slotCount }: StoredShard, live: LiveFigures): ShardStatus {
+function shardOf(stored: StoredShard, live: LiveFigures): ShardStatus {
+  const { index, primary, replicas, slots, slotCount, term, inSync, minCopies } = stored;
   const offsetOf = (pod: string | undefined, field: string) => numberOf(live.get(pod ?? "")?.get(field));
   const head = offsetOf(primary?.name, "master_repl_offset");
   const copies = replicas.map((replica) => {
@@ -45,7 +47,7 @@ function shardOf({ index, primary, replicas, slots, slotCount }: StoredShard, li
     return { ...nodeOf(replica, "replica", replica.synced, live), lag: replica.synced ? lag : undefined };
   });
   const nodes = primary ? [nodeOf(primary, "primary", true, live), ...copies] : copies;
-  return { index, primary: primary?.name, slots: rangesOf(slots), slotCount, nodes };
+  return { index, primary: primary?.name, slots: rangesOf(slots), slotCount, term, inSync, minCopies, nodes };
 }
 
 function nodeOf(member: MemberStatus, role: NodeStatus["role"], synced: boolean, live: LiveFigures): NodeStatus {

@@ -127,8 +127,8 @@ function slotMap(look: Look, { shards }: StatusReport): string[] {
   ];
 }
 
-function remarks(look: Look, { conditions, progress, blockers, notes }: StatusReport): string[] {
-  const { Available, Progressing, Degraded } = conditions;
+function remarks(look: Look, { conditions, shards, progress, blockers, notes }: StatusReport): string[] {
+  const { Available, Progressing, Degraded, Durable } = conditions;
   const said = new Set([""]);
   const remark = (style: Style, label: string, text: string) => {
     if (said.has(text)) return [];
@@ -141,6 +141,10 @@ function remarks(look: Look, { conditions, progress, blockers, notes }: StatusRe
     ...(progress ? [labelled(look, "yellow", "Progress", renderProgress(look, progress))] : []),
     ...(Available.status ? [] : remark("red", "Down", Available.message)),
     ...(Degraded.status ? remark("yellow", "Degraded", Degraded.message) : []),
+    ...(Durable ? remark(Durable.status ? "green" : "yellow", "Durable", Durable.message) : []),
+    ...shards.flatMap(({ index, term, inSync }) =>
+      inSync ? remark("dim", "In sync", `shard ${index}, term ${term}: ${inSync.join(", ") || "none"}`) : [],
+    ),
     ...blocked,
     ...notes.flatMap((note) => remark("dim", "Note", note)),
   ];

@@ -1,3 +1,4 @@
+import type { ShardStatus } from "../api/index.ts";
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from "prom-client";
 import { keyOf, Kinds, type StoredCluster } from "./client/kinds.ts";
 import type { Owner } from "./cluster/owned-objects.ts";
@@ -71,6 +72,20 @@ export class OperatorMetrics {
       (status?.conditions ?? []).map(({ type, status: holds }) => [{ condition: type }, Number(holds === "True")]),
     );
     perCluster("cluster_shards", "Shards that own slots.", [], ({ status }) => [[{}, status?.shardCount ?? 0]]);
+    const perShard = (name: string, help: string, value: (shard: ShardStatus) => number | undefined) =>
+      perCluster(name, help, ["shard"], ({ status }) =>
+        (status?.shards ?? []).flatMap((shard): Sample[] => {
+          const figure = value(shard);
+          return figure === undefined ? [] : [[{ shard: String(shard.index) }, figure]];
+        }),
+      );
+    perShard("shard_term", "The term of a shard in synchronous mode.", ({ term }) => term);
+    perShard(
+      "shard_in_sync_copies",
+      "Its copies that answer and hold every acknowledged write.",
+      ({ inSync }) => inSync?.length,
+    );
+    perShard("shard_min_copies", "How many of those it needs to take writes.", ({ minCopies }) => minCopies);
     perCluster("cluster_blockers", "Things that block progress.", [], ({ status }) => [
       [{}, status?.blockers?.length ?? 0],
     ]);

@@ -48,7 +48,7 @@ export class ControlLoop {
   async #run(stopped: AbortSignal): Promise<void> {
     // Loaded only now, while the first nodes are starting.
     const { Reconciler } = await import("../topology/index.ts");
-    const reconciler = new Reconciler(this.#platform, { log: this.#log });
+    const reconciler = new Reconciler(this.#platform, { log: this.#log, wake: () => this.wake() });
     stopped.addEventListener("abort", () => reconciler.close());
     while (!stopped.aborted) {
       this.#due = false;

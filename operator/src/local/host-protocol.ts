@@ -11,6 +11,8 @@ export interface ClusterShape {
 export interface ClusterOptions extends ClusterShape {
   /** redis.conf directives for every node, such as `{ maxmemory: "64mb" }`. */
   config?: Record<string, string | number | boolean>;
+  /** As `spec.durability`. `{ mode: "Synchronous" }` loses no acknowledged write, and needs a replica. */
+  durability?: { mode?: "Asynchronous" | "Synchronous"; minCopies?: number };
   /** The password that clients must give. None unless given. */
   password?: string;
   /** A stock `redis-server` or `valkey-server` to run in place of Slotkeeper's node: a path, or a name on PATH. */

@@ -10,7 +10,7 @@ import { LocalCluster } from "./local-cluster.ts";
 import { findServerProgram } from "./server-program.ts";
 
 const SHAPE_OPTIONS = ["shards", "replicasPerShard"];
-const OPTIONS = [...SHAPE_OPTIONS, "config", "password", "server", "proxy", "singleShard", "timeoutMs"];
+const OPTIONS = [...SHAPE_OPTIONS, "config", "durability", "password", "server", "proxy", "singleShard", "timeoutMs"];
 
 /** A replica gives a manual failover up after 5 s, which a busy machine can take. */
 const FAILOVER_RETRY_MS = 7000;
@@ -44,7 +44,7 @@ export class HostedCluster implements HostCalls {
     refuseUnknownOptions(options, OPTIONS);
     const { data, error } = ownOptions.safeParse(options);
     if (error) throw new Error(error.issues.map(({ message }) => message).join("\n"));
-    const { singleShard, shards = singleShard ? 1 : undefined, replicasPerShard = 0, config } = options;
+    const { singleShard, shards = singleShard ? 1 : undefined, replicasPerShard = 0, config, durability } = options;
     if (singleShard && data.server !== undefined)
       throw new Error("singleShard needs Slotkeeper's own node; leave server out");
     const spec = specOf({
@@ -52,6 +52,7 @@ export class HostedCluster implements HostCalls {
       singleShard,
       replicasPerShard,
       config,
+      durability,
       proxy: data.proxy ? {} : undefined,
       recovery: { onShardLoss: "Recreate" },
     });
@@ -89,6 +90,7 @@ export class HostedCluster implements HostCalls {
         shards: spec.shards,
         singleShard: spec.singleShard,
         replicasPerShard: spec.replicasPerShard,
+        durability: spec.durability,
         ...shape,
       });
       await this.#heal();

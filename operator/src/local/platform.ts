@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { BUS_PORT_OFFSET } from "../../../node-image/src/protocol/node-line.ts";
 import { OPERATOR_USER } from "../topology/node-config.ts";
-import type { ClusterEvent, Member, Platform, SlotOwner, Snapshot } from "../topology/platform.ts";
+import type { ClusterEvent, Member, Platform, RosterStore, SlotOwner, Snapshot } from "../topology/platform.ts";
 import { proxyArguments } from "../topology/proxy-arguments.ts";
 import { proxyUser } from "../topology/proxy-user.ts";
 import type { Guardian } from "./guardian.ts";
@@ -160,6 +160,16 @@ export class LocalPlatform implements Platform {
     void member.process.stop("SIGTERM");
     member.process.start();
   }
+
+  /** The folder's lock admits one reconciler at a time, and the text itself holds every version. */
+  readonly rosters: RosterStore = {
+    read: async () => ({ text: this.workspace.state.rosters, revision: this.workspace.state.rosters }),
+    replace: async ({ revision }, text) => {
+      if (this.#closed || revision !== this.workspace.state.rosters) throw new Error("the rosters have changed");
+      this.workspace.state.rosters = text;
+      this.workspace.save();
+    },
+  };
 
   async remember(record: string): Promise<void> {
     if (this.#closed) return;

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import type { RedisClusterSpec } from "../api/index.ts";
-import { configOf, moveRateOf } from "../api/index.ts";
+import { configOf, minCopiesOf, moveRateOf } from "../api/index.ts";
 import type { BackupStorage } from "../backup/index.ts";
 import { restartDirectives } from "../topology/node-config.ts";
 import type { Access, Desired, Login, Tls, User } from "../topology/platform.ts";
@@ -51,6 +51,7 @@ export function desiredOf(settings: LocalSettings): Desired {
     config: configOf(settings.spec),
     spread,
     ...recovery,
+    minCopies: minCopiesOf(settings.spec),
     maxBytesPerSecond: moveRateOf(settings.spec),
     bootstrap,
     paused,

@@ -20,6 +20,7 @@ const stateSchema = z.object({
   /** By member, how far its port lies above the first. */
   portOffsets: z.record(z.string(), z.int().min(0)),
   record: z.string().optional(),
+  rosters: z.string().optional(),
 });
 
 /** What Kubernetes would keep in its API. */

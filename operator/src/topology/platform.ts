@@ -14,12 +14,27 @@ export interface Platform {
   restart(member: Member): Promise<void>;
   /** Stores the reconciler's record durably before it resolves. Called only on a change. It holds no secret. */
   remember(record: string): Promise<void>;
+  /** Where synchronous mode keeps its rosters. */
+  readonly rosters: RosterStore;
   emit(event: ClusterEvent): void;
   /**
    * Loads the backup that `desired.bootstrap` asks for into the new, empty primaries. It runs beside the passes, and
    * is called again after a failure or a restart of the operator, so it must overwrite keys that it loaded before.
    */
   restore?(primaries: readonly SlotOwner[], report: (progress: string) => void, signal: AbortSignal): Promise<void>;
+}
+
+export interface StoredRosters {
+  text: string | undefined;
+  /** Tells this state from every other that the store has had. Undefined while it holds nothing. */
+  revision: string | undefined;
+}
+
+export interface RosterStore {
+  /** From the store itself, never from a cache. */
+  read(): Promise<StoredRosters>;
+  /** Stores the text durably, if the store is still as it was read. Rejects if not, and if the outcome is unknown. */
+  replace(read: StoredRosters, text: string): Promise<void>;
 }
 
 export interface Snapshot {
@@ -47,6 +62,8 @@ export interface Desired {
   config: Readonly<Record<string, string>>;
   /** Whether primaries are spread over zones, and over hosts. */
   spread: { zones: boolean; hosts: boolean };
+  /** In synchronous mode, on how many nodes every acknowledged write is. */
+  minCopies?: number | undefined;
   takeover: "Fenced" | "Never";
   onShardLoss: "Wait" | "Recreate";
   /** The most that one move of slots sends. */

@@ -4,14 +4,16 @@ import { dialRedis } from "./dial.ts";
 import { Journal, type Log, withoutSecrets } from "./journal.ts";
 import type { Dial } from "./link.ts";
 import { type Observation, Observer } from "./observe/observer.ts";
+import { RosterWatch } from "./observe/roster-watch.ts";
 import { emptyHistory, type PassPlan } from "./plan/plan.ts";
 import { planPass } from "./plan/planner.ts";
 import { keyOf } from "./plan/steps.ts";
 import { Topology } from "./plan/topology.ts";
 import { directivesToRead } from "./plan/wanted-settings.ts";
-import type { Platform, Snapshot } from "./platform.ts";
+import type { Platform, Snapshot, StoredRosters } from "./platform.ts";
 import { type ClusterRecord, parseRecord } from "./record.ts";
 import { reportStatus } from "./report.ts";
+import { formatRosters, parseRosters } from "./roster/book.ts";
 import type { ClusterStatus } from "./status.ts";
 
 /** A wait is polled often at first, and less the longer that nothing changes. */
@@ -26,6 +28,8 @@ export interface ReconcilerOptions {
   log?: Log | undefined;
   dial?: Dial;
   clock?: Clock;
+  /** Asks for a pass at once, when a node in synchronous mode has news. */
+  wake?: (() => void) | undefined;
 }
 
 export interface PassResult {
@@ -41,16 +45,18 @@ export class Reconciler {
   readonly #observer: Observer;
   readonly #actor: Actor;
   readonly #journal: Journal;
+  readonly #watch: RosterWatch | undefined;
   readonly #history = emptyHistory();
   readonly #closing = new AbortController();
   #lastNewsAt = 0;
 
-  constructor(platform: Platform, { log, dial = dialRedis, clock = realClock }: ReconcilerOptions = {}) {
+  constructor(platform: Platform, { log, dial = dialRedis, clock = realClock, wake }: ReconcilerOptions = {}) {
     this.#platform = platform;
     this.#clock = clock;
     this.#observer = new Observer(dial);
     this.#actor = new Actor(platform, this.#observer, clock, this.#history, this.#closing.signal);
     this.#journal = new Journal(platform, log);
+    this.#watch = wake && new RosterWatch(wake);
   }
 
   /** One pass: observe, plan, act, report. Passes must not overlap. */
@@ -58,12 +64,21 @@ export class Reconciler {
     const told = await this.#platform.snapshot();
     const snapshot = { ...told, members: await this.#observer.confirmStates(told.members, told.access) };
     const record = parseRecord(snapshot.record);
-    const topology = new Topology(snapshot, await this.#observe(snapshot, record), record);
+    // Before the nodes are asked, so that a successful compare-and-set shows that it held while they answered.
+    const stored =
+      snapshot.desired.minCopies !== undefined || record.hasRosters ? await this.#platform.rosters.read() : undefined;
+    const rosters = stored && parseRosters(stored.text);
+    const topology = new Topology(
+      snapshot,
+      { ...(await this.#observe(snapshot, record, stored !== undefined)), rosters },
+      record,
+    );
     // Closing makes every node look silent, and nothing may be concluded from that.
     this.#closing.signal.throwIfAborted();
     this.#history.now = this.#clock.now();
     const plan = planPass(topology, record, this.#history);
-    const outcomes = snapshot.desired.paused ? [] : await this.#act(snapshot, plan);
+    const outcomes = snapshot.desired.paused ? [] : await this.#act(snapshot, plan, stored);
+    this.#watch?.renew(topology.ours);
     const patienceFor = ({ step }: Outcome) => (step.kind === "restart" ? RESTART_PATIENCE_MS : FAILURE_PATIENCE_MS);
     const failures = outcomes
       .filter((outcome) => outcome.error && plan.hasLasted(`failed: ${keyOf(outcome.step)}`, patienceFor(outcome)))
@@ -81,9 +96,12 @@ export class Reconciler {
     this.#observer.close();
   }
 
-  async #observe(snapshot: Snapshot, record: ClusterRecord): Promise<Observation> {
+  async #observe(snapshot: Snapshot, record: ClusterRecord, wantsRoster: boolean): Promise<Observation> {
     const { members, access, desired } = snapshot;
-    const seen = await this.#observer.members(members, access, directivesToRead(snapshot, record), record.moving > 0);
+    const seen = await this.#observer.members(members, access, directivesToRead(snapshot, record), {
+      isResharding: record.moving > 0,
+      wantsRoster,
+    });
     const adoption = desired.bootstrap?.kind === "adopt" ? desired.bootstrap : undefined;
     const holdsSlots = seen.nodes.some((node) => node.self.slotCount > 0);
     if (record.stage === "adopting" || (adoption && record.stage === "new" && !holdsSlots)) {
@@ -95,9 +113,14 @@ export class Reconciler {
     return seen;
   }
 
-  async #act(snapshot: Snapshot, plan: PassPlan): Promise<Outcome[]> {
+  async #act(snapshot: Snapshot, plan: PassPlan, stored: StoredRosters | undefined): Promise<Outcome[]> {
     const record = JSON.stringify(plan.record);
     if (record !== snapshot.record) await this.#platform.remember(record);
+    if (stored && plan.rosters.size > 0) {
+      const rosters = new Map([...parseRosters(stored.text), ...plan.rosters]);
+      await this.#platform.rosters.replace(stored, formatRosters(rosters));
+    }
+    this.#history.trustedRosters = plan.trustedRosters;
     const outcomes = await this.#actor.take(plan.steps, snapshot.access);
     return outcomes.map((outcome) => ({ ...outcome, error: outcome.error && withoutSecrets(outcome.error, snapshot) }));
   }

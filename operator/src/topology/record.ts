@@ -27,6 +27,8 @@ const recordSchema = z.object({
     .optional(),
   /** By shard, the tenure of the primary that was last seen with no keys outside its slots. */
   clean: z.array(z.string()).default([]),
+  /** Whether a shard may be under a roster, so that those must be read. */
+  hasRosters: z.boolean().optional(),
   /** Whether a stock node may be on the bus, which cannot prove the cluster secret. */
   stockPeers: z.boolean().default(false),
   /** Values from the spec that a node has taken. One that leaves the spec stays until it is back at its default. */

@@ -6,6 +6,7 @@ import { hasOpenSlots } from "./plan/stale-keys.ts";
 import { isHealthy, lagOf, type Shard } from "./plan/shards.ts";
 import type { Topology } from "./plan/topology.ts";
 import type { Member } from "./platform.ts";
+import { durabilityOf, rosterStatus } from "./report-durability.ts";
 import { describeSoftware } from "./software.ts";
 import type { ClusterStatus, Condition, NodeStatus, Phase, ShardStatus } from "./status.ts";
 
@@ -20,6 +21,7 @@ export function reportStatus(topology: Topology, plan: PassPlan, failures: reado
   const unserved = unservedSlots(topology.live.values(), (node) => topology.ownership.countOf(node.id));
   const hasFormed = plan.record.stage === "formed" || plan.record.stage === "adopting";
   const available = hasFormed ? availability(unserved) : condition(false, "NotFormed", "The cluster is being formed");
+  const durable = durabilityOf(topology);
   const isStarting = !hasFormed || (plan.record.operation === "Creating" && blockers.length === 0);
   return {
     phase: paused ? "Paused" : (activity?.phase ?? "Ready"),
@@ -32,6 +34,7 @@ export function reportStatus(topology: Topology, plan: PassPlan, failures: reado
       Degraded: isStarting
         ? condition(false, "NotFormed", "The cluster is being formed")
         : degradationOf(topology, available),
+      ...(durable && { Durable: durable }),
     },
     shards: topology.shards
       .filter((shard) => shard.size > 0 || shard.owners.length > 0)
@@ -39,7 +42,7 @@ export function reportStatus(topology: Topology, plan: PassPlan, failures: reado
     move: plan.move && { moved: plan.move.moved, total: plan.move.total },
     blockers: blockers.slice(0, MOST_BLOCKERS),
     doubted: topology.shards.flatMap((shard) => doubtedIn(topology, shard)),
-    slotsAtRest: !hasOpenSlots(topology) && !plan.has("move", "transfer", "failover"),
+    slotsAtRest: !hasOpenSlots(topology) && !plan.has("move", "transfer", "failover", "promise"),
     accessApplied: plan.accessApplied && plan.record.stage !== "new",
   };
 }
@@ -111,6 +114,7 @@ function shardStatus(topology: Topology, shard: Shard): ShardStatus {
     primary: shard.primary?.name,
     slots,
     slotCount: countSlots(slots),
+    ...rosterStatus(topology, shard),
     nodes: nodes.sort((a, b) => leads(b) - leads(a)),
   };
 }

@@ -14,7 +14,7 @@ test.each([
   ["valkey 9.0.0", "redis 7.2.4", true],
   ["valkey 9.0.0", "redis 7.4.0", false],
   ["slotkeeper 0.1.0", "valkey 8.0.1", true],
-  ["slotkeeper 0.1.0", "redis 7.4.0", false],
+  ["slotkeeper 0.1.0", "redis 7.4.0", true],
 ])("%s can read %s: %s", (reader, writer, expected) => {
   expect(canRead(parse(reader), parse(writer))).toBe(expected);
 });

@@ -3,7 +3,7 @@ import type { Endpoint, SlotRange } from "./platform.ts";
 /** What one pass found. `keys`, `usedMemory` and `lag` change with traffic; the rest only when the cluster does. */
 export interface ClusterStatus {
   phase: Phase;
-  conditions: Record<"Available" | "Ready" | "Progressing" | "Degraded", Condition>;
+  conditions: Record<"Available" | "Ready" | "Progressing" | "Degraded", Condition> & { Durable?: Condition };
   shards: ShardStatus[];
   /** Slots moved so far and in all, while slots are moving. */
   move?: { moved: number; total: number } | undefined;
@@ -42,6 +42,10 @@ export interface ShardStatus {
   primary: string | undefined;
   slots: SlotRange[];
   slotCount: number;
+  /** In synchronous mode: its term, the members that are in sync, and how many it needs. */
+  term?: number | undefined;
+  inSync?: string[] | undefined;
+  minCopies?: number | undefined;
   /** The primary first. */
   nodes: NodeStatus[];
 }

@@ -1,7 +1,9 @@
+import { Confirmations } from "../../../node-image/src/replication/core/confirmations.ts";
 import { hasAnyCopy, isAnyBehind } from "../../../node-image/src/replication/core/followers.ts";
 import { localCopyOf } from "../../../node-image/src/replication/core/local-copy.ts";
 import { Replicator } from "../../../node-image/src/replication/core/replicator.ts";
 import { ENTRY_BYTES, Files } from "./files.ts";
+import { HeldReplies } from "./held-replies.ts";
 import { Keys } from "./keys.ts";
 import { Persistence } from "./persistence.ts";
 import { PrimaryLink } from "./primary-link.ts";
@@ -18,6 +20,7 @@ export class Data {
   link = undefined;
   isPaused = false;
   isStopping = false;
+  confirmsAll = false;
   /** The keys that a MIGRATE has sent, and that its target has not answered for. */
   inFlight = new Set();
   /** Keys with a deadline, as their entries. */
@@ -32,7 +35,9 @@ export class Data {
     Object.assign(this, { process, world });
     const surroundings = { now: () => world.now, randomId: () => world.newNodeId(), boot: `boot${node.boots}` };
     this.core = new Replicator(surroundings, true);
-    Object.assign(this, localCopyOf(this.core));
+    this.confirmations = new Confirmations(surroundings.now, () => HeldReplies.TIMEOUT_MS);
+    this.held = new HeldReplies(this);
+    Object.assign(this, localCopyOf(this.core, this.confirmations));
     world.options.plant?.onData?.(this);
     const { keys, found } = files.read();
     this.replace(keys);
@@ -84,6 +89,7 @@ export class Data {
     this.apply(entry);
     this.#feed(entry);
     this.replicas.awaitConfirmation(entry);
+    if (this.confirmations.isOn) this.confirmations.noteWrite(entry.slot ?? -1, this.offset());
     this.process.moves.forward(entry);
   }
 
@@ -99,9 +105,14 @@ export class Data {
 
   /** First to the log, then to the replicas, then to other shards. */
   endTurn() {
+    const { confirmations, held } = this;
+    if (confirmations.isOn && confirmations.wantsBytes(this.offset())) this.#feed({ signal: "ping" });
+    if (confirmations.isOn) held.endTurn();
     this.persistence.endTurn();
+    this.link?.flush();
     this.replicas.sendStream();
     this.process.moves.endTurn();
+    held.release();
   }
 
   perform(action) {
@@ -119,6 +130,8 @@ export class Data {
       this.persistence.leftShard();
       this.rewriteFiles();
     }
+    if (action.kind === "renew-lease") this.confirmations.wantLease();
+    if (action.kind === "mandate") this.#setMandate(action);
     if (this.#deferred.length > 0) this.#writeDeferred();
   }
 
@@ -126,6 +139,7 @@ export class Data {
   tick(count) {
     if (this.mayWrite) this.#expire();
     if (this.#deferred.length > 0) this.#writeDeferred();
+    if (this.confirmations.isOn) this.confirmations.update();
     if (count % 10 !== 0) return;
     const { following } = this.replicas;
     this.link?.tick();
@@ -150,9 +164,11 @@ export class Data {
       if (goal === undefined || (isAnyBehind(following, goal) && this.world.now < deadline)) {
         return this.process.later(5, look);
       }
-      this.endTurn();
-      this.persistence.close();
-      exit();
+      this.process.later(this.world.options.fsyncTime, () => {
+        this.endTurn();
+        this.persistence.close();
+        exit();
+      });
     };
     this.isStopping = true;
     look();
@@ -182,6 +198,14 @@ export class Data {
       this.persistence.rewrite();
       then();
     });
+  }
+
+  #setMandate({ role, mandate, notes }) {
+    if (mandate?.awaited.length) this.core.keepHistory();
+    for (const note of notes) this.#feed({ note });
+    this.confirmations.setMandate(role, mandate, notes.length > 0 ? this.offset() : undefined);
+    this.confirmsAll = role === "replica";
+    if (this.link) this.link.isAcknowledgementDue = true;
   }
 
   #follow(action) {

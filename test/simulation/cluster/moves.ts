@@ -112,13 +112,14 @@ export class Moves {
       data.askReplicas();
     };
     const hasIt = (replica, id) => nodeOf(replica)?.id === id && replica.online && replica.ackedOffset > offset;
+    const orAskAgain = (isThere) => {
+      if (!isThere && world.now - askedAt > ASK_AGAIN_MS) ask();
+      return isThere;
+    };
     const receipt = {
       isOnDisk: !data.persistence.keepsLog,
-      isOn(id) {
-        if (data.replicas.following.some((replica) => hasIt(replica, id))) return true;
-        if (world.now - askedAt > ASK_AGAIN_MS) ask();
-        return false;
-      },
+      isOn: (id) => orAskAgain(data.replicas.following.some((replica) => hasIt(replica, id))),
+      isOnEveryMember: () => orAskAgain(data.confirmations.hasPassed(offset)),
     };
     const sync = () => (receipt.isOnDisk ||= data.persistence.reachDisk()) || process.later(10, sync);
     ask();

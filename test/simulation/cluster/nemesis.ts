@@ -22,6 +22,7 @@ export class Nemesis {
   /** One node keeps its address, since a cluster that loses them all at once needs a MEET. */
   #anchor;
   #lastShard;
+  #synchronous;
   #isHealed = false;
   #crashesVoters = false;
   /** By node, earlier states of its files. */
@@ -34,7 +35,8 @@ export class Nemesis {
    * it also makes atomic moves, and aims faults at their steps. With `keepsStored`, it does only what must not lose a
    * write that a whole shard has stored.
    */
-  constructor(world, { slots, isPlanned, isMoving, keepsStored, report }) {
+  constructor(world, { slots, isPlanned, isMoving, keepsStored, report, synchronous }) {
+    this.#synchronous = synchronous;
     this.#isPlanned = isPlanned;
     this.#isMoving = isMoving;
     this.#keepsStored = keepsStored;
@@ -65,7 +67,7 @@ export class Nemesis {
   }
 
   #pick(names = this.#keepsStored ? AIMED : undefined) {
-    const faults = this.#isMoving ? { ...this.#faults, ...this.#againstMoves } : this.#faults;
+    const faults = { ...this.#faults, ...(this.#isMoving && this.#againstMoves), ...this.#synchronous?.faults };
     const all = Object.entries(this.#isPlanned ? this.#planned : faults);
     return this.#world.random.pick(all.filter(([name]) => names?.includes(name) ?? true));
   }
@@ -215,7 +217,8 @@ export class Nemesis {
       ? []
       : [
           ["no files", undefined],
-          ["earlier files", backup],
+          // No token can show that a disk was put back, which the promise of synchronous mode excludes.
+          this.#synchronous ? ["its files", node.data.files] : ["earlier files", backup],
         ];
     const [what, data] = random.pick([...Array(4).fill(["its files", node.data.files]), ...losses]);
     // Files that come back after the node has lost them are no surviving copy.

@@ -77,6 +77,13 @@ export class SimulatedNode {
     return this.#takesWrites() && this.owns(slot) && !this.data.store.fences.has(slot);
   }
 
+  /** Whether it would run a command on this slot, given that it is running now. */
+  admits(slot) {
+    const { data } = this;
+    const isOpen = data.mayWrite && data.confirmations.gate === "open" && !data.store.fences.has(slot);
+    return isOpen && this.process.cluster.isOk() && this.owns(slot);
+  }
+
   /** The same after ASKING. */
   imports(slot) {
     return this.#takesWrites() && (this.owns(slot) || this.state.marks.get(slot)?.direction === "importing");

@@ -8,6 +8,8 @@ export class Persistence {
   /** The data was replaced, and the log has not been yet. */
   #isStale = false;
   #isFinal = false;
+  /** The entries of this turn, which reach the log only after nodes.conf is saved. */
+  #buffered = [];
 
   /** `mode` is "always" or "everysec" for an AOF, "snapshot" for save points, or "none". */
   constructor(data, files, mode) {
@@ -24,11 +26,12 @@ export class Persistence {
 
   append(entry) {
     if (!this.keepsLog || this.#isStale) return;
-    this.files.records.push({ entry });
+    this.#buffered.push({ entry });
     this.#stamps.appended(ENTRY_BYTES);
   }
 
   endTurn() {
+    this.#drain();
     if (!this.keepsLog || this.#isStale) return;
     const stamp = this.data.core.stamp(this.#isFinal || this.mode === "always" ? "disk" : "kernel");
     const need = stamp ? this.#stamps.needs(stamp) : "no";
@@ -38,6 +41,7 @@ export class Persistence {
 
   /** Says whether the log now has every write, safe from a power cut. */
   reachDisk() {
+    this.#drain();
     this.files.sync();
     return !this.#isStale;
   }
@@ -55,6 +59,7 @@ export class Persistence {
 
   /** The old log stays until `rewrite`. */
   markStale() {
+    this.#drain();
     const stamp = this.#stamps.current;
     if (!this.#isStale && stamp?.wholeIn) this.#write({ ...stamp, wholeIn: "" });
     this.files.sync();
@@ -62,6 +67,7 @@ export class Persistence {
   }
 
   rewrite() {
+    this.#drain();
     this.#isStale = false;
     if (!this.keepsLog || this.data.core.dataForgotten) return;
     this.files.replaceLog(this.snapshot());
@@ -77,6 +83,10 @@ export class Persistence {
     this.endTurn();
     if (this.keepsLog && core.position) this.files.records.push({ position: core.position });
     this.files.sync();
+  }
+
+  #drain() {
+    if (this.#buffered.length > 0) this.files.records.push(...this.#buffered.splice(0));
   }
 
   #save() {

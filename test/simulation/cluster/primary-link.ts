@@ -8,6 +8,7 @@ const TIMEOUT_MS = 60_000;
 export class PrimaryLink {
   /** The process that answered. */
   upstream = undefined;
+  isAcknowledgementDue = false;
   #wire = undefined;
   #isClosed = false;
   #retryMs = FIRST_RETRY_MS;
@@ -27,7 +28,7 @@ export class PrimaryLink {
   /** Once a second. */
   tick() {
     if (this.#wire && this.world.now - this.#heardAt > TIMEOUT_MS) this.#retry();
-    else if (this.data.core.isLinkUp) this.#acknowledge();
+    else this.isAcknowledgementDue = true;
   }
 
   #dial() {
@@ -46,7 +47,7 @@ export class PrimaryLink {
     this.upstream = wire.socket.other.process;
     // As the handshake does with CLUSTER MYID.
     if (this.upstream.cluster.state.myself.id !== this.source.id) return this.#retry();
-    if (!this.data.core.maySync()) return this.process.later(FIRST_RETRY_MS, () => this.#ask(wire));
+    if (!this.data.core.maySync()) return this.process.later(FIRST_RETRY_MS / 2, () => this.#ask(wire));
     this.world.network.send(wire.socket, { type: "psync", wanted: this.data.core.position });
   }
 
@@ -59,7 +60,8 @@ export class PrimaryLink {
       this.#goOnline();
     }
     if (message.type === "snapshot begins" && world.random.chance(world.options.lacksRoomShare)) {
-      world.tell("beforeFullSync", this.process.node, this.upstream.node, message.snapshot.keys);
+      if (!data.core.mayMakeRoom()) return this.#retry();
+      this.#beforeOverwrite(message.snapshot);
       data.forgetData();
     }
     if (message.type === "snapshot ends") this.#install(message, wire);
@@ -67,40 +69,47 @@ export class PrimaryLink {
   }
 
   #install({ snapshot, agreement, note }, wire) {
-    const { data, world, process } = this;
-    world.tell("beforeFullSync", process.node, this.upstream.node, snapshot.keys);
+    const { data, process } = this;
+    this.#beforeOverwrite(snapshot);
     data.replace(snapshot.keys.copy());
     data.synced(agreement);
     process.readNote(note);
     data.rewriteFiles(() => this.#wire === wire && this.#goOnline());
   }
 
+  /** In synchronous mode a copy that is not in sync promises nothing, and the clients check what is promised. */
+  #beforeOverwrite({ keys }) {
+    const { node } = this.process;
+    if (!node.state.standing.isBound) this.world.tell("beforeFullSync", node, this.upstream.node, keys);
+  }
+
   #goOnline() {
     this.#retryMs = FIRST_RETRY_MS;
     this.data.core.linkChanged(true);
-    this.#acknowledge();
+    this.isAcknowledgementDue = true;
   }
 
   #apply(bytes) {
     const { data, world } = this;
-    let [isAsked, hasMove] = [false, false];
+    this.isAcknowledgementDue ||= data.confirmsAll;
     for (let at = 0; at < bytes.length; at += ENTRY_BYTES) {
       const entry = world.entries[bytes.readUInt32LE(at)];
       if (entry.note !== undefined) this.process.readNote(entry.note);
-      else if (entry.signal) isAsked ||= entry.signal === "getack";
+      else if (entry.signal) this.isAcknowledgementDue ||= entry.signal === "getack";
       else data.apply(entry);
       if (entry.move) this.process.followMove(entry.move);
-      hasMove ||= entry.move !== undefined;
+      this.isAcknowledgementDue ||= entry.move !== undefined;
       data.core.history.append(bytes, at, at + ENTRY_BYTES);
     }
-    // What a move changes in nodes.conf is stored first.
-    if (hasMove) return this.process.later(0, () => data.core.isLinkUp && this.#wire && this.#acknowledge());
-    data.endTurn();
-    if (isAsked) this.#acknowledge();
   }
 
-  #acknowledge() {
-    this.world.network.send(this.#wire.socket, { type: "ack", offset: this.data.core.history.offset });
+  /** At the end of a turn, once nodes.conf and the log are written. */
+  flush() {
+    const { core } = this.data;
+    if (!this.isAcknowledgementDue || !core.isLinkUp) return;
+    this.isAcknowledgementDue = false;
+    const { offset } = core.history;
+    this.world.network.send(this.#wire.socket, { type: "ack", offset, voucher: core.shard.vouch(offset) });
   }
 
   #retry() {

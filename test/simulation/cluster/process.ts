@@ -71,6 +71,7 @@ export class Process {
 
   readNote(text) {
     this.cluster.readNote(text);
+    this.perform(this.cluster.takeActions());
     this.#hasInput = true;
   }
 
@@ -107,7 +108,7 @@ export class Process {
     for (const action of actions) {
       this.data.perform(action);
       this.world.tell("onAction", this.node, action);
-      if (action.kind === "handover-ended") this.data.stop(() => this.later(this.world.options.fsyncTime, this.#exit));
+      if (action.kind === "handover-ended") this.data.stop(this.#exit);
     }
   }
 

@@ -14,8 +14,8 @@ export class Replicas {
 
   accept() {
     const replica = Object.assign(new Follower(() => this.world.now), {
-      onMessage: ({ type, wanted, offset }) =>
-        type === "psync" ? this.#sync(replica, wanted) : this.#ack(replica, offset),
+      onMessage: ({ type, wanted, ...ack }) =>
+        type === "psync" ? this.#sync(replica, wanted) : this.#ack(replica, ack),
       onClosed: () => this.#drop(replica),
     });
     return replica;
@@ -79,8 +79,9 @@ export class Replicas {
     this.process.later(delay, () => this.following.includes(replica) && run());
   }
 
-  #ack(replica, offset) {
+  #ack(replica, { offset, voucher }) {
     if (!replica.acknowledge(offset)) return;
+    if (voucher) replica.token = this.data.confirmations.acknowledge(voucher, offset) ?? replica.token;
     const waiting = this.#unconfirmed;
     while (waiting.length > 0 && countConfirming(this.following, waiting[0].offset) > 0) {
       waiting.shift().entry.isConfirmed = true;
@@ -94,5 +95,7 @@ export class Replicas {
   #drop(replica) {
     this.world.network.close(replica.socket);
     this.following = this.following.filter((other) => other !== replica);
+    const { token } = replica;
+    if (token && !this.following.some((other) => other.token === token)) this.data.confirmations.disconnected(token);
   }
 }

@@ -3,6 +3,7 @@ import { checkDeletedStaysDeleted } from "./checkers/deleted-stays-deleted.ts";
 import { checkNoWriteLost } from "./checkers/no-write-lost.ts";
 import { StoredWrites } from "./checkers/stored-writes.ts";
 import { Nemesis } from "./nemesis.ts";
+import { Synchronous } from "./synchronous.ts";
 import { World } from "./world.ts";
 
 const WRITE_EVERY_MS = 25;
@@ -13,7 +14,8 @@ const WRITE_EVERY_MS = 25;
  */
 export function runSeed(seed, { trace, plant } = {}) {
   const random = new Random(seed ^ 0x5bd1e995);
-  const [isMoving, keepsStored] = [seed % 4 === 0, seed % 8 === 0];
+  const isSynchronous = seed % 3 === 0;
+  const [isMoving, keepsStored] = [seed % (isSynchronous ? 2 : 4) === 0, seed % 8 === 0 && !isSynchronous];
   const world = new World({ seed, plant, ...randomConditions(random, keepsStored) });
   const report = (text) => trace?.(`${String(world.now).padStart(7)} ${text}`);
   const tally = { faults: 0, promotions: 0, "atomic moves": 0 };
@@ -31,8 +33,10 @@ export function runSeed(seed, { trace, plant } = {}) {
   // Two nodes that both crash before either has stored the other need another MEET, which nobody here would send.
   world.run(4 * world.options.fsyncTime);
   const slots = shards.flatMap(({ slot }) => [slot, slot + 5]);
-  const isPlanned = random.chance(0.2) && !keepsStored;
-  const nemesis = new Nemesis(world, { slots, isPlanned, isMoving, keepsStored, report });
+  const minCopies = isSynchronous ? random.int(1, shards[0].replicas.length + 1) : undefined;
+  const synchronous = minCopies && new Synchronous(world, shards, { minCopies, report });
+  const isPlanned = !synchronous && !keepsStored && random.chance(0.3);
+  const nemesis = new Nemesis(world, { slots, isPlanned, isMoving, keepsStored, report, synchronous });
   const stored = keepsStored ? new StoredWrites(world, report) : undefined;
   for (const slot of isMoving ? slots : []) world.write(slot);
   for (let left = random.int(3, 14); left > 0; left--, tally.faults++) {
@@ -40,13 +44,16 @@ export function runSeed(seed, { trace, plant } = {}) {
     nemesis.strike();
     const calm = random.int(0, random.pick([20, 500, 2 * world.options.settings.nodeTimeout]));
     for (let passed = 0; passed < calm; passed += WRITE_EVERY_MS) {
-      actAsClient(world, random, slots);
+      if (synchronous) synchronous.clients.act(random.pick(slots));
+      else actAsClient(world, random, slots);
       world.run(Math.min(WRITE_EVERY_MS, calm - passed));
     }
   }
 
   report("healing");
   nemesis.heal();
+  synchronous?.audit();
+  if (synchronous?.hasForgottenMoves) return { ...tally, "runs that a stale copy ended after a move": 1 };
   const moving = () => world.nodes.filter(({ process }) => !process.moves.mover.isIdle).map(({ name }) => name);
   world.runUntil(
     () => `the atomic moves of ${moving().join(", ")} have ended`,
@@ -62,7 +69,12 @@ export function runSeed(seed, { trace, plant } = {}) {
   stored?.check();
   const primaries = world.running.filter((node) => node.isPrimary);
   checkDeletedStaysDeleted(world, primaries, { mayLoseWrites: !isPlanned, doubled: nemesis.doubled });
-  return { ...tally, "seconds simulated": world.now / 1000 };
+  return {
+    ...tally,
+    "synchronous runs": Number(Boolean(synchronous)),
+    "reads checked": synchronous?.clients.checker.reads ?? 0,
+    "seconds simulated": world.now / 1000,
+  };
 }
 
 function actAsClient(world, random, slots) {

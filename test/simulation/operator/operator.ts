@@ -62,12 +62,18 @@ export class SimulatedOperator {
     return this.isRunning;
   }
 
+  /** A lost compare-and-set ends a pass, and the next begins. Any other failure is a fault of the operator's. */
+  #afterFailure(error, isCurrent) {
+    if (error.message === "the rosters have changed") return { status: this.status, nextPassMs: 1 };
+    return isCurrent ? Promise.reject(error) : undefined;
+  }
+
   async #loop(reconciler) {
     const isCurrent = () => this.#reconciler === reconciler;
     while (isCurrent()) {
       let isDue = false;
       this.#wake = () => (isDue = true);
-      const result = await reconciler.reconcile().catch((error) => (isCurrent() ? Promise.reject(error) : undefined));
+      const result = await reconciler.reconcile().catch((error) => this.#afterFailure(error, isCurrent()));
       if (!isCurrent()) return;
       this.status = result.status;
       this.passes++;
@@ -90,6 +96,13 @@ function guarded(platform, mayChange) {
     resize: write("resize"),
     restart: write("restart"),
     remember: write("remember"),
+    rosters: {
+      read: platform.rosters.read,
+      replace: async (read, text) => {
+        if (!mayChange(["replace rosters"])) throw new Error("the operator has died");
+        await platform.rosters.replace(read, text);
+      },
+    },
     ...(platform.restore && { restore: platform.restore }),
   };
 }

@@ -111,6 +111,23 @@ export class SimulatedPlatform {
     pod.terminate();
   }
 
+  #rosters = { text: undefined, revision: undefined };
+  #revisions = 0;
+  /** Every text that the store has held. */
+  earlierRosters = [undefined];
+  rosters = {
+    read: async () => this.#rosters,
+    replace: async ({ revision }, text) => {
+      if (revision !== this.#rosters.revision) throw new Error("the rosters have changed");
+      this.putRosters(text);
+    },
+  };
+
+  putRosters(text) {
+    this.earlierRosters.push(text);
+    this.#rosters = { text, revision: text && String(++this.#revisions) };
+  }
+
   async remember(record) {
     this.record = record;
   }

@@ -11,9 +11,10 @@ const BYTES_PER_KEY = 1000;
 const SLOTS_PER_MIGRATE = 4;
 const UNSET = ["cluster-secret", "cluster-secret-previous", "masteruser", "masterauth"].map((name) => [name, ""]);
 const READ_ONLY =
-  /^(AUTH|INFO|CONFIG GET|ACL LIST|CLUSTER (NODES|INFO|MYSHARDID|COUNTKEYSINSLOT|GETKEYSINSLOT|GETSLOTMIG))/;
+  /^(AUTH|INFO|CONFIG GET|ACL LIST|CLUSTER (ROSTER GET|NODES|INFO|MYSHARDID|COUNTKEYSINSLOT|GETKEYSINSLOT|GETSLOTMIG))/;
 
-export const isChanging = ([name, subcommand]) => subcommand === "SETSLOT" || !READ_ONLY.test(`${name} ${subcommand}`);
+export const isChanging = ([name, subcommand, verb]) =>
+  subcommand === "SETSLOT" || !READ_ONLY.test(`${name} ${subcommand} ${verb}`);
 
 function refuse(message) {
   throw new Refusal(message);

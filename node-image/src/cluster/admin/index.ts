@@ -4,6 +4,7 @@ import type { State } from "../state.ts";
 import { bump, failover, forgetNode, meet, replicate, reset, setConfigEpoch } from "./nodes.ts";
 import { type Caller, OK, refuse, type Reply } from "./reply.ts";
 import { failureReports, infoFields, nodes, replicas, shards, slots } from "./reports.ts";
+import { acceptStale, refuseUnderRoster, roster } from "./roster.ts";
 import { addSlots, deleteSlots, flushSlots, setSlot, singleSlots, slotRanges } from "./slots.ts";
 
 type Subcommand = (state: State, args: readonly string[], caller: Caller) => Reply;
@@ -11,6 +12,7 @@ type Subcommand = (state: State, args: readonly string[], caller: Caller) => Rep
 /** The subcommands that need nothing but the node table. Their arity is checked by whoever declares them. */
 const SUBCOMMANDS = new Map<string, Subcommand>(
   Object.entries<Subcommand>({
+    acceptstale: acceptStale,
     addslots: (state, args) => addSlots(state, singleSlots(args)),
     addslotsrange: (state, args) => addSlots(state, slotRanges(args, "addslotsrange")),
     bumpepoch: bump,
@@ -28,6 +30,7 @@ const SUBCOMMANDS = new Map<string, Subcommand>(
     replicas,
     replicate,
     reset,
+    roster,
     saveconfig: (state) => {
       state.saveFirst();
       return OK;
@@ -48,5 +51,6 @@ export function runCommand(state: State, [name = "", ...args]: readonly string[]
   if (args.length > (MOST_ARGUMENTS.get(name.toLowerCase()) ?? Infinity)) {
     refuse(`unknown subcommand or wrong number of arguments for '${name}'. Try CLUSTER HELP.`);
   }
+  refuseUnderRoster(state, name.toLowerCase(), args);
   return run(state, args, caller);
 }

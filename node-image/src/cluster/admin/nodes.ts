@@ -60,7 +60,8 @@ export function failover(state: State, [option]: readonly string[]): Reply {
   const mode = option?.toLowerCase();
   if (mode !== undefined && mode !== "force" && mode !== "takeover") refuse("syntax error");
   const primary = state.myself.primary ?? refuse("You should send CLUSTER FAILOVER to a replica");
-  if (mode === "takeover") takeOver(state);
+  if (state.standing.isBound) state.standing.askedToLeadAt = state.now;
+  else if (mode === "takeover") takeOver(state);
   else if (mode === "force") forceFailover(state);
   else if (primary.isFailed || !primary.outbound?.connected) {
     refuse("Master is down or failed, please use CLUSTER FAILOVER FORCE");

@@ -1,3 +1,4 @@
+import { isInForce, isListed } from "../../protocol/roster.ts";
 import { NodeFlag } from "../../protocol/bus-message.ts";
 import { formatNodeLine } from "../../protocol/node-line.ts";
 import type { OutsideAddress } from "../../protocol/outside-addresses.ts";
@@ -110,6 +111,7 @@ function healthOf(state: State, node: Peer): string {
 }
 
 export function infoFields(state: State): Record<string, string | number> {
+  const { roster } = state.standing;
   const { voters, assigned } = state.slots;
   const slotsWhere = (flag: number) =>
     [...voters].reduce((sum, voter) => sum + (voter.has(flag) ? voter.slotCount : 0), 0);
@@ -125,6 +127,11 @@ export function infoFields(state: State): Record<string, string | number> {
     cluster_current_epoch: state.currentEpoch,
     cluster_my_epoch: state.ourPrimary.configEpoch,
     ...(state.awaitingReplica && { cluster_awaiting_replica: 1 }),
+    ...(isInForce(roster) && {
+      cluster_roster_term: roster.term,
+      cluster_roster_members: roster.members.length,
+      cluster_roster_in_sync: Number(isListed(roster.members, state.standing)),
+    }),
     ...(state.hold && { cluster_restart_hold: state.hold }),
   };
 }

@@ -6,6 +6,7 @@ import { formatFields } from "../../protocol/info-fields.ts";
 import type { RespWriter } from "../../protocol/resp-writer.ts";
 import { SLOT_COUNT, slotOf } from "../../protocol/slots.ts";
 import type { AdminSpec, Parts } from "../parts.ts";
+import { watchRoster } from "./roster.ts";
 import { memberOf } from "./member.ts";
 import { flushSlotCommand } from "./slot-keys.ts";
 import { slotStatsCommand } from "./slot-stats.ts";
@@ -85,11 +86,19 @@ function subcommand(
   };
 }
 
+const ROSTER = subcommand(
+  "roster",
+  -3,
+  ADMIN_REPORTS,
+  "GET, SET <roster>, PROMISE <term> or WATCH <news>: the operator's side of synchronous mode.",
+);
+
 export const clusterCommand: AdminSpec<Parts> = {
   name: "cluster",
   arity: -2,
   summary: "Shows and changes the cluster's nodes and slots.",
   subcommands: [
+    subcommand("acceptstale", 2, CHANGES, "In synchronous mode, lets this copy lead though it may lack writes."),
     subcommand("addslots", -3, CHANGES, "Takes slots that have no owner."),
     subcommand("addslotsrange", -4, CHANGES, "Takes ranges of slots that have no owner."),
     subcommand("bumpepoch", 2, { ...REPORTS, ...CHANGES }, "Takes the greatest config epoch, without a vote."),
@@ -113,6 +122,11 @@ export const clusterCommand: AdminSpec<Parts> = {
     subcommand("replicas", 3, ADMIN_REPORTS, "Lists a primary's replicas."),
     subcommand("replicate", -3, CHANGES, "Makes this node a replica of a primary, or with NO ONE an empty primary."),
     subcommand("reset", -2, { flags: "admin noscript stale" }, "Forgets the cluster; HARD also takes a new ID."),
+    {
+      ...ROSTER,
+      run: (call, node) =>
+        call.count === 4 && call.is(2, "WATCH") ? watchRoster(call, memberOf(node)) : ROSTER.run?.(call, node),
+    },
     subcommand("saveconfig", 2, CHANGES, "Writes nodes.conf now."),
     subcommand("set-config-epoch", 3, CHANGES, "Sets a new node's config epoch."),
     // It goes to the replicas, so it waits like a write while a failover is paused.

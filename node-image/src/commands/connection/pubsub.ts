@@ -7,7 +7,7 @@ import type { AdminSpec, Parts } from "../parts.ts";
 import { answering, failSubcommand } from "./replies.ts";
 import type { RespWriter } from "../../protocol/resp-writer.ts";
 
-type Needs = Pick<Parts, "cluster" | "config" | "pubsub" | "replication">;
+type Needs = Pick<Parts, "cluster" | "config" | "heldReplies" | "pubsub" | "replication">;
 
 const FLAGS = "pubsub loading stale";
 
@@ -47,8 +47,12 @@ function subscriptionCommands(kind: SubscriptionKind): AdminSpec<Needs>[] {
 function publish(call: ClientCall, node: Needs, sharded: boolean): void {
   const { pubsub, config, cluster, replication } = node;
   const [channel, message] = [call.text(1), call.text(2)];
-  call.reply.integer(pubsub.deliver(channel, message, sharded));
-  if (config.values["cluster-enabled"]) cluster.publish(call.buffer(1), call.buffer(2), sharded);
+  call.reply.integer(pubsub.deliver(channel, message, sharded, call.nested));
+  if (call.nested && replication.confirmations.isOn) {
+    // It may tell of the writes of its transaction or script.
+    const [channelBytes, messageBytes] = [Buffer.from(call.buffer(1)), Buffer.from(call.buffer(2))];
+    node.heldReplies.afterConfirmation(() => cluster.publish(channelBytes, messageBytes, sharded));
+  } else if (config.values["cluster-enabled"]) cluster.publish(call.buffer(1), call.buffer(2), sharded);
   else if (replication.wantsWrites) call.propagate(call.text(0), channel, message);
 }
 

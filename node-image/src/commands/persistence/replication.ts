@@ -51,7 +51,13 @@ function replconf(call: ClientCall, node: Needs): void {
     if (call.is(at, "GETACK")) return link?.acknowledgeSoon();
     if (call.is(at, "ACK")) {
       const offsetAt = (index: number): number => parseInteger(call.bytes, call.start(index), call.end(index)) || 0;
-      return downstream.acknowledged(client, offsetAt(at + 1), call.is(at + 2, "FACK") ? offsetAt(at + 3) : -1);
+      const voucher = call.count >= 5 && call.is(call.count - 2, "COPY") ? call.text(call.count - 1) : undefined;
+      return downstream.acknowledged(
+        client,
+        offsetAt(at + 1),
+        call.is(at + 2, "FACK") ? offsetAt(at + 3) : -1,
+        voucher,
+      );
     }
     configureReplica(call, at, downstream.of(client));
   }

@@ -21,6 +21,7 @@ export const clusterDirectives = {
   "cluster-secret-required": flag(true),
   "cluster-fast-failover": flag(true),
   "cluster-restart-hold": flag(false),
+  "cluster-sync-timeout": integer(5000, { min: 100, max: INT_MAX }),
   "cluster-node-timeout": integer(15_000),
   "cluster-replica-validity-factor": integer(10, { max: INT_MAX, alias: "cluster-slave-validity-factor" }),
   "cluster-replica-no-failover": flag(false, { alias: "cluster-slave-no-failover" }),

@@ -9,10 +9,14 @@ export type SubscriptionKind = "channel" | "pattern" | "shard";
 /** What goes before "subscribe", "unsubscribe" and "message" on the wire. */
 export const PREFIX = { channel: "", pattern: "p", shard: "s" } as const;
 
-function push(client: Client, words: readonly string[]): void {
-  const { pushes } = client;
+function push(client: Client, words: readonly string[], dependsOnData: boolean): void {
+  const { pushes, host } = client;
+  const start = pushes.length;
   pushes.push(words.length);
   for (const word of words) pushes.text(word);
+  // A message to the running client itself becomes part of its reply.
+  if (dependsOnData && host.replication.confirmations.isOn && pushes === client.reply)
+    host.heldReplies.noteMessage(client, start);
 }
 
 /** Channels and their subscribers on this node. Names and messages are byte strings. */
@@ -46,14 +50,15 @@ export class PubSub {
   }
 
   /** Hands a message to the subscribers here, and says how many they were. */
-  deliver(channel: string, message: string, sharded: boolean): number {
+  deliver(channel: string, message: string, sharded: boolean, dependsOnData = false): number {
     const { channel: channels, pattern: patterns, shard } = this.subscriptions;
     const direct = (sharded ? shard : channels).listenersOf(channel);
-    for (const client of direct) push(client, [sharded ? "smessage" : "message", channel, message]);
+    for (const client of direct) push(client, [sharded ? "smessage" : "message", channel, message], dependsOnData);
     let receivers = direct.size;
     for (const pattern of sharded ? [] : patterns.names()) {
       if (!matchesGlob(pattern, channel)) continue;
-      for (const client of patterns.listenersOf(pattern)) push(client, ["pmessage", pattern, channel, message]);
+      for (const client of patterns.listenersOf(pattern))
+        push(client, ["pmessage", pattern, channel, message], dependsOnData);
       receivers += patterns.listenersOf(pattern).size;
     }
     return receivers;

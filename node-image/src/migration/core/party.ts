@@ -76,10 +76,11 @@ export class Party {
 
   /**
    * Whether whoever leads this shard next will have what the receipt covers: every copy that is not marked failed has
-   * it, and no node that was in the shard with us has been elected since.
+   * it, and no node that was in the shard with us has been elected since. Under a roster its members decide instead.
    */
   isConfirmed(receipt: Receipt, members: readonly string[]): boolean {
     const { state } = this;
+    if (state.standing.isBound) return receipt.isOnDisk && receipt.isOnEveryMember();
     const outranks = (peer: Peer | undefined): boolean =>
       peer !== state.myself && !!peer?.isPrimary && !peer.isFailed && peer.configEpoch >= state.myself.configEpoch;
     const hasIt = (mate: Peer): boolean => mate.isFailed || mate.isPrimary || receipt.isOn(mate.id);

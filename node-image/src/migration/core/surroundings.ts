@@ -13,6 +13,8 @@ export interface Receipt {
   /** True also if there is no log to write. */
   readonly isOnDisk: boolean;
   isOn(replicaId: string): boolean;
+  /** In synchronous mode. */
+  isOnEveryMember(): boolean;
 }
 
 /** Sends a move's keys, and each later write to them, down a channel. */

@@ -12,6 +12,8 @@ export class Follower {
   /** The stream position that is to go out next, once it has one. */
   position: number | undefined = undefined;
   ackedOffset = 0;
+  /** In synchronous mode, the token of the copy that it last vouched for. */
+  token: string | undefined = undefined;
   /** Its last ACK or, during a transfer, the last time that it took bytes. */
   progressAt: number;
   readonly #now: () => number;

@@ -1,8 +1,9 @@
 import type { LocalCopy } from "../../cluster/environment.ts";
+import type { Confirmations } from "./confirmations.ts";
 import type { Replicator } from "./replicator.ts";
 
 /** What the cluster core is told of this node's copy. */
-export function localCopyOf(core: Replicator): LocalCopy {
+export function localCopyOf(core: Replicator, confirmations: Confirmations): LocalCopy {
   return {
     offset: () => (core.history.isKept ? core.history.offset : 0),
     history: () => core.historyId,
@@ -11,6 +12,9 @@ export function localCopyOf(core: Replicator): LocalCopy {
     hasDiverged: () => core.diverged,
     restored: () => core.restored,
     areFilesWhole: () => core.areFilesWhole,
+    lacksRoom: () => core.lacksRoom,
+    hasLease: () => confirmations.hasLease,
+    progress: () => confirmations.progress(),
     isAsRestored: () => core.isAsRestored,
   };
 }

@@ -19,6 +19,8 @@ export interface ShardRules {
   mayServeSync(wanted: Position | undefined): boolean;
   maySync(): boolean;
   hasReplicas(): boolean;
+  isCountedOn(): boolean;
+  vouch(offset: number): string | undefined;
   nextTerm(): Term;
 }
 
@@ -43,6 +45,8 @@ export class Replicator {
   diverged = false;
   /** The data in memory was dropped for a sync that has not finished, and the files still hold it. */
   dataForgotten = false;
+  /** Its last full sync was given up, as it did not fit beside data that a roster counts on. */
+  lacksRoom = false;
   isLinkUp = false;
   /** When the primary last sent something. */
   heardAt = 0;
@@ -116,7 +120,7 @@ export class Replicator {
   stamp(reach: Reach): Stamp | undefined {
     if (!this.#isClustered || this.dataForgotten) return undefined;
     // However often a node that lost writes starts and stops, it has not got them back.
-    const isWhole = reach !== "neither" && (this.role !== "undecided" || this.areFilesWhole || !this.isAsRestored);
+    const isWhole = reach !== "neither" && (this.role === "primary" || this.areFilesWhole || !this.isAsRestored);
     const wholeIn = !isWhole ? "" : reach === "disk" ? ANY_BOOT : this.#surroundings.boot;
     return { id: this.historyId, offset: this.history.offset, isBlank: this.#isBlank, wholeIn };
   }
@@ -148,6 +152,17 @@ export class Replicator {
     this.diverged = this.dataForgotten = this.#isBlank = false;
   }
 
+  /** A full sync does not fit beside the old data. Says whether that may go; if not, the sync must. */
+  mayMakeRoom(): boolean {
+    this.lacksRoom = this.shard?.isCountedOn() ?? false;
+    return !this.lacksRoom;
+  }
+
+  /** Confirmations need offsets, also before the first replica has come. */
+  keepHistory(): void {
+    this.#readyForReplica();
+  }
+
   /** The memory was emptied. With `keepsFiles`, they stay until there is something to put in their place. */
   forgetData(keepsFiles: boolean): void {
     this.dataForgotten = keepsFiles;
@@ -169,7 +184,7 @@ export class Replicator {
   synced(agreement: Agreement): boolean {
     const { history } = this;
     const isRenamed = agreement.id !== undefined && agreement.id !== history.id;
-    this.isAsRestored = this.#mustBranch = this.#isBlank = false;
+    this.isAsRestored = this.#mustBranch = this.#isBlank = this.lacksRoom = false;
     if (agreement.kind === "continue") {
       if (isRenamed) history.branch(agreement.id);
       history.openBacklog();

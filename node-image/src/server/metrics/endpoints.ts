@@ -12,6 +12,7 @@ function whyNotReady({ lifecycle, persistence, cluster, replication }: Server): 
   if (!lifecycle.started || persistence.loading) return "loading the data";
   if (lifecycle.stopping) return "shutting down";
   if (!cluster.isJoined) return "not yet a working member of a cluster";
+  if (cluster.isOutOfRoster) return "not an in-sync copy of its shard";
   if (cluster.mayHaveBeenReplaced) return "cut off from most primaries, which may have replaced it";
   if (replication.isReplica && (!replication.linkUp || replication.core.diverged))
     return "not in sync with its primary";

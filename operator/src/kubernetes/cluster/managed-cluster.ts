@@ -128,8 +128,17 @@ export class ManagedCluster {
 
   #start(prepared: Prepared) {
     const { store, dial } = this.#context;
-    const platform = new KubernetesPlatform(store, this.#provisioner.state, this.events, prepared);
-    return { platform, reconciler: new Reconciler(platform, { log: this.#log, ...(dial && { dial }) }) };
+    const platform = new KubernetesPlatform(
+      store,
+      this.#provisioner.state,
+      this.#provisioner.rosters,
+      this.events,
+      prepared,
+    );
+    return {
+      platform,
+      reconciler: new Reconciler(platform, { log: this.#log, wake: this.#wake, ...(dial && { dial }) }),
+    };
   }
 
   /** The one place where status is written. */

@@ -1,5 +1,5 @@
 import { restoreBackup } from "../../backup/index.ts";
-import type { ClusterEvent, Member, Platform, SlotOwner, Snapshot } from "../../topology/platform.ts";
+import type { ClusterEvent, Member, Platform, RosterStore, SlotOwner, Snapshot } from "../../topology/platform.ts";
 import { backupToRestore, operatorAccess } from "../backups/access.ts";
 import type { Cluster } from "../manifests/names.ts";
 import type { Store } from "../store.ts";
@@ -17,13 +17,15 @@ export interface Prepared extends Pick<Snapshot, "desired" | "access"> {
 export class KubernetesPlatform implements Platform {
   prepared: Prepared;
   holdSlotMoves: string | undefined;
+  readonly rosters: RosterStore;
   readonly #store: Store;
   readonly #state: SavedState;
   readonly #events: EventRecorder;
 
-  constructor(store: Store, state: SavedState, events: EventRecorder, prepared: Prepared) {
+  constructor(store: Store, state: SavedState, rosters: RosterStore, events: EventRecorder, prepared: Prepared) {
     this.#store = store;
     this.#state = state;
+    this.rosters = rosters;
     this.#events = events;
     this.prepared = prepared;
   }

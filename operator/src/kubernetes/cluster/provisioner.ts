@@ -18,12 +18,14 @@ import type { Obstacles } from "./obstacles.ts";
 import { OwnedObjects, type Owner } from "./owned-objects.ts";
 import type { Prepared } from "./platform.ts";
 import { applyProxy, proxyStatus } from "./proxy.ts";
+import { RosterConfigMap } from "./roster-store.ts";
 import { SavedState } from "./saved-state.ts";
 import { Shards } from "./shards.ts";
 
 /** The half of a pass that talks to Kubernetes: it reads the spec and its Secrets, and keeps the objects in line. */
 export class Provisioner {
   readonly state: SavedState;
+  readonly rosters: RosterConfigMap;
   readonly #context: Context;
   readonly #owner: Owner;
   readonly #objects: OwnedObjects;
@@ -35,6 +37,7 @@ export class Provisioner {
     this.#objects = new OwnedObjects(context.store, owner);
     this.#credentials = new Credentials(context.store, this.#objects);
     this.state = new SavedState(this.#objects, owner);
+    this.rosters = new RosterConfigMap(context.store.api, this.#objects, owner);
   }
 
   /** Throws only when there is not enough to reach the nodes with. What else fails is noted, and repair goes on. */

@@ -9,7 +9,7 @@ import type { Obstacle } from "./obstacles.ts";
 
 /** Lag moves with every write, so status is written for it only when it passes this mark. */
 const NOTABLE_LAG = 16 * 2 ** 20;
-const CONDITION_TYPES = ["Available", "Ready", "Progressing", "Degraded"] as const;
+const CONDITION_TYPES = ["Available", "Ready", "Progressing", "Degraded", "Durable"] as const;
 
 export interface Findings {
   /** Undefined when an obstacle kept the nodes from being asked. */
@@ -22,7 +22,7 @@ export interface Findings {
 }
 
 type Verdict = Pick<Condition, "status" | "reason" | "message">;
-type Verdicts = Record<Condition["type"], Verdict>;
+type Verdicts = Record<Exclude<Condition["type"], "Durable">, Verdict> & { Durable?: Verdict };
 
 /** What keeps clients from a cluster whose nodes are all as they should be. */
 function wayInAwaited({ unreadyPods, proxy, outside = new Map() }: Findings): Omit<Verdict, "status"> | undefined {
@@ -48,6 +48,7 @@ function verdicts(findings: Findings): Verdicts {
     Ready: seen("Ready", "False"),
     Progressing: seen("Progressing", "False"),
     Degraded: seen("Degraded", "True"),
+    ...(observed?.conditions.Durable && { Durable: seen("Durable", "False") }),
   };
   if (obstacle)
     return { ...result, Ready: { status: "False", ...obstacle }, Degraded: { status: "True", ...obstacle } };
@@ -66,7 +67,8 @@ function member({ name, id, address, zone }: observed.NodeStatus, { outside }: F
   };
 }
 
-function shard({ index, primary, nodes, slots, slotCount }: observed.ShardStatus, findings: Findings): ShardStatus {
+function shard(seen: observed.ShardStatus, findings: Findings): ShardStatus {
+  const { index, primary, nodes, slots, slotCount, term, inSync, minCopies } = seen;
   const serving = nodes.find(({ name }) => name === primary);
   const replicas = nodes.filter((node) => node !== serving);
   return {
@@ -75,6 +77,9 @@ function shard({ index, primary, nodes, slots, slotCount }: observed.ShardStatus
     replicas: replicas.map((node) => ({ ...member(node, findings), synced: node.health === "ok", lag: node.lag })),
     slots: slots.map(([first, last]) => (first === last ? `${first}` : `${first}-${last}`)).join(","),
     slotCount,
+    term,
+    inSync,
+    minCopies,
   };
 }
 
@@ -92,10 +97,12 @@ export function statusOf(
   const { observed, obstacles } = findings;
   const observedGeneration = metadata.generation;
   const judged = verdicts(findings);
-  const conditions = CONDITION_TYPES.map((type) => {
-    const before = previous?.conditions?.find((old) => old.type === type && old.status === judged[type].status);
+  const conditions = CONDITION_TYPES.flatMap((type) => {
+    const verdict = judged[type];
+    if (!verdict) return [];
+    const before = previous?.conditions?.find((old) => old.type === type && old.status === verdict.status);
     const lastTransitionTime = before?.lastTransitionTime ?? now.toISOString().replace(/\.\d+Z$/, "Z");
-    return { type, ...judged[type], lastTransitionTime, observedGeneration };
+    return { type, ...verdict, lastTransitionTime, observedGeneration };
   });
   const blockers = [...obstacles.map(({ message }) => message), ...(observed?.blockers ?? [])];
   return {

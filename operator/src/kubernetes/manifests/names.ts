@@ -53,6 +53,7 @@ export const names = {
   authSecret: ({ name }: Named) => `${name}-auth`,
   systemSecret: ({ name }: Named) => `${name}-system`,
   configSecret: ({ name }: Named) => `${name}-config`,
+  rosters: ({ name }: Named) => `${name}-rosters`,
   state: ({ name }: Named) => `${name}-state`,
   busPolicy: ({ name }: Named) => `${name}-bus`,
   proxy: ({ name }: Named) => `${name}-proxy`,

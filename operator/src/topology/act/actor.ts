@@ -13,6 +13,7 @@ import { copyFunctions } from "./copy-functions.ts";
 import { dropKeys } from "./drop-keys.ts";
 import { confirmPrimary, failOver } from "./failover.ts";
 import { moveSlots } from "./migrate.ts";
+import { giveRoster, takePromises } from "./roster.ts";
 import { cancelTransfers, transferSlots } from "./transfer.ts";
 
 const COMMAND_TIMEOUT_MS = 10_000;
@@ -81,6 +82,10 @@ export class Actor {
       case "failover":
         await this.#confirmGone(step, access);
         return failOver(step, this.#clock, this.#history);
+      case "promise":
+        return takePromises(step, this.#clock);
+      case "roster":
+        return giveRoster(step);
       case "release":
         return send(step.node, ["CONFIG", "SET", "cluster-restart-hold", "no"]);
       case "move":

@@ -1,8 +1,9 @@
 import { hash } from "node:crypto";
 import type { SlotRange } from "../../../../node-image/src/protocol/node-line.ts";
+import { parseReport, type RosterReport } from "../../../../node-image/src/protocol/roster.ts";
 import { countKeys, DATABASES_DIRECTIVE, keysByDatabase } from "../databases.ts";
 import { DEFAULT_DIRECTIVES } from "../default-directives.ts";
-import { type Command, type Link, listOf, type Reply, textOf } from "../link.ts";
+import { type Command, type Link, listOf, Refusal, type Reply, textOf } from "../link.ts";
 import type { Address, Endpoint, Member } from "../platform.ts";
 import { isAtLeast, type Software, softwareOf } from "../software.ts";
 import { ANSWER_TIMEOUT_MS } from "./links.ts";
@@ -57,6 +58,8 @@ export interface LiveNode extends Table {
   transfers: readonly Transfer[];
   /** The slots of the atomic moves that it knows to be open. */
   movingSlots: readonly SlotRange[];
+  /** Read only where synchronous mode matters. Undefined if its software has none. */
+  roster: RosterReport | undefined;
   /** Its clock, in Unix milliseconds. */
   time: number;
   /** Further connections to a member, by number. */
@@ -98,6 +101,8 @@ export interface Subject {
   timeoutMs?: number;
   /** Whether the operator has slots on the move. */
   isResharding?: boolean;
+  /** Whether to ask a node that has no roster yet. */
+  wantsRoster?: boolean;
   lane?: LiveNode["lane"];
 }
 
@@ -120,8 +125,11 @@ export async function readNode(link: Link, subject: Subject, views: ViewReader):
   const inMoves = parseRanges(cluster.get(MOVING_FIELD));
   const mayMove = dialect && table.self.isPrimary && (subject.isResharding || inMoves.length > 0);
   const transfers = mayMove ? await readTransfers(link, dialect, timeoutMs) : [];
+  const hasRoster = cluster.has("cluster_roster_term") || (subject.wantsRoster && software.engine === "slotkeeper");
+  const roster = member && hasRoster ? await readRoster(link, timeoutMs) : undefined;
   return {
     ...table,
+    roster,
     id: table.self.id,
     name,
     member,
@@ -153,6 +161,11 @@ export async function readNode(link: Link, subject: Subject, views: ViewReader):
     time: numberIn(info, "server_time_usec") / 1000,
     lane: subject.lane,
   };
+}
+
+export async function readRoster(link: Link, timeoutMs = ANSWER_TIMEOUT_MS): Promise<RosterReport | undefined> {
+  const [reply] = await link.send([["CLUSTER", "ROSTER", "GET"]], timeoutMs);
+  return reply instanceof Refusal ? undefined : parseReport(fieldsOf(reply));
 }
 
 type Fields = ReadonlyMap<string, string>;

@@ -4,6 +4,7 @@ import { reasonOf } from "../../../../node-image/src/protocol/thrown.ts";
 import { type Dial, formatEndpoint } from "../link.ts";
 import { OPERATOR_USER } from "../node-config.ts";
 import type { Access, Address, Endpoint, Login, Member } from "../platform.ts";
+import type { Rosters } from "../roster/book.ts";
 import { slotsIn } from "../slot-ranges.ts";
 import { ANSWER_TIMEOUT_MS, Links, type Target } from "./links.ts";
 import { type LiveNode, readNode, StillLoading } from "./node.ts";
@@ -22,6 +23,8 @@ export interface Observation {
   nodes: LiveNode[];
   /** By name. */
   silent: Map<string, Silence>;
+  /** As they were stored just before the nodes were asked. Undefined if they were not read. */
+  rosters?: Rosters | undefined;
 }
 
 /** How to reach nodes that are no members. */
@@ -61,7 +64,7 @@ export class Observer {
     members: readonly Member[],
     access: Access,
     directives: readonly string[],
-    isResharding = false,
+    { isResharding = false, wantsRoster = false } = {},
   ): Promise<Observation> {
     // In a large cluster, a reply waits while the others are parsed.
     const timeoutMs = Math.max(ANSWER_TIMEOUT_MS, 10 * members.length);
@@ -74,7 +77,7 @@ export class Observer {
         const lane = (number: number) => this.#links.to(targetOf(member, address, access), number);
         return readNode(
           await lane(0),
-          { name, member, address, directives, timeoutMs, isResharding, lane },
+          { name, member, address, directives, timeoutMs, isResharding, wantsRoster, lane },
           this.#views,
         );
       });

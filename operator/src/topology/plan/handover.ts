@@ -13,7 +13,7 @@ export interface Handover {
   phase: Phase;
   why: string;
   /** Which replicas may take over; by default, any. */
-  among?: (node: LiveNode) => boolean;
+  among?: ((node: LiveNode) => boolean) | undefined;
 }
 
 /** A primary gives up its slots only to a replica that holds everything it has acknowledged. */
@@ -22,6 +22,7 @@ export function handOver(topology: Topology, plan: Plan, shard: Shard, { phase, 
   if (!primary) return;
   const wait = (key: string, cause: string) =>
     plan.wait(`handover of ${primary.name} ${key}`, phase, `${primary.name} must hand over ${why}, but ${cause}`);
+  if (shard.isBound) return handOverByRoster(topology, plan, shard, { phase, why, among }, wait);
   if (!topology.canElect) return wait("voters", "too few primaries answer to vote");
   const successors = successorsIn(topology, shard).filter(
     (node) => (among?.(node) ?? true) && canBeHeard(topology, node),
@@ -33,6 +34,27 @@ export function handOver(topology: Topology, plan: Plan, shard: Shard, { phase, 
   if (topology.marked.has(primary.id)) return wait("slots", "slots are still moving");
   const step = { kind: "failover", node: successor, mode: "handover" } as const;
   plan.do(phase, step, `Handing ${shard.name} over from ${primary.name} to ${successor.name} ${why}`, "Handover");
+}
+
+/** Under a roster nobody votes: the primary and then its successor promise the next term. */
+function handOverByRoster(
+  topology: Topology,
+  plan: Plan,
+  shard: Shard,
+  { phase, why, among }: Handover,
+  wait: (key: string, cause: string) => void,
+): void {
+  const { primary: leader, roster } = shard;
+  const isFit = (node: LiveNode) => leader?.roster?.near.includes(node.roster?.token ?? "") && !node.roster?.isStopping;
+  const successor = shard.nodes
+    .filter((node) => isSynced(node, shard) && topology.isStaying(node) && isFit(node) && (among?.(node) ?? true))
+    .sort((a, b) => Number(b.member?.upToDate) - Number(a.member?.upToDate))[0];
+  if (!leader || !successor || roster?.stage !== "on") return wait("successor", `${shard.name} has no in-sync replica`);
+  if (topology.marked.has(leader.id)) return wait("slots", "slots are still moving");
+  const isTermOpen = leader.roster?.leads && shard.nodes.every((node) => (node.roster?.promised ?? 0) <= roster.term);
+  if (!isTermOpen || plan.rosters.has(shard.index)) return wait("term", "its roster is changing");
+  const step = { kind: "promise", node: successor, leader, term: roster.term + 1 } as const;
+  plan.do(phase, step, `Handing ${shard.name} over from ${leader.name} to ${successor.name} ${why}`, "Handover");
 }
 
 /** The replicas that could take over without loss, those that need no restart first. */

@@ -42,6 +42,10 @@ export function needsOf(step: Step): Need[] {
       const shard = step.node.member?.shard;
       return [ELECTION, keys("at rest"), lead(shard), ...(step.mode === "handover" ? [copies(shard)] : [])];
     }
+    case "promise": {
+      const shard = step.node.member?.shard;
+      return [keys("at rest"), lead(shard), ...(step.leader ? [copies(shard)] : [])];
+    }
     case "move":
       return [keys("moving"), slotMap(step.isOpen ? "repairing" : "rebalancing"), ...endsOf(step.node, step.target)];
     case "drop-keys":
@@ -62,6 +66,7 @@ export function needsOf(step: Step): Need[] {
     case "replicate":
     case "detach":
       return [acquaintance("joining")];
+    case "roster":
     case "restore":
     case "rewrite-files":
     case "forget":

@@ -1,3 +1,4 @@
+import type { Roster } from "../../../../node-image/src/protocol/roster.ts";
 import type { ClusterEvent } from "../platform.ts";
 import type { ClusterRecord } from "../record.ts";
 import type { ClusterStatus, Phase } from "../status.ts";
@@ -19,6 +20,8 @@ export interface History {
   rests: Map<string, number>;
   /** By run ID, the dialect in which a node was told to write its files anew. */
   rewrites: Map<string, string>;
+  /** By shard, the last version of its roster that is known to be the newest. */
+  trustedRosters: ReadonlyMap<number, number>;
   restore: { state: "idle" | "done" } | { state: "running"; progress: string } | { state: "failed"; error: string };
 }
 
@@ -32,6 +35,7 @@ export function emptyHistory(): History {
     refusals: new Map(),
     rests: new Map(),
     rewrites: new Map(),
+    trustedRosters: new Map(),
     restore,
   };
 }
@@ -53,6 +57,10 @@ export class PassPlan {
   readonly since = new Map<string, number>();
   /** To be stored before any step is taken. */
   readonly record: ClusterRecord;
+  /** The rosters that change, to be stored by compare-and-set before any step is taken. */
+  readonly rosters = new Map<number, Roster>();
+  /** The next pass's `History.trustedRosters`. */
+  readonly trustedRosters = new Map<number, number>();
   readonly events: ClusterEvent[] = [];
   /** With `isRunning`, nodes are moving slots by themselves. */
   move: (NonNullable<ClusterStatus["move"]> & { isRunning: boolean }) | undefined;

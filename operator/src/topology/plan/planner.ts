@@ -13,6 +13,7 @@ import { attachReplicas } from "./rules/replicas.ts";
 import { rebalanceSlots } from "./rules/resharding.ts";
 import { noteLeaders, releaseRestartedPrimaries } from "./rules/restarts.ts";
 import { replaceBrokenMembers, roll } from "./rules/roll.ts";
+import { keepRosters } from "./rules/rosters.ts";
 import { growShards, shrinkShards } from "./rules/sizes.ts";
 import { spreadPrimaries } from "./rules/spread.ts";
 import { watchTransfers } from "./rules/transfers.ts";
@@ -31,6 +32,7 @@ const BEFORE_FIRST_CONTACT: Rule[] = [growShards, shrinkShards, replaceBrokenMem
  * order; steps for different nodes run together.
  */
 const RULES: Rule[] = [
+  keepRosters,
   recoverPrimaries,
   claimUnclaimedSlots,
   releaseRestartedPrimaries,

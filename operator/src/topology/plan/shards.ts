@@ -1,3 +1,4 @@
+import { isInForce, isListed, type Roster } from "../../../../node-image/src/protocol/roster.ts";
 import type { LiveNode } from "../observe/node.ts";
 import type { Member } from "../platform.ts";
 import type { ClusterRecord } from "../record.ts";
@@ -18,6 +19,10 @@ export interface Shard {
   /** The node that leads the shard, whether or not it answers. */
   primaryId: string | undefined;
   primary: LiveNode | undefined;
+  /** As the record has it. */
+  roster: Roster | undefined;
+  /** Whether a roster rules it, by the record or by any of its nodes. Nothing else may then change a role in it. */
+  isBound: boolean;
 }
 
 export function shardsOf(topology: Topology, record: ClusterRecord): Shard[] {
@@ -31,8 +36,11 @@ export function shardsOf(topology: Topology, record: ClusterRecord): Shard[] {
   const shards = Array.from({ length: count }, (_, index): Shard => {
     const size = snapshot.sizes[index] ?? 0;
     const own = (owners.get(index) ?? []).sort((a, b) => ownership.countOf(b) - ownership.countOf(a));
+    const roster = topology.rosters?.get(index);
     return {
       index,
+      roster,
+      isBound: isInForce(roster) || (nodes.get(index) ?? []).some((node) => isInForce(node.roster?.roster)),
       name: `shard ${index}`,
       size,
       members: (members.get(index) ?? []).filter((member) => member.ordinal < size).sort(byOrdinal),
@@ -56,6 +64,7 @@ function leadEmptyShards(topology: Topology, shards: readonly Shard[]): void {
   const crowding = (node: LiveNode) => spots(node).reduce((sum, spot) => sum * 1e4 + (crowd.get(spot) ?? 0), 0);
   for (const shard of shards.toSorted((a, b) => b.owners.length - a.owners.length)) {
     const fresh = () => shard.nodes.filter((node) => node.self.isPrimary && topology.isStaying(node));
+    if (isInForce(shard.roster)) shard.primaryId ??= shard.roster.primary;
     shard.primaryId ??= actingPrimary(topology, shard) ?? fresh().sort((a, b) => crowding(a) - crowding(b))[0]?.id;
     shard.primary = topology.live.get(shard.primaryId ?? "");
     if (shard.primary) for (const spot of spots(shard.primary)) crowd.set(spot, (crowd.get(spot) ?? 0) + 1);
@@ -79,8 +88,9 @@ function actingPrimary(topology: Topology, shard: Shard): string | undefined {
     .sort((a, b) => epochOf(b) - epochOf(a))[0];
 }
 
-/** Whether the node is a replica that is receiving the writes of its shard's primary. */
-export function isSynced(node: LiveNode, { primary }: Shard): boolean {
+/** Whether the node is a replica that is receiving the writes of its shard's primary and, under a roster, is a member. */
+export function isSynced(node: LiveNode, { primary, roster }: Shard): boolean {
+  if (isInForce(roster) && !(node.roster && isListed(roster.members, node.roster))) return false;
   const { linkUp, history } = node.replication;
   return (
     primary !== undefined && node.self.primaryId === primary.id && linkUp && history === primary.replication.history

@@ -1,3 +1,4 @@
+import type { Roster } from "../../../../node-image/src/protocol/roster.ts";
 import type { LiveNode } from "../observe/node.ts";
 import type { ClusterEvent, Member, SlotOwner, SlotRange, User } from "../platform.ts";
 import type { Phase } from "../status.ts";
@@ -20,6 +21,10 @@ export type Step =
   | { kind: "claim"; node: LiveNode; slots: SlotRange[] }
   /** The step rests on the member `gone` having no process, which is checked once more just before. */
   | { kind: "failover"; node: LiveNode; mode: "handover" | "force" | "takeover"; gone?: Member | undefined }
+  /** Has a node promise a term, after the `leader` has in a handover. The next pass begins that term. */
+  | { kind: "promise"; node: LiveNode; leader: LiveNode | undefined; term: number }
+  /** Tells nodes of the roster that the record has. */
+  | { kind: "roster"; roster: Roster; primary: LiveNode | undefined; others: readonly LiveNode[] }
   /** Lets a primary serve that has held back since it restarted. */
   | { kind: "release"; node: LiveNode }
   /** With `isOpen`, it finishes a move that has begun. The source starts no other for `restMs`. */
@@ -52,6 +57,7 @@ export type StepOf<Kind extends Step["kind"]> = Extract<Step, { kind: Kind }>;
 /** Names a step from one pass to the next, whatever its details are. */
 export function keyOf(step: Step): string {
   if ("node" in step) return `${step.kind} ${step.node.name}`;
+  if (step.kind === "roster") return `roster ${step.roster.primary}`;
   if (step.kind === "restart") return `restart ${step.member.name}`;
   return step.kind === "resize" ? `resize ${step.shard}` : step.kind;
 }

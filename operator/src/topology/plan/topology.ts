@@ -36,6 +36,7 @@ export class Topology {
   /** The atomic moves that are running. */
   readonly transfers: readonly Transfer[];
   readonly ownership: Ownership;
+  readonly rosters: Observation["rosters"];
   readonly places: ClusterRecord["nodes"];
   readonly shards: readonly Shard[];
   /** Whether any member has yet to be restarted on the newest revision. */
@@ -52,6 +53,7 @@ export class Topology {
     const nodes = observation.nodes.filter((node) => !aliens.includes(node));
     this.snapshot = snapshot;
     this.desired = snapshot.desired;
+    this.rosters = observation.rosters;
     this.live = new Map(nodes.map((node) => [node.id, node]));
     this.ours = nodes.filter((node) => node.member);
     this.silent = new Map([...observation.silent, ...aliens.map((node) => [node.name, ALIEN] as const)]);

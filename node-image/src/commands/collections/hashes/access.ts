@@ -25,7 +25,7 @@ export function writeHash(call: Call): Entry {
 
 /** Whether the field that the view is on is gone as far as this call is concerned. */
 export function isDue({ keyspace }: Call): boolean {
-  return hash.isTimed && hash.deadline < keyspace.now && keyspace.expired !== Expired.keep;
+  return hash.isTimed && hash.deadline < keyspace.now && keyspace.hidesExpired;
 }
 
 /** Finds a field unless it has expired. A primary then deletes it, and with the last one the key. */

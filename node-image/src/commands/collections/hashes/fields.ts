@@ -74,7 +74,7 @@ function hdel(call: Call): void {
 function replyAll(call: Call, fields: boolean, values: boolean): void {
   const { reply, keyspace } = call;
   const { size, isTimed } = openHash(call);
-  const live = isTimed && keyspace.expired !== Expired.keep ? size - hash.fieldsDue(keyspace.now).length : size;
+  const live = isTimed && keyspace.hidesExpired ? size - hash.fieldsDue(keyspace.now).length : size;
   if (fields && values) reply.map(live);
   else reply.array(live);
   for (let index = 0; index < size; index++) {
@@ -89,7 +89,7 @@ function replyAll(call: Call, fields: boolean, values: boolean): void {
 function openWithoutExpired(call: Call): HashView {
   const { keyspace } = call;
   const entry = readHash(call);
-  const due = hash.isTimed && keyspace.expired !== Expired.keep ? hash.fieldsDue(keyspace.now) : [];
+  const due = hash.isTimed && keyspace.hidesExpired ? hash.fieldsDue(keyspace.now) : [];
   if (due.length === 0) return hash;
   if (keyspace.expired === Expired.delete) expire(call, entry, due);
   else {

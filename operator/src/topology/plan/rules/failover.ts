@@ -13,7 +13,7 @@ const OWN_HANDOVER_MS = 3000;
 
 /** Replaces the primaries that do not answer, where that is known to be safe. */
 export function recoverPrimaries(topology: Topology, plan: Plan): void {
-  for (const shard of topology.shards) {
+  for (const shard of topology.shards.filter(({ isBound }) => !isBound)) {
     const primaries = shard.owners.length > 0 ? shard.owners : [shard.primaryId];
     for (const id of primaries) if (id !== undefined && !topology.live.has(id)) recover(topology, plan, shard, id);
     if (shard.primary) deposeIfStale(topology, plan, shard.primary);
@@ -122,8 +122,13 @@ function promote(topology: Topology, plan: Plan, heir: LiveNode, id: string): vo
 export function relieveStoppingPrimaries(topology: Topology, plan: Plan): void {
   for (const shard of topology.shards) {
     const { primary } = shard;
-    if (primary?.member?.state !== "stopping" || shard.owners.length === 0) continue;
-    if (!plan.hasLasted(`stopping ${primary.runId}`, OWN_HANDOVER_MS)) continue;
+    const among = (node: LiveNode) => node.roster?.wantsToLead === true;
+    if (shard.isBound && shard.nodes.some(among)) {
+      handOver(topology, plan, shard, { phase: "Repairing", why: "as that was asked for", among });
+    }
+    const isStopping = primary?.member?.state === "stopping" || (shard.isBound && primary?.roster?.isStopping);
+    if (!primary || !isStopping || shard.owners.length === 0) continue;
+    if (!shard.isBound && !plan.hasLasted(`stopping ${primary.runId}`, OWN_HANDOVER_MS)) continue;
     handOver(topology, plan, shard, { phase: "Repairing", why: "before it stops" });
   }
 }

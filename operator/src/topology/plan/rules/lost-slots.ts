@@ -119,6 +119,10 @@ function recreateAnywhere(topology: Topology, plan: Plan, slots: number[]): void
 }
 
 export function mayRecreate(topology: Topology, plan: Plan, loss: string): boolean {
+  if (topology.shards.some(({ roster }) => roster?.stage === "on")) {
+    plan.block("Repairing", `${loss}; bring back a volume that has them, or leave synchronous mode to recreate them`);
+    return false;
+  }
   if (topology.desired.onShardLoss === "Recreate" || plan.record.stage === "creating") return true;
   const remedy = "bring back a volume that has them, or set recovery.onShardLoss to Recreate to serve them empty";
   plan.block("Repairing", `${loss}; ${remedy}`);

@@ -9,7 +9,7 @@ const CONFIRM_MS = 500;
 
 /** Every member but the primary replicates the primary of its own shard. */
 export function attachReplicas(topology: Topology, plan: Plan): void {
-  for (const shard of topology.shards) {
+  for (const shard of topology.shards.filter(({ isBound }) => !isBound)) {
     const { primary } = shard;
     // An adopted shard is led by the old primary from the start.
     if (shard.owners.length === 0 && plan.record.stage === "adopting") continue;

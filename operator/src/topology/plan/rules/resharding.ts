@@ -130,6 +130,8 @@ function onlyImports({ transfers, ours }: Topology, node: LiveNode): boolean {
 function obstacleFor(topology: Topology, shard: Shard, node: LiveNode | undefined, takes: boolean): string | undefined {
   if (!node || !topology.isStaying(node)) return "it has no running primary";
   if (!node.serving || !topology.isSettled(node)) return "its primary has not settled in the cluster";
+  const isModeSettled = topology.desired.minCopies === undefined ? !shard.isBound : shard.roster?.stage === "on";
+  if (!isModeSettled) return "its durability mode is changing";
   if (!takes) return undefined;
   if (topology.ownership.owners.some((id) => !node.view.get(id)?.slotCount)) return "it does not know every shard";
   // A second owner in the shard can become its replica only after it has given up its slots.

@@ -5,6 +5,7 @@ import type { Plan } from "../plan.ts";
 import { isExpendable, isHealthy, type Shard } from "../shards.ts";
 import { needsTrial, refusalOfRoll } from "../target-software.ts";
 import type { Topology } from "../topology.ts";
+import { lacksRoomInSync } from "./rosters.ts";
 
 /** The members that a shard is meant to end with. */
 function keptMembers({ desired }: Topology, shard: Shard): Member[] {
@@ -15,10 +16,12 @@ function isWanted(topology: Topology, plan: Plan, shard: Shard): boolean {
   return shard.index < (plan.record.stage === "adopting" ? plan.record.anchors.length : topology.desired.shards);
 }
 
-/** A shard's only copy is rolled with the help of a spare, which holds the data while it restarts. */
+/** A shard that has no more copies than it needs is rolled with the help of a spare, which stands in for each in turn. */
 function needsSpare(topology: Topology, shard: Shard): boolean {
   if (shard.index === 0 && needsTrial(topology)) return true;
-  if (topology.desired.replicasPerShard > 0 || shard.owners.length === 0) return false;
+  const { replicasPerShard, minCopies = 1 } = topology.desired;
+  if (replicasPerShard >= minCopies || shard.owners.length === 0) return false;
+  if (shard.nodes.some(lacksRoomInSync)) return true;
   const isDue = (member: Member) => !member.upToDate && member.state === "running";
   return keptMembers(topology, shard).some(isDue) && !refusalOfRoll(topology);
 }

@@ -58,6 +58,12 @@ export type Way = { by: "transfer" | "migrate" } | { by: "none"; reason: string 
 
 /** How slots can go from one primary to another now. */
 export function wayBetween(topology: Topology, source: LiveNode, target: LiveNode, shards: readonly Shard[]): Way {
+  const way = bestWay(topology, source, target, shards);
+  // MIGRATE waits for no replica, so nodes under a roster refuse it.
+  return way.by === "migrate" && shards.some((shard) => shard.isBound) ? { by: "transfer" } : way;
+}
+
+function bestWay(topology: Topology, source: LiveNode, target: LiveNode, shards: readonly Shard[]): Way {
   const isAble = (node: LiveNode) => node.dialect !== undefined && node.software.engine === source.software.engine;
   // A member that is down will come back with the software of its revision.
   const isSame = ({ members }: Shard) =>
