@@ -1,4 +1,5 @@
 import { afterAll, beforeAll, expect, test } from "@jest/globals";
+import * as fc from "fast-check";
 import { startStandalone, stopNodes } from "../support/node.ts";
 import { REDIS_8 } from "../support/stock.ts";
 import { describeWith } from "../support/tools.ts";
@@ -220,6 +221,41 @@ describeWith([REDIS_8.server], "scripts beside stock Redis", () => {
   test.each([2, 3])("give the same replies in RESP%d", async (protocol) => {
     const commands = [...SCRIPTS.map((script) => ["EVAL", script, 1, "key", "argument"]), ...COMMANDS];
     expect(await answers(ours, protocol, commands)).toEqual(await answers(stock, protocol, commands));
+  });
+
+  test("read and write the same JSON, and refuse the same", async () => {
+    const damage = fc.constantFrom(
+      "",
+      "",
+      "",
+      '"',
+      "\\",
+      ",",
+      "0",
+      "-",
+      ".",
+      "e",
+      " ",
+      "]",
+      "}",
+      "\\u00e9",
+      "tru",
+      "1.5",
+    );
+    const numbers = fc.oneof(
+      fc.double({ noNaN: true, min: -1e18, max: 1e18 }),
+      fc.integer().map((n) => n / 1000),
+    );
+    const documents = fc.oneof(
+      fc.json({ maxDepth: 2 }),
+      fc.array(numbers).map((list) => JSON.stringify(list)),
+    );
+    // The order of an object's members is the table's, so only the sorted bytes are compared.
+    const script = `local bytes = {cjson.encode(cjson.decode(ARGV[1])):byte(1, -1)} table.sort(bytes) return string.char(unpack(bytes))`;
+    const commands = (await fc.sample(fc.tuple(documents, fc.nat(), damage), { seed: 1, numRuns: 1000 }))
+      .map(([json, place, text]) => json.slice(0, place % json.length) + text + json.slice(place % json.length))
+      .map((json) => ["EVAL", script, 0, json]);
+    expect(await answers(ours, 2, commands)).toEqual(await answers(stock, 2, commands));
   });
 
   test("exchange libraries by FUNCTION DUMP, both ways", async () => {

@@ -13,6 +13,8 @@ const MIN_EXPONENT = -16445;
 const MAX_TEXT = 5119;
 const DECIMALS = 17;
 const DECIMAL = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d+))?$/i;
+const POWERS_OF_TEN = Array.from({ length: 2 * DECIMALS }, (_, power) => 10n ** BigInt(power));
+const double = new DataView(new ArrayBuffer(8));
 
 export const LONG_DOUBLE_ZERO: Finite = { mantissa: 0n, exponent: 0 };
 export const LARGEST_LONG_DOUBLE: Finite = { mantissa: 2n ** 64n - 1n, exponent: MAX_EXPONENT - MANTISSA_BITS };
@@ -26,7 +28,7 @@ export function parseLongDouble(text: string): LongDouble | undefined {
   if (digits === 0n) return LONG_DOUBLE_ZERO;
   const power = Number(exponent) - fraction.length;
   if (Math.abs(power) > 3 * MAX_TEXT) return undefined;
-  const scale = 10n ** BigInt(Math.abs(power));
+  const scale = POWERS_OF_TEN[Math.abs(power)] ?? 10n ** BigInt(Math.abs(power));
   const value = power >= 0 ? nearest(digits * scale, 1n, 0) : nearest(digits, scale, 0);
   return value === "infinite" || bitLength(value.mantissa) + value.exponent <= MIN_EXPONENT ? undefined : value;
 }
@@ -56,7 +58,7 @@ function exactSum(a: Finite, b: Finite): Finite {
 }
 
 export function formatLongDouble(sum: Finite): string {
-  const scaled = divideScaled(abs(sum.mantissa) * 10n ** BigInt(DECIMALS), 1n, sum.exponent);
+  const scaled = divideScaled(abs(sum.mantissa) * POWERS_OF_TEN[DECIMALS]!, 1n, sum.exponent);
   const digits = scaled.toString().padStart(DECIMALS + 1, "0");
   const fraction = digits.slice(-DECIMALS).replace(/0+$/, "");
   return (sum.mantissa < 0n && scaled > 0n ? "-" : "") + digits.slice(0, -DECIMALS) + (fraction && `.${fraction}`);
@@ -74,6 +76,8 @@ function fromDouble(value: number): LongDouble | undefined {
 function nearest(numerator: bigint, denominator: bigint, exponent: number): LongDouble {
   if (numerator === 0n) return LONG_DOUBLE_ZERO;
   const size = abs(numerator);
+  if (denominator === 1n && size <= LARGEST_LONG_DOUBLE.mantissa && exponent <= LARGEST_LONG_DOUBLE.exponent)
+    return { mantissa: numerator, exponent };
   let shift = MANTISSA_BITS - bitLength(size) + bitLength(denominator);
   if (bitLength((size << BigInt(shift)) / denominator) > MANTISSA_BITS) shift--;
   const mantissa = divideScaled(size, denominator, shift);
@@ -95,5 +99,12 @@ function abs(value: bigint): bigint {
 }
 
 function bitLength(value: bigint): number {
-  return abs(value).toString(2).length;
+  const size = abs(value);
+  const rounded = Number(size);
+  if (rounded < 2 ** 32) return 32 - Math.clz32(rounded);
+  if (rounded === Infinity) return size.toString(2).length;
+  double.setFloat64(0, rounded);
+  const length = (double.getUint16(0) >> 4) - 1022;
+  // Rounding may have carried it up to the next power of two.
+  return double.getUint32(4) === 0 && size >> BigInt(length - 1) === 0n ? length - 1 : length;
 }

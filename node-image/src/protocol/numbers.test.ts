@@ -1,6 +1,7 @@
 import { expect, test } from "@jest/globals";
+import * as fc from "fast-check";
 import { addLongDoubles, parseLongDouble } from "./long-double.ts";
-import { formatGeneral, parseDouble, parseInt64, writeInteger } from "./numbers.ts";
+import { formatDouble, formatGeneral, parseDouble, parseInt64, writeInteger, writeShortDecimal } from "./numbers.ts";
 
 const through = (parse, text) => parse(Buffer.from(`x${text}1`), 1, text.length + 1);
 
@@ -61,4 +62,17 @@ test.each([
   ["1e4932", "1e4932", undefined],
 ])("%s + %s is %s in long doubles", (a, b, sum) => {
   expect(addLongDoubles(parseLongDouble(a), parseLongDouble(b))).toBe(sum);
+});
+
+test("the short ways to read and write a decimal agree with the long ones", async () => {
+  const bytes = Buffer.alloc(24);
+  const digits = fc.stringMatching(/^-?\d{1,13}\.\d{0,6}$/);
+  const property = fc.property(digits, (text) => {
+    const value = through(parseDouble, text);
+    expect(value).toBe(Number(text));
+    const end = writeShortDecimal(value, bytes, 0);
+    expect(end < 0 ? formatDouble(value) : bytes.toString("latin1", 0, end)).toBe(formatDouble(value));
+    expect(Number(formatDouble(value))).toBe(value);
+  });
+  await fc.assert(property, { seed: 1, numRuns: 5000 });
 });

@@ -69,11 +69,11 @@ const INFINITE = /^[+-]?inf(?:inity)?$/i;
 
 /** A floating-point number as C spells them. NaN stands for bad syntax, "nan", overflow and underflow to zero. */
 export function parseDouble(bytes: Buffer, start: number, end: number): number {
-  const short = end - start <= 15 ? parseShortDecimal(bytes, start, end) : NaN;
+  const short = end - start <= 22 ? parseShortDecimal(bytes, start, end) : NaN;
   return Number.isNaN(short) ? parseDoubleText(bytes.toString("latin1", start, end)) : short;
 }
 
-/** Plain digits with at most one point. With 15 or fewer, both sides of the division are exact, so its result is too. */
+/** Plain digits with at most one point. Below 2^53 both sides of the division are exact, so its result is too. */
 function parseShortDecimal(bytes: Buffer, start: number, end: number): number {
   const negative = bytes[start] === MINUS;
   let value = 0;
@@ -88,7 +88,7 @@ function parseShortDecimal(bytes: Buffer, start: number, end: number): number {
     } else if (bytes[at] === POINT && scale === 0) scale = 1;
     else return NaN;
   }
-  return digits === 0 ? NaN : (negative ? -value : value) / (scale || 1);
+  return digits === 0 || value > Number.MAX_SAFE_INTEGER ? NaN : (negative ? -value : value) / (scale || 1);
 }
 
 export function parseDoubleText(text: string): number {
@@ -116,6 +116,10 @@ export function formatDouble(value: number): string {
   const text = String(value);
   const point = text.indexOf(".");
   if (point > 0 && text.length - point <= 7 && !text.includes("e")) return text;
+  if (point > 0 && size >= 1 && !text.includes("e")) {
+    const first = value < 0 ? 2 : 1;
+    return `${text.slice(0, first)}.${text.slice(first, point)}${text.slice(point + 1)}e+${point - first}`;
+  }
   const scientific = value.toExponential();
   const [mantissa = "", power] = size.toExponential().split("e");
   const digits = mantissa.replace(".", "");
@@ -124,10 +128,32 @@ export function formatDouble(value: number): string {
   return zeros < 0 && zeros > -7 ? text : scientific;
 }
 
+/** The most that `writeShortDecimal` writes. */
+export const SHORT_DECIMAL_BYTES = 17;
+
+/** `formatDouble` without a string, for what has at most four decimals. Returns the position after it, or -1. */
+export function writeShortDecimal(value: number, target: Buffer, at: number): number {
+  if (Number.isSafeInteger(value) && value !== 0) return writeInteger(value, target, at);
+  const size = Math.abs(value);
+  const scaled = Math.round(size * 1e4);
+  if (!(size >= 0.001 && size < 1e11) || scaled / 1e4 !== size) return -1;
+  const whole = Math.floor(size);
+  if (value < 0) target[at] = MINUS;
+  let end = writeInteger(whole, target, value < 0 ? at + 1 : at);
+  target[end++] = POINT;
+  for (let rest = (scaled - whole * 1e4) | 0; rest > 0; rest = (rest % 1000) * 10)
+    target[end++] = ZERO + ((rest / 1000) | 0);
+  return end;
+}
+
 /** C's `%.17g`, or `%.Ng` for another precision. */
 export function formatGeneral(value: number, precision = 17): string {
   if (value === 0) return Object.is(value, -0) ? "-0" : "0";
   if (precision === 17 && Number.isSafeInteger(value)) return String(value);
+  if (precision <= 15 && Math.abs(value) >= 0.0001 && Math.abs(value) < 1e15) {
+    const shortest = String(value);
+    if (shortest.length <= precision) return shortest;
+  }
   if (Number.isNaN(value)) return "nan";
   if (!Number.isFinite(value)) return value > 0 ? "inf" : "-inf";
   const [mantissa = "", power] = roundHalfEven(Math.abs(value), precision).split("e");

@@ -1,6 +1,6 @@
 import { borrowBuffer, returnBuffer } from "./buffer-pool.ts";
 import { copyBytes, EMPTY, writeLatin1 } from "./bytes.ts";
-import { formatDouble, integerLength, writeInteger } from "./numbers.ts";
+import { formatDouble, integerLength, SHORT_DECIMAL_BYTES, writeInteger, writeShortDecimal } from "./numbers.ts";
 
 const CR = 0x0d;
 const LF = 0x0a;
@@ -10,6 +10,8 @@ const ARRAY = 0x2a;
 const MAP = 0x25;
 const SET = 0x7e;
 const PUSH = 0x3e;
+const DOUBLE = 0x2c;
+const DIGITS = Buffer.alloc(SHORT_DECIMAL_BYTES);
 /** A type byte, a signed 64-bit number and CRLF. */
 const MAX_HEADER = 24;
 
@@ -43,7 +45,9 @@ export class RespWriter {
   }
 
   status(text: string): void {
-    this.line(`+${oneLine(text)}`);
+    this.reserve(text.length + 3);
+    this.bytes[this.length++] = 0x2b;
+    this.line(oneLine(text));
   }
 
   /** `message` begins with its code, as in "ERR syntax error". */
@@ -91,7 +95,13 @@ export class RespWriter {
   }
 
   double(value: number): void {
-    this.doubleText(formatDouble(value));
+    const size = writeShortDecimal(value, DIGITS, 0);
+    if (size < 0) return this.doubleText(formatDouble(value));
+    if (this.protocol === 2) return this.bulk(DIGITS, 0, size);
+    this.reserve(size + 3);
+    this.bytes[this.length] = DOUBLE;
+    copyBytes(DIGITS, 0, size, this.bytes, this.length + 1);
+    this.endLine(this.length + 1 + size);
   }
 
   /** A double that the caller has formatted. */
@@ -137,6 +147,7 @@ export class RespWriter {
     this.array(words.length);
     for (const word of words) {
       if (typeof word === "object") this.bulk(word);
+      else if (typeof word === "number" && Number.isSafeInteger(word)) this.integerText(word);
       else this.text(String(word));
     }
   }
@@ -208,7 +219,7 @@ export class RespWriter {
 
 /** A line break inside a status or an error would let the rest pass for another reply. */
 function oneLine(text: string): string {
-  return text.replace(/[\r\n]/g, " ");
+  return text.includes("\n") || text.includes("\r") ? text.replace(/[\r\n]/g, " ") : text;
 }
 
 export function encodeCommand(words: readonly Word[]): Buffer {

@@ -25,6 +25,8 @@ export interface Runnable {
   readonly reference: number;
   /** Whether it takes keys and arguments as parameters rather than as KEYS and ARGV. */
   readonly isFunction: boolean;
+  /** It has no loop and defines no function, so it takes no longer than its commands. */
+  readonly isStraight?: boolean;
 }
 
 /** Runs Lua code. Once `spent`, it is to be replaced and its code compiled again. */
@@ -87,15 +89,16 @@ export class Engine {
     const startedAt = lua.allow(call.client.trusted ? Infinity : silenceLimitMs(this.node));
     let sliced: SlicedScript | undefined;
     const slices = (): SlicedScript => (sliced ??= new SlicedScript(run, code, startedAt));
-    let ending: Promise<void>;
+    let ending: Promise<void> | undefined;
     try {
       this.prepare(lua, call, code, keyCount);
-      ending = lua.run(code.isFunction ? 2 : 0, 1, 1, () => slices().rest());
+      if (code.isStraight) lua.runThrough(0, 1, 1);
+      else ending = lua.run(code.isFunction ? 2 : 0, 1, 1, () => slices().rest());
     } catch (error) {
       return this.conclude(call, code, error);
     }
     lua.state = state;
-    if (lua.status !== undefined) return this.conclude(call, code, undefined);
+    if (!ending || lua.status !== undefined) return this.conclude(call, code, undefined);
     // If it has not rested, it has broken down, and only the promise says why.
     slices();
     const carryOn = (error: unknown): void => {
@@ -130,11 +133,15 @@ export class Engine {
     lua.getElement(REGISTRY, this.sandbox.locate);
     lua.getElement(REGISTRY, code.reference);
     if (!code.isFunction) lua.getElement(REGISTRY, this.sandbox.globals);
+    if (!code.isFunction) lua.pushName("KEYS");
     pushArguments(lua, call, 3, 3 + keyCount);
-    if (!code.isFunction) lua.setField(-2, "KEYS");
+    if (!code.isFunction) {
+      lua.setPair(-3);
+      lua.pushName("ARGV");
+    }
     pushArguments(lua, call, 3 + keyCount, call.count);
     if (!code.isFunction) {
-      lua.setField(-2, "ARGV");
+      lua.setPair(-3);
       lua.pop();
     }
   }

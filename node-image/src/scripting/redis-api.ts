@@ -1,8 +1,6 @@
 import { requestOf } from "../engine/acl/request.ts";
 import type { ClientCall } from "../engine/client-call.ts";
 import { Target } from "../engine/propagation.ts";
-import { formatDouble } from "../protocol/numbers.ts";
-import { decodeReply } from "../protocol/resp-reply.ts";
 import { RespWriter } from "../protocol/resp-writer.ts";
 import { REDIS_VERSION } from "../runtime/identity.ts";
 import type { Logger } from "../runtime/log.ts";
@@ -33,7 +31,7 @@ function loadCommand(lua: Lua, call: ClientCall): string | undefined {
   words.array(count);
   for (let index = 1; index <= count; index++) {
     const type = lua.type(index);
-    if (type === LuaType.number) words.text(formatDouble(lua.number(index)));
+    if (type === LuaType.number) words.double(lua.number(index));
     else if (type !== LuaType.string) return "ERR Lua redis lib command arguments must be strings or integers";
     else {
       const start = lua.stringAt(index);
@@ -55,7 +53,7 @@ function callCommand(lua: Lua, run: ScriptRun, raises: boolean): number {
   if (problem === undefined) run.execute();
   if (run.wrote) lua.allowAnyTime();
   const error = problem ?? inner.error;
-  if (error === undefined) pushReply(lua, decodeReply(inner.reply.bytes)!.reply, inner.reply.protocol);
+  if (error === undefined) pushReply(lua, inner.reply.bytes, 0);
   else if (raises) raiseReply(lua, error);
   else pushTagged(lua, "err", error);
   // One command can take as long as a million instructions.

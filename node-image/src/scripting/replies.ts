@@ -1,5 +1,4 @@
-import { formatDouble } from "../protocol/numbers.ts";
-import type { Reply } from "../protocol/resp-reply.ts";
+import { parseInteger } from "../protocol/numbers.ts";
 import type { RespWriter } from "../protocol/resp-writer.ts";
 import { truncateToInt64 } from "./libraries/wide-numbers.ts";
 import { type Lua, LuaType } from "./lua/lua.ts";
@@ -13,49 +12,82 @@ function pushWrapped(lua: Lua, field: string, push: () => void): void {
   lua.setField(-2, field);
 }
 
-export function pushTagged(lua: Lua, field: "ok" | "err" | "big_number", text: string): void {
+export function pushTagged(lua: Lua, field: "ok" | "err", text: string): void {
   pushWrapped(lua, field, () => lua.pushText(text));
 }
 
-/** A command's reply as a script sees it. */
-export function pushReply(lua: Lua, reply: Reply, protocol: 2 | 3): void {
-  switch (reply.type) {
-    case "bulk":
-      return lua.pushText(reply.text);
-    case "integer":
-      return lua.pushNumber(Number(reply.value));
-    case "null":
-      return protocol === 2 ? lua.pushBoolean(false) : lua.pushNil();
-    case "boolean":
-      return lua.pushBoolean(reply.value);
-    case "status":
-      return pushTagged(lua, "ok", reply.text);
-    case "error":
-      return pushTagged(lua, "err", reply.text);
-    case "bigNumber":
-      return pushTagged(lua, "big_number", reply.text);
-    case "double":
-      return pushWrapped(lua, "double", () => lua.pushNumber(reply.value));
-    case "verbatim":
-      return pushWrapped(lua, "verbatim_string", () => lua.pushLibrary({ format: reply.format, string: reply.text }));
-    case "map":
-    case "set":
-      return pushWrapped(lua, reply.type, () => pushItems(lua, reply.items, reply.type, protocol));
-    case "array":
-    case "push":
-      return pushItems(lua, reply.items, "array", protocol);
+const BULK = 0x24;
+const INTEGER = 0x3a;
+const ARRAY = 0x2a;
+const CR = 0x0d;
+
+/** Pushes the reply that starts at `at`, as a script sees it, and returns where it ends. We wrote it, so it is sound. */
+export function pushReply(lua: Lua, bytes: Buffer, at: number): number {
+  const type = bytes[at]!;
+  let end = at + 1;
+  while (bytes[end] !== CR) end++;
+  const next = end + 2;
+  if (type !== BULK && type !== INTEGER && type !== ARRAY) return pushOtherReply(lua, bytes, at, end);
+  const number = parseInteger(bytes, at + 1, end);
+  if (type === INTEGER) lua.pushNumber(number);
+  else if (number < 0) lua.pushBoolean(false);
+  else if (type === ARRAY) return pushArray(lua, bytes, next, number);
+  else {
+    lua.pushBytes(bytes, next, next + number);
+    return next + number + 2;
   }
+  return next;
 }
 
-function pushItems(lua: Lua, items: readonly Reply[], type: string, protocol: 2 | 3): void {
+function pushArray(lua: Lua, bytes: Buffer, start: number, count: number): number {
   lua.reserve(8);
-  lua.pushTable(type === "array" ? items.length : 0);
-  for (const [at, item] of items.entries()) {
-    pushReply(lua, item, protocol);
-    if (type === "set") lua.pushBoolean(true);
-    if (type === "array") lua.setElement(-2, at + 1);
-    else if (type === "set" || at % 2 === 1) lua.setPair(-3);
+  lua.pushTable(count);
+  let at = start;
+  for (let position = 1; position <= count; position++) {
+    at = pushReply(lua, bytes, at);
+    lua.setElement(-2, position);
   }
+  return at;
+}
+
+function pushPairs(lua: Lua, bytes: Buffer, start: number, count: number, kind: "map" | "set"): number {
+  lua.reserve(8);
+  lua.pushTable(0, 1);
+  lua.pushTable(0, count);
+  let at = start;
+  for (let left = count; left > 0; left--) {
+    at = pushReply(lua, bytes, at);
+    if (kind === "map") at = pushReply(lua, bytes, at);
+    else lua.pushBoolean(true);
+    lua.setPair(-3);
+  }
+  lua.setField(-2, kind);
+  return at;
+}
+
+/** `end` is where its first line ends. */
+function pushOtherReply(lua: Lua, bytes: Buffer, at: number, end: number): number {
+  const type = String.fromCharCode(bytes[at]!);
+  const next = end + 2;
+  if (type === "+" || type === "-" || type === "(") {
+    lua.pushTable(0, 1);
+    lua.pushText(type === "+" ? "ok" : type === "-" ? "err" : "big_number");
+    lua.pushBytes(bytes, at + 1, end);
+    lua.setPair(-3);
+    return next;
+  }
+  const line = bytes.toString("latin1", at + 1, end);
+  if (type === "%" || type === "~") return pushPairs(lua, bytes, next, Number(line), type === "%" ? "map" : "set");
+  if (type === ">") return pushArray(lua, bytes, next, Number(line));
+  if (type === "=") {
+    const text = bytes.toString("latin1", next, next + Number(line));
+    pushWrapped(lua, "verbatim_string", () => lua.pushLibrary({ format: text.slice(0, 3), string: text.slice(4) }));
+    return next + text.length + 2;
+  }
+  if (type === ",") pushWrapped(lua, "double", () => lua.pushNumber(Number(line.replace("inf", "Infinity"))));
+  else if (type === "#") lua.pushBoolean(line === "t");
+  else lua.pushNil();
+  return next;
 }
 
 /** Writes what a script returned. `scriptProtocol` is its `redis.setresp`, which decides what booleans mean. */
@@ -95,20 +127,22 @@ export class ResultWriter {
     const { lua, reply } = this;
     lua.reserve(8);
     const table = lua.top;
-    const has = (field: string, type: number): boolean => {
-      lua.top = table;
-      return lua.getField(table, field) === type;
-    };
-    if (has("err", LuaType.string)) this.writeError(lua.text(-1), depth);
-    else if (has("ok", LuaType.string)) reply.status(lua.text(-1));
-    else if (has("double", LuaType.number)) reply.doubleText(formatDouble(lua.number(-1)));
-    else if (has("big_number", LuaType.string)) reply.bigNumber(lua.text(-1));
-    else if (has("verbatim_string", LuaType.table) && this.pushVerbatim())
+    if (this.has(table, "err", LuaType.string)) this.writeError(lua.text(-1), depth);
+    else if (this.has(table, "ok", LuaType.string)) reply.status(lua.text(-1));
+    else if (this.has(table, "double", LuaType.number)) reply.double(lua.number(-1));
+    else if (this.has(table, "big_number", LuaType.string)) reply.bigNumber(lua.text(-1));
+    else if (this.has(table, "verbatim_string", LuaType.table) && this.pushVerbatim())
       reply.verbatim(lua.text(-1), lua.text(-2).padEnd(3).slice(0, 3));
-    else if (has("map", LuaType.table)) this.writePairs("map", depth);
-    else if (has("set", LuaType.table)) this.writePairs("set", depth);
+    else if (this.has(table, "map", LuaType.table)) this.writePairs("map", depth);
+    else if (this.has(table, "set", LuaType.table)) this.writePairs("set", depth);
     else this.writeSequence(table, depth);
     lua.top = table;
+  }
+
+  /** Leaves the field on the stack, right above the table. */
+  private has(table: number, field: string, type: number): boolean {
+    this.lua.top = table;
+    return this.lua.getNamed(table, field) === type;
   }
 
   private writeError(message: string, depth: number): void {

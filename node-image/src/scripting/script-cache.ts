@@ -1,5 +1,5 @@
 import type { ClientCall } from "../engine/client-call.ts";
-import { Engine } from "./engine.ts";
+import { Engine, type Runnable } from "./engine.ts";
 import { parseScript, type ScriptFlags } from "./flags.ts";
 import type { ScriptingHost } from "./host.ts";
 import { sha1 } from "./redis-api.ts";
@@ -13,11 +13,16 @@ export interface Script {
 
 /** Of the scripts that came by EVAL, only the latest are kept. Those of SCRIPT LOAD all stay. */
 const MOST_EVALUATED = 500;
+const RECENT = 256;
+const DIGEST_BYTES = 40;
+const MAY_LOOP = /\b(?:while|for|repeat|function|load|loadstring|_G)\b/;
 
 /** The scripts of EVAL and SCRIPT LOAD, by digest. */
 export class ScriptCache {
   private readonly scripts = new Map<string, Script>();
-  private readonly references = new Map<Script, number>();
+  private readonly compiled = new Map<Script, Runnable>();
+  /** By the first characters of their digests, to find one without making a string. */
+  private readonly recent = Array.from<Script | undefined>({ length: RECENT });
   /** The one that ran longest ago comes first. */
   private readonly evaluated = new Set<Script>();
   private sourceBytes = 0;
@@ -40,6 +45,18 @@ export class ScriptCache {
     return this.scripts.get(digest.toLowerCase());
   }
 
+  /** `find`, for an argument. */
+  findAt(call: ClientCall, index: number): Script | undefined {
+    if (call.size(index) !== DIGEST_BYTES) return undefined;
+    const { bytes } = call;
+    const start = call.start(index);
+    const place = (bytes[start]! * 961 + bytes[start + 1]! * 31 + bytes[start + 2]!) % RECENT;
+    const guess = this.recent[place];
+    let same = 0;
+    while (guess && same < DIGEST_BYTES && guess.name.charCodeAt(same) === bytes[start + same]) same++;
+    return same === DIGEST_BYTES ? guess : (this.recent[place] = this.find(call.text(index)));
+  }
+
   add(source: string, stays: boolean): Script {
     const name = sha1(source);
     const known = this.scripts.get(name);
@@ -54,10 +71,11 @@ export class ScriptCache {
   }
 
   run(call: ClientCall, script: Script, keyCount: number): void {
-    const { engine, reference } = this.compile(script);
+    const code = this.compile(script);
+    const engine = this.engine!;
     if (this.evaluated.size > MOST_EVALUATED / 2 && this.evaluated.delete(script)) this.evaluated.add(script);
     try {
-      engine.run(call, { name: script.name, flags: script.flags, reference, isFunction: false }, keyCount);
+      engine.run(call, code, keyCount);
     } finally {
       if (engine.spent) this.dropEngine();
     }
@@ -65,6 +83,7 @@ export class ScriptCache {
 
   flush(): void {
     this.scripts.clear();
+    this.recent.fill(undefined);
     this.evaluated.clear();
     this.sourceBytes = 0;
     this.dropEngine();
@@ -72,25 +91,29 @@ export class ScriptCache {
 
   private evictOldest(): void {
     const [oldest] = this.evaluated;
-    const reference = this.references.get(oldest!);
+    const reference = this.compiled.get(oldest!)?.reference;
     if (reference !== undefined) this.engine?.drop(reference);
-    this.references.delete(oldest!);
+    this.compiled.delete(oldest!);
+    this.recent.fill(undefined);
     this.evaluated.delete(oldest!);
     this.scripts.delete(oldest!.name);
     this.sourceBytes -= oldest!.source.length;
     this.node.stats.evictedScripts++;
   }
 
-  private compile(script: Script): { engine: Engine; reference: number } {
+  private compile(script: Script): Runnable {
     if (this.engine?.spent) this.dropEngine();
-    const engine = (this.engine ??= new Engine(this.node));
-    const reference = this.references.get(script) ?? engine.compile(script.body);
-    this.references.set(script, reference);
-    return { engine, reference };
+    const known = this.compiled.get(script);
+    if (known) return known;
+    const { name, flags, body } = script;
+    const reference = (this.engine ??= new Engine(this.node)).compile(body);
+    const code = { name, flags, reference, isFunction: false, isStraight: !MAY_LOOP.test(body) };
+    this.compiled.set(script, code);
+    return code;
   }
 
   private dropEngine(): void {
     this.engine = undefined;
-    this.references.clear();
+    this.compiled.clear();
   }
 }

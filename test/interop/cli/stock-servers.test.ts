@@ -15,6 +15,7 @@ import {
 } from "../../support/cluster-data.ts";
 import { startNode, stopNodes } from "../../support/node.ts";
 import { scratchFolder } from "../../support/scratch.ts";
+import { CURRENT_SERVERS, REDIS_8 } from "../../support/stock.ts";
 import { describeWith } from "../../support/tools.ts";
 import { saveManifest } from "../../support/up.ts";
 import { waitFor } from "../../support/wait.ts";
@@ -76,5 +77,33 @@ describeWith(["redis-server", "valkey-server", "redis-check-rdb"], "the command 
       stderr: expect.stringContaining("slot 7 is being moved"),
     });
     expect(readdirSync(folder)).toEqual([]);
+  });
+});
+
+for (const { title, server } of CURRENT_SERVERS) {
+  describeWith([server], `a backup of ${title}`, () => {
+    test("restores into it, by way of Slotkeeper too, with its field expiries", async () => {
+      await using stock = await startCluster({ shards: 1, server });
+      await using ours = await startCluster({ shards: 1 });
+      const [node] = stock.nodes;
+      await callNode(node, "HSETEX", "hash", "PXAT", 4e12, "FIELDS", 1, "f", "v");
+      const storage = await copy(stock, ours);
+      const restore = () =>
+        restoreBackup({ cluster: { addresses: stock.nodes }, storage, name: "one", overwrite: false });
+      for (const fill of [restore, () => copy(ours, stock)]) {
+        await callNode(node, "FLUSHALL");
+        await fill();
+        expect(await callNode(node, "HPEXPIRETIME", "hash", "FIELDS", 1, "f")).toEqual([4e12]);
+      }
+    });
+  });
+}
+
+describeWith([REDIS_8.server], "a backup that could not be restored", () => {
+  test("fails, and names what it met", async () => {
+    await using redis = await startCluster({ shards: 1, server: REDIS_8.server });
+    await callNode(redis.nodes[0], "ARSET", "key", 0, "x");
+    const storage = new FolderStorage(scratchFolder());
+    await expect(takeBackup({ cluster: { addresses: redis.nodes }, storage, name: "one" })).rejects.toThrow("array");
   });
 });

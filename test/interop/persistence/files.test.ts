@@ -7,6 +7,7 @@ import { startStandalone, stopNodes, TestNode } from "../../support/node.ts";
 import { caughtUp, infoShows, pipeline } from "../../support/replication.ts";
 import { CURRENT_SERVERS, REDIS_8 } from "../../support/stock.ts";
 import { describeWith } from "../../support/tools.ts";
+import { waitFor } from "../../support/wait.ts";
 import { dataOf, EVERY_ENCODING, runSequences, SEED } from "./sequences.ts";
 
 const run = promisify(execFile);
@@ -131,7 +132,11 @@ describeWith([REDIS_8.server], `random commands (SEED=${SEED})`, () => {
     await primary.call(...ballast);
     const reader = await primary.connect();
     reader.socket.removeAllListeners("data").pause().write("REPLCONF capa eof rdb-only 1\r\nSYNC\r\n");
-    await infoShows(primary, "current_save_keys_processed", 1);
+    const progress = await waitFor("the snapshot to begin", async () => {
+      const info = await primary.client.info("persistence");
+      return Number(info.current_save_keys_processed) > 0 && info;
+    });
+    expect(2 * progress.current_save_keys_processed).toBeLessThan(Number(progress.current_save_keys_total));
     await runSequences(primary, undefined, SEED + 1);
     const stream = Buffer.concat(await reader.socket.toArray());
     const copy = await TestNode.create({ server: REDIS_8.server, config: { "cluster-enabled": "no" } });

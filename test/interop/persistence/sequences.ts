@@ -16,13 +16,25 @@ export async function runSequences(node, check = async (_family) => {}, seed = S
   connection.close();
 }
 
-/** All of a server's data, less the time of a consumer's last activity, which Redis 7.0 does not have. */
+/** What older servers do not report of a stream, with the value that means the same. */
+const UNUSED = {
+  "$idmp-duration": ":100",
+  "$idmp-maxsize": ":100",
+  "$pids-tracked": ":0",
+  "$iids-tracked": ":0",
+  "$nacked-count": ":0",
+};
+/** These start again with each process, or are not replicated. */
+const PASSING = ["$active-time", "$iids-added", "$iids-duplicates"];
+
+/** All of a server's data, in the terms that every version has. */
 export async function dataOf(node) {
-  const withoutActiveTime = (_key, value) => {
-    const at = Array.isArray(value) ? value.indexOf("$active-time") : -1;
-    return at < 0 ? value : value.toSpliced(at, 2);
-  };
-  return JSON.parse(JSON.stringify(await readData(node.port), withoutActiveTime));
+  const isLeftOut = (list, at) =>
+    PASSING.includes(list[at]) ||
+    (typeof list[at] === "string" && list[at] in UNUSED && UNUSED[list[at]] === list[at + 1]);
+  const common = (_key, value) =>
+    Array.isArray(value) ? value.filter((_, at) => !isLeftOut(value, at) && !isLeftOut(value, at - 1)) : value;
+  return JSON.parse(JSON.stringify(await readData(node.port), common));
 }
 
 const range = (count, element) => Array.from({ length: count }, (_, index) => element(index)).flat();

@@ -105,5 +105,5 @@ export function cellsCovering(centre: Point, shape: Shape): Cell[] {
   const cells = AROUND.filter(([east, north]) => middle.level < 2 || !needless(east, north)).map(([east, north]) =>
     east === 0 && north === 0 ? middle : neighbour(middle, east, north),
   );
-  return [...new Map(cells.map((cell) => [`${cell.column},${cell.row}`, cell])).values()];
+  return cells.filter((a, at) => cells.findIndex((b) => a.column === b.column && a.row === b.row) === at);
 }

@@ -19,7 +19,7 @@ function evaluateCached(call: ClientCall, node: Needs): void {
   const { scripts } = node.scripting;
   if (call.size(1) !== 40) fail(NO_SCRIPT);
   const keyCount = readKeyCount(call);
-  scripts.run(call, scripts.find(call.text(1)) ?? fail(NO_SCRIPT), keyCount);
+  scripts.run(call, scripts.findAt(call, 1) ?? fail(NO_SCRIPT), keyCount);
 }
 
 /** A bad first line is reported when the script is run. */
@@ -51,7 +51,7 @@ function debug(call: ClientCall): void {
 
 export const evalCommands: AdminSpec<Needs>[] = [
   ...invocation("eval", declaredFlags, evaluate),
-  ...invocation("evalsha", (call, node) => node.scripting.scripts.find(call.text(1))?.flags, evaluateCached),
+  ...invocation("evalsha", (call, node) => node.scripting.scripts.findAt(call, 1)?.flags, evaluateCached),
   {
     name: "script",
     arity: -2,

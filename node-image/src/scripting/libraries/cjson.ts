@@ -1,6 +1,6 @@
 import { type HostFunction, type Lua, LuaError, LuaType } from "../lua/lua.ts";
 import { type DecoderSettings, JsonDecoder } from "./json-decoder.ts";
-import { encodeJson, type EncoderSettings } from "./json-encoder.ts";
+import { type EncoderSettings, JsonEncoder } from "./json-encoder.ts";
 
 const INT_MAX = 2 ** 31 - 1;
 
@@ -60,8 +60,8 @@ function converter(convert: Member): Member {
 
 /** Each leaves just its results on the stack. */
 const MEMBERS: Record<string, Member> = {
-  encode: converter((lua, { encoder }) => lua.pushText(encodeJson(lua, encoder))),
-  decode: converter((lua, { decoder }) => new JsonDecoder(lua, lua.textArgument(1), decoder).pushDocument()),
+  encode: converter((lua, { encoder }) => new JsonEncoder(lua, encoder).pushDocument()),
+  decode: converter((lua, { decoder }) => new JsonDecoder(lua, decoder).pushDocument()),
   encode_sparse_array: setter(3, (lua, { encoder }) => {
     encoder.convertSparse = switchSetting(lua, encoder.convertSparse);
     encoder.sparseRatio = integerSetting(lua, 2, encoder.sparseRatio, 0, INT_MAX);

@@ -1,4 +1,4 @@
-import { parseDoubleText } from "../../protocol/numbers.ts";
+import { parseDouble, parseDoubleText } from "../../protocol/numbers.ts";
 import { toByteString } from "../../protocol/text.ts";
 import { type Lua, LuaError } from "../lua/lua.ts";
 
@@ -9,38 +9,57 @@ export interface DecoderSettings {
 }
 
 /** Tokens go by the names that cjson's errors give them. Any other name is the reason why there is no token. */
-const PUNCTUATION: Record<string, string> = {
-  "{": "T_OBJ_BEGIN",
-  "}": "T_OBJ_END",
-  "[": "T_ARR_BEGIN",
-  "]": "T_ARR_END",
-  ":": "T_COLON",
-  ",": "T_COMMA",
-};
+const PUNCTUATION: (string | undefined)[] = Array.from(
+  { length: 256 },
+  (_, byte) =>
+    ({
+      "{": "T_OBJ_BEGIN",
+      "}": "T_OBJ_END",
+      "[": "T_ARR_BEGIN",
+      "]": "T_ARR_END",
+      ":": "T_COLON",
+      ",": "T_COMMA",
+      "\0": "T_END",
+    })[String.fromCharCode(byte)],
+);
+const QUOTE = 0x22;
+const BACKSLASH = 0x5c;
+const isDigit = (byte: number): boolean => byte >= 0x30 && byte <= 0x39;
+const isSpace = (byte: number): boolean => byte === 0x20 || byte === 0x0a || byte === 0x0d || byte === 0x09;
+const endsValue = (byte: number): boolean => PUNCTUATION[byte] !== undefined || isSpace(byte);
 const ESCAPES: Record<string, string> = { '"': '"', "\\": "\\", "/": "/", b: "\b", f: "\f", n: "\n", r: "\r", t: "\t" };
-const SPACE = /[ \t\n\r]*/y;
-const LITERAL = /true|false|null/y;
+const LITERALS = ["true", "false", "null"];
 const NUMBER = /[+-]?(?:0x[\da-f]+|(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?|nan)/iy;
 const NOT_JSON = /^(?:\+|-?(?:0[\dx]|inf|nan))/i;
 const PLAIN = /[^"\\]*/y;
 const UNICODE = /\\u(d[89ab][\da-f]{2})\\u(d[c-f][\da-f]{2})|\\u(?!d[89a-f])([\da-f]{4})/iy;
 
-/** Builds Lua values from JSON, in which strings are bytes. */
+/**
+ * Builds Lua values from the JSON that is the first argument. It reads Lua's own memory, where a zero ends every string,
+ * and makes a JavaScript string of it only for escapes and odd numbers.
+ */
 export class JsonDecoder {
   private at = 0;
   private token = "";
   private tokenStart = 0;
-  private value: string | number | boolean = "";
+  /** Undefined for a string without escapes. */
+  private value: string | number | boolean | undefined = undefined;
+  private text: string | undefined = undefined;
+  private readonly start: number;
   private readonly lua: Lua;
-  private readonly json: string;
   private readonly settings: DecoderSettings;
 
-  constructor(lua: Lua, json: string, settings: DecoderSettings) {
-    if (json.length >= 2 && json.slice(0, 2).includes("\0"))
+  constructor(lua: Lua, settings: DecoderSettings) {
+    lua.c.luaL_checklstring(lua.state, 1, 0);
+    this.start = lua.stringAt(1);
+    if (lua.stringLength >= 2 && (lua.bytes[this.start] === 0 || lua.bytes[this.start + 1] === 0))
       throw new LuaError("JSON parser does not support UTF-16 or UTF-32");
     this.lua = lua;
-    this.json = json.split("\0", 1)[0]!;
     this.settings = settings;
+  }
+
+  private get json(): string {
+    return (this.text ??= this.lua.text(1).split("\0", 1)[0]!);
   }
 
   pushDocument(): void {
@@ -53,7 +72,7 @@ export class JsonDecoder {
     const { lua, token, value } = this;
     if (token === "T_OBJ_BEGIN" || token === "T_ARR_BEGIN") this.pushContainer(token === "T_OBJ_BEGIN", depth + 1);
     else if (token === "T_NULL") lua.c.lua_pushlightuserdata(lua.state, 0);
-    else if (token === "T_STRING") lua.pushText(String(value));
+    else if (token === "T_STRING") this.pushString();
     else if (token === "T_NUMBER") lua.pushNumber(Number(value));
     else if (token === "T_BOOLEAN") lua.pushBoolean(value === true);
     else this.refuse("value");
@@ -69,9 +88,9 @@ export class JsonDecoder {
     if (this.next() === closer) return;
     for (let position = 1; ; position++, this.next()) {
       if (isObject) this.pushKey();
-      else lua.pushNumber(position);
       this.pushValue(depth);
-      lua.setPair(-3);
+      if (isObject) lua.setPair(-3);
+      else lua.setElement(-2, position);
       if (this.next() === closer) return;
       if (this.token !== "T_COMMA") this.refuse(`comma or ${isObject ? "object" : "array"} end`);
     }
@@ -79,9 +98,14 @@ export class JsonDecoder {
 
   private pushKey(): void {
     if (this.token !== "T_STRING") this.refuse("object key string");
-    this.lua.pushText(String(this.value));
+    this.pushString();
     if (this.next() !== "T_COLON") this.refuse("colon");
     this.next();
+  }
+
+  private pushString(): void {
+    if (this.value !== undefined) this.lua.pushText(String(this.value));
+    else this.lua.pushPart(this.start + this.tokenStart + 1, this.at - this.tokenStart - 2);
   }
 
   private refuse(expected: string): never {
@@ -97,19 +121,41 @@ export class JsonDecoder {
 
   private next(): string {
     this.lua.step();
-    if (this.json.charCodeAt(this.at) <= 0x20) this.match(SPACE);
-    this.tokenStart = this.at;
-    const first = this.json.charAt(this.at);
+    const { bytes } = this.lua;
+    let at = this.start + this.at;
+    while (isSpace(bytes[at]!)) at++;
+    this.at = this.tokenStart = at - this.start;
+    const first = bytes[at]!;
     const punctuation = PUNCTUATION[first];
-    if (punctuation) this.at++;
-    return (this.token =
-      punctuation ?? (first === "" ? "T_END" : first === '"' ? this.readString() : this.readWord(first)));
+    if (punctuation === undefined)
+      return (this.token = first === QUOTE ? this.readString(bytes, at) : this.readWord(bytes, at));
+    if (first !== 0) this.at++;
+    return (this.token = punctuation);
   }
 
-  private readWord(first: string): string {
-    const literal = this.match(LITERAL)?.[0];
-    this.value = literal === "true";
-    if (literal) return literal === "null" ? "T_NULL" : "T_BOOLEAN";
+  private readWord(bytes: Buffer, start: number): string {
+    const digits = bytes[start] === 0x2d ? start + 1 : start;
+    let end = digits;
+    while (isDigit(bytes[end]!) || bytes[end] === 0x2e) end++;
+    if (isDigit(bytes[digits]!) && !(bytes[digits] === 0x30 && isDigit(bytes[digits + 1]!)) && endsValue(bytes[end]!)) {
+      this.value = parseDouble(bytes, start, end);
+      if (Number.isNaN(this.value)) return this.readOddNumber();
+      this.at += end - start;
+      return "T_NUMBER";
+    }
+    for (const literal of LITERALS) {
+      let same = 0;
+      while (same < literal.length && bytes[start + same] === literal.charCodeAt(same)) same++;
+      if (same < literal.length) continue;
+      this.at += same;
+      this.value = literal === "true";
+      return literal === "null" ? "T_NULL" : "T_BOOLEAN";
+    }
+    return this.readOddNumber();
+  }
+
+  private readOddNumber(): string {
+    const first = this.json.charAt(this.at);
     const numeric = /[-\d]/.test(first);
     const number = first === "." ? undefined : this.match(NUMBER)?.[0];
     if (number === undefined || (!this.settings.invalidNumbers && NOT_JSON.test(number))) {
@@ -119,7 +165,16 @@ export class JsonDecoder {
     return "T_NUMBER";
   }
 
-  private readString(): string {
+  private readString(bytes: Buffer, start: number): string {
+    let end = start + 1;
+    for (let byte; (byte = bytes[end]) !== QUOTE; end++)
+      if (byte === BACKSLASH || byte === 0) return this.readEscapedString();
+    this.at += end + 1 - start;
+    this.value = undefined;
+    return "T_STRING";
+  }
+
+  private readEscapedString(): string {
     let text = "";
     for (this.at++; ; this.lua.step()) {
       text += this.match(PLAIN)![0];

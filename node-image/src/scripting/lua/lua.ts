@@ -68,11 +68,13 @@ export class Lua {
   private readonly hookPointer: number;
   private readonly start: Instance["run"];
   private patienceMs = Infinity;
+  private isFinite = false;
   private restAt = Infinity;
   private rest: (() => Promise<void>) | undefined = undefined;
   /** How many host functions are on the stack. */
   private hostDepth = 0;
   private readonly functions: HostFunction[] = [];
+  private readonly names = new Map<string, number>();
 
   constructor() {
     const callbacks = {
@@ -115,6 +117,7 @@ export class Lua {
     this.patienceMs = milliseconds;
     this.copiedBytes = 0;
     this.rest = undefined;
+    this.isFinite = false;
     return this.beginSlice();
   }
 
@@ -147,6 +150,12 @@ export class Lua {
     this.status = undefined;
     this.rest = CAN_SUSPEND ? rest : undefined;
     return this.start(this.state, argumentCount, results, handler);
+  }
+
+  /** `run` for code that ends by itself, which saves the stack of its own that resting needs. */
+  runThrough(argumentCount: number, results: number, handler: number): void {
+    this.isFinite = true;
+    this.status = this.c.lua_pcall(this.state, argumentCount, results, handler);
   }
 
   /** For loops of our own over a script's data, which the instruction count does not see. */
@@ -247,6 +256,11 @@ export class Lua {
     this.pushBorrowed(at, end - start);
   }
 
+  /** Pushes a part of a string that is in `bytes` already. */
+  pushPart(at: number, size: number): void {
+    this.c.lua_pushlstring(this.state, at, size);
+  }
+
   pushTable(elements = 0, fields = 0): void {
     this.c.lua_createtable(this.state, elements, fields);
   }
@@ -275,6 +289,22 @@ export class Lua {
     return this.type(-1);
   }
 
+  /** `getField` for the few names that are needed all the time. */
+  getNamed(table: number, name: string): number {
+    this.pushName(name);
+    this.c.lua_rawget(this.state, below(table));
+    return this.type(-1);
+  }
+
+  /** Pushes one of our own constant strings, which is kept from then on. */
+  pushName(name: string): void {
+    const reference = this.names.get(name);
+    if (reference !== undefined) return void this.c.lua_rawgeti(this.state, REGISTRY, reference);
+    this.pushText(name);
+    this.pushCopy(-1);
+    this.names.set(name, this.keep());
+  }
+
   /** Pops a value into a field. */
   setField(table: number, name: string): void {
     this.pushText(name);
@@ -296,11 +326,16 @@ export class Lua {
     this.c.lua_rawseti(this.state, table, position);
   }
 
+  /** Pops a key, and pushes the table's next key and its value, if there is one. */
+  nextPair(table: number): boolean {
+    return this.c.lua_next(this.state, table) !== 0;
+  }
+
   /** Calls `visit` with each key of the table on top at -2, and its value at -1. */
   eachPair(visit: () => void): void {
     this.reserve(4);
     const table = this.top;
-    for (this.pushNil(); this.c.lua_next(this.state, table) !== 0; this.top = table + 1) {
+    for (this.pushNil(); this.nextPair(table); this.top = table + 1) {
       this.step();
       visit();
     }
@@ -376,7 +411,7 @@ export class Lua {
     this.c.lua_sethook(state, this.hookPointer, HOOK_ON_COUNT, INSTRUCTIONS_PER_CHECK);
     const now = performance.now();
     if (this.rest && this.hostDepth === 0) return now > this.restAt;
-    if (now > this.deadline) throw new OutOfTime();
+    if (now > this.deadline && !this.isFinite) throw new OutOfTime();
     return false;
   }
 
