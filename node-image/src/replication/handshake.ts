@@ -43,8 +43,14 @@ export async function introduce(inbox: Inbox, output: Writable, us: Introduction
 }
 
 /** Asks to go on from `position`, or for everything. */
-export async function requestSync(inbox: Inbox, output: Writable, position: Position | undefined): Promise<Agreement> {
-  output.write(encodeCommand(position ? ["PSYNC", position.id, position.offset + 1] : ["PSYNC", "?", -1]));
+export async function requestSync(
+  inbox: Inbox,
+  output: Writable,
+  position: Position | undefined,
+  handsOver = false,
+): Promise<Agreement> {
+  const wanted = position ? [position.id, position.offset + 1] : ["?", -1];
+  output.write(encodeCommand(["PSYNC", ...wanted, ...(handsOver ? ["FAILOVER"] : [])]));
   const reply = await inbox.line();
   const full = /^\+FULLRESYNC ([0-9a-f]{40}) (\d{1,15})$/.exec(reply);
   if (full) return { kind: "full", id: full[1]!, offset: Number(full[2]) };

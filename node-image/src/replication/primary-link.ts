@@ -71,6 +71,7 @@ export class PrimaryLink {
     while (!this.lifetime.signal.aborted) {
       const failure = await this.connect().catch((error: unknown) => error);
       this.socket?.destroy();
+      if (!this.lifetime.signal.aborted) this.node.replication.handover.end(reasonOf(failure));
       if (this.lifetime.signal.aborted) return;
       this.enter("connect");
       if (failure instanceof UnsupportedRdbError) this.refusal = reasonOf(failure).replace(/ \(near byte \d+\)$/, "");
@@ -132,10 +133,11 @@ export class PrimaryLink {
     this.enter("handshake");
     const inbox = new Inbox(socket);
     await introduce(inbox, socket, this.introduction());
-    while (!node.replication.core.maySync() && !socket.destroyed)
-      await sleep(PERMISSION_POLL_MS, undefined, { signal });
-    const agreement = await requestSync(inbox, socket, node.replication.core.position);
+    const { core, handover } = node.replication;
+    while (!core.maySync() && !socket.destroyed) await sleep(PERMISSION_POLL_MS, undefined, { signal });
+    const agreement = await requestSync(inbox, socket, core.position, handover.state === "failover-in-progress");
     signal.throwIfAborted();
+    handover.end();
     await this.synchronize(agreement, inbox, signal);
     if (socket.destroyed) return new Error("the connection was closed");
     return this.applyStream(socket, inbox.release());

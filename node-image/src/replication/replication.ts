@@ -5,6 +5,7 @@ import type { Found } from "../protocol/stamps.ts";
 import { Confirmations } from "./core/confirmations.ts";
 import { countInTouch, isAnyBehind } from "./core/followers.ts";
 import { type Agreement, Replicator, type ShardRules } from "./core/replicator.ts";
+import { Handover } from "./handover.ts";
 import type { ReplicationHost } from "./host.ts";
 import { PrimaryLink } from "./primary-link.ts";
 import type { Replica } from "./replica.ts";
@@ -52,6 +53,7 @@ export class Replication {
   /** A replica under a roster acknowledges whatever it has applied, without being asked. */
   confirmsAll = false;
   readonly downstream: Replicas;
+  readonly handover: Handover;
   private confirmationTimer: NodeJS.Timeout | undefined;
   private started = false;
   private acknowledgementsWanted = false;
@@ -65,6 +67,7 @@ export class Replication {
     this.core = new Replicator(THIS_MACHINE, node.config.values["cluster-enabled"]);
     this.confirmations = new Confirmations(THIS_MACHINE.now, () => node.config.values["cluster-sync-timeout"]);
     this.downstream = new Replicas(node);
+    this.handover = new Handover(node);
     this.downstream.onChange(() => this.update());
     const { config } = node;
     for (const name of ["min-replicas-to-write", "min-replicas-max-lag", "replica-serve-stale-data"] as const) {

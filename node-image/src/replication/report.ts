@@ -7,6 +7,7 @@ import type { Replica } from "./replica.ts";
 type Fields = Record<string, string | number>;
 
 interface Reported {
+  readonly handover: { readonly state: string };
   readonly link: PrimaryLink | undefined;
   readonly core: Replicator;
   replicas(): readonly Replica[];
@@ -33,7 +34,7 @@ export function replicationInfo(replication: Reported, values: ConfigValues): Fi
     connected_slaves: replication.replicas().length,
     ...(good !== undefined && { min_slaves_good_slaves: good }),
     ...Object.fromEntries(replication.replicas().map((replica, index) => [`slave${index}`, describe(replica)])),
-    master_failover_state: "no-failover",
+    master_failover_state: replication.handover.state,
     master_replid: history.id,
     master_replid2: history.previousId,
     master_repl_offset: history.offset,

@@ -1,9 +1,10 @@
 import { afterEach, expect, test } from "@jest/globals";
 import { formCluster } from "../../support/cluster.ts";
-import { startStandalone, stopNodes } from "../../support/node.ts";
+import { startStandalone, stopNodes, TestNode } from "../../support/node.ts";
 import { caughtUp, pipeline, startReplica, syncCounts } from "../../support/replication.ts";
 import { CURRENT_SERVERS, REDIS_8 } from "../../support/stock.ts";
 import { describeWith } from "../../support/tools.ts";
+import { waitFor } from "../../support/wait.ts";
 import { dataOf, EVERY_ENCODING, runSequences, SEED } from "./sequences.ts";
 
 /** A PING that is still on its way at a failover would rightly cost a full sync. */
@@ -68,5 +69,39 @@ describeWith([REDIS_8.server], `random commands (SEED=${SEED})`, () => {
       await expectSameData(replicas[0], replicas[1], family);
     });
     expect(replicas[0].output).not.toContain("Cannot apply");
+  });
+});
+
+describeWith([REDIS_8.server], "FAILOVER", () => {
+  const roleOf = async (node) => (await node.call("ROLE"))[0];
+
+  test.each([
+    ["slotkeeper", REDIS_8.server],
+    [REDIS_8.server, "slotkeeper"],
+  ])("makes %s the replica of %s, without a full sync", async (from, to) => {
+    const primary = await startStandalone({ server: from, config });
+    const replica = await startReplica(primary, { server: to, config });
+    await primary.call("SET", "key", "kept");
+    await waitFor("FAILOVER to be accepted", () => primary.call("FAILOVER", "TO", replica.host, replica.port));
+    await waitFor("the replica to lead", async () => (await roleOf(replica)) === "master");
+    await caughtUp(primary, replica);
+    await expect(primary.call("SET", "key", "late")).rejects.toThrow("READONLY");
+    expect([await replica.call("GET", "key"), await syncCounts(replica)]).toEqual(["kept", { full: 0, partial: 1 }]);
+  });
+
+  test("is given up when the replica does not catch up, or cannot be reached", async () => {
+    const primary = await startStandalone({ config });
+    const nobody = await TestNode.create();
+    const replica = await startReplica(primary, { config: { "replica-announce-port": nobody.port } });
+    await waitFor("FAILOVER to be accepted", () => primary.call("FAILOVER"));
+    expect(await primary.call("INCR", "n")).toBe(1);
+    expect(await primary.call("WAIT", 1, 0)).toBe(1);
+    replica.process.kill("SIGSTOP");
+    await pipeline(primary.client, [
+      ["INCR", "n"],
+      ["FAILOVER", "TIMEOUT", 20],
+    ]);
+    expect([await primary.call("INCR", "n"), await roleOf(primary)]).toEqual([3, "master"]);
+    await waitFor("both reasons in the log", () => primary.output.match(/The failover is given up/g)?.length === 2);
   });
 });

@@ -5,18 +5,29 @@ import { parseInteger } from "../../protocol/numbers.ts";
 import { NODE_CAPABILITY } from "../../replication/handshake.ts";
 import type { Replica } from "../../replication/replica.ts";
 import type { AdminSpec, Parts } from "../parts.ts";
+import { failover } from "./failover.ts";
 
 type Needs = Pick<Parts, "migration" | "config" | "log" | "propagation" | "replication">;
 
 /** What may stand in a line of INFO or of the configuration as a host. */
 const HOST = /^[\w.:%-]{1,255}$/;
 
+/** The primary has stopped writing, and asks to become this replica's replica. */
+function takeOver(call: ClientCall, { config, replication }: Needs): void {
+  if (config.values["cluster-enabled"]) fail("ERR PSYNC FAILOVER not allowed in cluster mode.");
+  if (!replication.isReplica) fail("ERR PSYNC FAILOVER can't be sent to a master.");
+  if (call.text(1) !== replication.core.history.id) fail("ERR PSYNC FAILOVER replid must match my replid.");
+  config.set([["replicaof", "no one"]]);
+  replication.promote();
+}
+
 function sync(call: ClientCall, node: Needs): void {
   const { client } = call;
   const { replication } = node;
   if (client.kind !== "normal") return;
   const partial = call.count > 1;
-  if (call.is(3, "FAILOVER")) fail("ERR PSYNC FAILOVER is not supported");
+  if (call.is(3, "FAILOVER")) takeOver(call, node);
+  if (replication.handover.state !== "no-failover") fail("NOMASTERLINK Can't SYNC while failing over");
   const wanted = partial ? { id: call.text(1), offset: call.integer(2) - 1 } : undefined;
   const { core, counters } = replication;
   const refusal = core.syncRefusal(wanted);
@@ -116,6 +127,7 @@ function configureReplica(call: ClientCall, at: number, replica: Replica): void 
 function replicaOf(call: ClientCall, node: Needs): void {
   const { replication, config, log } = node;
   if (config.values["cluster-enabled"]) fail("ERR REPLICAOF not allowed in cluster mode.");
+  if (replication.handover.state !== "no-failover") fail("ERR REPLICAOF not allowed while failing over.");
   if (call.is(1, "NO") && call.is(2, "ONE")) {
     config.set([["replicaof", "no one"]]);
     replication.promote();
@@ -133,11 +145,6 @@ function replicaOf(call: ClientCall, node: Needs): void {
   node.propagation.commit();
   replication.follow(host, port);
   call.reply.ok();
-}
-
-function failover(_: ClientCall, node: Needs): void {
-  if (node.config.values["cluster-enabled"]) fail("ERR FAILOVER not allowed in cluster mode.");
-  fail("ERR FAILOVER is not supported; use CLUSTER FAILOVER in a cluster, or REPLICAOF NO ONE on the replica");
 }
 
 function role({ reply }: ClientCall, node: Needs): void {
