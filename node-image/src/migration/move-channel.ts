@@ -11,6 +11,7 @@ const HEADER_BYTES = 5;
 const LONGEST_TEXT = 256 * 1024;
 /** How long a closed channel may take to deliver its last words. */
 const LINGER_MS = 2000;
+const SLICE_MS = 4;
 
 export interface ChannelEvents {
   /** A long script is half done, and nothing may touch the keys before its end. */
@@ -40,6 +41,9 @@ export class MoveChannel implements Channel {
   private repliesDue: number;
   /** The start of a header, a text or a reply that has not come whole. */
   private partial = "";
+  /** Input that has to wait for a later turn, and the time that input has taken since the last such wait. */
+  private readonly backlog: Buffer[] = [];
+  private spentMs = 0;
   private kind = 0;
   private left = 0;
   private readonly socket: Socket;
@@ -51,7 +55,7 @@ export class MoveChannel implements Channel {
     this.events = events;
     this.repliesDue = opening.length;
     socket.on("error", () => {});
-    socket.on("close", () => this.fail(socket.errored ? reasonOf(socket.errored) : "the connection was closed"));
+    socket.on("close", () => this.noteClosing());
     if (opening.length === 0) return;
     socket.on("data", (chunk: Buffer) => this.receive(chunk, 0, chunk.length));
     socket.write(Buffer.concat(opening.map(encodeCommand)));
@@ -90,18 +94,39 @@ export class MoveChannel implements Channel {
   }
 
   receive(bytes: Buffer, start: number, end: number): void {
-    if (this.events.isBusy) {
-      const kept = Buffer.from(bytes.subarray(start, end));
-      return this.events.whenIdle(() => this.receive(kept, 0, kept.length));
-    }
+    const stop = this.backlog.length > 0 || this.events.isBusy ? start : this.read(bytes, start, end);
+    if (stop === end || this.backlog.push(Buffer.from(bytes.subarray(stop, end))) > 1) return;
+    this.socket.pause();
+    this.readBacklogSoon();
+  }
+
+  private readBacklogSoon(): void {
+    const readOn = (): void => {
+      const { backlog } = this;
+      const bytes = backlog[0]!;
+      this.spentMs = 0;
+      backlog[0] = bytes.subarray(this.read(bytes, 0, bytes.length));
+      if (backlog[0].length === 0) backlog.shift();
+      if (backlog.length > 0) this.readBacklogSoon();
+      else this.socket.resume();
+    };
+    setImmediate(() => this.events.whenIdle(readOn));
+  }
+
+  /** Says how far it came. It stops after a slice, or a fast source would keep the target from its clients. */
+  private read(bytes: Buffer, start: number, end: number): number {
+    const began = performance.now() - this.spentMs;
     try {
       for (let at = start; at < end && !this.isClosed;) {
         if (this.repliesDue > 0) at = this.readReply(bytes, at, end);
         else at = this.left > 0 ? this.readBody(bytes, at, end) : this.readHeader(bytes, at, end);
+        this.spentMs = performance.now() - began;
+        if (this.spentMs > SLICE_MS) return at;
       }
     } catch (error) {
       this.fail(reasonOf(error));
     }
+    return end;
   }
 
   private readReply(bytes: Buffer, start: number, end: number): number {
@@ -161,6 +186,13 @@ export class MoveChannel implements Channel {
     this.pending.raw(header);
     this.pending.raw(bytes, 0, length);
     this.events.onPending(this);
+  }
+
+  /** The other side's last words come first. */
+  private noteClosing(): void {
+    const { errored } = this.socket;
+    if (this.backlog.length > 0) setTimeout(() => this.noteClosing(), SLICE_MS);
+    else this.fail(errored ? reasonOf(errored) : "the connection was closed");
   }
 
   private fail(reason: string): void {

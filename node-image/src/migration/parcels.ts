@@ -20,9 +20,7 @@ import { CollectionFiller } from "../store/types/transfer.ts";
  */
 export function unpackParcel(parcel: Buffer, keyspace: Keyspace, limits: PackingLimits, databaseCount: number): number {
   const unpacker = new Unpacker(keyspace, limits, databaseCount);
-  const reader = new RdbReader(unpacker, Infinity);
-  reader.push(parcel);
-  reader.end();
+  new RdbReader(unpacker, Infinity).readWhole(parcel);
   return unpacker.records;
 }
 

@@ -8,8 +8,8 @@ import type { MigrationHost } from "./host.ts";
 import type { MoveChannel } from "./move-channel.ts";
 
 const PARCEL_BYTES = 64 * 1024;
-/** The walk waits while the target has this much to apply, which is also the most that it is kept busy with at once. */
-const WINDOW_BYTES = 384 * 1024;
+/** The walk waits while the target has this much to apply. */
+const WINDOW_BYTES = 1024 * 1024;
 const SLICE_MS = 2;
 /** Holds where `client-output-buffer-limit` has no hard limit for replicas. */
 const DEFAULT_BUFFER_LIMIT = 256 * 1024 * 1024;
@@ -69,7 +69,7 @@ export class SlotCopy implements Copy {
   /** At the end of each turn. */
   endTurn(): void {
     const limit = this.node.config.values["client-output-buffer-limit"].replica.hard || DEFAULT_BUFFER_LIMIT;
-    if (this.memory > Math.max(limit, 4 * WINDOW_BYTES)) {
+    if (this.memory > Math.max(limit, 2 * WINDOW_BYTES)) {
       this.events.onFailure(
         "the slots are written faster than the target takes them, past client-output-buffer-limit for replicas",
       );

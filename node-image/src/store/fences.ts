@@ -21,6 +21,8 @@ export class Fences {
   readonly bySlot = new Uint8Array(SLOT_COUNT);
   private readonly fenced = new Set<number>();
   private droppedCount = 0;
+  /** The dropped slots, and some that have been swept since. */
+  private readonly toSweep: number[] = [];
 
   has(slot: number, fences: number): boolean {
     return (this.inUse & fences) !== 0 && (this.bySlot[slot]! & fences) !== 0;
@@ -40,9 +42,10 @@ export class Fences {
     if (this.droppedCount === 0) this.inUse &= ~Fence.dropped;
   }
 
-  find(fences: number): number | undefined {
-    if (this.inUse & fences) for (const slot of this.fenced) if (this.bySlot[slot]! & fences) return slot;
-    return undefined;
+  nextDropped(): number | undefined {
+    const { toSweep } = this;
+    while (toSweep.length > 0 && !(this.bySlot[toSweep.at(-1)!]! & Fence.dropped)) toSweep.pop();
+    return toSweep.at(-1);
   }
 
   /** The sum of `counts` over the slots that have any of these fences. */
@@ -53,6 +56,7 @@ export class Fences {
   }
 
   private set(slot: number, fences: number): void {
+    if (fences & ~this.bySlot[slot]! & Fence.dropped) this.toSweep.push(slot);
     this.droppedCount += ((fences & Fence.dropped) - (this.bySlot[slot]! & Fence.dropped)) / Fence.dropped;
     this.bySlot[slot] = fences;
     if (fences === 0) this.fenced.delete(slot);

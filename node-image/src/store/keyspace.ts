@@ -180,7 +180,7 @@ export class Keyspace {
   }
 
   /** Frees some dropped keys, and says whether there were any. */
-  sweep(slot = this.fences.find(Fence.dropped)): boolean {
+  sweep(slot = this.fences.nextDropped()): boolean {
     if (slot === undefined) return false;
     const data = this.databases.find(({ index }) => index.counts[slot]! > 0);
     if (!data) this.fences.swept(slot);

@@ -10,7 +10,7 @@ import type { Peer } from "./observe/views.ts";
 import { Ownership } from "./plan/ownership.ts";
 import type { Endpoint, Login } from "./platform.ts";
 import { availability, condition, nodeStatus, silentStatus, unservedSlots } from "./report.ts";
-import { describeRanges, rangesOf } from "./slot-ranges.ts";
+import { describeRanges, rangesOf, slotsIn } from "./slot-ranges.ts";
 import type { ClusterStatus, ShardStatus } from "./status.ts";
 
 export interface InspectOptions {
@@ -51,9 +51,14 @@ function numbered(shards: ShardStatus[]): ShardStatus[] {
 /** Nobody says where a move is headed, so it is taken to fill its targets to an even share, or to empty its sources. */
 function estimateMove(primaries: readonly LiveNode[]): ClusterStatus["move"] {
   const share = Math.floor(SLOT_COUNT / primaries.length);
-  const countsOf = (direction: string) =>
+  const transfers = primaries.flatMap((node) => node.transfers).filter(({ state }) => state === "running");
+  const countsOf = (direction: "importing" | "migrating") =>
     primaries
-      .filter(({ marks }) => marks.some((mark) => mark.direction === direction))
+      .filter(
+        ({ id, marks }) =>
+          marks.some((mark) => mark.direction === direction) ||
+          transfers.some(({ sourceId, targetId }) => id === (direction === "importing" ? targetId : sourceId)),
+      )
       .map(({ self }) => self.slotCount);
   const targets = countsOf("importing");
   const isFilling = targets.length > 0 && targets.every((count) => count < share);
@@ -71,7 +76,8 @@ function statusOf({ nodes, silent }: Observation): ClusterStatus {
   const shards = numbered(primaries.map((id, index) => shardOf(index, id, ownership.slotsOf(id), live, peers)));
 
   const marked = nodes.flatMap((node) => (node.self.isPrimary ? node.marks.map((mark) => mark.slot) : []));
-  const open = rangesOf(new Set(marked.sort((a, b) => a - b)));
+  const atomic = nodes.flatMap((node) => [...slotsIn(node.movingSlots)]);
+  const open = rangesOf(new Set([...marked, ...atomic].sort((a, b) => a - b)));
   const blockers = [...silent].map(([name, { detail }]) => `${name} does not answer: ${detail}`);
   const moving = open.length > 0 ? `Slots ${describeRanges(open)} are moving` : undefined;
   const available = availability(unservedSlots(nodes, (node) => ownership.countOf(node.id)));

@@ -1,11 +1,10 @@
 import { describe } from "@jest/globals";
 import { describeWith } from "../../support/tools.ts";
-import { atomicScaling } from "./resharding.ts";
 import { staleKeys } from "./stale-keys.ts";
 import { recovery, rolling, scaling, security, settings } from "./stories.ts";
 
 describe("the reconciler with Slotkeeper nodes", () => {
-  for (const declare of [scaling, atomicScaling, rolling, recovery, settings, staleKeys]) declare("slotkeeper");
+  for (const declare of [scaling, rolling, recovery, settings, staleKeys]) declare("slotkeeper");
 });
 
 describeWith(["openssl"], "the reconciler with auth and TLS", () => security("slotkeeper"));

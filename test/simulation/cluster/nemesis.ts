@@ -6,6 +6,7 @@ import { findDisagreement } from "./checkers/index.ts";
 const AIMED = [
   ...["kill", "power off", "terminate", "stop the shard", "restart again and again", "restart politely"],
   ...["freeze", "isolate", "partition", "one-way partition", "failover", "cancel moves"],
+  "cut off from its shard, then kill",
 ];
 
 /** Does random harm and random administration to a cluster, and can undo the harm. */
@@ -145,6 +146,15 @@ export class Nemesis {
         this.#world.nodes.filter((other) => other !== node),
       );
       this.#later(() => this.#world.network.heal());
+    },
+    "cut off from its shard, then kill": (node, random) => {
+      const { network, scheduler } = this.#world;
+      const { process } = node;
+      network.partition([node], this.#shardOf(node).filter((other) => other !== node));
+      scheduler.after(random.int(1, 300), () => {
+        if (process.isRunning && !this.#isHealed) this.#stop(node, () => node.powerOff(), 3);
+        network.heal();
+      });
     },
     "cancel moves": ({ process }) => process.input(() => process.moves.mover.callOff("cancelled", "")),
   };

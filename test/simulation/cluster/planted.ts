@@ -41,10 +41,11 @@ export const PLANTED = {
       data.waitsForPause = () => data.isPaused || data.isStopping;
     },
   },
-  /** A move waits for no replica and no disk. */
-  "moves-unconfirmed": {
-    onMoves({ mover }) {
-      mover.party.isConfirmed = () => true;
+  /** A move carries the keys, but not the writes that follow them. */
+  "move-without-writes": {
+    onMoves(moves) {
+      const forward = moves.forward.bind(moves);
+      moves.forward = (entry) => entry.isFromClient || forward(entry);
     },
   },
   /** A crash starts the offsets again, and copies are compared by those alone. */

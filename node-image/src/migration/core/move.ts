@@ -1,4 +1,3 @@
-import { slotsIn } from "../../cluster/slot-table.ts";
 import type { SlotRange } from "../../protocol/node-line.ts";
 import { SLOT_COUNT } from "../../protocol/slots.ts";
 
@@ -71,5 +70,6 @@ export function covers({ slots }: Pick<Move, "slots">, slot: number): boolean {
 }
 
 export function findSlot({ slots }: Pick<Move, "slots">, test: (slot: number) => boolean): number | undefined {
-  return slotsIn(slots).find(test);
+  for (const [first, last] of slots) for (let slot = first; slot <= last; slot++) if (test(slot)) return slot;
+  return undefined;
 }

@@ -74,18 +74,29 @@ export class RdbReader {
   push(chunk: Uint8Array): number {
     if (this.done) return 0;
     this.#append(chunk);
+    this.#readOn();
+    return this.done ? chunk.length - (this.#cursor.end - this.#cursor.at) : chunk.length;
+  }
+
+  /** In place of `push` and `end`, for a file that is in memory. It makes no copy. */
+  readWhole(file: Buffer): void {
+    Object.assign(this.#cursor, { bytes: file, at: 0, end: file.length });
+    this.#readOn();
+    this.end();
+  }
+
+  /** Call when the input has ended. */
+  end(): void {
+    if (!this.done) throw new RdbError(`it ends too early (after ${this.#discarded + this.#cursor.end} bytes)`);
+  }
+
+  #readOn(): void {
     try {
       while (!this.done && this.#advance());
     } catch (error) {
       if (error instanceof RdbError) error.message += ` (near byte ${this.position})`;
       throw error;
     }
-    return this.done ? chunk.length - (this.#cursor.end - this.#cursor.at) : chunk.length;
-  }
-
-  /** Call when the input has ended. */
-  end(): void {
-    if (!this.done) throw new RdbError(`it ends too early (after ${this.#discarded + this.#cursor.end} bytes)`);
   }
 
   #append(chunk: Uint8Array): void {

@@ -18,9 +18,9 @@ export function checkDeletedStaysDeleted(world, primaries, { mayLoseWrites, doub
   }
 }
 
-/** A replica that was marked failed during a move, and is then elected, may take writes until the target outranks it. */
+/** The deletion was lost with the election of a replica, of either side, that was marked failed during a move. */
 function cameAfterMove(deletion, entries) {
   const isEarlierMove = ({ move, at }) =>
-    move?.kind === "taken" && covers(move.move, deletion.slot) && at < deletion.at;
+    move?.kind === "importing" && covers(move.move, deletion.slot) && at < deletion.at;
   return !entries.has(deletion) && entries.values().some(isEarlierMove);
 }

@@ -42,7 +42,7 @@ export class StoredWrites {
     if (world.running.length < world.nodes.length) return;
     for (const primary of world.nodes.filter((node) => node.state.myself.isVoter)) {
       const shard = world.nodes.filter(
-        (node) => node === primary || primary.viewOf(node)?.primary === primary.state.myself,
+        (node) => node === primary || node.follows(primary) || primary.viewOf(node)?.primary === primary.state.myself,
       );
       const isWhole = world.nodes.every((node) =>
         node.isPrimary ? shard.includes(node) === (node === primary) : true,
