@@ -1,4 +1,4 @@
-import { expect } from "@jest/globals";
+import { describe, expect } from "@jest/globals";
 import { findServerProgram } from "../../../operator/src/local/server-program.ts";
 import { moveSlots } from "../../../operator/src/topology/act/migrate.ts";
 import { realClock } from "../../../operator/src/topology/clock.ts";
@@ -10,6 +10,8 @@ import { Stage } from "../../integration/operator/stage.ts";
 import { story } from "../../integration/operator/stories.ts";
 import { CURRENT_SERVERS, VALKEY_9 } from "../../support/stock.ts";
 import { describeWith } from "../../support/tools.ts";
+
+describe("the reconciler with Slotkeeper nodes", () => atomicScaling("slotkeeper"));
 
 for (const { engine, title, server } of CURRENT_SERVERS) {
   describeWith([server], `the reconciler with ${title}`, () =>

@@ -14,7 +14,9 @@ function flatten(entries) {
   );
 }
 
-const LEFT_OUT = /^(ar[a-z]+|v[a-z]+)$|^cluster\|(migration|syncslots|migrateslots|(get|cancel)slotmigrations)$/i;
+const LEFT_OUT = /^(ar[a-z]+|v[a-z]+)$/i;
+/** What only we have, or only nodes of one engine send each other. */
+const OUR_OWN = /^cluster\|(syncslots|reclaimslots|roster|acceptstale)$/;
 /** Where Valkey takes a form that Redis does not, and so do we. */
 const WIDER = ["cluster|replicate arity"];
 
@@ -40,14 +42,14 @@ describeWith([REDIS_8.server, VALKEY_9.server], "beside Redis 8.8 and Valkey 9.1
 
   test("the command table has the names of both, less arrays and vector sets", async () => {
     const [names, ...stock] = await fromAll("COMMAND", "LIST");
-    const kept = (list) => new Set(list.filter((name) => !LEFT_OUT.test(name)));
+    const kept = (list) => new Set(list.filter((name) => !LEFT_OUT.test(name) && !OUR_OWN.test(name)));
     expect(kept(names)).toEqual(kept(stock.flat()));
   });
 
   test("every command has the same arity, flags, categories, tips and keys", async () => {
     const [table, redis, valkey] = (await fromAll("COMMAND")).map(flatten);
     const differences = Object.entries(table).flatMap(([name, facts]) =>
-      Object.keys(facts).flatMap((fact) => {
+      Object.keys(OUR_OWN.test(name) ? {} : facts).flatMap((fact) => {
         const [mine, theirs] = [facts, redis[name] ?? valkey[name]].map((one) => JSON.stringify(one?.[fact]));
         return mine === theirs || WIDER.includes(`${name} ${fact}`) ? [] : [`${name} ${fact}: ${mine}, not ${theirs}`];
       }),
@@ -60,6 +62,7 @@ describeWith([REDIS_8.server, VALKEY_9.server], "beside Redis 8.8 and Valkey 9.1
     const known = new Map(ours);
     const missing = stock
       .flat()
+      .filter(([name]) => !OUR_OWN.test(name))
       .flatMap(([name, tokens]) =>
         tokens.filter((token) => known.get(name)?.includes(token) === false).map((token) => `${name} ${token}`),
       );

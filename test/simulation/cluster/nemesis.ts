@@ -150,7 +150,10 @@ export class Nemesis {
     "cut off from its shard, then kill": (node, random) => {
       const { network, scheduler } = this.#world;
       const { process } = node;
-      network.partition([node], this.#shardOf(node).filter((other) => other !== node));
+      network.partition(
+        [node],
+        this.#shardOf(node).filter((other) => other !== node),
+      );
       scheduler.after(random.int(1, 300), () => {
         if (process.isRunning && !this.#isHealed) this.#stop(node, () => node.powerOff(), 3);
         network.heal();

@@ -72,6 +72,7 @@ describe("the checkers can fail", () => {
 
   test.each([
     ["send-before-fsync", /epoch went back|voted twice/],
+    ["move-without-writes", /stored everywhere, is lost/],
     ["no-restart-guard", /restarted empty and wiped/],
     ["blank-files-count", /had the confirmed .* and was overwritten/],
     ["history-while-undecided", /had the confirmed .* and was overwritten/],
