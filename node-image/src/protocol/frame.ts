@@ -73,7 +73,12 @@ export class Frame {
   /** An argument with its ASCII letters in upper case, to `switch` on. */
   keyword(index: number): string {
     if (this.size(index) > LONGEST_KEYWORD) return this.text(index);
-    return this.text(index).replace(/[a-z]+/g, (letters) => letters.toUpperCase());
+    let keyword = "";
+    for (let at = this.start(index), end = this.end(index); at < end; at++) {
+      const byte = this.bytes[at]!;
+      keyword += String.fromCharCode(byte >= 0x61 && byte <= 0x7a ? byte - 0x20 : byte);
+    }
+    return keyword;
   }
 
   /** Whether an argument is `keyword` (given in upper case) in any case. False past the last argument. */

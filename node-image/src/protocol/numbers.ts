@@ -92,6 +92,7 @@ function parseShortDecimal(bytes: Buffer, start: number, end: number): number {
 }
 
 export function parseDoubleText(text: string): number {
+  if (text === "-inf" || text === "+inf") return text === "-inf" ? -Infinity : Infinity;
   const decimal = DECIMAL.exec(text);
   if (decimal) return inRange(Number(text), decimal[1]!);
   if (INFINITE.test(text)) return text.startsWith("-") ? -Infinity : Infinity;

@@ -1,4 +1,7 @@
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "@jest/globals";
+import { loadConfig } from "../../../node-image/src/config/config.ts";
 import { startNode, stopNodes } from "../../support/node.ts";
 import { REDIS_8, VALKEY_9 } from "../../support/stock.ts";
 import { describeWith } from "../../support/tools.ts";
@@ -67,6 +70,11 @@ describeWith([REDIS_8.server, VALKEY_9.server], "beside Redis 8.8 and Valkey 9.1
         tokens.filter((token) => known.get(name)?.includes(token) === false).map((token) => `${name} ${token}`),
       );
     expect(missing).toEqual([]);
+  });
+
+  test("the redis.conf that comes with Redis is accepted", () => {
+    const { values } = loadConfig([join(REDIS_8.server, "../../etc/redis.conf"), "--dir", tmpdir()]);
+    expect(values.bind).toEqual(["127.0.0.1", "-::1"]);
   });
 
   test("every directive of both is there, with Redis's default", async () => {

@@ -84,7 +84,8 @@ export const conversations = {
     b: eval "return redis.call('acl','setuser','u','allkeys')" 0 ; eval "return redis.call('auth','default','x')" 0`,
 
   "a confirmation when replies are skipped": `
-    b: client reply skip ; subscribe e ; unsubscribe e`,
+    b: client reply skip ; subscribe e ; unsubscribe e
+    b: client reply off ; subscribe e ; unsubscribe e ; client reply on`,
 
   "what a client says of itself": `
     client setinfo lib-name app ; client setinfo lib-ver 1.2 ; client setinfo lib-name "a b" ; client setinfo x y

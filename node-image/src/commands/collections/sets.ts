@@ -119,6 +119,18 @@ function combine(call: Call, firstKey: number, operation: Operation): Draft {
 
 const replying = (operation: Operation) => (call: Call) => replyMembers(call, set.open(combine(call, 1, operation)));
 
+function sinter(call: Call): void {
+  const { reply } = call;
+  const start = reply.length;
+  let count = 0;
+  eachCommon(readSets(call, 1), (member) => {
+    replySlice(reply, member);
+    count++;
+    return false;
+  });
+  reply.insertHeader(start, "set", count);
+}
+
 const storing = (operation: Operation) => (call: Call) =>
   storeResult(call, 1, combine(call, 2, operation), set.size, "set", call.command!.name);
 
@@ -151,7 +163,7 @@ export const setCommands: CommandFamily = {
     unordered("smembers", 2, READ, "RO access", smembers, "Returns all members"),
     random("srandmember", -2, READ, "RO access", (call) => pickRandom(call, readSet), "Returns random members"),
     random("sscan", -3, READ, "RO access", (call) => scanPairs(call, readSet), "Walks the members in steps"),
-    unordered("sinter", -2, READ, SOURCES, replying(intersection), "Returns the members that all sets have"),
+    unordered("sinter", -2, READ, SOURCES, sinter, "Returns the members that all sets have"),
     unordered("sunion", -2, READ, SOURCES, replying(unionOf), "Returns the members that any set has"),
     unordered("sdiff", -2, READ, SOURCES, replying(difference), "Returns the members that only the first set has"),
     command("sintercard", -3, READ, [countedKeys(1, "RO access")], sintercard, "Counts the members that all sets have"),

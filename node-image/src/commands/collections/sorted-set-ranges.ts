@@ -3,6 +3,7 @@ import type { Call } from "../../engine/call.ts";
 import type { CommandSpec } from "../../engine/command.ts";
 import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
 import { keyAt } from "../../engine/key-specs.ts";
+import { parseDouble } from "../../protocol/numbers.ts";
 import { ValueType } from "../../store/record.ts";
 import { Draft } from "../../store/types/holder.ts";
 import { shared } from "../../store/types/shared-views.ts";
@@ -24,15 +25,19 @@ function rankBound(call: Call, index: number, isMax: boolean): Bound {
   return ({ size }) => (isMax ? rangeEnd(rank, size) : rangeStart(rank, size));
 }
 
+const OPEN = 0x28;
+
 function scoreBound(call: Call, index: number, isMax: boolean): Bound {
-  const text = call.text(index);
-  const isOpen = text.startsWith("(");
-  const number = isOpen ? text.slice(1) : text;
-  let score = parseLooseDouble(number);
-  // Beyond the range of a double, a bound is rounded to infinity or zero rather than refused.
-  if (Number.isNaN(score) && /^[+-]?[\d.]+e[+-]?\d+$/i.test(number)) score = Number(number);
-  if (Number.isNaN(score)) fail("ERR min or max is not a float");
+  const isOpen = call.size(index) > 0 && call.bytes[call.start(index)] === OPEN;
+  const plain = parseDouble(call.bytes, call.start(index) + Number(isOpen), call.end(index));
+  const score = Number.isNaN(plain) ? oddScore(call.text(index).slice(Number(isOpen))) : plain;
   return (view) => view.countBelowScore(score, isOpen !== isMax);
+}
+
+/** Beyond the range of a double, a bound is rounded to infinity or zero rather than refused. */
+function oddScore(text: string): number {
+  const score = /^[+-]?[\d.]+e[+-]?\d+$/i.test(text) ? Number(text) : parseLooseDouble(text);
+  return Number.isNaN(score) ? fail("ERR min or max is not a float") : score;
 }
 
 function lexBound(call: Call, index: number, isMax: boolean): Bound {
