@@ -20,6 +20,7 @@ export default {
     project("default", ["node-image/src", "operator/src", "test/simulation", "test/integration"]),
     project("interop", ["test/interop"]),
     project("clients", ["test/clients"]),
+    project("upgrade", ["test/upgrade"]),
     project("e2e", ["test/e2e"]),
   ],
 };

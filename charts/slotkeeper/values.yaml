@@ -38,6 +38,9 @@ affinity: {}
 tolerations:
   - { key: node.kubernetes.io/not-ready, operator: Exists, effect: NoExecute, tolerationSeconds: 30 }
   - { key: node.kubernetes.io/unreachable, operator: Exists, effect: NoExecute, tolerationSeconds: 30 }
+# Leaves the user and group of every pod to the platform. On OpenShift this is so in any case.
+assignedIds: false
+
 podSecurityContext:
   runAsNonRoot: true
   seccompProfile: { type: RuntimeDefault }

@@ -1,3 +1,4 @@
+{{- $assignedIds := or .Values.assignedIds (.Capabilities.APIVersions.Has "security.openshift.io/v1") }}
 apiVersion: apps/v1
 kind: Deployment
 metadata: {{- include "slotkeeper.metadata" (list . (include "slotkeeper.name" .) dict) | nindent 2 }}
@@ -12,7 +13,7 @@ spec:
     spec:
       serviceAccountName: {{ include "slotkeeper.name" . }}
       enableServiceLinks: false
-      securityContext: {{- toYaml .Values.podSecurityContext | nindent 8 }}
+      securityContext: {{- ternary (omit .Values.podSecurityContext "runAsUser" "runAsGroup" "fsGroup") .Values.podSecurityContext (not (not $assignedIds)) | toYaml | nindent 8 }}
       {{- with pick .Values "imagePullSecrets" "priorityClassName" "nodeSelector" "tolerations" "volumes" }}
       {{- range $field, $value := . }}
       {{- if $value }}
@@ -43,6 +44,9 @@ spec:
             - --cluster-domain={{ .Values.clusterDomain }}
             - {{ printf "--node-image=%s:%s" .Values.nodeImage.repository (.Values.nodeImage.tag | default .Chart.AppVersion) | quote }}
             - {{ printf "--proxy-image=%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
+            {{- if $assignedIds }}
+            - --assigned-ids
+            {{- end }}
             {{- with .Values.redisImage }}
             - {{ printf "--redis-image=%s" . | quote }}
             {{- end }}

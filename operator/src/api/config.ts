@@ -7,7 +7,7 @@ const owned = (fix: string, names: string) => names.split(" ").map((name) => [na
 export const OWNED_DIRECTIVES: ReadonlyMap<string, string> = new Map([
   ...owned(
     "remove it",
-    "port bind unixsocket daemonize supervised pidfile logfile include loadmodule rename-command protected-mode " +
+    "port bind unixsocket daemonize supervised pidfile logfile include rename-command protected-mode " +
       "metrics-port cluster-enabled cluster-config-file cluster-port cluster-allow-replica-migration cluster-secret " +
       "cluster-secret-previous cluster-secret-required cluster-restart-hold syslog-ident",
   ),

@@ -270,6 +270,13 @@ export const specSchema = fields
   .superRefine((spec, context) => {
     for (const { path, message, holds } of BETWEEN_FIELDS)
       if (!holds(spec)) context.addIssue({ code: "custom", path, message });
+    if (spec.engine === "slotkeeper" && Object.hasOwn(spec.config, "loadmodule")) {
+      context.addIssue({
+        code: "custom",
+        path: ["config", "loadmodule"],
+        message: "our node has no modules; use engine redis or valkey",
+      });
+    }
     if (spec.proxy && spec.auth.users.some(({ name }) => name === PROXY_USER)) {
       context.addIssue({
         code: "custom",

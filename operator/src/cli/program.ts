@@ -236,6 +236,7 @@ const OPERATOR = {
     new Option("--valkey-image <image>", "the default image for engine valkey"),
     new Option("--metrics-port <port>", "the port of /metrics, /healthz and /readyz").argParser(wholeNumber(0, 65_535)),
     new Option("--lease-namespace <name>", "where the leader's Lease is kept"),
+    new Option("--assigned-ids", "leave pods' user and group to the platform, as OpenShift needs"),
     new Option("--cluster-domain <domain>", "the DNS domain of the Kubernetes cluster"),
     new Option("--log-level <level>", "how much to log").choices(["debug", "info", "warn", "error"]),
     ...kubeconfigOptions(),

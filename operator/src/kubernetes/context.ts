@@ -11,6 +11,7 @@ export interface Context {
   metrics: OperatorMetrics;
   defaultImages: Record<Engine, string>;
   proxyImage: string;
+  assignedIds?: boolean | undefined;
   /** The DNS suffix of Services, such as cluster.local. */
   domain: string;
   /** How nodes are reached. Without it, over the network. */

@@ -28,6 +28,8 @@ export interface OperatorOptions extends KubeconfigOptions {
   leaseNamespace?: string | undefined;
   leaseTimes?: LeaseTimes | undefined;
   clusterDomain?: string | undefined;
+  /** The platform gives each pod its user and group, as OpenShift does. */
+  assignedIds?: boolean | undefined;
   logLevel?: string | undefined;
   /** Standard output by default. */
   logTo?: DestinationStream | undefined;
@@ -40,11 +42,12 @@ function settingsOf(options: OperatorOptions) {
   return {
     dial: options.dial,
     domain: options.clusterDomain || "cluster.local",
+    assignedIds: options.assignedIds,
     proxyImage: options.proxyImage || `localhost/slotkeeper-operator:${version}`,
     defaultImages: {
       slotkeeper: options.nodeImage || `localhost/slotkeeper-node:${version}`,
-      redis: options.redisImage || "redis:7.2",
-      valkey: options.valkeyImage || "valkey/valkey:8.0",
+      redis: options.redisImage || "docker.io/library/redis:8.8",
+      valkey: options.valkeyImage || "docker.io/valkey/valkey:9.1",
     },
   };
 }

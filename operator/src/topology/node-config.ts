@@ -35,6 +35,7 @@ const READ_ONLY_AT_START = new Set([
   "enable-protected-configs",
   "io-threads",
   "io-threads-do-reads",
+  "loadmodule",
   "rdbchecksum",
   "server_cpulist",
   "set-proc-title",
@@ -47,6 +48,7 @@ const READ_ONLY_AT_START = new Set([
 const TAKES_SEVERAL_WORDS = new Set([
   "client-output-buffer-limit",
   "latency-tracking-info-percentiles",
+  "loadmodule",
   "oom-score-adj-values",
   "save",
   "shutdown-on-sigint",
@@ -109,7 +111,9 @@ export function nodeConfigFile({ desired, access, record }: Pick<Snapshot, "desi
   const settings = { ...liveDirectives(provenConfig(desired, remembered)), ...restartDirectives(desired.config) };
   const lines = [
     ["cluster-enabled", "yes"],
-    ...Object.entries(settings).map(([name, value]) => [name, ...words(name, value)]),
+    ...Object.entries(settings).flatMap(([name, value]) =>
+      valuesOf(name, value).map((one) => [name, ...words(name, one)]),
+    ),
     ...[operator, ...provenUsers(access, remembered)].map((user) => ["user", user.name, ...userRules(user)]),
     ["user", replication.name, ...userRules(replication, ours)],
     ["masteruser", replication.name],
@@ -129,6 +133,11 @@ function provenConfig(desired: Desired, record: ClusterRecord): Desired["config"
 
 function provenUsers({ users }: Access, { stage, spellings }: ClusterRecord): User[] {
   return users.filter((user) => stage === "new" || user.name === "default" || userKey(user) in spellings);
+}
+
+/** A directive that a file repeats has commas between its values in the spec. */
+function valuesOf(name: string, value: string): string[] {
+  return name === "loadmodule" ? value.split(",") : [value];
 }
 
 function words(name: string, value: string): string[] {

@@ -5,7 +5,14 @@ cd "$(dirname "$0")/../../.."
 export KUBECONFIG=${1:?usage: up.sh FILE_FOR_THE_KUBECONFIG}
 version=$(node -p 'require("./package.json").version')
 
-load() { kind load docker-image --name slotkeeper "$1"; }
+# With Docker's containerd image store, `kind load docker-image` asks for platforms that were never pulled.
+load() {
+  local archive
+  archive=$(mktemp)
+  docker save --platform "linux/$(docker version --format '{{.Server.Arch}}')" --output "$archive" "$1"
+  kind load image-archive --name slotkeeper "$archive"
+  rm "$archive"
+}
 
 # load_as IMAGE NAME
 load_as() {

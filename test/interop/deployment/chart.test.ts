@@ -1,6 +1,7 @@
 import { expect, test } from "@jest/globals";
-import { readFileSync } from "node:fs";
+import { globSync, readFileSync } from "node:fs";
 import { parse, parseAllDocuments } from "yaml";
+import { scratchFolder } from "../../support/scratch.ts";
 import { describeWith } from "../../support/tools.ts";
 import { run } from "./programs.ts";
 
@@ -23,6 +24,26 @@ describeWith(["helm"], "the chart", () => {
         "0 chart(s) failed",
       );
     }
+  });
+
+  test("leaves every pod's user to a platform that assigns them", () => {
+    const [{ spec }] = render({ assignedIds: true, podSecurityContext: { runAsUser: 5 } })("Deployment");
+    expect(spec.template.spec.securityContext).not.toHaveProperty("runAsUser");
+    expect(spec.template.spec.containers[0].args).toContain("--assigned-ids");
+  });
+
+  test("is released with a manifest for those without Helm, but not without a licence", () => {
+    const folder = scratchFolder();
+    run("bash", [".ci/release", "package", "registry.example.com/us", folder]);
+    const text = readFileSync(`${folder}/install.yaml`, "utf8");
+    const kinds = parseAllDocuments(text).map((document) => document.toJS()?.kind);
+    expect(kinds).toEqual(expect.arrayContaining(["Namespace", "CustomResourceDefinition", "Deployment"]));
+    expect(text).toContain("--node-image=registry.example.com/us/slotkeeper-node:");
+
+    const check = (tag: string) => () => run("bash", [".ci/release", "check", tag]);
+    expect(check("v0.0.0")).toThrow("is not the package's version");
+    const { version } = JSON.parse(readFileSync("package.json", "utf8"));
+    if (globSync("LICEN[CS]E*").length === 0) expect(check(`v${version}`)).toThrow("has no licence");
   });
 
   test("has the package's version", () => {

@@ -4,11 +4,11 @@ import { describeWith } from "../../support/tools.ts";
 import { run } from "./programs.ts";
 
 describeWith(["actionlint", "shellcheck"], "static checks", () => {
-  test("the GitHub workflow passes actionlint", () => {
+  test("the GitHub workflows pass actionlint", () => {
     expect(run("actionlint", globSync(".github/workflows/*.yaml"))).toBe("");
   });
 
   test("the scripts of the rig and of kind pass shellcheck", () => {
-    expect(run("shellcheck", ["-x", ...globSync("test/{rig,e2e}/**/*.sh")])).toBe("");
+    expect(run("shellcheck", ["-x", ".ci/release", ...globSync("test/{rig,e2e}/**/*.sh")])).toBe("");
   });
 });

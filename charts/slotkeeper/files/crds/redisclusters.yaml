@@ -210,12 +210,6 @@ spec:
                       x-kubernetes-validations:
                         - rule: "false"
                           message: the operator sets this directive; remove it
-                    loadmodule:
-                      description: "Refused: the operator sets this directive; remove it."
-                      x-kubernetes-int-or-string: true
-                      x-kubernetes-validations:
-                        - rule: "false"
-                          message: the operator sets this directive; remove it
                     rename-command:
                       description: "Refused: the operator sets this directive; remove it."
                       x-kubernetes-int-or-string: true

@@ -70,3 +70,13 @@ test.each([
   [{ expose: { hostname: "redis.example.com" } }, "put {pod} in hostname"],
   [{ proxy: {}, auth: { users: [{ name: "slotkeeper-proxy", secretName: "s", rules: "+@all" }] } }, "is the proxy's"],
 ])("%j is refused", (spec, message) => expect(() => parseSpec(spec)).toThrow(message));
+
+test("no pod names a user or a group where the platform assigns them, and that restarts none", async () => {
+  await using kube = await running({ proxy: {} });
+  kube.context.assignedIds = true;
+  const { shards } = await kube.prepare();
+  for (const { spec } of [...kube.mock.all("statefulsets"), ...kube.mock.all("deployments")]) {
+    expect(JSON.stringify(spec)).not.toMatch(/"(runAsUser|runAsGroup|fsGroup)"/);
+  }
+  expect(await shards.members()).toMatchObject([{ upToDate: true }, { upToDate: true }]);
+});

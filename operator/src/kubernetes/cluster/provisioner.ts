@@ -42,10 +42,10 @@ export class Provisioner {
 
   /** Throws only when there is not enough to reach the nodes with. What else fails is noted, and repair goes on. */
   async prepare(stored: StoredCluster, accessApplied: boolean, obstacles: Obstacles): Promise<Prepared> {
-    const { store, defaultImages, domain } = this.#context;
+    const { store, defaultImages, domain, assignedIds } = this.#context;
     const spec = await this.#validSpec(stored, obstacles);
     const image = chosenImage(spec, this.#objects.list(Kinds.statefulSet), defaultImages);
-    const cluster: Cluster = { ...this.#owner, spec, image, domain };
+    const cluster: Cluster = { ...this.#owner, spec, image, domain, assignedIds };
     const { access: own, problems } = await this.#credentials.read(cluster, accessApplied);
     const access = spec.proxy ? withProxyUser(own) : own;
     for (const message of problems) obstacles.add("SecretUnusable", message);

@@ -11,6 +11,8 @@ export interface Cluster {
   image: string;
   /** The DNS suffix of Services, such as cluster.local. */
   domain: string;
+  /** The platform gives each pod its user and group. */
+  assignedIds?: boolean | undefined;
 }
 
 export const PORTS = { client: 6379, outside: 6380, bus: 16379, metrics: 9121 };

@@ -73,7 +73,11 @@ test("a stock server starts empty only where it has no volume", () => {
     "/etc/slotkeeper/start-empty.sh",
     "valkey-server",
   ]);
-  expect(podOf({ engine: "redis", storage: { size: "1Gi" } }).containers[0].command).toEqual(["redis-server"]);
+  expect(podOf({ engine: "redis", storage: { size: "1Gi" } }).containers[0].command).toEqual([
+    "sh",
+    "/etc/slotkeeper/start.sh",
+    "redis-server",
+  ]);
 });
 
 test("the only copy of a memory-only shard cannot be evicted, unless its loss is accepted", () => {

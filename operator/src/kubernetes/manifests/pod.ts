@@ -11,14 +11,12 @@ export const ZONE_LABEL = "topology.kubernetes.io/zone";
 export const HOST_LABEL = "kubernetes.io/hostname";
 /** The user of our image and of the official Redis and Valkey images. */
 const USER_ID = 999;
-export const POD_SECURITY = {
+export const podSecurity = ({ assignedIds }: Cluster) => ({
   runAsNonRoot: true,
-  runAsUser: USER_ID,
-  runAsGroup: USER_ID,
-  fsGroup: USER_ID,
+  ...(!assignedIds && { runAsUser: USER_ID, runAsGroup: USER_ID, fsGroup: USER_ID }),
   fsGroupChangePolicy: "OnRootMismatch",
   seccompProfile: { type: "RuntimeDefault" },
-};
+});
 export const CONTAINER_SECURITY = {
   allowPrivilegeEscalation: false,
   readOnlyRootFilesystem: true,
@@ -65,7 +63,7 @@ function stockServer(cluster: Cluster): Partial<Container> {
   const { engine, storage } = cluster.spec;
   const script = (name: string) => ["sh", `${CONFIG_FOLDER}/${name}.sh`];
   return {
-    command: [...(storage ? [] : script("start-empty")), `${engine}-server`],
+    command: [...script(storage ? "start" : "start-empty"), `${engine}-server`],
     args: serverArguments(cluster),
     ports: WIRE_PORTS,
     readinessProbe: { exec: { command: [...script("ready"), engine] }, ...READINESS },
@@ -129,7 +127,7 @@ function podSpec(cluster: Cluster, shard: number): PodSpec {
     automountServiceAccountToken: false,
     enableServiceLinks: false,
     terminationGracePeriodSeconds: 60,
-    securityContext: POD_SECURITY,
+    securityContext: podSecurity(cluster),
   };
 }
 

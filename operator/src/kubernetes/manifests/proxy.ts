@@ -3,7 +3,7 @@ import { proxyArguments } from "../../topology/proxy-arguments.ts";
 import type { Container, Deployment, PodSpec } from "../client/kinds.ts";
 import { merge } from "./merge.ts";
 import { clusterSelector, CONFIG_FOLDER, LABELS, names, PORTS, PROXY_PASSWORD_FILE, type Cluster } from "./names.ts";
-import { CONTAINER_SECURITY, HOST_LABEL, POD_SECURITY, ZONE_LABEL } from "./pod.ts";
+import { CONTAINER_SECURITY, HOST_LABEL, podSecurity, ZONE_LABEL } from "./pod.ts";
 
 type ProxySpec = NonNullable<RedisClusterSpec["proxy"]>;
 
@@ -72,7 +72,7 @@ export function proxyDeployment(cluster: Cluster, proxy: ProxySpec, defaultImage
     })),
     automountServiceAccountToken: false,
     enableServiceLinks: false,
-    securityContext: POD_SECURITY,
+    securityContext: podSecurity(cluster),
   };
   const overlay = proxy.podTemplate;
   return {

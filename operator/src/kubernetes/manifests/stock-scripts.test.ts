@@ -30,3 +30,15 @@ test.each([
   const shard = [line("me", "myself,master", { slots }), line("r", "slave", { primary: follows })];
   expect(isReady([...shard, ...peers])).toBe(expected);
 });
+
+test("a stock server starts through its image's entry point, if that has one", () => {
+  const folder = scratchFolder();
+  const env = { PATH: folder };
+  const start = () =>
+    String(
+      spawnSync("/bin/sh", ["-c", stockScripts(false)["start.sh"], "start", "/bin/echo", "server"], { env }).stdout,
+    );
+  expect(start()).toBe("server\n");
+  writeFileSync(join(folder, "docker-entrypoint.sh"), '#!/bin/sh\nexec "$@" --loadmodule json\n', { mode: 0o755 });
+  expect(start()).toBe("server --loadmodule json\n");
+});

@@ -19,10 +19,14 @@ ask() {
 }
 `;
 
-/** Without a volume, a node that kept its files would return with its slots and none of their keys. */
-const START_EMPTY = `rm -rf ${DATA_FOLDER}/nodes.conf ${DATA_FOLDER}/dump.rdb ${DATA_FOLDER}/appendonlydir
+/** The official images load their modules in their entry point. */
+const START = `command -v docker-entrypoint.sh >/dev/null && exec docker-entrypoint.sh "$@"
 exec "$@"
 `;
+
+/** Without a volume, a node that kept its files would return with its slots and none of their keys. */
+const START_EMPTY = `rm -rf ${DATA_FOLDER}/nodes.conf ${DATA_FOLDER}/dump.rdb ${DATA_FOLDER}/appendonlydir
+${START}`;
 
 /**
  * A primary is ready when it owns slots, unless most primaries have left its pings unanswered and so may be about to
@@ -75,6 +79,7 @@ done
 /** What stands in, in a stock image, for the health endpoints and the handover that our node has built in. */
 export function stockScripts(tls: boolean): Record<string, string> {
   return {
+    "start.sh": START,
     "start-empty.sh": START_EMPTY,
     "ready.sh": prelude(tls) + READY,
     "hand-over.sh": prelude(tls) + HAND_OVER,

@@ -40,6 +40,8 @@ export interface LiveNode extends Table {
   databaseCount: number;
   lastDatabase: number;
   hasFunctions: boolean;
+  /** It refuses writes, or would as a primary, because it cannot write this file. */
+  failingFile: "append-only file" | "snapshot" | undefined;
   /** It writes an append-only file. */
   keepsLog: boolean;
   /** A rewrite of that file is running, or has failed. */
@@ -146,6 +148,7 @@ export async function readNode(link: Link, subject: Subject, views: ViewReader):
     keys: countKeys(info),
     databaseCount: Number(settings.get(DATABASES_DIRECTIVE) ?? 1),
     lastDatabase: Math.max(0, ...keysByDatabase(info).keys()),
+    failingFile: failingFileOf(info, settings),
     hasFunctions: numberIn(info, "number_of_libraries") > 0,
     keepsLog: info.get("aof_enabled") === "1",
     isRewriting: info.get("aof_rewrite_in_progress") === "1" || info.get("aof_last_bgrewrite_status") === "err",
@@ -181,6 +184,12 @@ export function fieldsOf(reply: Reply | undefined): Fields {
 
 function numberIn(fields: Fields, name: string): number {
   return Number(fields.get(name) ?? 0);
+}
+
+function failingFileOf(info: Fields, config: Fields): LiveNode["failingFile"] {
+  if (info.get("aof_enabled") === "1" && info.get("aof_last_write_status") === "err") return "append-only file";
+  const needsSnapshots = Boolean(config.get("save")) && config.get("stop-writes-on-bgsave-error") !== "no";
+  return needsSnapshots && info.get("rdb_last_bgsave_status") === "err" ? "snapshot" : undefined;
 }
 
 function memoryOf(info: Fields): LiveNode["memory"] {

@@ -66,7 +66,7 @@ export function successorsIn(topology: Topology, shard: Shard): LiveNode[] {
     node.serving && node.view.get(primary.id)?.slotCount === primary.self.slotCount && sharesShardId(node, primary);
   return shard.nodes
     .filter((node) => isSynced(node, shard) && lagOf(node, primary) <= MOST_LAG && knowsShard(node))
-    .filter((node) => topology.isStaying(node) && topology.isSettled(node))
+    .filter((node) => topology.isStaying(node) && topology.isSettled(node) && !node.failingFile)
     .sort((a, b) => Number(b.member?.upToDate) - Number(a.member?.upToDate));
 }
 

@@ -5,6 +5,7 @@ import { adopt } from "./rules/adoption.ts";
 import { advanceStage, assignFirstSlots, restoreBackup } from "./rules/bootstrap.ts";
 import { keepBusSecret } from "./rules/bus-secret.ts";
 import { keepDirectives } from "./rules/directives.ts";
+import { relieveFailingDisks } from "./rules/disks.ts";
 import { recoverPrimaries, relieveStoppingPrimaries } from "./rules/failover.ts";
 import { claimUnclaimedSlots } from "./rules/lost-slots.ts";
 import { awaitMembers, forgetGhosts, introduceNodes } from "./rules/membership.ts";
@@ -37,6 +38,7 @@ const RULES: Rule[] = [
   claimUnclaimedSlots,
   releaseRestartedPrimaries,
   relieveStoppingPrimaries,
+  relieveFailingDisks,
   keepAccess,
   keepBusSecret,
   keepDirectives,
