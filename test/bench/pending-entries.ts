@@ -1,4 +1,5 @@
 /** How long a node stalls under very many pending stream entries. Usage: node test/bench/pending-entries.ts [ENTRIES] */
+import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { startStandalone, stopNodes } from "../support/node.ts";
 import { pipeline } from "../support/replication.ts";
@@ -8,18 +9,22 @@ const entries = Number(process.argv[2] ?? 5_000_000);
 const node = await startStandalone();
 const watcher = await node.connect();
 
-/** Prints the longest wait for a PING while `work` runs. */
+/** Of the node's main thread, in milliseconds. */
+const processorTime = () => parseInt(readFileSync(`/proc/${node.process.pid}/schedstat`, "latin1")) / 1e6;
+
+/** Prints the longest wait for a PING while `work` runs, and the most of it that was the node's work, not the machine's. */
 async function watch(title, work) {
-  let [longest, isDone] = [0, false];
+  let [longest, busiest, isDone] = [0, 0, false];
   const done = work().finally(() => (isDone = true));
   while (!isDone) {
-    const start = performance.now();
+    const [start, worked] = [performance.now(), processorTime()];
     await watcher.call("PING");
     longest = Math.max(longest, performance.now() - start);
+    busiest = Math.max(busiest, processorTime() - worked);
     await sleep(1);
   }
   await done;
-  console.log(`${title}: longest wait ${longest.toFixed(1)} ms`);
+  console.log(`${title}: longest wait ${longest.toFixed(1)} ms, most work in one ${busiest.toFixed(1)} ms`);
 }
 
 // The script keeps the entries out of this process, whose own pauses would count as the node's.

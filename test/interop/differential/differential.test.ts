@@ -60,12 +60,6 @@ describeWith([REDIS_8.server, VALKEY_9.server], "beside the stock servers", () =
     for (const seed of SEEDS) expect(await pair.differences("valkey-forms", seed)).toBeUndefined();
   });
 
-  test.each(["slotkeeper", VALKEY_9.server])("%s sorts a blank as zero", async (server) => {
-    const node = await startStandalone({ server });
-    await node.call("RPUSH", "list", 1, "", -1);
-    expect(await node.call("SORT", "list")).toEqual(["-1", "", "1"]);
-  });
-
   test("the transcripts of the collection tests hold Redis's own replies", async () => {
     const stock = await startStandalone({ server: REDIS_8.server });
     for (const { lines } of readTranscripts()) expect(await play(stock.port, lines)).toEqual(lines);

@@ -22,10 +22,9 @@ const isUnsorted = (command: Command) => command.some((word, at) => command[at -
 export function differsOnPurpose(family: string, command: Command): boolean {
   // Redis takes this for a negative timeout; and after meeting it, its SORT refuses good numbers too.
   if (command.includes("1e400") && (family === "sort" || /^B[LRZ]/.test(command[0]!))) return true;
-  // With GET, Redis hides the error for a malformed digest. Its SORT refuses blanks, which Valkey takes.
+  // With GET, Redis hides the error for a malformed digest.
   if (command.includes("GET") && command.some((word, at) => /^IFD/.test(command[at - 1] ?? "") && word.length !== 16))
     return true;
-  if (family === "sort" && command.some((word) => word === "" || word === " 1")) return true;
   // Valkey's forms.
   if (command[0] === "BITCOUNT" && command.length === 3 && family !== "valkey-forms") return true;
   // Redis's own arithmetic overflows at the lowest integer.

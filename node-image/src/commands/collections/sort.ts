@@ -12,7 +12,8 @@ import { SetView } from "../../store/types/set-view.ts";
 import { Slice } from "../../store/types/slice.ts";
 import { SortedSetView } from "../../store/types/sorted-set-view.ts";
 import { declare, GROW, READ } from "./declare.ts";
-import { indexesBetween, parseLooseDouble, storeResult } from "./elements.ts";
+import { parseDoubleText } from "../../protocol/numbers.ts";
+import { indexesBetween, storeResult } from "./elements.ts";
 import { slotOf, slotOfPattern } from "../../protocol/slots.ts";
 
 interface Options {
@@ -106,7 +107,7 @@ function sorted(call: Call, source: Source, { by, alpha }: Options): string[] {
   if (alpha && by === undefined) return texts.sort(compareText);
   const weights = by === undefined ? texts : texts.map((text) => lookUp(call, by, text));
   const numbers = Float64Array.from(weights, (weight) =>
-    alpha ? Number(weight !== undefined) : parseLooseDouble(weight ?? ""),
+    alpha ? Number(weight !== undefined) : parseDoubleText(weight ?? "0"),
   );
   if (numbers.includes(NaN)) fail("ERR One or more scores can't be converted into double");
   const compare = (a: number, b: number): number =>
