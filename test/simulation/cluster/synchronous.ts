@@ -87,7 +87,7 @@ export class Synchronous {
   }
 }
 
-function acceptStale(cluster) {
+export function acceptStale(cluster) {
   try {
     cluster.command(["ACCEPTSTALE"]);
   } catch (error) {

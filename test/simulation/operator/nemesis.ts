@@ -9,7 +9,7 @@ export const PLANNED = [
     return `shards: ${platform.desired.shards}`;
   },
   function changeReplicas({ platform }, random) {
-    platform.edit({ replicasPerShard: random.pick([0, 1, 1, 2]) });
+    platform.edit({ replicasPerShard: Math.max(random.pick([0, 1, 1, 2]), (platform.desired.minCopies ?? 1) - 1) });
     return `replicasPerShard: ${platform.desired.replicasPerShard}`;
   },
   function roll({ platform }, random) {
@@ -29,6 +29,7 @@ export const PLANNED = [
       !isTerminating &&
       node.isRunning &&
       !node.state.awaitingReplica &&
+      (!node.state.standing.isBound || node.process.cluster.isCountedOn()) &&
       !mayHaveBeenReplaced(node.state) &&
       (node.isPrimary ? node.state.myself.slotCount > 0 : node.data.isLinkUp());
     // As a disruption budget would.
@@ -61,7 +62,8 @@ export const FAULTS = [
   },
   function rollBack(cluster, random) {
     const pod = random.pick(cluster.pods.filter(({ node }) => node.isRunning));
-    if (!pod || !cluster.platform.persistent) return undefined;
+    // No token can show that a disk was put back, which the promise of synchronous mode excludes.
+    if (!pod || !cluster.platform.persistent || cluster.synchronous) return undefined;
     const { volume } = pod;
     for (const other of cluster.pods) if (other.node.isRunning) other.volume.earlier ??= other.node.data.files.copy();
     cluster.simulation.world.scheduler.after(random.int(1, 1000), () => {

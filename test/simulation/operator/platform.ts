@@ -36,6 +36,7 @@ export class SimulatedPlatform {
   changed = () => {};
   /** Hears of each pod that the operator stops. */
   stopping = () => {};
+  onEvent = () => {};
 
   constructor(simulation, { name = "c", persistent = false, access = {}, restore, ...desired }) {
     Object.assign(this, { simulation, name, persistent, restore });
@@ -134,6 +135,7 @@ export class SimulatedPlatform {
 
   emit(event) {
     this.events.push(event);
+    this.onEvent(event);
     // Epochs start over once every node that knew them is lost.
     if (event.reason === "ShardRecreated") this.simulation.world.stopCheckingEpochs();
   }

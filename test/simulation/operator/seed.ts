@@ -2,6 +2,7 @@ import { Random } from "../../interop/differential/random.ts";
 import { ManagedCluster } from "./managed-cluster.ts";
 import { FAULTS, PLANNED } from "./nemesis.ts";
 import { Simulation } from "./simulation.ts";
+import { Synchronous } from "./synchronous.ts";
 
 /**
  * One run: a cluster of a random shape, then edits, operator crashes and (in two runs of three) faults under writes,
@@ -10,13 +11,23 @@ import { Simulation } from "./simulation.ts";
 export async function runSeed(seed, { trace, plant } = {}) {
   const random = new Random(seed ^ 0x2545f491);
   const [options, spec] = [randomConditions(random), randomSpec(random)];
+  const isSynchronous = seed % 3 === 2;
+  // That stands for stock replicas, which synchronous mode does not have.
+  options.losesMarks &&= !isSynchronous;
   const simulation = new Simulation({ seed, trace, plant, movesAtomically: seed % 3 > 0, ...options });
   simulation.trace(JSON.stringify({ ...options, ...spec }));
   const cluster = random.chance(0.1)
     ? new ManagedCluster(simulation, spec)
     : await ManagedCluster.running(spec, {}, simulation);
 
-  const acts = random.chance(1 / 3) ? PLANNED : [...PLANNED, ...FAULTS, ...FAULTS];
+  if (isSynchronous) {
+    cluster.ledger.promised.clear();
+    cluster.synchronous = new Synchronous(cluster, Math.min(random.pick([1, 2, 2, 3]), spec.replicasPerShard + 1));
+    if (random.chance(0.8)) await cluster.ready();
+  }
+
+  const usual = random.chance(1 / 3) ? PLANNED : [...PLANNED, ...FAULTS, ...FAULTS];
+  const acts = [...usual, ...(cluster.synchronous?.acts ?? [])];
   const count = random.int(2, 7);
   for (let left = count; left > 0; left--) {
     const story = random.pick(acts)(cluster, random);
@@ -31,14 +42,23 @@ export async function runSeed(seed, { trace, plant } = {}) {
   cluster.heal();
   if (platform.template.problem) platform.revise();
   platform.edit({ onShardLoss: "Recreate" });
-  await cluster.ready();
-  operator.defuse();
-  await cluster.converges();
+  try {
+    await cluster.ready();
+    operator.defuse();
+    await cluster.converges();
+  } catch (error) {
+    for (const { name, node } of trace ? cluster.pods : [])
+      if (node.isRunning) trace(`${name}:\n${node.commandNow("NODES").verbatim}`);
+    throw error;
+  }
+  await cluster.synchronous?.audit();
   operator.stop();
   return {
     "edits and faults": count,
     passes: operator.passes,
     "keys checked": ledger.promised.size,
+    "synchronous runs": Number(isSynchronous),
+    "reads checked": cluster.synchronous?.clients.checker.reads ?? 0,
     "seconds simulated": simulation.world.now / 1000,
   };
 }
