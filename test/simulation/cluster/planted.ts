@@ -57,4 +57,16 @@ export const PLANTED = {
       data.history = () => (data.offset() > 0 ? "f".repeat(40) : data.core.historyId);
     },
   },
+  /** In synchronous mode, a reply leaves before the copies have confirmed. */
+  "answer-unconfirmed": {
+    onData({ confirmations }) {
+      Object.defineProperty(confirmations, "confirmed", { get: () => Infinity, set() {} });
+    },
+  },
+  /** A copy that has lost writes in a restart still counts as in sync. */
+  "token-outlives-data": {
+    onData(data) {
+      data.areFilesWhole = () => true;
+    },
+  },
 };

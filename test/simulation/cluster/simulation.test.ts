@@ -78,6 +78,8 @@ describe("the checkers can fail", () => {
     ["history-while-undecided", /had the confirmed .* and was overwritten/],
     ["handover-during-migrate", /deleted on .* is back/],
     ["offsets-across-histories", /though it has only a part/],
+    ["answer-unconfirmed", /a read of/],
+    ["token-outlives-data", /a read of/],
   ])("%s", (plant, failure) => {
     expect(simulate("--plant", plant, "--seeds", 1500, "--until", failure.source)).toMatch(failure);
   });
