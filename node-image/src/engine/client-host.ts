@@ -28,6 +28,7 @@ export interface ClientHost extends Basics {
   readonly outbox: { schedule(client: Client): void; resume(client: Client): void; flush(): void };
   readonly heldReplies: {
     readonly active: boolean;
+    readonly isWaveFull: boolean;
     holds(client: Client, buffer: Buffer, length: number): boolean;
     noteMessage(client: Client, start: number): void;
   };

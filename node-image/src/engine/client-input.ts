@@ -52,6 +52,7 @@ export class ClientInput {
       this.keep(bytes, start, end);
       if (!this.held) this.resume();
     }
+    if (client.host.heldReplies.isWaveFull) client.host.outbox.flush();
   }
 
   /** What comes from now on is no command. The other side must wait for the reply to the current one before it sends any. */

@@ -20,6 +20,8 @@ const WRITES = Flag.write | Flag.may_replicate;
 const Kind = { read: 0, write: 1, message: 2 } as const;
 /** A mark is four numbers: where it starts and ends in the buffer, its kind, and its need. */
 const MARK = 4;
+/** A turn ends early after this much, so that the replicas confirm one wave of writes while the next one runs. */
+const WAVE = { clients: 16, writes: 256 };
 
 /** One turn's output for one client. */
 interface Batch {
@@ -49,6 +51,7 @@ export class HeldReplies {
   /** Whether there is anything for a client's output to ask here. */
   active = false;
   #fence = 0;
+  readonly #wave = { clients: 0, writes: 0 };
   readonly #queues = new Map<Client, Queue>();
   /** Those whose next command waits at the gate. */
   readonly #gated = new Set<Client>();
@@ -57,6 +60,12 @@ export class HeldReplies {
 
   constructor(engine: Needs) {
     this.#engine = engine;
+  }
+
+  /** Not if each turn costs an fsync. */
+  get isWaveFull(): boolean {
+    const isFull = this.#wave.clients >= WAVE.clients || this.#wave.writes >= WAVE.writes;
+    return isFull && this.#engine.config.values.appendfsync !== "always";
   }
 
   /** While the gate is not open: undefined to run the command, "wait", or an error. */
@@ -83,8 +92,10 @@ export class HeldReplies {
     if (!call || start < 0) return;
     const { client } = call;
     if (!command || !dependsOnData(command) || client.reply.length === start || !client.socket) return;
-    const mayWrite = command.flags & WRITES || command.group === "scripting" || command.name === "exec";
     const need = hasWritten ? offset : confirmations.noteRead(slot);
+    if (!hasWritten && need <= confirmations.confirmed && !replication.isOwnCopyBehind && confirmations.hasLease)
+      return;
+    const mayWrite = command.flags & WRITES || command.group === "scripting" || command.name === "exec";
     this.#mark(client, start, hasWritten && mayWrite ? Kind.write : Kind.read, need);
   }
 
@@ -132,6 +143,7 @@ export class HeldReplies {
   release(): void {
     const { replication, config, outbox } = this.#engine;
     const { gate, lapses } = replication.confirmations;
+    this.#wave.clients = this.#wave.writes = 0;
     const confirmed = replication.isOwnCopyBehind ? 0 : replication.confirmations.confirmed;
     const overdueAt = Date.now() - config.values["cluster-sync-timeout"];
     for (const [client, { batches, marks }] of this.#queues) {
@@ -165,6 +177,10 @@ export class HeldReplies {
     let queue = this.#queues.get(client);
     if (!queue) this.#queues.set(client, (queue = { marks: [], lapses: 0, batches: [] }));
     if (queue.marks.length === 0) queue.lapses = this.#engine.replication.confirmations.lapses;
+    if (kind === Kind.write) {
+      this.#wave.writes++;
+      if (queue.marks.length === 0) this.#wave.clients++;
+    }
     queue.marks.push(start, client.reply.length, kind, need);
     this.active = true;
   }

@@ -35,6 +35,7 @@ export interface TurnEnd {
 
 /** In synchronous mode, what an answer must wait for. `replication/core/confirmations.ts` has the rules. */
 export interface Confirming {
+  readonly hasLease: boolean;
   readonly isOn: boolean;
   readonly gate: "open" | "wait" | "refuse";
   readonly confirmed: number;
@@ -46,6 +47,7 @@ export interface Confirming {
 }
 
 const ASYNCHRONOUS: Confirming = {
+  hasLease: false,
   ...{ isOn: false, gate: "open", confirmed: Infinity, lapses: 0 },
   ...{ noteWrite: () => 0, noteRead: () => 0, wantLease() {}, endTurn: () => 0 },
 };
