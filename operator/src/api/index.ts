@@ -1,7 +1,7 @@
 export { API_GROUP, API_VERSION } from "./fields.ts";
 export { configOf } from "./implied-config.ts";
 export { bytesOf } from "./quantity.ts";
-export { moveRateOf } from "./resharding.ts";
+export { reshardingOf } from "./resharding.ts";
 export { redisClusterSchema, type RedisCluster } from "./redis-cluster.ts";
 export { redisClusterBackupSchema, type BackupStatus } from "./redis-cluster-backup.ts";
 export type { S3Spec } from "./s3.ts";

@@ -4,6 +4,7 @@ import { configSchema } from "./config.ts";
 import { DURABILITY_RULES, durabilitySchema } from "./durability.ts";
 import { cel, count, discreetTextLike, objectName, textLike, textMap, type CelRule } from "./fields.ts";
 import { byteSize, quantity } from "./quantity.ts";
+import { AUTOSCALING_RULES, autoscalingSchema, balanceSchema } from "./resharding.ts";
 import { s3Schema } from "./s3.ts";
 import { scheduleSchema } from "./schedule.ts";
 
@@ -224,6 +225,10 @@ const fields = z.strictObject({
   proxy: proxy.optional().describe("Proxies that serve the whole cluster at one address, to any client."),
   expose: exposeSchema.optional().describe("An address for each pod, for cluster clients outside Kubernetes."),
   networkPolicy: networkPolicy.prefault({}).describe("The NetworkPolicy that closes the cluster bus."),
+  balance: balanceSchema.optional().describe("What the shards share evenly. Without it, Slots."),
+  autoscaling: autoscalingSchema
+    .optional()
+    .describe("Lets the operator choose the number of shards. shards is then only where it starts, and is not changed."),
   resharding: resharding.optional().describe("How slots move when the number of shards changes."),
   durability: durabilitySchema
     .optional()
@@ -246,6 +251,7 @@ const IS_SINGLE = "has(self.singleShard) && self.singleShard";
 /** Rules between fields, each for this program and for the API server. */
 const BETWEEN_FIELDS: (CelRule & { path: string[]; holds: (spec: z.output<typeof fields>) => boolean })[] = [
   ...DURABILITY_RULES,
+  ...AUTOSCALING_RULES,
   {
     path: ["shards"],
     message: "singleShard allows one shard only; set shards to 1, or remove singleShard once no client mixes slots",

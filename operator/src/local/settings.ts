@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import type { RedisClusterSpec } from "../api/index.ts";
-import { configOf, minCopiesOf, moveRateOf } from "../api/index.ts";
+import { configOf, minCopiesOf, reshardingOf } from "../api/index.ts";
 import type { BackupStorage } from "../backup/index.ts";
 import { restartDirectives } from "../topology/node-config.ts";
 import type { Access, Desired, Login, Tls, User } from "../topology/platform.ts";
@@ -52,7 +52,7 @@ export function desiredOf(settings: LocalSettings): Desired {
     spread,
     ...recovery,
     minCopies: minCopiesOf(settings.spec),
-    maxBytesPerSecond: moveRateOf(settings.spec),
+    ...reshardingOf(settings.spec),
     bootstrap,
     paused,
   };

@@ -68,6 +68,18 @@ export interface Desired {
   onShardLoss: "Wait" | "Recreate";
   /** The most that one move of slots sends. */
   maxBytesPerSecond?: number | undefined;
+  /** What the shards share evenly, if not the number of slots. */
+  balance?: "Memory" | "Load" | undefined;
+  /** With it, `shards` is only where the count starts. */
+  autoscaling?:
+    | {
+        minShards: number;
+        maxShards: number;
+        targetMemoryPercent: number;
+        targetCPUPercent?: number | undefined;
+        scaleInAfterSeconds: number;
+      }
+    | undefined;
   /** Where the first data comes from. Ignored once the cluster has been formed. */
   bootstrap?:
     { kind: "restore" } | { kind: "adopt"; seeds: readonly Endpoint[]; login?: Login | undefined } | undefined;

@@ -5,8 +5,10 @@ import { Journal, type Log, withoutSecrets } from "./journal.ts";
 import type { Dial } from "./link.ts";
 import { type Observation, Observer } from "./observe/observer.ts";
 import { RosterWatch } from "./observe/roster-watch.ts";
+import { directivesForBalance, UsageMeter } from "./observe/usage.ts";
 import { emptyHistory, type PassPlan } from "./plan/plan.ts";
 import { planPass } from "./plan/planner.ts";
+import { shardsWanted } from "./plan/rules/autoscaling.ts";
 import { keyOf } from "./plan/steps.ts";
 import { Topology } from "./plan/topology.ts";
 import { directivesToRead } from "./plan/wanted-settings.ts";
@@ -46,6 +48,7 @@ export class Reconciler {
   readonly #actor: Actor;
   readonly #journal: Journal;
   readonly #watch: RosterWatch | undefined;
+  readonly #meter = new UsageMeter();
   readonly #history = emptyHistory();
   readonly #closing = new AbortController();
   #lastNewsAt = 0;
@@ -62,8 +65,10 @@ export class Reconciler {
   /** One pass: observe, plan, act, report. Passes must not overlap. */
   async reconcile(): Promise<PassResult> {
     const told = await this.#platform.snapshot();
-    const snapshot = { ...told, members: await this.#observer.confirmStates(told.members, told.access) };
-    const record = parseRecord(snapshot.record);
+    const record = parseRecord(told.record);
+    const config = { ...directivesForBalance(told.desired), ...told.desired.config };
+    const desired = { ...told.desired, config, shards: shardsWanted(told, record) };
+    const snapshot = { ...told, desired, members: await this.#observer.confirmStates(told.members, told.access) };
     // Before the nodes are asked, so that a successful compare-and-set shows that it held while they answered.
     const stored =
       snapshot.desired.minCopies !== undefined || record.hasRosters ? await this.#platform.rosters.read() : undefined;
@@ -109,6 +114,7 @@ export class Reconciler {
       await this.#observer.outsiders(seen, outside, new Set(Object.keys(record.nodes)));
     }
     await this.#observer.findStrays(seen, record.moving > 0, record.clean);
+    this.#history.usage = await this.#meter.read(seen.nodes, desired, this.#clock.now(), record.moving > 0);
     for (const silence of seen.silent.values()) silence.detail = withoutSecrets(silence.detail, snapshot);
     return seen;
   }

@@ -19,6 +19,8 @@ const recordSchema = z.object({
   leaders: z.array(z.string()).default([]),
   /** For each shard of a cluster being adopted, one of its slots. */
   anchors: z.array(z.int()).default([]),
+  /** The number of shards that autoscaling has chosen. */
+  shards: z.int().optional(),
   /** Slots in the move under way, or 0. While set, a new primary is searched for keys that a failover stranded. */
   moving: z.int().default(0),
   /** Moves that may be unfinished: `from` the source's tenure, `to` a shard. */

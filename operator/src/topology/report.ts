@@ -29,7 +29,7 @@ export function reportStatus(topology: Topology, plan: PassPlan, failures: reado
       Available: available,
       Ready: activity
         ? condition(false, paused ? "Paused" : activity.phase, blockers[0] ?? activity.text)
-        : condition(true, "Ready", "The cluster matches its spec"),
+        : condition(true, "Ready", ["The cluster matches its spec", ...plan.remarks].join("; ")),
       Progressing: progressOf(plan, paused, blockers),
       Degraded: isStarting
         ? condition(false, "NotFormed", "The cluster is being formed")

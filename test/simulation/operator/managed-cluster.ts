@@ -148,14 +148,15 @@ export class ManagedCluster {
   #mismatch() {
     const { desired, template } = this.platform;
     const { pods } = this;
-    if (pods.length !== desired.shards * (desired.replicasPerShard + 1)) return `there are ${pods.length} pods`;
-    const share = SLOT_COUNT / desired.shards;
+    const shards = desired.autoscaling ? JSON.parse(this.platform.record).shards : desired.shards;
+    if (pods.length !== shards * (desired.replicasPerShard + 1)) return `there are ${pods.length} pods`;
+    const share = SLOT_COUNT / shards;
     for (const pod of pods) {
       const primary = this.primaryOf(pod.shard);
       if (!pod.node.isRunning || !primary || pod.template !== template) return `${pod.name} is down or outdated`;
       if (pod !== primary && !(pod.node.follows(primary.node) && pod.node.data.isLinkUp()))
         return `${pod.name} is adrift`;
-      if (Math.abs(primary.node.state.myself.slotCount - share) >= 1) return `${primary.name} is out of balance`;
+      if (!desired.balance && Math.abs(primary.node.state.myself.slotCount - share) >= 1) return `${primary.name} is out of balance`;
       if (pod.node.state.peers.length !== pods.length - 1) return `${pod.name} knows a node too many or too few`;
       if (pod === primary ? pod.node.state.hasOpenMove : pod.node.state.moves.isEngaged)
         return `${pod.name} has open slots`;

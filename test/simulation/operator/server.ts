@@ -6,12 +6,10 @@ import { DEFAULT_DIRECTIVES } from "../../../operator/src/topology/default-direc
 import { Refusal } from "../../../operator/src/topology/link.ts";
 import { MOVE_RATE_DIRECTIVE, passwordHash } from "../../../operator/src/topology/node-config.ts";
 
-const BYTES_PER_KEY = 1000;
-
 const SLOTS_PER_MIGRATE = 4;
 const UNSET = ["cluster-secret", "cluster-secret-previous", "masteruser", "masterauth"].map((name) => [name, ""]);
 const READ_ONLY =
-  /^(AUTH|INFO|CONFIG GET|ACL LIST|CLUSTER (ROSTER GET|NODES|INFO|MYSHARDID|COUNTKEYSINSLOT|GETKEYSINSLOT|GETSLOTMIG))/;
+  /^(AUTH|INFO|CONFIG GET|ACL LIST|CLUSTER (ROSTER GET|NODES|INFO|MYSHARDID|COUNTKEYSINSLOT|GETKEYSINSLOT|GETSLOTMIG|SLOT-STATS))/;
 
 export const isChanging = ([name, subcommand, verb]) =>
   subcommand === "SETSLOT" || !READ_ONLY.test(`${name} ${subcommand} ${verb}`);
@@ -22,7 +20,7 @@ function refuse(message) {
 
 /** The commands that the operator sends, answered for one run of a simulated node. CLUSTER is the production code. */
 export class Server {
-  config = new Map([...DEFAULT_DIRECTIVES, ...UNSET, ["cluster-secret-required", "yes"], [MOVE_RATE_DIRECTIVE, "0"]]);
+  config = new Map([...DEFAULT_DIRECTIVES, ...UNSET, ["cluster-secret-required", "yes"], [MOVE_RATE_DIRECTIVE, "0"], ["cluster-slot-stats-enabled", "no"]]);
   users = new Map();
   /** Undefined while it loads. */
   process = undefined;
@@ -32,6 +30,7 @@ export class Server {
   readCertificate = () => undefined;
   /** Stands in for the ID of its shard, when set. */
   shardId = undefined;
+  #cpu = { at: 0, seconds: 0 };
 
   constructor(simulation, node, configFile, software = { engine: "slotkeeper", version: "0.1.0" }) {
     Object.assign(this, { simulation, node, software, runId: simulation.world.newNodeId() });
@@ -89,6 +88,7 @@ export class Server {
     if (args[0] === "GETKEYSINSLOT") {
       return [...(data.keys.get(args[1]) ?? [])].slice(0, args[2]).map((key) => `${args[1]}:${key}`);
     }
+    if (args[0] === "SLOT-STATS") return this.#slotStats(args[2], args[3]);
     if (/MIGRAT|RECLAIM/.test(args[0])) return this.#move(args);
     if (args[0] === "FAILOVER" || args[0] === "RESET") this.simulation.beforeRiskyCommand(this.node, args);
     const reply = cluster.command(args.map(String));
@@ -98,6 +98,23 @@ export class Server {
       return `${reply.verbatim}\r\ncluster_slots_in_moves:${formatSlots(slots, ",")}\r\n`;
     }
     return reply?.verbatim ?? reply?.status ?? reply;
+  }
+
+  #slotStats(first, last) {
+    const { options, world } = this.simulation;
+    const metricsOf = (slot) => [
+      ...["memory-bytes", this.process.data.keysInSlot(slot) * options.bytesPerKey],
+      ...["cpu-usec", Math.round(1000 * world.now * (options.coresBySlot.get(slot) ?? 0))],
+    ];
+    const slots = Array.from({ length: last - first + 1 }, (_, at) => first + at);
+    return slots.filter((slot) => this.node.owns(slot)).map((slot) => [slot, metricsOf(slot)]);
+  }
+
+  #cpuSeconds() {
+    const { options, world } = this.simulation;
+    const cores = [...options.coresBySlot].reduce((sum, [slot, load]) => sum + (this.node.owns(slot) ? load : 0), 0);
+    this.#cpu = { at: world.now, seconds: this.#cpu.seconds + (cores * (world.now - this.#cpu.at)) / 1000 };
+    return this.#cpu.seconds;
   }
 
   #move([subcommand, , ...args]) {
@@ -156,9 +173,9 @@ export class Server {
     if (!this.process) return `${head}loading:1\n`;
     const { data } = this.process;
     const keys = data.keyCount();
-    const memory = `used_memory:${keys * BYTES_PER_KEY}\nmaxmemory:${String(this.config.get("maxmemory"))}\n`;
+    const memory = `used_memory:${keys * this.simulation.options.bytesPerKey}\nmaxmemory:${String(this.config.get("maxmemory"))}\n`;
     const log = `aof_enabled:${Number(data.persistence.keepsLog)}\n`;
-    return `${head}db0:keys=${keys}\n${log}${memory}${this.#replicationInfo(data)}`;
+    return `${head}db0:keys=${keys}\nused_cpu_user:${this.#cpuSeconds()}\n${log}${memory}${this.#replicationInfo(data)}`;
   }
 
   #replicationInfo({ core, source }) {

@@ -17,6 +17,9 @@ const DEFAULT_OPTIONS = {
   /** The client also deletes keys, and writes some that expire. */
   deletesKeys: false,
   nodeTimeout: 15_000,
+  /** What the nodes report of their memory and their load. */
+  bytesPerKey: 1000,
+  coresBySlot: new Map(),
   trace: undefined,
 };
 

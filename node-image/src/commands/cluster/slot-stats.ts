@@ -9,8 +9,24 @@ import { ownedSlots, slotAt } from "./slot-arguments.ts";
 type Needs = Pick<Parts, "cluster" | "diagnostics">;
 type Metric = (slot: number) => number;
 
-function metricsOf({ keyspace }: ClientCall, { diagnostics: { slotUsage } }: Needs): Map<string, Metric> {
+const SAMPLED_KEYS = 64;
+
+/** Estimated from some of the slot's keys, so that no write has to keep count. */
+function memoryOf(keyspace: ClientCall["keyspace"], slot: number): number {
+  let [bytes, sampled] = [0, 0];
+  keyspace.scanSlot(slot, SAMPLED_KEYS, (entry) => {
+    bytes += entry.memory;
+    sampled++;
+  });
+  return sampled && Math.round((bytes / sampled) * keyspace.countInSlot(slot));
+}
+
+function metricsOf({ keyspace, settings }: ClientCall, { diagnostics: { slotUsage } }: Needs): Map<string, Metric> {
   const metrics = new Map<string, Metric>([["key-count", (slot) => keyspace.countInSlot(slot)]]);
+  const estimates: number[] = [];
+  if (settings["cluster-slot-stats-enabled"].includes("mem")) {
+    metrics.set("memory-bytes", (slot) => (estimates[slot] ??= memoryOf(keyspace, slot)));
+  }
   const { microseconds, bytesIn, bytesOut } = slotUsage;
   if (microseconds) metrics.set("cpu-usec", (slot) => Math.round(microseconds[slot]!));
   if (bytesIn) metrics.set("network-bytes-in", (slot) => bytesIn[slot]!);

@@ -1,5 +1,5 @@
 import { formatOutsideAddresses } from "../../../../node-image/src/protocol/outside-addresses.ts";
-import { configOf, minCopiesOf, moveRateOf } from "../../api/index.ts";
+import { configOf, minCopiesOf, reshardingOf } from "../../api/index.ts";
 import type { Desired } from "../../topology/platform.ts";
 import type { Cluster } from "../manifests/names.ts";
 import { requireSecret } from "../secrets.ts";
@@ -43,7 +43,7 @@ export async function desiredOf(
     spread: { zones: placement.zones !== "Off", hosts: placement.hosts !== "Off" },
     ...recovery,
     minCopies: minCopiesOf(cluster.spec),
-    maxBytesPerSecond: moveRateOf(cluster.spec),
+    ...reshardingOf(cluster.spec),
     bootstrap: formed ? undefined : await bootstrapOf(store, cluster),
     paused,
   };

@@ -54,6 +54,7 @@ export interface LiveNode extends Table {
   users: ReadonlyMap<string, ObservedUser>;
   /** Slots that it does not own but has keys in. Empty unless it was searched. */
   strays: readonly number[];
+  cpuSeconds: number;
   /** Undefined if it cannot move slots atomically. */
   dialect: Dialect | undefined;
   /** The atomic moves that it was told to make. Read only while slots are moving. */
@@ -153,6 +154,7 @@ export async function readNode(link: Link, subject: Subject, views: ViewReader):
     keepsLog: info.get("aof_enabled") === "1",
     isRewriting: info.get("aof_rewrite_in_progress") === "1" || info.get("aof_last_bgrewrite_status") === "err",
     memory: memoryOf(info),
+    cpuSeconds: numberIn(info, "used_cpu_user") + numberIn(info, "used_cpu_sys"),
     replication: replicationOf(info),
     nodeTimeoutMs: Number(settings.get(NODE_TIMEOUT) ?? DEFAULT_DIRECTIVES.get(NODE_TIMEOUT)),
     config: settings,

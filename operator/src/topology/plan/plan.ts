@@ -1,4 +1,5 @@
 import type { Roster } from "../../../../node-image/src/protocol/roster.ts";
+import type { Usage } from "../observe/usage.ts";
 import type { ClusterEvent } from "../platform.ts";
 import type { ClusterRecord } from "../record.ts";
 import type { ClusterStatus, Phase } from "../status.ts";
@@ -8,6 +9,7 @@ import type { PlannedStep, Step } from "./steps.ts";
 /** What this run of the operator has seen in earlier passes. Losing it costs time, never safety. */
 export interface History {
   now: number;
+  usage: Usage;
   /** When each thing that the planner is timing was first seen. */
   since: ReadonlyMap<string, number>;
   /** When a handover was last tried, by the ID of the primary and by the run ID of the replica. */
@@ -29,6 +31,7 @@ export function emptyHistory(): History {
   const restore = { state: "idle" } as const;
   return {
     now: 0,
+    usage: { slots: undefined, cores: undefined },
     since: new Map(),
     handovers: new Map(),
     spellings: new Map(),
@@ -53,6 +56,8 @@ export class PassPlan {
   /** Everything that is being done or waited for, the most urgent first. */
   readonly activities: { phase: Phase; text: string }[] = [];
   readonly blockers: string[] = [];
+  /** What a person should know, though the cluster is ready. */
+  readonly remarks: string[] = [];
   /** The next pass's `History.since`. */
   readonly since = new Map<string, number>();
   /** To be stored before any step is taken. */

@@ -2,6 +2,7 @@ import type { ClusterRecord } from "../record.ts";
 import { type History, PassPlan, type Plan } from "./plan.ts";
 import { keepAccess } from "./rules/access.ts";
 import { adopt } from "./rules/adoption.ts";
+import { autoscale } from "./rules/autoscaling.ts";
 import { advanceStage, assignFirstSlots, restoreBackup } from "./rules/bootstrap.ts";
 import { keepBusSecret } from "./rules/bus-secret.ts";
 import { keepDirectives } from "./rules/directives.ts";
@@ -52,6 +53,7 @@ const RULES: Rule[] = [
   adopt,
   growShards,
   rebalanceSlots,
+  autoscale,
   shrinkShards,
   replaceBrokenMembers,
   roll,

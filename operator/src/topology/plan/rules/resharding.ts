@@ -11,6 +11,7 @@ import type { Topology } from "../topology.ts";
 import { holdOnChange } from "./bootstrap.ts";
 import { mayMoveBetween, planMove } from "./open-slots.ts";
 import { wayBetween } from "./transfers.ts";
+import { movesByWeight } from "./weights.ts";
 
 const LOST_MS = 5000;
 /** One atomic move takes about this much, so that progress shows, a failure costs little, and `paused` soon holds. */
@@ -29,12 +30,15 @@ interface Move {
   from: Party;
   to: Party;
   slots: number;
+  /** Which ones, if it matters. */
+  chosen?: number[];
 }
 
 /** Moves the fewest slots that leave the wanted shards within one slot of each other. */
 export function rebalanceSlots(topology: Topology, plan: Plan): void {
   if (plan.record.stage !== "formed" || !knowsEverySlot(topology, plan)) return;
   const parties = partiesIn(topology);
+  if (topology.desired.balance) return rebalanceByWeight(topology, plan, parties);
   const flights = flightsIn(topology);
   const flying = (end: "sourceId" | "targetId", id: string | undefined) =>
     flights.reduce((sum, flight) => sum + (flight[end] === id ? countSlots(flight.slots) : 0), 0);
@@ -50,19 +54,48 @@ export function rebalanceSlots(topology: Topology, plan: Plan): void {
 
   const pair = (amounts: readonly number[]): Move[] =>
     transfers(amounts).map(({ from, to, slots }) => ({ from: parties[from]!, to: parties[to]!, slots }));
-  const hold = holdOnChange(topology, plan);
-  const shortage = shortageOfMemory(topology, pair(surplus));
-  const total = Math.max(plan.record.moving, left);
-  if (shortage) return plan.block("Scaling", shortage);
-  plan.move = { moved: total - left, total, isRunning: flights.length > 0 };
-  if (hold) return plan.wait("held slots", "Scaling", `Slots do not move while ${hold}`, Infinity);
+  if (!mayGoOn(topology, plan, pair(surplus), left)) return;
   // A shard that is not fit to take part holds up only its own share.
   const fit = surplus.map((slots, index) => (slots !== 0 && isFit(topology, plan, parties[index]!, slots) ? slots : 0));
   const bySource = Map.groupBy(pair(fit), (move) => move.from);
   const started = [...bySource.values()].filter(([move]) => startMove(topology, plan, move!));
-  if (started.length === 0) return;
+  if (started.length > 0) noteStart(plan, left);
+}
+
+/** One round of moves at a time, each shard in at most one. */
+function rebalanceByWeight(topology: Topology, plan: Plan, parties: readonly Party[]): void {
+  const owned = parties.map(({ id }) => topology.ownership.rangesOf(id ?? ""));
+  const planned = movesByWeight(topology, plan, owned);
+  if (planned === "unmeasured") return plan.wait("usage", "Scaling", "Slots move once they are measured", 120_000);
+  const moves = planned.map(({ from, to, slots }) => {
+    return { from: parties[from]!, to: parties[to]!, slots: slots.length, chosen: slots };
+  });
+  const left = moves.reduce((sum, { slots }) => sum + slots, 0);
+  if (left === 0) return finishMove(topology, plan);
+  if (!mayGoOn(topology, plan, moves, left) || topology.transfers.length > 0) return;
+  const busy = new Set<Party>();
+  for (const move of moves) {
+    const { from, to } = move;
+    if (busy.has(from) || busy.has(to) || !isFit(topology, plan, from, 1) || !isFit(topology, plan, to, -1)) continue;
+    if (startMove(topology, plan, move)) busy.add(from).add(to);
+  }
+  if (busy.size > 0) noteStart(plan, left);
+}
+
+/** Reports the progress, or why there is none. */
+function mayGoOn(topology: Topology, plan: Plan, moves: readonly Move[], left: number): boolean {
+  const hold = holdOnChange(topology, plan);
+  const shortage = shortageOfMemory(topology, moves);
+  const total = Math.max(plan.record.moving, left);
+  if (shortage) plan.block("Scaling", shortage);
+  else plan.move = { moved: total - left, total, isRunning: flightsIn(topology).length > 0 };
+  if (hold && !shortage) plan.wait("held slots", "Scaling", `Slots do not move while ${hold}`, Infinity);
+  return !hold && !shortage;
+}
+
+function noteStart(plan: Plan, left: number): void {
   if (plan.record.moving === 0) plan.announce("MovingSlots", `Moving ${left} slots`);
-  plan.record.moving = total;
+  plan.record.moving = Math.max(plan.record.moving, left);
 }
 
 /** The atomic moves whose slots are still their source's. They are planned with as if they had arrived. */
@@ -140,7 +173,7 @@ function obstacleFor(topology: Topology, shard: Shard, node: LiveNode | undefine
   return topology.desired.replicasPerShard === 0 || shard.nodes.some(isCopy) ? undefined : "it has no synced replica";
 }
 
-function startMove(topology: Topology, plan: Plan, { from, to, slots: count }: Move): boolean {
+function startMove(topology: Topology, plan: Plan, { from, to, slots: count, chosen }: Move): boolean {
   const [node, target] = [from.node!, to.node!];
   if (!canRead(target.software, node.software)) {
     plan.wait(
@@ -182,7 +215,7 @@ function startMove(topology: Topology, plan: Plan, { from, to, slots: count }: M
     return false;
   }
   const { most, restMsEach } = paceOf(topology, node, isAtomic);
-  const slots = slotsToGive(
+  const slots = chosen?.slice(0, most) ?? slotsToGive(
     topology.ownership.rangesOf(node.id),
     topology.ownership.rangesOf(target.id),
     Math.min(count, most),
