@@ -85,6 +85,10 @@ spec:
                   message: Synchronous needs engine slotkeeper, as stock servers answer a write before any replica has it
                 - rule: "!has(self.durability) || self.durability.mode != 'Synchronous' || self.durability.minCopies <= self.replicasPerShard + 1"
                   message: minCopies cannot be more than replicasPerShard + 1; lower it, or add replicas
+                - rule: "!has(self.autoscaling) || !has(self.autoscaling.minShards) || self.autoscaling.minShards <= self.autoscaling.maxShards"
+                  message: autoscaling.maxShards must be at least minShards
+                - rule: "!has(self.autoscaling) || !has(self.singleShard) || !self.singleShard"
+                  message: singleShard allows one shard only; remove it or autoscaling
                 - rule: "!(has(self.singleShard) && self.singleShard) || (has(self.shards) && self.shards == 1)"
                   message: singleShard allows one shard only; set shards to 1, or remove singleShard once no client mixes slots
                 - rule: "!(has(self.singleShard) && self.singleShard) || (!has(self.engine) || self.engine == 'slotkeeper')"
@@ -737,6 +741,47 @@ spec:
                       default: true
                       description: Admit only the cluster's pods to the bus port, and anyone to other ports. Turn it off to use your own.
                       type: boolean
+                balance:
+                  description: What the shards share evenly. Without it, Slots.
+                  type: string
+                  enum:
+                    - Slots
+                    - Memory
+                    - Load
+                autoscaling:
+                  description: Lets the operator choose the number of shards. shards is then only where it starts, and is not changed.
+                  type: object
+                  required:
+                    - maxShards
+                  properties:
+                    minShards:
+                      default: 1
+                      description: The fewest shards.
+                      type: integer
+                      minimum: 1
+                      maximum: 1000
+                    maxShards:
+                      type: integer
+                      minimum: 1
+                      maximum: 1000
+                      description: The most shards.
+                    targetMemoryPercent:
+                      default: 70
+                      description: How much of maxmemory a primary should use, on average.
+                      type: integer
+                      minimum: 10
+                      maximum: 95
+                    targetCPUPercent:
+                      description: How much of one core a primary should use, on average. Without it, CPU is ignored.
+                      type: integer
+                      minimum: 10
+                      maximum: 100
+                    scaleInAfterSeconds:
+                      default: 900
+                      description: For how long a shard must have been spare before it is removed.
+                      type: integer
+                      minimum: 0
+                      maximum: 604800
                 resharding:
                   description: How slots move when the number of shards changes.
                   type: object

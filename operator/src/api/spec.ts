@@ -228,7 +228,9 @@ const fields = z.strictObject({
   balance: balanceSchema.optional().describe("What the shards share evenly. Without it, Slots."),
   autoscaling: autoscalingSchema
     .optional()
-    .describe("Lets the operator choose the number of shards. shards is then only where it starts, and is not changed."),
+    .describe(
+      "Lets the operator choose the number of shards. shards is then only where it starts, and is not changed.",
+    ),
   resharding: resharding.optional().describe("How slots move when the number of shards changes."),
   durability: durabilitySchema
     .optional()

@@ -20,7 +20,9 @@ test("skewed tenants end within 10% of the best placement, and then nothing is w
     const random = new Random(seed);
     const [before, kept] = [random.int(1, 4), random.int(2, 4)];
     const weights = ALL.map(() => random.int(1, 3));
-    const tenants = [...new Set(Array.from({ length: random.int(0, 6) }, () => random.int(0, random.pick([99, 1023]))))];
+    const tenants = [
+      ...new Set(Array.from({ length: random.int(0, 6) }, () => random.int(0, random.pick([99, 1023])))),
+    ];
     for (const slot of tenants) weights[slot] = random.int(50, random.pick([500, 3000]));
     const homes = ALL.map((slot) => Math.floor((slot * before) / SLOTS));
 
@@ -29,7 +31,10 @@ test("skewed tenants end within 10% of the best placement, and then nothing is w
     }
 
     const loads = Array<number>(kept).fill(0);
-    const heavy = bestFor(tenants.map((slot) => weights[slot]!), loads);
+    const heavy = bestFor(
+      tenants.map((slot) => weights[slot]!),
+      loads,
+    );
     for (const slot of ALL) loads[homes[slot]!]! += weights[slot]!;
     const best = Math.max(heavy, weights.reduce((sum, weight) => sum + weight) / kept);
     const { gain } = planByWeight(ownedBy(homes, kept), kept, weights);

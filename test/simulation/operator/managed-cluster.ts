@@ -156,7 +156,8 @@ export class ManagedCluster {
       if (!pod.node.isRunning || !primary || pod.template !== template) return `${pod.name} is down or outdated`;
       if (pod !== primary && !(pod.node.follows(primary.node) && pod.node.data.isLinkUp()))
         return `${pod.name} is adrift`;
-      if (!desired.balance && Math.abs(primary.node.state.myself.slotCount - share) >= 1) return `${primary.name} is out of balance`;
+      if (!desired.balance && Math.abs(primary.node.state.myself.slotCount - share) >= 1)
+        return `${primary.name} is out of balance`;
       if (pod.node.state.peers.length !== pods.length - 1) return `${pod.name} knows a node too many or too few`;
       if (pod === primary ? pod.node.state.hasOpenMove : pod.node.state.moves.isEngaged)
         return `${pod.name} has open slots`;

@@ -20,7 +20,13 @@ function refuse(message) {
 
 /** The commands that the operator sends, answered for one run of a simulated node. CLUSTER is the production code. */
 export class Server {
-  config = new Map([...DEFAULT_DIRECTIVES, ...UNSET, ["cluster-secret-required", "yes"], [MOVE_RATE_DIRECTIVE, "0"], ["cluster-slot-stats-enabled", "no"]]);
+  config = new Map([
+    ...DEFAULT_DIRECTIVES,
+    ...UNSET,
+    ["cluster-secret-required", "yes"],
+    [MOVE_RATE_DIRECTIVE, "0"],
+    ["cluster-slot-stats-enabled", "no"],
+  ]);
   users = new Map();
   /** Undefined while it loads. */
   process = undefined;

@@ -107,7 +107,8 @@ async function readSlots(node: LiveNode, balance: Desired["balance"]): Promise<M
     for (const [slot, pairs] of listOf(reply).map(listOf)) {
       const words = listOf(pairs).map(textOf);
       const metric = (name: string) => (words.includes(name) ? Number(words[words.indexOf(name) + 1]) : undefined);
-      const guess = node.software.engine === "slotkeeper" ? NaN : ((metric("key-count") ?? 0) * data) / (node.keys || 1);
+      const guess =
+        node.software.engine === "slotkeeper" ? NaN : ((metric("key-count") ?? 0) * data) / (node.keys || 1);
       figures.set(Number(slot), balance === "Load" ? (metric("cpu-usec") ?? NaN) : (metric("memory-bytes") ?? guess));
     }
   }

@@ -34,7 +34,9 @@ test("by memory, two tenants of one shard are parted, and one that is too large 
   expect(Math.max(a, b) / ((a + b) / 2)).toBeLessThan(1.1);
 
   await writeTo(cluster, 1, 600);
-  await cluster.untilStatus("the remark", ({ conditions }) => /slots 1 are each too large/.test(conditions.Ready.message));
+  await cluster.untilStatus("the remark", ({ conditions }) =>
+    /slots 1 are each too large/.test(conditions.Ready.message),
+  );
   cluster.operator.stop();
   cluster.operator.start();
   await cluster.simulation.run(40_000);
@@ -52,7 +54,10 @@ test("by load, busy slots are parted only once that has lasted, and stay so when
   await cluster.until("the slots have moved", () => countOf(cluster, "SlotsMoved") > 0);
   coresBySlot.clear();
   await cluster.simulation.run(400_000);
-  expect([countOf(cluster, "MovingSlots"), cluster.pod(0, 0).node.owns(1) !== cluster.pod(0, 0).node.owns(2)]).toEqual([1, true]);
+  expect([countOf(cluster, "MovingSlots"), cluster.pod(0, 0).node.owns(1) !== cluster.pod(0, 0).node.owns(2)]).toEqual([
+    1,
+    true,
+  ]);
 });
 
 test("shards come as the data triples, without a change of the spec, and go slowly after a delete", async () => {

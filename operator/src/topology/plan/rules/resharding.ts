@@ -215,11 +215,9 @@ function startMove(topology: Topology, plan: Plan, { from, to, slots: count, cho
     return false;
   }
   const { most, restMsEach } = paceOf(topology, node, isAtomic);
-  const slots = chosen?.slice(0, most) ?? slotsToGive(
-    topology.ownership.rangesOf(node.id),
-    topology.ownership.rangesOf(target.id),
-    Math.min(count, most),
-  );
+  const slots =
+    chosen?.slice(0, most) ??
+    slotsToGive(topology.ownership.rangesOf(node.id), topology.ownership.rangesOf(target.id), Math.min(count, most));
   const text = `Moving slots ${describeRanges(rangesOf(slots.toSorted((a, b) => a - b)))} from ${from.shard.name} to ${to.shard.name}`;
   const step = { node, target, slots, restMs: slots.length * restMsEach };
   if (!isAtomic) return planMove(plan, "Scaling", { kind: "move", ...step, isOpen: false }, text);
