@@ -13,7 +13,7 @@ story("autoscaling adds a shard for two tenants that outgrow one, and balance by
   for (let count = 0; count < 40; count++) {
     await stage.call("t-0-0", ["SETRANGE", `{${"bc"[count % 2]}}${count}`, 1_000_000, "x"]);
   }
-  stage.edit({ config: { maxmemory: "58mb" } });
+  stage.edit({ config: { maxmemory: "48mb" } });
   const hasOne = ({ slots }) => tenants.filter((slot) => hasSlot(slots, slot)).length === 1;
   await stage.until(({ phase, shards }) => phase === "Ready" && shards.length === 2 && shards.every(hasOne));
 });
