@@ -1,3 +1,5 @@
+import { availableParallelism } from "node:os";
+
 const shared = {
   testEnvironment: "node",
   extensionsToTreatAsEsm: [".ts"],
@@ -16,8 +18,11 @@ const project = (displayName, folders) => ({
 export default {
   // A ceiling for hangs, far above what any test needs: speed is measured in benchmarks.
   testTimeout: 120_000,
+  // The default leaves one core idle, which is half of a small machine.
+  maxWorkers: Math.min(8, availableParallelism()),
   projects: [
-    project("default", ["node-image/src", "operator/src", "test/simulation", "test/integration"]),
+    project("default", ["node-image/src", "operator/src", "test/simulation"]),
+    project("integration", ["test/integration"]),
     project("interop", ["test/interop"]),
     project("clients", ["test/clients"]),
     project("upgrade", ["test/upgrade"]),

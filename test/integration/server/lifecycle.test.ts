@@ -101,5 +101,5 @@ test("CONFIG REWRITE carries settings and users over a restart", async () => {
 
 test("--version answers as redis-server's does", () => {
   const { stdout } = spawnSync(process.execPath, [NODE_MAIN, "--version"], { encoding: "utf8" });
-  expect(stdout).toMatch(/^Slotkeeper \d\S+ server v=7\.0\.15\n$/);
+  expect(stdout).toMatch(/^Slotkeeper \d\S+ server v=8\.8\.0\n$/);
 });

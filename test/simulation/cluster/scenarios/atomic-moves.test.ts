@@ -86,6 +86,8 @@ test("a move waits for each replica that is not marked failed, and one that miss
   const { world, source, target, slot, steps, start, reach, rest } = stage(2);
   const [laggard, heir] = target.replicas;
   laggard.freeze();
+  // Or it would find the stream in its socket when it wakes.
+  world.network.cut(target.primary, laggard);
   start();
   world.run(TIMEOUT - 1000);
   expect([steps.includes("offered"), source.primary.serves(slot)]).toEqual([false, true]);
@@ -93,6 +95,7 @@ test("a move waits for each replica that is not marked failed, and one that miss
   target.primary.kill();
   laggard.thaw();
   outage(world, slot);
+  world.network.heal();
   restart(target.primary);
   expect(rest().name).toBe(heir.name);
   checkNoWriteLost(world);
