@@ -1,12 +1,11 @@
-import { once } from "node:events";
-import { connect } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { slotOf } from "../../node-image/src/protocol/slots.ts";
 import { RespClient } from "../support/resp-client.ts";
 
 const ANSWER_MS = 2000;
 const WAIT_MS = 500;
-const CLIENT_ADDRESS = process.platform === "linux" ? { localAddress: "127.0.0.2" } : {};
+/** Partitions spare it. */
+export const CLIENT_ADDRESS = process.platform === "linux" ? { localAddress: "127.0.0.2" } : {};
 const MOST_REDIRECTS = 5;
 /** Refusals that are given before a command runs. After any other error, its fate is unknown. */
 const NOT_RUN = /^(CLUSTERDOWN|TRYAGAIN|LOADING|READONLY|MASTERDOWN|NOREPLICAS|MISCONF|OOM)\b/;
@@ -74,10 +73,7 @@ export class Client {
   async #connectionTo(port) {
     const known = this.#connections.get(port);
     if (known && !known.socket.destroyed) return known;
-    // From an address of its own, which partitions spare.
-    const socket = connect({ host: "127.0.0.1", port, noDelay: true, ...CLIENT_ADDRESS });
-    await once(socket, "connect");
-    this.#connections.set(port, new RespClient(socket));
+    this.#connections.set(port, await RespClient.connect(port, "127.0.0.1", CLIENT_ADDRESS));
     return this.#connections.get(port);
   }
 }

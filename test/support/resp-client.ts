@@ -29,8 +29,8 @@ export class RespClient {
   #waiting = [];
   #unclaimed = [];
 
-  static async connect(port, host = "127.0.0.1") {
-    const socket = connect({ host, port, noDelay: true });
+  static async connect(port, host = "127.0.0.1", options = {}) {
+    const socket = connect({ host, port, noDelay: true, ...options });
     await once(socket, "connect");
     return new RespClient(socket);
   }

@@ -36,7 +36,9 @@ export function onVoteRequest(state: State, candidate: Peer, request: Header, ca
 
 function findObjection(state: State, candidate: Peer, request: Header): string | undefined {
   const { primary } = candidate;
-  if (state.standing.isBound) return "in synchronous mode only the operator promotes a node";
+  // Another shard may still be without a roster, and need an election before it can get one.
+  const goesRoundRoster = primary === state.ourPrimary || request.messageFlags & MessageFlag.forceVote;
+  if (state.standing.isBound && goesRoundRoster) return "in synchronous mode only the operator promotes a node";
   if (request.currentEpoch < state.currentEpoch) return `the current epoch is already ${state.currentEpoch}`;
   if (state.lastVoteEpoch === state.currentEpoch) return "this node has already voted in that epoch";
   if (!primary || primary.id !== request.primaryId) return "it is not known as a replica of that primary";

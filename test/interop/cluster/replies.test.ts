@@ -33,6 +33,7 @@ async function transcript(server, protocol) {
     const anonymous = raw
       .replace(/cluster_size:\d/, "")
       .replace(/cluster_slot_migration_.*\r\n/g, "")
+      .replace("cluster_slots_in_moves:\r\n", "")
       .replaceAll(node.id, "ME")
       .replace(`@${node.port + 10000}`, "@BUS")
       .replace(new RegExp(`(?<!^):${node.port}`, "g"), ":PORT");
