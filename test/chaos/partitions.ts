@@ -31,7 +31,7 @@ function portsOf({ pid }) {
 }
 
 /** Cuts a node off from the other nodes and the operator. Clients, who come from 127.0.0.2, still reach it. */
-async function cutOff(node, directions, ms, finish = () => {}) {
+async function cutOff(node, directions, ms, finish = async () => {}) {
   if (!hasOwnNetwork()) throw new Error("partitions need a network namespace of their own");
   const cut = new Set();
   const between = ["-s", "127.0.0.1", "-d", "127.0.0.1", "-p", "tcp"];

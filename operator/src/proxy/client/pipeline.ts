@@ -209,6 +209,8 @@ export class Pipeline implements Sender<Request> {
   #failed(request: Request, last: string | undefined): void {
     const error = request.earlyError === undefined ? last! : jointError(request.earlyError, last);
     const refusal = refusalIn(error);
+    // The node closes the connection after this, and a retry that was sent on it would be of unknown fate.
+    if (refusal && error.startsWith("UNBLOCKED")) request.link?.close("the node has changed its role");
     if (refusal) return this.#refuse(request, error, refusal);
     this.#noteRun(request);
     this.finish(request, errorReply(error));
