@@ -55,23 +55,30 @@ export function applyClaim(state: State, claim: Claim): void {
   }
 }
 
-/** The bus then only routes: it changes neither our role nor our shard's slots, and drops no key. */
+/** The bus then only routes: it changes neither our role nor an in-sync copy's slots, and drops none of its keys. */
 function applyClaimUnderRoster(state: State, { claimant, epoch, slots: claimed }: Claim): void {
   const { slots, ourPrimary, myself, standing } = state;
   const isCurrent = epoch >= claimant.configEpoch;
   seeAsPrimary(state, claimant);
   raiseConfigEpoch(state, claimant, epoch);
   if (claimant === ourPrimary || slots.agreesWith(claimant, claimed)) return;
-  // A stale copy may have missed a move, and a person may yet make it lead.
+  // A stale copy may have missed a move. One that a person made lead gives way too, or two shards would serve the slot.
   const listed = [...(standing.roster?.members ?? []), ...(standing.roster?.joining ?? [])];
-  const mayHaveMissedIt = !isListed(listed, standing) && !listed.some(({ id }) => id === claimant.id);
+  const isStale = !isListed(listed, standing) || (standing.acceptedIn !== undefined && !state.hasOpenMove);
+  const givesWay = isStale && !listed.some(({ id }) => id === claimant.id);
+  const given: number[] = [];
   for (const slot of slotsIn(claimed)) {
     const owner = slots.owner(slot);
     const outranks = !owner || owner === claimant || owner.configEpoch < epoch || slots.isDisclaimed(slot);
-    if (owner === myself && outranks && !state.hasOpenMove) standing.isOutranked = true;
-    if ((owner === ourPrimary && !mayHaveMissedIt) || !outranks) continue;
+    if (owner === myself && outranks && !givesWay && !state.hasOpenMove) standing.isOutranked = true;
+    if ((owner === ourPrimary && !givesWay) || !outranks) continue;
+    if (owner === myself && standing.ledVersion !== undefined) given.push(slot);
     slots.assign(slot, claimant);
     if (owner !== claimant) state.saveLazily();
+  }
+  if (given.length > 0) {
+    state.actions.push({ kind: "drop-keys", slots: given });
+    state.warn("slots", `Deleting the stale keys of ${given.length} slots that had moved to ${claimant.name}`);
   }
   if (isCurrent) slots.disclaimAllBut(claimant, claimed);
 }

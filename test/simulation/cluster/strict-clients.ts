@@ -4,6 +4,7 @@ import { Linearizable } from "./checkers/linearizable.ts";
 export class StrictClients {
   checker = new Linearizable();
   answeredWrites = 0;
+  isStopped = false;
   #written = [];
 
   /** `nodes` gives the nodes that clients can find. */
@@ -18,6 +19,7 @@ export class StrictClients {
   }
 
   act(slot) {
+    if (this.isStopped) return undefined;
     const { random, options } = this.world;
     const choice = random.fraction();
     const earlier = random.pick(this.#written);

@@ -89,3 +89,14 @@ test("a greater claim on the bus takes no slot, and is outranked", () => {
   expect(primary.owns(slot)).toBe(true);
   expect(primary.state.myself.configEpoch).toBeGreaterThan(claimed);
 });
+
+test("a copy that a person chose gives way to a greater claim, as it may have missed that move", () => {
+  const { world, primary, other, slot } = cluster();
+  primary.state.standing.acceptedIn = 0;
+  world.write(slot, { server: primary });
+  other.command("DELSLOTS", slot);
+  other.commandNow("ADDSLOTS", slot);
+  other.commandNow("BUMPEPOCH");
+  world.run(3000);
+  expect([primary.owns(slot), primary.data.keysInSlot(slot), other.owns(slot)]).toEqual([false, 0, true]);
+});

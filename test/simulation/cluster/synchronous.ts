@@ -5,7 +5,7 @@ import { StrictClients } from "./strict-clients.ts";
 /** A cluster in synchronous mode: its records, two keepers for each, and clients that check what they are told. */
 export class Synchronous {
   keeperHost = {};
-  /** A shard has gone on from a stale copy after slots were moved, which may leave some for a person to give out. */
+  /** A shard has gone on from a stale copy after slots were moved, which ends the promise and the run. */
   hasForgottenMoves = false;
   #hasMoved = false;
 
@@ -82,6 +82,7 @@ export class Synchronous {
         throw new Error(`${text}, though a copy was whole`);
       this.clients.startOver();
       this.hasForgottenMoves ||= this.#hasMoved && event.reason === "StaleCopyAccepted";
+      this.clients.isStopped = this.hasForgottenMoves;
     }
     if (needsPerson) shard.nodes.find((node) => text.endsWith(` ${node.name}`))?.process.input(acceptStale);
   }
