@@ -1,5 +1,5 @@
 import { type GossipEntry, type Heartbeat, MessageFlag, NodeFlag } from "../protocol/bus-message.ts";
-import { noteOpinion } from "./failure-detector.ts";
+import { declareFailed, noteOpinion } from "./failure-detector.ts";
 import { addFromGossip, onForgotten, updateAddress } from "./membership.ts";
 import type { Peer } from "./peer.ts";
 import type { State } from "./state.ts";
@@ -14,6 +14,9 @@ export function readGossip(state: State, sender: Peer, entries: readonly GossipE
     if (!peer || peer === state.myself || peer === sender) continue;
     const isFailing = (entry.flags & (NodeFlag.suspected | NodeFlag.failed)) !== 0;
     noteOpinion(state, sender, peer, isFailing);
+    // A primary that was down when its replica failed waits for that word, and gossip leaves failed replicas out.
+    const missedFailure = entry.flags & NodeFlag.suspected && peer.isFailed && peer.primary === sender;
+    if (missedFailure && state.now - peer.heardAt > state.settings.nodeTimeout) declareFailed(state, peer, [sender]);
     if (isFailing) continue;
     if (!peer.isPingPending) reusePong(state, peer, entry);
     else if (hasMoved(state, peer, entry)) updateAddress(state, peer, entry);
