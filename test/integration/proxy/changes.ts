@@ -92,13 +92,16 @@ export function changes(stage) {
     expect((await eventListener.next())[2]).toBe("set");
   });
 
-  test("hides a planned failover, and a subscriber hears each message once", async () => {
+  test("hides a planned failover, and a subscriber hears on, and nothing twice", async () => {
     const [listener, publisher] = [await stage.connect(["SUBSCRIBE", "ticks"]), await stage.connect()];
     const popped = (await stage.connect()).call("BLPOP", "{b}list", 0);
-    const echo = async (number) => {
-      await publisher.call("PUBLISH", "ticks", number);
-      expect(await listener.next()).toEqual(["message", "ticks", `${number}`]);
+    // Pub/sub is at most once: a message that crosses the bus slowly while the subscription moves may be lost.
+    const heard = [];
+    const listen = async () => {
+      for (;;) heard.push((await listener.next())[2]);
     };
+    listen().catch(() => undefined);
+    const echo = (number) => publisher.call("PUBLISH", "ticks", number);
     const failOver = async () => {
       await stage.cluster.failover(0);
       await waitFor(
@@ -111,6 +114,10 @@ export function changes(stage) {
 
     await during(failOver, await orderedRounds(stage, "failover"), echo);
 
+    await echo("last");
+    await waitFor("the last message", () => heard.includes("last"));
+    expect(heard).toContain("1");
+    expect(heard).toEqual([...new Set(heard)]);
     await publisher.call("RPUSH", "{b}list", "job");
     expect(await popped).toEqual(["{b}list", "job"]);
   });

@@ -162,15 +162,18 @@ export class Subscriptions {
     if (current === undefined || !this.#links.has(current)) this.#home = best;
     if (best === this.#home || this.#former) return;
     [this.#former, this.#next] = [current, best];
-    setTimeout(() => {
-      this.#home = best;
-      this.#mend();
-    }, CROSSING_MS);
-    setTimeout(() => {
+    const leave = (): void => {
       this.#former = this.#next = undefined;
       this.#lead.clear();
       this.#mend();
-    }, 3 * CROSSING_MS);
+    };
+    setTimeout(() => {
+      this.#home = best;
+      this.#mend();
+      // Counted from when the next one has answered, however slow it is.
+      const later = () => void setTimeout(leave, 2 * CROSSING_MS);
+      this.#turn.then(later, later);
+    }, CROSSING_MS);
   }
 
   #prune(): void {
