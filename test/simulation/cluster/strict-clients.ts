@@ -3,7 +3,6 @@ import { Linearizable } from "./checkers/linearizable.ts";
 /** Clients of a synchronous cluster. They believe any node that thinks it serves a slot, a replaced one too. */
 export class StrictClients {
   checker = new Linearizable();
-  answeredWrites = 0;
   isStopped = false;
   #written = [];
 
@@ -58,7 +57,6 @@ export class StrictClients {
       data.held.hold({ slot: entry.slot, hasWritten: true }, (isAnswered) => {
         if (!isAnswered || checker !== this.checker) return;
         checker.acknowledged(entry, world.now);
-        this.answeredWrites++;
         if (!entry.isDeletion) this.#written.push(entry);
       });
     });
