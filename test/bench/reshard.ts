@@ -2,6 +2,7 @@
 import { execFile } from "node:child_process";
 import { promisify } from "node:util";
 import { startNode } from "../support/node.ts";
+import { REDIS_8 } from "../support/stock.ts";
 import { waitFor } from "../support/wait.ts";
 import { countLostKeys, loadKeys, median, secondsFor, withUp } from "./local-cluster.ts";
 
@@ -21,11 +22,11 @@ function reshardOurs(keys) {
 
 /** Only the rebalance is timed: the fourth shard has joined and its replica has synced before. */
 async function reshardStock(keys) {
-  const start = () => startNode({ server: "redis-server", config: { "repl-diskless-sync-delay": 0 } });
+  const start = () => startNode({ server: REDIS_8.server, config: { "repl-diskless-sync-delay": 0 } });
   const nodes = await Promise.all(Array.from({ length: 8 }, start));
   const addresses = nodes.map(({ host, port }) => `${host}:${port}`);
   const redisCli = (...args) =>
-    promisify(execFile)("redis-cli", ["--cluster", ...args, "--cluster-yes"], { maxBuffer: 2 ** 26 });
+    promisify(execFile)(REDIS_8.cli, ["--cluster", ...args, "--cluster-yes"], { maxBuffer: 2 ** 26 });
   const everyoneKnows = (count) =>
     waitFor(`${count} nodes to know each other`, async () => {
       const views = await Promise.all(nodes.slice(0, count).map((node) => node.call("CLUSTER", "NODES")));

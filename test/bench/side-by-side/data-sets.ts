@@ -14,20 +14,6 @@ import {
 } from "./servers.ts";
 
 const MIB = 1024 * 1024;
-const HASH = [
-  "HSET",
-  "user:############",
-  "name",
-  "n############",
-  "age",
-  "42",
-  "city",
-  "Lisbon",
-  "plan",
-  "free",
-  "visits",
-  "1234",
-];
 
 const lower = (work, unit, figures, goal = {}) => ({ work, unit, better: "lower", figures, ...goal });
 const millions = (count) => `${count / 1e6} million`;
@@ -61,7 +47,6 @@ async function measureLifeCycle(server, keys) {
   const began = Date.now();
   const loading = await longestStall(node, () => fillStrings(node, keys));
   const loadMs = Date.now() - began;
-  const resident = (await residentBytes(node)) / keys;
   const saving = await longestStall(node, () => save(node));
   const restart = await restartSeconds(node, keys);
   const sync = await syncSeconds(node);
@@ -70,29 +55,19 @@ async function measureLifeCycle(server, keys) {
   const expiring = await longestStall(node, () =>
     waitLong("expiry", async () => (await node.call("DBSIZE")) < keys / 10),
   );
-  return { resident, loading, saving, expiring, flushing, sync, restart };
+  return { loading, saving, expiring, flushing, sync, restart };
 }
 
 export async function lifeCycle({ rounds, scale }) {
   const keys = 5e6 * scale;
-  const { resident, sync, restart, ...stalls } = await interleave(rounds, (server) => measureLifeCycle(server, keys));
+  const { sync, restart, ...stalls } = await interleave(rounds, (server) => measureLifeCycle(server, keys));
   return [
-    lower(`Resident memory, ${millions(keys)} keys`, "bytes a key", resident, { target: 0.75 }),
     ...Object.entries(stalls).map(([doing, figures]) =>
-      lower(`Longest stall while ${doing} them`, "ms", figures, { limit: 25 }),
+      lower(`Longest stall while ${doing} ${millions(keys)} keys`, "ms", figures, { limit: 25 }),
     ),
     lower("Full sync of them", "s", sync, { target: 1.5 }),
     lower("Restart from their RDB", "s", restart, { target: 1.5 }),
   ];
-}
-
-export async function smallHashes({ rounds, scale }) {
-  const { resident } = await interleave(rounds, async (server) => {
-    const node = await startPrimary(server);
-    await fill(node, 1e6 * scale, HASH, ":5\r\n".length);
-    return { resident: (await residentBytes(node)) / MIB };
-  });
-  return [lower(`Resident memory, ${millions(1e6 * scale)} hashes of 5 fields`, "MiB", resident, { target: 1 })];
 }
 
 export async function start({ rounds }) {

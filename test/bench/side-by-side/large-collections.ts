@@ -1,53 +1,68 @@
-import { hammer, interleave, residentBytes, startPrimary } from "./servers.ts";
+import { rate } from "./report.ts";
+import { figuresOf, hammer, inStep, residentBytes, startPrimary } from "./servers.ts";
 
 const RANDOM = "__rand_int__";
 /** redis-benchmark's widest range, so that nearly every member is new. */
 const NAMES = 2e9;
 
-/** The second command undoes the first, so that the size stays. */
-const COLLECTIONS = {
-  List: {
-    length: "LLEN",
-    commands: [
-      ["LPUSH", "key", `item:${RANDOM}`],
-      ["RPOP", "key"],
-    ],
-  },
-  "Sorted set": {
-    length: "ZCARD",
-    commands: [
-      ["ZADD", "key", RANDOM, `member:${RANDOM}`],
-      ["ZPOPMIN", "key"],
-      ["ZRANGEBYSCORE", "key", RANDOM, "+inf", "LIMIT", 0, 1],
-    ],
-  },
+const LIST = {
+  type: "List",
+  length: "LLEN",
+  commands: [
+    ["LPUSH", "key", `item:${RANDOM}`],
+    ["RPOP", "key"],
+  ],
 };
 
-async function measure(server, scale) {
-  const figures = {};
-  for (const [type, { length, commands }] of Object.entries(COLLECTIONS)) {
-    const node = await startPrimary(server);
-    const idle = await residentBytes(node);
-    for (const millions of [scale, 10 * scale]) {
-      const title = `${type} of ${millions} million`;
-      await hammer(node, { requests: millions * 1e6 - (await node.call(length, "key")), keys: NAMES }, ...commands[0]);
-      figures[`${title}: resident above idle`] =
-        ((await residentBytes(node)) - idle) / (await node.call(length, "key"));
-      for (const command of commands) {
-        const { thousands } = await hammer(node, { requests: 4e5 * scale, keys: NAMES }, ...command);
-        figures[`${title}: ${command[0]}`] = thousands;
-      }
-    }
-    await node.stop();
+const SORTED_SET = {
+  type: "Sorted set",
+  length: "ZCARD",
+  target: 0.8,
+  commands: [
+    ["ZADD", "key", RANDOM, `new:${RANDOM}`],
+    ["ZRANK", "key", `member:${RANDOM}`],
+    ["ZRANGEBYSCORE", "key", RANDOM, "+inf", "LIMIT", 0, 1],
+    ["ZPOPMIN", "key"],
+  ],
+};
+
+/** Members are numbered as redis-benchmark writes `__rand_int__`, so that it can name them. Scores are scattered. */
+async function load(node, { type }, size) {
+  const name = (at) => `member:${String(at).padStart(12, "0")}`;
+  const [command, wordsOf] =
+    type === "List" ? ["RPUSH", name] : ["ZADD", (at) => [(at * 618_033_989) % NAMES, name(at)]];
+  let previous;
+  for (let from = 0; from < size; from += 1000) {
+    const words = Array.from({ length: Math.min(1000, size - from) }, (_, at) => wordsOf(from + at)).flat();
+    const sent = node.call(command, "key", ...words);
+    await previous;
+    previous = sent;
   }
-  return figures;
+  await previous;
 }
 
-/** One list and one sorted set, at 1 and at 10 million elements. */
-export async function largeCollections({ rounds, scale }) {
-  return Object.entries(await interleave(rounds, (server) => measure(server, scale))).map(([work, figures]) =>
-    work.endsWith("idle")
-      ? { work, unit: "bytes each", better: "lower", figures }
-      : { work, unit: "k/s", better: "higher", figures },
-  );
+/** The collection is loaded once, and the last command undoes the first, so that its size stays. */
+async function* measure(server, collection, title, { size, rounds, scale }) {
+  const node = await startPrimary(server);
+  const idle = await residentBytes(node);
+  await load(node, collection, size);
+  yield { resident: ((await residentBytes(node)) - idle) / (await node.call(collection.length, "key")) };
+  for (let round = 0; round < rounds; round++) {
+    for (const command of collection.commands) {
+      const keys = command[0] === "ZRANK" ? size : NAMES;
+      yield figuresOf(`${title}: ${command[0]}`, await hammer(node, { requests: 2e5 * scale, keys }, ...command));
+    }
+  }
 }
+
+async function largeCollection(collection, { rounds, scale }) {
+  const title = `${collection.type} of ${10 * scale} million`;
+  const figures = await inStep(1, (server) => measure(server, collection, title, { size: 1e7 * scale, rounds, scale }));
+  return [
+    ...collection.commands.map(([name]) => rate(figures, `${title}: ${name}`, collection.target)),
+    { work: `${title}: resident above idle`, unit: "bytes each", better: "lower", figures: figures.resident },
+  ];
+}
+
+export const largeList = (options) => largeCollection(LIST, options);
+export const largeSortedSet = (options) => largeCollection(SORTED_SET, options);

@@ -1,15 +1,18 @@
 import { execFile } from "node:child_process";
 import { once } from "node:events";
+import { readdirSync, readFileSync } from "node:fs";
 import { connect } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
 import { encodeCommand } from "../../../node-image/src/protocol/resp-writer.ts";
 import { startMember } from "../../support/cluster.ts";
 import { stopNodes } from "../../support/node.ts";
+import { REDIS_8, VALKEY_9 } from "../../support/stock.ts";
 import { waitFor } from "../../support/wait.ts";
 import { median } from "../local-cluster.ts";
 
-export const SERVERS = ["slotkeeper", "redis-server", "valkey-server"];
+const PROGRAMS = { slotkeeper: "slotkeeper", redis: REDIS_8.server, valkey: VALKEY_9.server };
+export const SERVERS = Object.keys(PROGRAMS);
 
 const LOAD_BATCH = 500;
 const LONG_WAIT_MS = 600_000;
@@ -18,14 +21,14 @@ export const waitLong = (what, probe) => waitFor(what, probe, LONG_WAIT_MS);
 
 /** A cluster of one node that has every slot. */
 export async function startPrimary(server, config = {}) {
-  const node = await startMember(server, config);
+  const node = await startMember(server, { "cluster-announce-ip": "127.0.0.1", ...config });
   await node.call("CLUSTER", "ADDSLOTSRANGE", 0, 16383);
   await waitFor("a healthy cluster", async () => (await node.client.info("CLUSTER", "INFO")).cluster_state === "ok");
   return node;
 }
 
 /**
- * Runs `measure(server)` for each server in turn, `rounds` times. It returns figures by name, and the result has
+ * Runs `measure(server)` with the program of each server in turn, `rounds` times. It returns figures by name, and the result has
  * their medians by name and server.
  */
 export function interleave(rounds, measure) {
@@ -41,7 +44,7 @@ export function interleave(rounds, measure) {
 export async function inStep(rounds, measure) {
   const figures = {};
   for (let round = 0; round < rounds; round++) {
-    const runs = new Map(SERVERS.map((server) => [server, measure(server)]));
+    const runs = new Map(SERVERS.map((server) => [server, measure(PROGRAMS[server])]));
     try {
       while (runs.size > 0) {
         for (const [server, run] of runs) {
@@ -58,25 +61,35 @@ export async function inStep(rounds, measure) {
   return Object.fromEntries(Object.entries(figures).map(([name, byServer]) => [name, medians(byServer)]));
 }
 
-/** Thousands of requests a second and the 99th percentile in milliseconds, by redis-benchmark. */
-export async function hammer(node, { requests, pipeline = 16, clients = 50, keys = 1_000_000 }, ...command) {
-  const flags = [
-    "-h",
-    node.host,
-    "-p",
-    node.port,
-    "-n",
-    Math.ceil(requests),
-    "-c",
-    clients,
-    "-P",
-    pipeline,
-    "-r",
-    keys,
-  ];
-  const { stdout } = await promisify(execFile)("redis-benchmark", [...flags, "--csv", ...command].map(String));
-  const [, perSecond, , , , , p99] = JSON.parse(`[${stdout.trim().split("\n").at(-1)}]`).map(Number);
-  return { thousands: perSecond / 1000, p99 };
+/** Of all the server's threads, in the kernel too. */
+function processorMicroseconds({ process: { pid } }) {
+  const ofThread = (thread) => parseInt(readFileSync(`/proc/${pid}/task/${thread}/schedstat`, "latin1")) / 1000;
+  return readdirSync(`/proc/${pid}/task`).reduce((sum, thread) => sum + ofThread(thread), 0);
+}
+
+/** The server's processor time for each of the `operations` that `work` does, in microseconds. */
+export async function costOf(node, operations, work) {
+  const before = processorMicroseconds(node);
+  await work();
+  return (processorMicroseconds(node) - before) / operations;
+}
+
+/** Thousands of requests a second, the 99th percentile in milliseconds and the cost of each, by redis-benchmark. */
+export async function hammer(node, load, ...command) {
+  const { requests, pipeline = 16, clients = 50, keys = 1_000_000, port = node.port } = load;
+  const count = Math.ceil(requests);
+  const flags = ["-h", node.host, "-p", port, "-n", count, "-c", clients, "-P", pipeline, "-r", keys, "--csv"];
+  let stdout;
+  const cost = await costOf(node, count, async () => {
+    ({ stdout } = await promisify(execFile)(REDIS_8.benchmark, [...flags, ...command].map(String)));
+  });
+  const [perSecond, , , , , p99] = stdout.trim().slice(0, -1).split('","').slice(-7).map(Number);
+  return { thousands: perSecond / 1000, p99, cost };
+}
+
+/** A result of `hammer` as figures for `inStep`. */
+export function figuresOf(work, { thousands, p99, cost }) {
+  return { [work]: thousands, [`${work}: p99`]: p99, [`${work}: cost`]: cost };
 }
 
 /**
@@ -106,9 +119,9 @@ export function fillStrings(node, count, { prefix = "key:", options = [] } = {})
   return fill(node, count, ["SET", `${prefix}############`, "v".repeat(64), ...options]);
 }
 
-/** After three idle seconds, in which any of the servers may finish a rehash or hand memory back. */
-export async function residentBytes(node) {
-  await sleep(3000);
+/** After an idle while, in which any of the servers may finish a rehash or hand memory back. */
+export async function residentBytes(node, idleMs = 3000) {
+  await sleep(idleMs);
   return Number((await node.client.info("memory")).used_memory_rss);
 }
 
