@@ -80,18 +80,14 @@ export function parseNodeLine(line: string): NodeLine {
 
 /** Writes the Redis 7.0 form, without the line feed. */
 export function formatNodeLine(node: NodeLine): string {
-  return [
-    node.id,
-    `${node.ip}:${node.port}@${node.busPort}${node.hostname && `,${node.hostname}`}`,
-    FLAG_WORDS.filter((word) => node.flags.includes(word)).join(",") || "noflags",
-    node.primaryId ?? "-",
-    node.pingSent,
-    node.pongReceived,
-    node.configEpoch,
-    node.connected ? "connected" : "disconnected",
-    ...node.slots.map(formatRange),
-    ...node.marks.map(formatMark),
-  ].join(" ");
+  const address = `${node.ip}:${node.port}@${node.busPort}${node.hostname && `,${node.hostname}`}`;
+  let flags = "";
+  for (const word of FLAG_WORDS) if (node.flags.includes(word)) flags = flags ? `${flags},${word}` : word;
+  let line = `${node.id} ${address} ${flags || "noflags"} ${node.primaryId ?? "-"} ${node.pingSent} ${node.pongReceived}`;
+  line += ` ${node.configEpoch} ${node.connected ? "connected" : "disconnected"}`;
+  for (const range of node.slots) line += ` ${formatRange(range)}`;
+  for (const mark of node.marks) line += ` ${formatMark(mark)}`;
+  return line;
 }
 
 function formatRange([first, last]: SlotRange): string {

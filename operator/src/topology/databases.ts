@@ -7,7 +7,7 @@ export const DATABASES_DIRECTIVE = "cluster-databases";
 export function keysByDatabase(info: ReadonlyMap<string, string>): Map<number, number> {
   const counts = new Map<number, number>();
   for (const [name, value] of info) {
-    const keys = /^db\d+$/.test(name) ? Number(/^keys=(\d+)/.exec(value)?.[1] ?? 0) : 0;
+    const keys = name.startsWith("db") && /^db\d+$/.test(name) ? Number(/^keys=(\d+)/.exec(value)?.[1] ?? 0) : 0;
     if (keys > 0) counts.set(Number(name.slice(2)), keys);
   }
   return counts;

@@ -1,7 +1,8 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import { quoteArgument, toByteString } from "../../../node-image/src/protocol/text.ts";
 import { OPERATOR_USER, REPLICATION_USER } from "../api/spec.ts";
 import { userKey } from "./plan/spellings.ts";
+import { memoized } from "./memo.ts";
 import type { Access, Desired, Snapshot, User } from "./platform.ts";
 import { type ClusterRecord, parseRecord } from "./record.ts";
 
@@ -84,9 +85,7 @@ export function withImportRights(replication: User): User {
   return { ...replication, rules: `${replication.rules} ${rights}` };
 }
 
-export function passwordHash(password: string): string {
-  return createHash("sha256").update(password).digest("hex");
-}
+export const passwordHash = memoized((password) => hash("sha256", password));
 
 /** The arguments of ACL SETUSER, or of a `user` line, after the name. */
 export function userRules(user: User, enabled = true): string[] {

@@ -28,7 +28,15 @@ export function runSeed(seed, { trace, plant } = {}) {
     },
   });
   report(JSON.stringify(world.options));
+  try {
+    return { ...storm(world, random, { report, tally, isSynchronous, isMoving, keepsStored }), ...tally };
+  } catch (error) {
+    for (const node of trace ? world.running : []) trace(`${node.name}:\n${node.commandNow("NODES").verbatim}`);
+    throw error;
+  }
+}
 
+function storm(world, random, { report, tally, isSynchronous, isMoving, keepsStored }) {
   const shards = world.createCluster(random.pick([1, 2, 3, 3, 3, 4, 5]), random.pick([1, 1, 2]));
   // Two nodes that both crash before either has stored the other need another MEET, which nobody here would send.
   world.run(4 * world.options.fsyncTime);
@@ -53,7 +61,7 @@ export function runSeed(seed, { trace, plant } = {}) {
   report("healing");
   nemesis.heal();
   synchronous?.audit();
-  if (synchronous?.hasForgottenMoves) return { ...tally, "runs that a stale copy ended after a move": 1 };
+  if (synchronous?.hasForgottenMoves) return { "runs that a stale copy ended after a move": 1 };
   const moving = () => world.nodes.filter(({ process }) => !process.moves.mover.isIdle).map(({ name }) => name);
   world.runUntil(
     () => `the atomic moves of ${moving().join(", ")} have ended`,
@@ -70,7 +78,6 @@ export function runSeed(seed, { trace, plant } = {}) {
   const primaries = world.running.filter((node) => node.isPrimary);
   checkDeletedStaysDeleted(world, primaries, { mayLoseWrites: !isPlanned, doubled: nemesis.doubled });
   return {
-    ...tally,
     "synchronous runs": Number(Boolean(synchronous)),
     "reads checked": synchronous?.clients.checker.reads ?? 0,
     "seconds simulated": world.now / 1000,

@@ -77,9 +77,12 @@ export class SimulatedOperator {
       if (!isCurrent()) return;
       this.status = result.status;
       this.passes++;
+      const { options, world } = this.simulation;
+      const busyMs = options.busyMs > 0 && result.nextPassMs > 0 ? world.random.int(1, options.busyMs) : 0;
+      if (busyMs > 0) await this.simulation.sleep(busyMs);
       await this.simulation.promise((resolve) => {
         this.#wake = resolve;
-        this.simulation.world.scheduler.after(isDue ? 1 : Math.max(1, result.nextPassMs), resolve);
+        world.scheduler.after(isDue ? 1 : Math.max(1, result.nextPassMs - busyMs), resolve);
       });
     }
   }

@@ -77,6 +77,7 @@ function randomConditions(random) {
     fsyncTime: random.pick([1, 5]),
     startMs: random.pick([50, 500, 2000]),
     lagMs: random.pick([5, 100, 1000]),
+    busyMs: random.pick([0, 200, 500, 500, 1000]),
     reusesIps: random.pick([0, 0, 0.7]),
     syncTime: random.pick([2, 100, 1000]),
     migrateTime: random.pick([2, 20, 200]),

@@ -8,11 +8,13 @@ import { MOVE_RATE_DIRECTIVE, passwordHash } from "../../../operator/src/topolog
 
 const SLOTS_PER_MIGRATE = 4;
 const UNSET = ["cluster-secret", "cluster-secret-previous", "masteruser", "masterauth"].map((name) => [name, ""]);
-const READ_ONLY =
-  /^(AUTH|INFO|CONFIG GET|ACL LIST|CLUSTER (ROSTER GET|NODES|INFO|MYSHARDID|COUNTKEYSINSLOT|GETKEYSINSLOT|GETSLOTMIG|SLOT-STATS))/;
+const READ_ONLY = new Set([
+  ...["GET", "LIST", "NODES", "INFO", "MYSHARDID"],
+  ...["COUNTKEYSINSLOT", "GETKEYSINSLOT", "GETSLOTMIGRATIONS", "SLOT-STATS"],
+]);
 
 export const isChanging = ([name, subcommand, verb]) =>
-  subcommand === "SETSLOT" || !READ_ONLY.test(`${name} ${subcommand} ${verb}`);
+  name !== "AUTH" && name !== "INFO" && !READ_ONLY.has(subcommand === "ROSTER" ? verb : subcommand);
 
 function refuse(message) {
   throw new Refusal(message);
@@ -196,7 +198,9 @@ export class Server {
   }
 
   #getConfig(names) {
-    return names.flatMap((name) => (this.config.has(name) ? [name, this.config.get(name)] : []));
+    const pairs = [];
+    for (const name of names) if (this.config.has(name)) pairs.push(name, this.config.get(name));
+    return pairs;
   }
 
   #setConfig(pairs) {

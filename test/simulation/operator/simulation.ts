@@ -1,4 +1,3 @@
-import { setImmediate } from "node:timers/promises";
 import { World } from "../cluster/world.ts";
 
 const DEFAULT_OPTIONS = {
@@ -6,6 +5,8 @@ const DEFAULT_OPTIONS = {
   /** The longest that a container takes to start, and that the platform takes to hear of a change. */
   startMs: 300,
   lagMs: 100,
+  /** The longest that the operator is busy with other clusters after a pass. */
+  busyMs: 0,
   /** The chance that a new pod gets an address that another has had. */
   reusesIps: 0,
   /** As in Redis 7.0, a replica does not learn of its primary's open slots. */
@@ -113,7 +114,9 @@ export class Simulation {
       if (!this.#isAwake) this.world.run(1);
       if (!this.#isAwake) continue;
       this.#isAwake = false;
-      await setImmediate();
+      // Ticks run once no promise has anything left to do.
+      await null;
+      await new Promise((resolve) => process.nextTick(resolve));
       if (this.#failure) throw this.#failure;
     }
   }

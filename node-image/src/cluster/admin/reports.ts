@@ -41,12 +41,10 @@ export function replicas(state: State, [id]: readonly string[], caller: Caller):
 function lineOf(state: State, node: Peer, caller: Caller): string {
   const line = describeNode(state, node);
   const outside = outsideAddressOf(node, caller);
-  return formatNodeLine({
-    ...line,
-    ...(outside && { ip: outside.host, hostname: "" }),
-    port: clientPortOf(state, node, caller),
-    marks: node.isPrimary ? line.marks : [],
-  });
+  const port = clientPortOf(state, node, caller);
+  if (!outside && port === line.port && (node.isPrimary || line.marks.length === 0)) return formatNodeLine(line);
+  const marks = node.isPrimary ? line.marks : [];
+  return formatNodeLine({ ...line, ...(outside && { ip: outside.host, hostname: "" }), port, marks });
 }
 
 export function failureReports(state: State, [id]: readonly string[]): Reply {

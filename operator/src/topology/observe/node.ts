@@ -1,9 +1,10 @@
 import { hash } from "node:crypto";
 import type { SlotRange } from "../../../../node-image/src/protocol/node-line.ts";
 import { parseReport, type RosterReport } from "../../../../node-image/src/protocol/roster.ts";
-import { countKeys, DATABASES_DIRECTIVE, keysByDatabase } from "../databases.ts";
+import { DATABASES_DIRECTIVE, keysByDatabase } from "../databases.ts";
 import { DEFAULT_DIRECTIVES } from "../default-directives.ts";
 import { type Command, type Link, listOf, Refusal, type Reply, textOf } from "../link.ts";
+import { memoized } from "../memo.ts";
 import type { Address, Endpoint, Member } from "../platform.ts";
 import { isAtLeast, type Software, softwareOf } from "../software.ts";
 import { ANSWER_TIMEOUT_MS } from "./links.ts";
@@ -119,11 +120,12 @@ export async function readNode(link: Link, subject: Subject, views: ViewReader):
   const info = fieldsOf(infoText);
   if (info.get("loading") === "1") throw new StillLoading("it is loading its data");
   const table = views.read(textOf(nodes));
-  const cluster = fieldsOf(clusterText);
+  const cluster = clusterFieldsOf(textOf(clusterText));
   const software = softwareOf(info);
   const hasShardId = member !== undefined && software.engine !== "slotkeeper" && isAtLeast(software, 7, 2);
   const [shardId] = hasShardId ? await link.send([["CLUSTER", "MYSHARDID"]], timeoutMs) : [];
   const settings = pairsOf(config);
+  const databases = keysByDatabase(info);
   const dialect = dialectOf(software, cluster);
   const inMoves = parseRanges(cluster.get(MOVING_FIELD));
   const mayMove = dialect && table.self.isPrimary && (subject.isResharding || inMoves.length > 0);
@@ -131,7 +133,10 @@ export async function readNode(link: Link, subject: Subject, views: ViewReader):
   const hasRoster = cluster.has("cluster_roster_term") || (subject.wantsRoster && software.engine === "slotkeeper");
   const roster = member && hasRoster ? await readRoster(link, timeoutMs) : undefined;
   return {
-    ...table,
+    self: table.self,
+    view: table.view,
+    marks: table.marks,
+    handshakes: table.handshakes,
     roster,
     id: table.self.id,
     name,
@@ -140,15 +145,15 @@ export async function readNode(link: Link, subject: Subject, views: ViewReader):
     link,
     software,
     runId: info.get("run_id") ?? "",
-    tenure: hash("sha256", `${info.get("run_id")} ${info.get("master_replid")}`).slice(0, 12),
+    tenure: tenureOf(`${info.get("run_id")} ${info.get("master_replid")}`),
     serving: cluster.get("cluster_state") === "ok",
     awaitsReplica: cluster.get("cluster_awaiting_replica") === "1",
     hold: cluster.get("cluster_restart_hold"),
     shardId: hasShardId ? textOf(shardId) : undefined,
     currentEpoch: numberIn(cluster, "cluster_current_epoch"),
-    keys: countKeys(info),
+    keys: databases.values().reduce((sum, keys) => sum + keys, 0),
     databaseCount: Number(settings.get(DATABASES_DIRECTIVE) ?? 1),
-    lastDatabase: Math.max(0, ...keysByDatabase(info).keys()),
+    lastDatabase: Math.max(0, ...databases.keys()),
     failingFile: failingFileOf(info, settings),
     hasFunctions: numberIn(info, "number_of_libraries") > 0,
     keepsLog: info.get("aof_enabled") === "1",
@@ -183,6 +188,9 @@ export function fieldsOf(reply: Reply | undefined): Fields {
   }
   return fields;
 }
+
+const clusterFieldsOf = memoized(fieldsOf);
+const tenureOf = memoized((text) => hash("sha256", text).slice(0, 12));
 
 function numberIn(fields: Fields, name: string): number {
   return Number(fields.get(name) ?? 0);
@@ -227,14 +235,12 @@ export function pairsOf(reply: Reply | undefined): Map<string, string> {
 }
 
 export function usersOf(reply: Reply | undefined): Map<string, ObservedUser> {
-  const users = new Map<string, ObservedUser>();
-  for (const line of listOf(reply)) {
-    const [, name = "", ...words] = textOf(line).split(" ");
-    users.set(name, {
-      enabled: words.includes("on"),
-      hashes: words.filter((word) => word.startsWith("#")).map((word) => word.slice(1)),
-      rules: words.filter((word) => !/^(on|off|#.*)$/.test(word)).join(" "),
-    });
-  }
-  return users;
+  return new Map(listOf(reply).map((line) => userIn(textOf(line))));
 }
+
+const userIn = memoized((line): [string, ObservedUser] => {
+  const [, name = "", ...words] = line.split(" ");
+  const hashes = words.filter((word) => word.startsWith("#")).map((word) => word.slice(1));
+  const rules = words.filter((word) => !/^(on|off|#.*)$/.test(word)).join(" ");
+  return [name, { enabled: words.includes("on"), hashes, rules }];
+});

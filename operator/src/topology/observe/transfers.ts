@@ -35,6 +35,7 @@ export function dialectOf(software: Software, clusterInfo: ReadonlyMap<string, s
 }
 
 export function parseRanges(text = ""): SlotRange[] {
+  if (text === "") return [];
   return [...text.matchAll(/(\d+)-(\d+)/g)].map(([, first, last]) => [Number(first), Number(last)]);
 }
 

@@ -5,6 +5,7 @@ import {
   type SlotMark,
 } from "../../../../node-image/src/protocol/node-line.ts";
 import { formatEndpoint } from "../link.ts";
+import { memoized } from "../memo.ts";
 import type { Address, SlotRange } from "../platform.ts";
 
 /** What one node believes about another, or about itself. */
@@ -31,41 +32,52 @@ export interface Table {
   handshakes: ReadonlySet<string>;
 }
 
-/** Everything in a line but the `myself` flag and the ping times, which differ between nodes that agree. */
+/** Everything in a line but the `myself` flag, the ping times and the marks, which differ between nodes that agree. */
 const SHARED_PART = /^(\S+ \S+ )(myself,)?(\S+ \S+ )\d+ \d+ ([^[]*)/;
+
+const peerIn = memoized((line) => peerOf(parseNodeLine(line)));
+
+interface Entry {
+  serial: number;
+  peer: Peer;
+}
 
 /** Reads the CLUSTER NODES replies of one pass, parsing each distinct line once. */
 export class ViewReader {
-  readonly #lines = new Map<string, { serial: number; peer: Peer }>();
+  readonly #lines = new Map<string, Entry>();
   readonly #views = new Map<string, View>();
 
   read(text: string): Table {
-    const entries: { serial: number; peer: Peer }[] = [];
+    const entries: Entry[] = [];
     const handshakes = new Set<string>();
-    let own: NodeLine | undefined;
+    let self: Peer | undefined;
+    let marks: readonly SlotMark[] = [];
     for (const line of text.split("\n")) {
-      const [, head, myself, flags, tail] = SHARED_PART.exec(line) ?? [];
-      if (!flags) continue;
-      if (myself) own = parseNodeLine(line);
-      if (flags.includes("handshake")) handshakes.add(formatEndpoint(peerOf(parseNodeLine(line)).address));
-      else entries.push(this.#entry(`${head}${flags}${tail?.trimEnd()}`, line));
+      const parts = SHARED_PART.exec(line);
+      if (!parts) continue;
+      const entry = this.#entry(`${parts[1]}${parts[3]}0 0 ${parts[4]?.trimEnd()}`);
+      if (parts[2]) self = entry.peer;
+      if (parts[2] && line.includes("[")) marks = parseNodeLine(line).marks;
+      if (parts[3]?.includes("handshake")) handshakes.add(formatEndpoint(entry.peer.address));
+      else entries.push(entry);
     }
-    if (!own) throw new Error("its CLUSTER NODES reply does not name itself");
-    return { self: peerOf(own), view: this.#view(entries), marks: own.marks, handshakes };
+    if (!self) throw new Error("its CLUSTER NODES reply does not name itself");
+    return { self, view: this.#view(entries), marks, handshakes };
   }
 
-  #entry(key: string, line: string): { serial: number; peer: Peer } {
-    const entry = this.#lines.get(key) ?? { serial: this.#lines.size, peer: peerOf(parseNodeLine(line)) };
-    this.#lines.set(key, entry);
+  #entry(line: string): Entry {
+    let entry = this.#lines.get(line);
+    if (!entry) this.#lines.set(line, (entry = { serial: this.#lines.size, peer: peerIn(line) }));
     return entry;
   }
 
-  #view(entries: readonly { serial: number; peer: Peer }[]): View {
-    const key = Uint32Array.from(entries, (entry) => entry.serial)
-      .sort()
+  #view(entries: readonly Entry[]): View {
+    const key = entries
+      .map((entry) => entry.serial)
+      .sort((a, b) => a - b)
       .join();
-    const view = this.#views.get(key) ?? new Map(entries.map(({ peer }) => [peer.id, peer]));
-    this.#views.set(key, view);
+    let view = this.#views.get(key);
+    if (!view) this.#views.set(key, (view = new Map(entries.map(({ peer }) => [peer.id, peer]))));
     return view;
   }
 }

@@ -1,15 +1,10 @@
 import { hash } from "node:crypto";
+import { memoized } from "../memo.ts";
 import type { User } from "../platform.ts";
 import type { Plan } from "./plan.ts";
 
-const digests = new Map<string, string>();
-
-/** Short enough for the record. Every node has the same few settings, so they are hashed once. */
-export function digest(text: string): string {
-  if (digests.size > 10_000) digests.clear();
-  if (!digests.has(text)) digests.set(text, hash("sha256", text).slice(0, 12));
-  return digests.get(text)!;
-}
+/** Short enough for the record. */
+export const digest = memoized((text) => hash("sha256", text).slice(0, 12));
 
 export function directiveKey(name: string, value: string): string {
   return digest(`${name} ${value}`);
