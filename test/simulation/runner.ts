@@ -29,6 +29,7 @@ function readOptions(plants) {
       slots: text,
       plant: text,
       until: text,
+      synchronous: { type: "boolean" },
       "until-failure": { type: "boolean" },
       help: { type: "boolean" },
     },
@@ -43,15 +44,25 @@ function readOptions(plants) {
   if (slots < 32 || slots > ALL_SLOTS) throw new Error(`--slots needs a number from 32 to ${ALL_SLOTS}`);
   const until = values.until ?? (values["until-failure"] ? "" : undefined);
   const stopsAt = until === undefined ? undefined : new RegExp(until);
-  const common = { help: values.help, slots, plant: plants[values.plant], stopsAt };
+  const common = {
+    help: values.help,
+    onlySynchronous: values.synchronous,
+    slots,
+    plant: plants[values.plant],
+    stopsAt,
+  };
   if (values.seed !== undefined) return { ...common, first: whole("seed"), count: 1, trace: console.log };
   return { ...common, first: whole("from", "1"), count: whole("seeds", "300") };
 }
 
-async function runSeeds(runSeed, { first, count: most, plant, trace, stopsAt }) {
+async function runSeeds({ runSeed, isSynchronousSeed }, options) {
+  const { first, onlySynchronous, plant, trace, stopsAt } = options;
+  let most = options.count;
   const totals = {};
   let [count, failures] = [0, 0];
-  for (let seed = first; count < most; seed++, count++) {
+  for (let seed = first; count < most; seed++) {
+    if (onlySynchronous && !isSynchronousSeed(seed)) continue;
+    count++;
     try {
       const tally = await runSeed(seed, { plant, trace });
       for (const name in tally) totals[name] = (totals[name] ?? 0) + tally[name];
@@ -68,13 +79,14 @@ async function runSeeds(runSeed, { first, count: most, plant, trace, stopsAt }) 
   return failures;
 }
 
-/** The command line of a simulator. `load` imports its `runSeed`, which gives figures to add up. */
+/** The command line of a simulator. `load` imports its `runSeed`, which gives figures to add up, and `isSynchronousSeed`. */
 export async function simulate({ about, script, plants, load }) {
   const usage = `${about}
 
   npm run ${script} -- --seeds 10000 [--from 1]   run many seeds; --until-failure stops at the first, and
   ${" ".repeat(script.length + 40)}--until PATTERN at the first that fails so
   npm run ${script} -- --seed 42                  replay one, with every fault and log line
+  npm run ${script} -- --synchronous              only the seeds that run in synchronous mode
   npm run ${script} -- --slots ${ALL_SLOTS}              with all slots instead of ${DEFAULT_SLOTS}: slower, and other runs
   npm run ${script} -- --plant NAME               with a deliberate bug: ${Object.keys(plants).join(", ")}`;
   let options;
@@ -86,7 +98,7 @@ export async function simulate({ about, script, plants, load }) {
   }
   if (options.help) return console.log(usage);
   useSlots(options.slots);
-  if ((await runSeeds((await load()).runSeed, options)) === 0) return;
+  if ((await runSeeds(await load(), options)) === 0) return;
   if (!options.trace) console.log(`Replay one with: npm run ${script} -- --slots ${options.slots} --seed N`);
   process.exitCode = 1;
 }

@@ -50,11 +50,13 @@ function isFitToStand(state: State, primary: Peer): boolean {
 
 function findObstacle(state: State, primary: Peer): string | undefined {
   const { data, settings } = state;
-  if (!primary.isPrimary || (!primary.isVoter && !state.hasOpenMove)) return "its primary has no slots";
+  const isAskedByPrimary = state.now - state.abdicatedAt <= 2 * settings.nodeTimeout;
+  // One that steps down has something to pass on, if only the stale keys that it restarted with.
+  const leadsShard = primary.isVoter || state.hasOpenMove || isAskedByPrimary;
+  if (!primary.isPrimary || !leadsShard) return "its primary has no slots";
   if (state.unfitness) return state.unfitness;
   const age = data.age();
   if (age === Infinity && ownCopy(state).offset === 0) return "it has never copied this shard's data";
-  const isAskedByPrimary = state.now - state.abdicatedAt <= 2 * settings.nodeTimeout;
   if (settings.replicaValidityFactor === 0 || isAskedByPrimary) return undefined;
   const oldest = settings.replicaPingPeriod + settings.nodeTimeout * (settings.replicaValidityFactor + 1);
   // After a restart we do not know the age of our data, but it is no older than a copy that has less.

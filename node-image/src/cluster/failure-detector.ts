@@ -83,8 +83,10 @@ function checkQuorum(state: State, peer: Peer): void {
   state.unannouncedFailures.set(peer, state.now + state.randomBelow(spread));
 }
 
-export function onFailMessage(state: State, sender: Peer, failed: Peer | undefined): void {
+export function onFailMessage(state: State, sender: Peer, failed: Peer | undefined, senderEpoch: number): void {
   if (!failed || failed === state.myself) return;
+  // It has been elected since the sender last heard from anyone. If it has failed again, we will notice.
+  if (failed.isPrimary && senderEpoch < failed.configEpoch && !failed.isFailing) return;
   state.unannouncedFailures.delete(failed);
   if (!failed.isFailed) markFailed(state, failed, sender === failed ? "it steps down" : `${sender.name} says so`);
   if (sender !== failed) return;
@@ -106,12 +108,20 @@ export function declareFailed(state: State, failed: Peer, to: Iterable<Peer>): v
   state.sendTo(to, { type: "fail", header: header(state), failedId: failed.id });
 }
 
-/** A pong on our own link is the only thing that clears a suspicion or a failure. */
+/** A pong on our own link clears a suspicion or a failure. Other messages may have waited in a buffer. */
 export function onPong(state: State, peer: Peer): void {
   peer.pongAt = state.now;
   peer.pingSentAt = NEVER;
   peer.accused = false;
-  if (!peer.isFailing || (peer.isFailed && isFailureHeld(state, peer))) return;
+  if (peer.isFailing && !(peer.isFailed && isFailureHeld(state, peer))) clearFailure(state, peer);
+}
+
+/** A replica that failed, came back and won an election would otherwise be deposed at once, and lose its writes. */
+export function onOwnPromotion(state: State, peer: Peer): void {
+  if (peer.isFailed) clearFailure(state, peer);
+}
+
+function clearFailure(state: State, peer: Peer): void {
   if (peer.isFailed) state.saveLazily();
   peer.set(NodeFlag.suspected | NodeFlag.failed, false);
   peer.reports = undefined;

@@ -3,7 +3,7 @@ import type { Header, Heartbeat, IncomingMessage, Update } from "../protocol/bus
 import { noteCopy, noteStrandedReplicas } from "./copies.ts";
 import { onRivalRequest, onVote, retrySoon } from "./election.ts";
 import { raiseCurrentEpoch, resolveCollision } from "./epochs.ts";
-import { onFailMessage, onPong } from "./failure-detector.ts";
+import { onFailMessage, onOwnPromotion, onPong } from "./failure-detector.ts";
 import { readExtensions, readGossip } from "./gossip.ts";
 import { ping, pong } from "./heartbeat.ts";
 import { bindInbound, closeLink, dial, redial } from "./links.ts";
@@ -52,7 +52,7 @@ function dispatch(state: State, link: Link, sender: Peer, message: IncomingMessa
     case "meet":
       return onHeartbeat(state, link, sender, message);
     case "fail":
-      return onFailMessage(state, sender, state.byId.get(message.failedId));
+      return onFailMessage(state, sender, state.byId.get(message.failedId), message.header.currentEpoch);
     case "update":
       return onUpdate(state, message);
     case "vote-request":
@@ -159,6 +159,7 @@ function isOutdated(sender: Peer, link: Link, header: Header): boolean {
 }
 
 function onPrimaryHeader(state: State, sender: Peer, { configEpoch, slots }: Header): void {
+  if (!sender.isPrimary && configEpoch > sender.configEpoch) onOwnPromotion(state, sender);
   applyClaim(state, { claimant: sender, epoch: configEpoch, slots });
   noteReleases(state, sender, slots);
   if (!state.slots.agreesWith(sender, slots)) correct(state, sender, configEpoch, slots);

@@ -8,13 +8,15 @@ import { World } from "./world.ts";
 
 const WRITE_EVERY_MS = 25;
 
+export const isSynchronousSeed = (seed) => seed % 3 === 0;
+
 /**
  * One run: a cluster of a random shape, a storm of faults under writes, healing, and agreement.
  * Throws when a checker fails. `trace` gets the faults and the nodes' logs. Returns what happened, in numbers.
  */
 export function runSeed(seed, { trace, plant } = {}) {
   const random = new Random(seed ^ 0x5bd1e995);
-  const isSynchronous = seed % 3 === 0;
+  const isSynchronous = isSynchronousSeed(seed);
   const [isMoving, keepsStored] = [seed % (isSynchronous ? 2 : 4) === 0, seed % 8 === 0 && !isSynchronous];
   const world = new World({ seed, plant, ...randomConditions(random, keepsStored) });
   const report = (text) => trace?.(`${String(world.now).padStart(7)} ${text}`);

@@ -4,6 +4,8 @@ import { FAULTS, PLANNED } from "./nemesis.ts";
 import { Simulation } from "./simulation.ts";
 import { Synchronous } from "./synchronous.ts";
 
+export const isSynchronousSeed = (seed) => seed % 3 === 2;
+
 /**
  * One run: a cluster of a random shape, then edits, operator crashes and (in two runs of three) faults under writes,
  * then calm. Throws unless it converges with every promised key.
@@ -11,7 +13,7 @@ import { Synchronous } from "./synchronous.ts";
 export async function runSeed(seed, { trace, plant } = {}) {
   const random = new Random(seed ^ 0x2545f491);
   const [options, spec] = [randomConditions(random), randomSpec(random)];
-  const isSynchronous = seed % 3 === 2;
+  const isSynchronous = isSynchronousSeed(seed);
   // That stands for stock replicas, which synchronous mode does not have.
   options.losesMarks &&= !isSynchronous;
   const simulation = new Simulation({ seed, trace, plant, movesAtomically: seed % 3 > 0, ...options });

@@ -83,8 +83,17 @@ export class Party {
     if (state.standing.isBound) return receipt.isOnDisk && receipt.isOnEveryMember();
     const outranks = (peer: Peer | undefined): boolean =>
       peer !== state.myself && !!peer?.isPrimary && !peer.isFailed && peer.configEpoch >= state.myself.configEpoch;
-    const hasIt = (mate: Peer): boolean => mate.isFailed || mate.isPrimary || receipt.isOn(mate.id);
+    const hasIt = (mate: Peer): boolean =>
+      mate.isFailed || mate.isPrimary || this.#hasStayedApart(mate) || receipt.isOn(mate.id);
     return receipt.isOnDisk && shardMates(state).every(hasIt) && !members.some((id) => outranks(state.byId.get(id)));
+  }
+
+  /** A primary without slots need not follow its successor, and then its replicas never get our stream. */
+  #hasStayedApart(replica: Peer): boolean {
+    const { myself, startedAt } = this.state;
+    const head = shardPrimary(replica);
+    if (!head || head === myself || head.isFailing) return false;
+    return head.heardAt > Math.max(startedAt, myself.changedAt) + 2 * this.patienceMs;
   }
 
   record(kind: Entry["kind"], move: Move, by = this.state.myself.id): void {

@@ -1,4 +1,4 @@
-import { expect, test } from "@jest/globals";
+import { describe, expect, test } from "@jest/globals";
 import { checkNoWriteLost } from "../checkers/no-write-lost.ts";
 import { cluster, others, outage, TIMEOUT } from "./story.ts";
 
@@ -126,4 +126,39 @@ test("a target's successor claims a slot that nobody owns, though that keeps the
   expect(rest().name).toBe(target.replica.name);
   expect(others(world, source.primary).every((node) => node.process.cluster.isOk())).toBe(true);
   checkNoWriteLost(world);
+});
+
+describe("a shard that has given all its slots away", () => {
+  function emptied(replicas) {
+    const move = stage(replicas, { allowReplicaMigration: false });
+    const { primary } = move.source;
+    const earlier = primary.data.files.copy({ isRolledBack: true });
+    primary.moveSlots(primary.state.slots.slotsOf(primary.state.myself), move.target.primary);
+    return { ...move, earlier };
+  }
+
+  test("recovers when its primary returns with the keys from before", () => {
+    const { source, target, earlier, reach, rest, holders } = emptied(1);
+    reach("settled");
+    source.primary.kill();
+    source.primary.start({ data: earlier });
+    source.primary.world.run(1000);
+    rest();
+    expect(holders()).toEqual(namesIn(target));
+  });
+
+  test("lets the move end though it has split in two", () => {
+    const { world, source, target, reach, rest, holders } = emptied(2);
+    reach("given");
+    target.primary.freeze();
+    world.network.partition([target.primary], source.replicas.concat(source.primary));
+    world.run(100);
+    target.primary.kill();
+    source.replica.command("FAILOVER", "TAKEOVER");
+    world.run(100);
+    world.network.heal();
+    restart(target.primary);
+    rest();
+    expect(holders()).toEqual(namesIn(target));
+  });
 });
