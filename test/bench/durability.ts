@@ -23,17 +23,22 @@ async function pipelined({ port }, command) {
   return Number(stdout.trim().split("\n").at(-1).split('","')[1]);
 }
 
-/** redis-benchmark cannot follow a command with another. Both leave in one packet, which favours WAIT. */
-async function oneByOne({ port }, follower, answer) {
+const SET = [(count) => `SET key:${count % KEYS} ${"v".repeat(64)}\r\n`, "+OK\r\n"];
+const WAIT = [() => "WAIT 1 0\r\n", ":1\r\n"];
+const BOTH = [(count) => SET[0](count) + WAIT[0](), SET[1] + WAIT[1]];
+
+/** redis-benchmark cannot follow a command with another. Each step is a packet and its answer. */
+async function oneByOne({ port }, ...steps) {
   let count = 0;
   const sockets = Array.from({ length: CLIENTS }, () => {
-    let received = "";
+    let [received, at] = ["", 0];
     const socket = connect({ host: "127.0.0.1", port, noDelay: true }).setEncoding("latin1");
-    const send = () => socket.write(`SET key:${count++ % KEYS} ${"v".repeat(64)}\r\n${follower}`);
+    const send = () => socket.write(steps[at][0](at === 0 ? count++ : 0));
     socket.on("data", (text) => {
+      const answer = steps[at][1];
       if (!answer.startsWith((received += text))) throw new Error(`the answer was ${received}`);
       if (received !== answer) return;
-      received = "";
+      [received, at] = ["", (at + 1) % steps.length];
       send();
     });
     send();
@@ -65,8 +70,15 @@ async function throughput() {
     const sides = [sync, async].map((node) => () => pipelined(node, command));
     await compare(`${command}, pipeline 16`, "Asynchronous", ...sides);
   }
-  const sides = [() => oneByOne(sync, "", "+OK\r\n"), () => oneByOne(redis, "WAIT 1 0\r\n", "+OK\r\n:1\r\n")];
-  await compare("SET, no pipeline", `${REDIS_8.title} with \`WAIT 1 0\``, ...sides);
+  const beside = (how, ...steps) =>
+    compare(
+      "SET, no pipeline",
+      `${REDIS_8.title}, ${how}`,
+      () => oneByOne(sync, SET),
+      () => oneByOne(redis, ...steps),
+    );
+  await beside("then `WAIT 1 0`", SET, WAIT);
+  await beside("with `WAIT 1 0` in the same packet", BOTH);
 }
 
 async function pauseAfterKill() {

@@ -10,6 +10,8 @@ import { slotsIn } from "./slot-table.ts";
 import type { Mandate } from "./standing.ts";
 import type { State } from "./state.ts";
 
+/** Two shards that both hold a slot would otherwise outbid each other as fast as they can save. */
+const OUTBID_GAP_MS = 1000;
 /** The margin is for clocks that run at different rates. */
 const LEASE_WAIT_MS = 1.25 * LEASE_MS;
 
@@ -71,7 +73,9 @@ export function runRoster(state: State): void {
   noteSlots(state);
   // Only a primary that every in-sync copy still confirms knows that the other claim is stale.
   if (!standing.isOutranked || !state.data.hasLease()) return;
+  if (!state.hasReached(standing.outbidAt + OUTBID_GAP_MS)) return;
   standing.isOutranked = false;
+  standing.outbidAt = state.now;
   takeNewEpoch(state);
   state.info("epoch", `Took config epoch ${myself.configEpoch}, above a stale claim on this shard's slots`);
 }

@@ -28,6 +28,7 @@ export class Standing {
   grantedOffset = -1;
   /** Another node claims our slots under a greater epoch. */
   isOutranked = false;
+  outbidAt = -Infinity;
   /** The term in which a person chose this copy. */
   acceptedIn: number | undefined = undefined;
   /** When it was last sent CLUSTER FAILOVER, which here asks the operator. */

@@ -5,6 +5,7 @@ import type { Client } from "../engine/client.ts";
 import { RdbError, UnsupportedRdbError } from "../protocol/rdb/format.ts";
 import { encodeCommand, RespWriter } from "../protocol/resp-writer.ts";
 import { reasonOf } from "../protocol/thrown.ts";
+import { writePromptly } from "../runtime/socket-internals.ts";
 import type { Agreement } from "./core/replicator.ts";
 import { loadFromPrimary } from "./full-sync.ts";
 import { type Introduction, introduce, requestSync } from "./handshake.ts";
@@ -108,7 +109,7 @@ export class PrimaryLink {
       : -1;
     const voucher = replication.isOwnCopyBehind ? undefined : replication.core.shard?.vouch(replication.offset);
     const extras = [...(durable < 0 ? [] : ["FACK", durable]), ...(voucher ? ["COPY", voucher] : [])];
-    this.socket?.write(encodeCommand(["REPLCONF", "ACK", replication.offset, ...extras]));
+    if (this.socket) writePromptly(this.socket, encodeCommand(["REPLCONF", "ACK", replication.offset, ...extras]));
   }
 
   /** Once a second. */

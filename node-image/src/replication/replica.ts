@@ -1,6 +1,7 @@
 import type { Client } from "../engine/client.ts";
 import type { Outbox } from "../engine/outbox.ts";
 import type { Basics } from "../engine/seams.ts";
+import { writePromptly } from "../runtime/socket-internals.ts";
 import type { Backlog } from "./core/backlog.ts";
 import { Follower } from "./core/followers.ts";
 import { THIS_MACHINE } from "./surroundings.ts";
@@ -50,10 +51,12 @@ export class Replica extends Follower {
   /** Resolves when the system has taken the bytes, or the connection has closed. */
   write(bytes: Buffer | string): Promise<void> {
     const { promise, resolve } = Promise.withResolvers<void>();
-    this.send(bytes, () => {
+    const done = (): void => {
       this.progressAt = performance.now();
       resolve();
-    });
+    };
+    if (this.prepareFor(bytes)) this.client.socket?.write(bytes, done);
+    else done();
     return promise;
   }
 
@@ -63,7 +66,7 @@ export class Replica extends Follower {
     while (this.position < backlog.end && socket.writableLength < QUEUED_BYTES) {
       const bytes = backlog.read(this.position);
       this.position += bytes.length;
-      this.send(bytes, this.afterWrite);
+      if (this.prepareFor(bytes)) writePromptly(socket, bytes, this.afterWrite);
     }
   }
 
@@ -86,11 +89,12 @@ export class Replica extends Follower {
     this.client.close();
   }
 
-  private send(bytes: Buffer | string, done: () => void): void {
+  /** Says whether the bytes can be written. */
+  private prepareFor(bytes: Buffer | string): boolean {
     const { client } = this;
     if (client.reply.length > 0) client.output.flush();
-    if (client.closed || !client.socket?.writable) return done();
+    if (client.closed || !client.socket?.writable) return false;
     this.node.replication.counters.outputBytes += bytes.length;
-    client.socket.write(bytes, done);
+    return true;
   }
 }

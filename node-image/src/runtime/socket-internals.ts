@@ -52,6 +52,12 @@ export function writeAtOnce(socket: Socket, bytes: Buffer, length: number): numb
   }
 }
 
+/** `socket.write`, for bytes that will not change. `later` is called only if some had to wait, once they have left. */
+export function writePromptly(socket: Socket, bytes: Buffer, later?: () => void): void {
+  const written = "encrypted" in socket ? 0 : writeAtOnce(socket, bytes, bytes.length);
+  if (written < bytes.length) socket.write(bytes.subarray(written), later);
+}
+
 function canReuseBuffer(handle: unknown): handle is NonNullable<SocketConstructorOpts["handle"]> {
   return typeof handle === "object" && handle !== null && typeof Reflect.get(handle, "useUserBuffer") === "function";
 }
