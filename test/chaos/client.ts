@@ -1,6 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { slotOf } from "../../node-image/src/protocol/slots.ts";
-import { RespClient } from "../support/resp-client.ts";
 
 const ANSWER_MS = 2000;
 const WAIT_MS = 500;
@@ -15,7 +14,7 @@ export class Client {
   #cluster;
   #random;
   #connections = new Map();
-  #portOfSlot = new Map();
+  #addressOfSlot = new Map();
 
   constructor(cluster, random) {
     this.#cluster = cluster;
@@ -51,30 +50,30 @@ export class Client {
 
   async #send(key, words) {
     const slot = slotOf(Buffer.from(key));
-    let [port, isAsked] = [this.#portOfSlot.get(slot) ?? this.#random.pick(this.#cluster.ports), false];
-    this.#portOfSlot.delete(slot);
+    let [address, isAsked] = [this.#addressOfSlot.get(slot) ?? this.#random.pick(this.#cluster.addresses), false];
+    this.#addressOfSlot.delete(slot);
     for (let hops = 0; hops < MOST_REDIRECTS; hops++) {
-      const connection = await this.#connectionTo(port).catch(() => undefined);
-      if (!connection) return { type: "fail", error: `port ${port} refuses` };
+      const connection = await this.#connectionTo(address).catch(() => undefined);
+      if (!connection) return { type: "fail", error: `${address} refuses` };
       if (isAsked) connection.attempt("ASKING").catch(() => undefined);
       const reply = await ask(connection, words).catch((error) => error);
       if (!(reply instanceof Error)) {
-        if (!isAsked) this.#portOfSlot.set(slot, port);
+        if (!isAsked) this.#addressOfSlot.set(slot, address);
         return { type: "ok", reply, connection };
       }
-      const [, redirect, next] = /^(MOVED|ASK) \d+ .*:(\d+)$/.exec(reply.message) ?? [];
+      const [, redirect, next] = /^(MOVED|ASK) \d+ (.*)$/.exec(reply.message) ?? [];
       if (!redirect) return { type: NOT_RUN.test(reply.message) ? "fail" : "info", error: reply.message };
-      [port, isAsked] = [Number(next), redirect === "ASK"];
+      [address, isAsked] = [next, redirect === "ASK"];
       if (hops > 1) await sleep(20);
     }
     return { type: "fail", error: "too many redirects" };
   }
 
-  async #connectionTo(port) {
-    const known = this.#connections.get(port);
+  async #connectionTo(address) {
+    const known = this.#connections.get(address);
     if (known && !known.socket.destroyed) return known;
-    this.#connections.set(port, await RespClient.connect(port, "127.0.0.1", CLIENT_ADDRESS));
-    return this.#connections.get(port);
+    this.#connections.set(address, await this.#cluster.connect(address));
+    return this.#connections.get(address);
   }
 }
 

@@ -7,7 +7,7 @@ import { inspectCluster } from "../../operator/src/topology/inspect.ts";
 import { RespClient } from "../support/resp-client.ts";
 import { CLI_MAIN, saveManifest } from "../support/up.ts";
 import { waitFor } from "../support/wait.ts";
-import { ask } from "./client.ts";
+import { ask, CLIENT_ADDRESS } from "./client.ts";
 
 const HOST = "127.0.0.1";
 const SETTLE_MS = 180_000;
@@ -30,8 +30,12 @@ export class UpCluster {
   }
 
   /** Where clients connect: the proxy if there is one, or else the nodes. */
-  get ports() {
-    return this.#portsOf(this.spec.proxy ? /-proxy$/ : /-\d+$/);
+  get addresses() {
+    return this.#portsOf(this.spec.proxy ? /-proxy$/ : /-\d+$/).map((port) => `${HOST}:${port}`);
+  }
+
+  connect(address) {
+    return RespClient.connect(Number(address.split(":").at(-1)), HOST, CLIENT_ADDRESS);
   }
 
   async start() {

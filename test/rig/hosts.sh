@@ -4,6 +4,7 @@
 source "$(dirname "$0")/common.sh"
 action=$1 host=${2:-}
 [[ $(hostname) == hub ]] || die "hosts.sh runs inside the rig; use: npm run rig -- $action HOST"
+[[ $action != signal-api ]] || exec kill -s "$2" "$(cat "$STATE/api-server.pid")"
 [[ " ${HOSTS[*]} " == *" $host "* ]] || die "no host '$host'; use one of: ${HOSTS[*]}"
 shift 2
 pid_file=$STATE/$host.pid

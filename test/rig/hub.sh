@@ -25,6 +25,7 @@ start kube-apiserver kube-apiserver --etcd-servers=http://127.0.0.1:2379 --adver
   --service-account-issuer=https://kubernetes.default.svc --service-account-key-file=accounts.key \
   --service-account-signing-key-file=accounts.key --kubelet-client-certificate=api.crt \
   --kubelet-client-key=api.key --kubelet-preferred-address-types=InternalIP
+echo "$!" >"$STATE/api-server.pid"
 wait_for 300 "the API server" kubectl --kubeconfig=admin.kubeconfig get --raw /readyz
 
 start kube-controller-manager kube-controller-manager --kubeconfig=kube-controller-manager.kubeconfig \

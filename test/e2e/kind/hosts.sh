@@ -6,6 +6,7 @@ shift 2
 
 case $action in
   on) exec docker exec "$host" "$@" ;;
+  signal-api) exec docker exec slotkeeper-control-plane pkill "-$host" -x kube-apiserver ;;
   power-off) docker kill "$host" ;;
   power-on) docker start "$host" ;;
   *) echo "unknown action '$action'" >&2; exit 2 ;;

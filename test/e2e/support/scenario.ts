@@ -72,7 +72,7 @@ class Stage {
 }
 
 /** A test with the operator installed and a namespace of its own. A failure prints the state of the cluster. */
-export function scenario(name: string, story: (stage: Stage) => Promise<void>) {
+export function scenario(name: string, story: (stage: Stage) => Promise<void>, extraMs = 0) {
   test(
     name,
     async () => {
@@ -90,6 +90,6 @@ export function scenario(name: string, story: (stage: Stage) => Promise<void>) {
         await stage.close();
       }
     },
-    CEILING_MS,
+    CEILING_MS + extraMs,
   );
 }
