@@ -115,7 +115,7 @@ export class Simulation {
       if (!this.#isAwake) continue;
       this.#isAwake = false;
       // Ticks run once no promise has anything left to do.
-      await null;
+      await Promise.resolve();
       await new Promise((resolve) => process.nextTick(resolve));
       if (this.#failure) throw this.#failure;
     }
