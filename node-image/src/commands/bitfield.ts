@@ -74,6 +74,7 @@ function readField(entry: Entry, field: Operation): bigint {
 function flipBits(entry: Entry, field: Operation, difference: bigint): void {
   const { first, end, after } = spanOf(field);
   let bits = BigInt.asUintN(field.width, difference) << after;
+  entry.prepareEdit(first, end);
   for (let at = end - 1; at >= first; at--, bits >>= 8n) entry.bytes[entry.start + at]! ^= Number(bits & 0xffn);
 }
 

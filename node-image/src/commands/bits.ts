@@ -20,8 +20,11 @@ export function bitAt({ bytes, start, length }: Entry, offset: number): number {
   return byte < length ? (bytes[start + byte]! >> (7 - (offset % 8))) & 1 : 0;
 }
 
-export function setBitAt({ bytes, start }: Entry, offset: number, bit: number): void {
-  const at = start + Math.floor(offset / 8);
+export function setBitAt(entry: Entry, offset: number, bit: number): void {
+  const { bytes, start } = entry;
+  const byte = Math.floor(offset / 8);
+  const at = start + byte;
+  entry.prepareEdit(byte, byte + 1);
   const mask = 0x80 >> (offset % 8);
   bytes[at] = bit === 1 ? bytes[at]! | mask : bytes[at]! & ~mask;
 }

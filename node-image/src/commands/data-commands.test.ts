@@ -70,3 +70,22 @@ test("a blocking command hands over how to serve it", () => {
   expect(waiter.replyOf((call) => waiter.waiting.serve(call, 1))).toBe("*2\r\n$4\r\njobs\r\n$5\r\nfirst\r\n");
   expect(waiter.propagated).toBe("LPOP jobs");
 });
+
+test.each([
+  "SETRANGE big 131070 across",
+  "SETBIT big 2000000 1",
+  "BITFIELD big INCRBY u16 1048568 257",
+  "APPEND big more",
+  "SET big small",
+  "BITOP NOT big big",
+  "RENAME big other",
+])("a large string that is pinned stays as it was through %s", (line) => {
+  const call = new BareCall();
+  call.run("SETRANGE big 400000 end");
+  const bytesOf = (entry) => Buffer.from(entry.bytes.subarray(entry.start, entry.end));
+  const entry = call.keyspace.read(Buffer.from("big"));
+  const [before, pinned] = [bytesOf(entry), entry.pinString()];
+  call.run(line);
+  expect(bytesOf(call.keyspace.read(Buffer.from("big"))).equals(before)).toBe(false);
+  expect(Buffer.concat(Array.from(pinned.pieces(), ({ bytes }) => bytes)).equals(before)).toBe(true);
+});

@@ -15,6 +15,7 @@ function open(entry: Entry): Sketch {
 
 function openToWrite(entry: Entry): Sketch {
   const sketch = entry.exists ? open(entry) : Sketch.create(entry);
+  entry.prepareEdit(0, entry.length);
   entry.tag = EDITED_IN_PLACE;
   return sketch;
 }
@@ -63,7 +64,7 @@ function count(call: Call): void {
   const total = sketch.cachedCount ?? BigInt(estimate(sketch.mergeInto(new Uint8Array(REGISTERS))));
   // The cache is part of the value, so on a replica only the primary may fill it.
   if (sketch.cachedCount === undefined && (call.trusted || !call.onReplica)) {
-    entry.prepareWrite();
+    entry.prepareEdit(0, entry.length);
     sketch.cachedCount = total;
     call.changes++;
     call.touched(entry);

@@ -12,13 +12,18 @@ const SEGMENT_SHIFT = 22;
 const PAGE_SHIFT = 15;
 const MAX_SEGMENTS = 1020;
 
+export interface Pin {
+  /** These bytes of the value are about to change. */
+  beforeEdit(from: number, to: number): void;
+}
+
 /** The memory that a block lies in, under three views. */
 export class Region {
   readonly bytes: Buffer;
   readonly words: Int32Array;
   readonly doubles: Float64Array;
-  /** How many exports are reading the one huge block that lies here. */
-  pins = 0;
+  /** The exports that are reading the one huge block that lies here. */
+  pins: Pin[] = [];
 
   constructor(size: number) {
     const { buffer } = Buffer.allocUnsafeSlow(size);

@@ -2,6 +2,7 @@ import { copyBytes, EMPTY } from "../protocol/bytes.ts";
 import { offsetOf, Region } from "./arena.ts";
 import type { Database } from "./database.ts";
 import { HASH_MASK, VOLATILE } from "./key-index.ts";
+import { PinnedString } from "./pinned-string.ts";
 import {
   CLOCK_SHIFT,
   HEADER_BYTES,
@@ -127,7 +128,8 @@ export class Entry {
   allocate(type: ValueType, length: number): void {
     if (this.address === 0) this.create(length);
     else {
-      this.prepareWrite();
+      this.announceWrite();
+      if (this.region.pins.length > 0) this.leavePinnedRegion(length);
       if (this.meta & TIMED) this.schedule(NEVER);
       const old = this.holdsCollection ? this.handle : -1;
       this.resizeRecord(length, 0);
@@ -151,7 +153,7 @@ export class Entry {
 
   /** Changes the payload's length and keeps its content. Added bytes are not cleared. */
   resize(length: number): void {
-    this.prepareWrite();
+    this.prepareEdit(Math.min(length, this.length), this.length);
     this.resizeRecord(length, Math.min(length, this.length));
   }
 
@@ -206,16 +208,18 @@ export class Entry {
 
   /** Lets a running snapshot save the value first. The methods above and `Keyspace.write` do this themselves. */
   prepareWrite(): void {
-    if (this.address === 0) return;
-    this.announceWrite();
-    if (this.region.pins > 0) this.leavePinnedRegion();
+    if (this.address !== 0) this.announceWrite();
   }
 
-  /** Keeps a payload that has memory of its own as it is now, until the function that this returns is called. */
-  pinPayload(): () => void {
-    const { region } = this;
-    region.pins++;
-    return () => region.pins--;
+  /** Call before changing these bytes of a string in place. */
+  prepareEdit(from: number, to: number): void {
+    this.prepareWrite();
+    if (this.region.pins.length > 0) for (const pin of this.region.pins) pin.beforeEdit(from, to);
+  }
+
+  /** For a string that has memory of its own. */
+  pinString(): PinnedString {
+    return new PinnedString(this.region, this.start, this.end);
   }
 
   /** Points at a record that a walk found. Such an entry may be read or deleted, but not changed. */
@@ -282,11 +286,13 @@ export class Entry {
     if (watchers !== undefined) for (const watcher of watchers) watcher.beforeWrite(this);
   }
 
-  private leavePinnedRegion(): void {
+  /** Takes the key along, and room for a new payload. The old one stays where its readers have it. */
+  private leavePinnedRegion(length: number): void {
     const { arena, index } = this.data;
-    const address = arena.move(this.address, this.end, this.end);
+    const address = arena.move(this.address, this.start + length, this.start);
     index.repoint(this.slot, this.hash, this.address, address);
     this.attach(address);
+    this.region.words[this.word + PAYLOAD_LENGTH] = this.length = length;
   }
 
   private create(length: number): void {

@@ -56,7 +56,11 @@ const CHANGES = {
   },
   string(entry, n, round) {
     if (!entry.exists) entry.setBytes(ValueType.string, Buffer.alloc(50 * ELEMENTS));
+    entry.prepareEdit(50 * n, 50 * n + 1);
     entry.bytes[entry.start + 50 * n] = n + round;
+  },
+  replaced(entry, n, round) {
+    if (n % 1000 === 0 || round > 0) entry.setBytes(ValueType.string, Buffer.alloc(200_000, n + round));
   },
 };
 
@@ -117,7 +121,7 @@ test("a snapshot has large values as they were, and writes to them meanwhile are
   const [keyspace, twin] = [filled(), filled()];
   const before = contentOf(twin);
   const during = contentOf(keyspace, (_, round) => [keyspace, twin].forEach((each) => churn(each, round)));
-  expect(before.size).toBe(2006);
+  expect(before.size).toBe(2007);
   expect(differing(during, before)).toEqual([]);
   expect(differing(contentOf(keyspace), contentOf(twin))).toEqual([]);
   expect(differing(contentOf(keyspace), before)).toEqual(

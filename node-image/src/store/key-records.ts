@@ -6,6 +6,7 @@ import { activityOf } from "../protocol/rdb/write-stream.ts";
 import { ValueWriter } from "../protocol/rdb/writer.ts";
 import type { AccessClock } from "./access-clock.ts";
 import type { Entry } from "./entry.ts";
+import { PinnedString } from "./pinned-string.ts";
 import { NEVER, ValueType } from "./record.ts";
 import { Draft } from "./types/holder.ts";
 import { Stream } from "./types/stream.ts";
@@ -14,7 +15,6 @@ import { exportValue, splitValue } from "./types/transfer.ts";
 /** From here on a value is large. Such a string has memory of its own, which compaction leaves alone. */
 const LARGE_BYTES = 64 * 1024;
 const PIECE_BYTES = 32 * 1024;
-const STRING_PIECE_BYTES = 128 * 1024;
 
 /** An RDB field before a string that is only a piece: its offset, and the length of the whole. */
 export const PIECE_FIELD = "slotkeeper-piece";
@@ -65,8 +65,7 @@ const frequencyOf = (entry: Entry, clock: AccessClock | undefined): number =>
 
 /** A stream, or a key that `isLarge`, as it was at one moment. Write it once, or `release` it. */
 export class PinnedKey {
-  release = (): void => {};
-  private readonly value: Buffer | StreamImage | Draft;
+  private readonly value: PinnedString | StreamImage | Draft;
   private readonly key: Buffer;
   private readonly database: number;
   private readonly attributes: [deadline: number, idleSeconds: number, frequency: number];
@@ -81,45 +80,40 @@ export class PinnedKey {
       this.value = new Draft();
       this.value.setCollection(entry.type, collection.pin?.() ?? collection.clone());
       this.value.tag = entry.tag;
-    } else {
-      this.value = entry.bytes.subarray(entry.start, entry.end);
-      const unpin = entry.pinPayload();
-      this.release = () => {
-        unpin();
-        this.release = () => {};
-      };
-    }
+    } else this.value = entry.pinString();
+  }
+
+  release(): void {
+    if (this.value instanceof PinnedString) this.value.release();
   }
 
   /** As one record, a little at each step. */
   *write(out: ValueWriter): Generator<void> {
     const { value } = this;
-    if (!(value instanceof Draft || Buffer.isBuffer(value))) return yield* this.writeStream(out, value);
+    if (!(value instanceof Draft || value instanceof PinnedString)) return yield* this.writeStream(out, value);
     this.writeKey(out);
     if (value instanceof Draft) {
       for (const steps = exportValue(value, out); steps && !steps.next().done;) yield;
       return;
     }
     out.length(value.length);
-    for (let at = 0; at < value.length; at += STRING_PIECE_BYTES) {
-      out.raw(value, at, Math.min(value.length, at + STRING_PIECE_BYTES));
+    for (const { bytes } of value.pieces()) {
+      out.raw(bytes);
       yield;
     }
-    this.release();
   }
 
   /** As one record at each step, which holds the next piece of the value. */
   *writePieces(out: ValueWriter): Generator<void> {
     const { value } = this;
     if (value instanceof Draft) return yield* this.writeElements(out, value);
-    if (!Buffer.isBuffer(value)) return yield* this.writeStreamPieces(out, value);
-    for (let at = 0; at < value.length; at += STRING_PIECE_BYTES) {
-      out.auxiliary(PIECE_FIELD, `${at} ${value.length}`);
+    if (!(value instanceof PinnedString)) return yield* this.writeStreamPieces(out, value);
+    for (const { offset, bytes } of value.pieces()) {
+      out.auxiliary(PIECE_FIELD, `${offset} ${value.length}`);
       this.writeKey(out);
-      out.bytes(value, at, Math.min(value.length, at + STRING_PIECE_BYTES));
+      out.bytes(bytes);
       yield;
     }
-    this.release();
   }
 
   private *writeElements(out: ValueWriter, value: Draft): Generator<void> {

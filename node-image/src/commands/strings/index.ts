@@ -103,6 +103,7 @@ function addFloat(call: Call): void {
 function writeAt(call: Call, entry: Entry, offset: number, index: number): void {
   checkStringLength(call, offset + call.size(index));
   padString(entry, offset + call.size(index));
+  entry.prepareEdit(offset, offset + call.size(index));
   copyBytes(call.bytes, call.start(index), call.end(index), entry.bytes, entry.start + offset);
 }
 
