@@ -1,4 +1,12 @@
-import { availableParallelism } from "node:os";
+import { availableParallelism, devNull } from "node:os";
+
+// No test, and no program that one starts, may find this machine's AWS identity or ask a metadata service for one.
+for (const name of Object.keys(process.env)) if (name.startsWith("AWS_")) delete process.env[name];
+Object.assign(process.env, {
+  AWS_EC2_METADATA_DISABLED: "true",
+  AWS_CONFIG_FILE: devNull,
+  AWS_SHARED_CREDENTIALS_FILE: devNull,
+});
 
 const shared = {
   testEnvironment: "node",

@@ -23,7 +23,9 @@ function locate(name, from) {
 
 function withDependencies(names, from = "", found = new Set()) {
   for (const path of names.map((name) => locate(name, from))) {
-    if (!path || found.has(path) || path.includes("/@types/") || !existsSync(path)) continue;
+    if (!path || found.has(path) || path.includes("/@types/")) continue;
+    if (!existsSync(path) && packages[path].optional) continue;
+    if (!existsSync(path)) throw new Error(`${path} is missing, and the image would not start; run npm ci`);
     found.add(path);
     const { dependencies, optionalDependencies } = packages[path];
     withDependencies(Object.keys({ ...dependencies, ...optionalDependencies }), path, found);

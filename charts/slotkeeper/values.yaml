@@ -50,6 +50,7 @@ crds:
   install: true
 
 serviceAccount:
+  # Such as eks.amazonaws.com/role-arn, for backups that name no Secret.
   annotations: {}
 
 rbac:

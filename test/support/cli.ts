@@ -21,7 +21,13 @@ export class Run {
   constructor(args, env = {}) {
     this.process = spawn(process.execPath, args.map(String), {
       cwd: this.folder,
-      env: { PATH: process.env.PATH, HOME: this.folder, TMPDIR: this.folder, ...env },
+      env: {
+        PATH: process.env.PATH,
+        HOME: this.folder,
+        TMPDIR: this.folder,
+        ...env,
+        AWS_EC2_METADATA_DISABLED: "true",
+      },
       detached: true,
       stdio: ["ignore", "pipe", "pipe"],
     });

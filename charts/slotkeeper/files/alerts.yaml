@@ -66,6 +66,11 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.cluster_namespace }}/{{ $labels.pod }} cannot write to its volume. Is it full?"
+      - alert: SlotkeeperBackupCheckFailed
+        expr: slotkeeper_backup_check_passed == 0
+        labels: { severity: warning }
+        annotations:
+          summary: "A backup of {{ $labels.cluster_namespace }}/{{ $labels.cluster }} did not restore. See its status.check."
       - alert: SlotkeeperCertificateExpiring
         expr: (slotkeeper_tls_certificate_expiry_timestamp_seconds > 0) - time() < 7 * 86400
         for: 1h

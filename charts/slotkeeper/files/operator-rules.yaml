@@ -1,9 +1,7 @@
 # What the operator may do in each namespace that it watches.
+# It creates and deletes scheduled backups, and the temporary clusters that check them.
 - apiGroups: [slotkeeper.dev]
-  resources: [redisclusters]
-  verbs: [get, list, watch]
-- apiGroups: [slotkeeper.dev]
-  resources: [redisclusterbackups]
+  resources: [redisclusters, redisclusterbackups]
   verbs: [get, list, watch, create, delete]
 - apiGroups: [slotkeeper.dev]
   resources: [redisclusters/status, redisclusterbackups/status]

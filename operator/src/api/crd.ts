@@ -53,6 +53,7 @@ export const RESOURCES: Resource[] = [
       column("Cluster", "string", ".spec.clusterName"),
       column("Phase", "string", ".status.phase"),
       column("Bytes", "integer", ".status.bytes"),
+      column("Check", "string", ".status.check.phase"),
       age,
       wide("Folder", "string", ".status.folder"),
       wide("Message", "string", ".status.message"),

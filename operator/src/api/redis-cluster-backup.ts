@@ -10,6 +10,14 @@ const spec = z
   })
   .meta(cel({ rule: "self == oldSelf", message: "a backup cannot be changed; create another" }));
 
+const check = z.object({
+  phase: z.enum(["Running", "Passed", "Failed"]).describe("Whether the backup restored."),
+  message: z.string().optional().describe("Why it did not."),
+  keys: z.int().optional().describe("The keys that the temporary cluster held."),
+  startedAt: timestamp().describe("When the check started."),
+  completedAt: timestamp().optional().describe("When it ended."),
+});
+
 const status = z.object({
   phase: z.enum(["Pending", "Running", "Completed", "Failed"]).describe("How far the backup has come."),
   message: z.string().optional().describe("What it waits for, or why it failed."),
@@ -20,6 +28,7 @@ const status = z.object({
   completedAt: timestamp().optional().describe("When its manifest was written."),
   shards: z.int().optional().describe("The number of RDB files."),
   bytes: z.int().optional().describe("Their total size."),
+  check: check.optional().describe("The last trial restore, under the cluster's spec.backup.check."),
 });
 
 export const redisClusterBackupSchema = z.strictObject({

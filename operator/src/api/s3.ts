@@ -14,9 +14,11 @@ export const s3Schema = z.strictObject({
   region: textLike(/^[-a-z0-9]+$/, 64, "a region; use a name such as eu-west-1")
     .default("us-east-1")
     .describe("The region that requests are signed for."),
-  secretName: objectName().describe(
-    "A Secret with the keys AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and, if needed, AWS_SESSION_TOKEN.",
-  ),
+  secretName: objectName()
+    .optional()
+    .describe(
+      "A Secret with the keys AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and, if needed, AWS_SESSION_TOKEN. Without it, the operator's own AWS role.",
+    ),
 });
 
 export type S3Spec = z.output<typeof s3Schema>;

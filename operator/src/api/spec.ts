@@ -155,6 +155,13 @@ const backup = z.strictObject({
     .describe("When to take a backup: five cron fields, in UTC. Without it, backups are taken on demand only."),
   keep: count(1, 1000).default(7).describe("How many completed scheduled backups to keep."),
   s3: s3Schema.describe("Where backups go."),
+  check: z
+    .strictObject({
+      schedule: scheduleSchema.describe("When to check: five cron fields, in UTC."),
+      timeoutSeconds: count(1, 604_800).default(3600).describe("After how long a check that has not ended has failed."),
+    })
+    .optional()
+    .describe("Restores the newest backup into a temporary cluster, to show that it can be restored."),
 });
 
 const podTemplate = z.strictObject({

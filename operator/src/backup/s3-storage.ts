@@ -1,5 +1,5 @@
 import { reasonOf } from "../../../node-image/src/protocol/thrown.ts";
-import { childrenOf, S3_ATTEMPTS, S3Client, S3Error, textOf, type S3Bucket, type S3Request } from "./s3-client.ts";
+import { S3_ATTEMPTS, S3Client, S3Error, type S3Bucket } from "./s3-client.ts";
 import { MissingFileError, type BackupStorage, type Content, type StoredFile } from "./storage.ts";
 
 export interface S3Location extends S3Bucket {
@@ -39,24 +39,27 @@ export class S3Storage implements BackupStorage {
   }
 
   async write(path: string, content: Content, signal?: AbortSignal): Promise<void> {
-    const key = this.#prefix + path;
-    const etags: string[] = [];
-    let uploadId: string | undefined;
+    const object = this.#objectAt(path);
+    const subject = `writing ${this.locate(path)}`;
+    const client = this.#client;
+    const Parts: { PartNumber: number; ETag: string | undefined }[] = [];
+    let UploadId: string | undefined;
     try {
-      for await (const { bytes, last } of partsOf(content)) {
-        if (last && uploadId === undefined) {
-          await this.#exchange({ method: "PUT", key, body: bytes, signal });
+      for await (const { bytes: Body, last } of partsOf(content)) {
+        if (last && UploadId === undefined) {
+          await client.send(subject, signal, (s3, options) => s3.putObject({ ...object, Body }, options));
           return;
         }
-        uploadId ??= await this.#beginUpload(key, signal);
-        const query = { partNumber: String(etags.length + 1), uploadId };
-        etags.push((await this.#exchange({ method: "PUT", key, query, body: bytes, signal })).get("etag") ?? "");
-        if (last) {
-          await this.#client.sendForXml({ method: "POST", key, query: { uploadId }, body: completion(etags), signal });
-        }
+        UploadId ??= (await client.send(subject, signal, (s3, options) => s3.createMultipartUpload(object, options)))
+          .UploadId;
+        const part = { ...object, UploadId, PartNumber: Parts.length + 1, Body };
+        const { ETag } = await client.send(subject, signal, (s3, options) => s3.uploadPart(part, options));
+        Parts.push({ PartNumber: part.PartNumber, ETag });
       }
+      const whole = { ...object, UploadId, MultipartUpload: { Parts } };
+      await client.send(subject, signal, (s3, options) => s3.completeMultipartUpload(whole, options));
     } catch (error) {
-      if (uploadId !== undefined) await this.#abandonUpload(key, uploadId);
+      if (UploadId !== undefined) await this.#abandonUpload(path, UploadId);
       throw error;
     }
   }
@@ -65,9 +68,9 @@ export class S3Storage implements BackupStorage {
   async *read(path: string, signal?: AbortSignal): AsyncIterable<Uint8Array> {
     let offset = 0;
     for (let attempt = 1; ; attempt++) {
-      const response = await this.#download(path, offset, signal);
+      const body = await this.#download(path, offset, signal);
       try {
-        for await (const chunk of response.body ?? []) {
+        for await (const chunk of body) {
           offset += chunk.length;
           yield chunk;
         }
@@ -81,49 +84,53 @@ export class S3Storage implements BackupStorage {
 
   async list(namePrefix: string, signal?: AbortSignal): Promise<StoredFile[]> {
     const files: StoredFile[] = [];
-    const query: Record<string, string> = { "list-type": "2", prefix: this.#prefix + namePrefix };
-    for (;;) {
-      const page = await this.#client.sendForXml({ method: "GET", key: "", query, signal });
-      for (const object of childrenOf(page, "Contents")) {
-        const path = textOf(object, "Key").slice(this.#prefix.length);
-        files.push({ path, modifiedAt: new Date(textOf(object, "LastModified")) });
+    let ContinuationToken: string | undefined;
+    do {
+      const query = { Bucket: this.#bucket, Prefix: this.#prefix + namePrefix, ContinuationToken };
+      const page = await this.#client.send(`listing ${this.locate(namePrefix)}`, signal, (s3, options) =>
+        s3.listObjectsV2(query, options),
+      );
+      for (const { Key = "", LastModified = new Date() } of page.Contents ?? []) {
+        files.push({ path: Key.slice(this.#prefix.length), modifiedAt: LastModified });
       }
-      if (textOf(page, "IsTruncated") !== "true") return files;
-      query["continuation-token"] = textOf(page, "NextContinuationToken");
-    }
+      ContinuationToken = page.IsTruncated ? page.NextContinuationToken : undefined;
+    } while (ContinuationToken);
+    return files;
   }
 
   async remove(path: string, signal?: AbortSignal): Promise<void> {
     try {
-      await this.#exchange({ method: "DELETE", key: this.#prefix + path, signal });
+      await this.#client.send(`removing ${this.locate(path)}`, signal, (s3, options) =>
+        s3.deleteObject(this.#objectAt(path), options),
+      );
     } catch (error) {
       if (!isMissing(error)) throw error;
     }
   }
 
-  async #download(path: string, offset: number, signal: AbortSignal | undefined): Promise<Response> {
-    const headers = offset > 0 ? { range: `bytes=${offset}-` } : {};
+  #objectAt(path: string) {
+    return { Bucket: this.#bucket, Key: this.#prefix + path };
+  }
+
+  async #download(path: string, offset: number, signal: AbortSignal | undefined): Promise<AsyncIterable<Uint8Array>> {
+    const wanted = { ...this.#objectAt(path), Range: offset > 0 ? `bytes=${offset}-` : undefined };
     try {
-      return await this.#client.send({ method: "GET", key: this.#prefix + path, headers, signal });
+      const { Body } = await this.#client.send(`reading ${this.locate(path)}`, signal, (s3, options) =>
+        s3.getObject(wanted, options),
+      );
+      // The SDK's type also covers browsers. On Node the body is a stream.
+      return Body as AsyncIterable<Uint8Array>;
     } catch (error) {
       throw isMissing(error) ? new MissingFileError(this.locate(path)) : error;
     }
   }
 
-  async #beginUpload(key: string, signal: AbortSignal | undefined): Promise<string> {
-    return textOf(await this.#client.sendForXml({ method: "POST", key, query: { uploads: "" }, signal }), "UploadId");
-  }
-
   /** Unfinished parts are billed until they are dropped. A failure here must not hide the one that led to it. */
-  async #abandonUpload(key: string, uploadId: string): Promise<void> {
-    const signal = AbortSignal.timeout(ABORT_TIMEOUT_MS);
-    await this.#exchange({ method: "DELETE", key, query: { uploadId }, signal }).catch(() => undefined);
-  }
-
-  async #exchange(request: S3Request): Promise<Headers> {
-    const response = await this.#client.send(request);
-    await response.arrayBuffer();
-    return response.headers;
+  async #abandonUpload(path: string, UploadId: string): Promise<void> {
+    const upload = { ...this.#objectAt(path), UploadId };
+    await this.#client
+      .send(path, AbortSignal.timeout(ABORT_TIMEOUT_MS), (s3, options) => s3.abortMultipartUpload(upload, options))
+      .catch(() => undefined);
   }
 }
 
@@ -150,12 +157,4 @@ async function* partsOf(content: Content): AsyncIterable<Part> {
     }
   }
   yield { bytes: buffer.subarray(0, filled), last: true };
-}
-
-function completion(etags: string[]): Buffer<ArrayBuffer> {
-  const parts = etags.map((etag, index) => {
-    const escaped = etag.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
-    return `<Part><PartNumber>${index + 1}</PartNumber><ETag>${escaped}</ETag></Part>`;
-  });
-  return Buffer.from(`<CompleteMultipartUpload>${parts.join("")}</CompleteMultipartUpload>`);
 }

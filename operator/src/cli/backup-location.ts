@@ -13,9 +13,5 @@ export function storageAt(location: string, { s3Endpoint, s3Region = "us-east-1"
     throw new UsageError("--s3-endpoint is not an endpoint; use a URL such as https://s3.example.com");
   }
   if (!/^[-a-z0-9]+$/.test(s3Region)) throw new UsageError("--s3-region is not a region; use a name such as eu-west-1");
-  const { AWS_ACCESS_KEY_ID: accessKeyId, AWS_SECRET_ACCESS_KEY: secretAccessKey, AWS_SESSION_TOKEN } = process.env;
-  if (!accessKeyId || !secretAccessKey)
-    throw new UsageError("S3 needs AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY; set both");
-  const credentials = { accessKeyId, secretAccessKey, sessionToken: AWS_SESSION_TOKEN };
-  return new S3Storage({ bucket, prefix, endpoint: s3Endpoint, region: s3Region, credentials });
+  return new S3Storage({ bucket, prefix, endpoint: s3Endpoint, region: s3Region });
 }

@@ -73,7 +73,7 @@ export function storageOptions(): Option[] {
   return [
     new Option("--s3-endpoint <url>", "an S3-compatible service, in place of Amazon S3").env("AWS_ENDPOINT_URL"),
     new Option("--s3-region <name>", "the bucket's region").env("AWS_REGION").default("us-east-1"),
-  ].map((option) => option.helpGroup("For s3://BUCKET/PREFIX, with $AWS_ACCESS_KEY_ID and $AWS_SECRET_ACCESS_KEY:"));
+  ].map((option) => option.helpGroup("For s3://BUCKET/PREFIX, with the keys, profile or role that the AWS SDK finds:"));
 }
 
 export function outputOption(): Option {

@@ -1,5 +1,6 @@
 import { createRequire } from "node:module";
 import { Command, CommanderError, Option } from "commander";
+import { NoCredentialsError } from "../backup/errors.ts";
 import { HIGHEST_PORT } from "../local/ports.ts";
 import { ExitCode, UsageError } from "./errors.ts";
 import { addressOptions, kubeconfigOptions, kubernetesOptions, outputOption, storageOptions } from "./options.ts";
@@ -39,7 +40,7 @@ function report(error: unknown, stopped: AbortSignal): number {
     return ExitCode.interrupted;
   }
   printError(error instanceof Error ? error.message : String(error));
-  return error instanceof UsageError ? ExitCode.usage : ExitCode.failure;
+  return error instanceof UsageError || error instanceof NoCredentialsError ? ExitCode.usage : ExitCode.failure;
 }
 
 function createProgram(stop: AbortController): Command {

@@ -1,12 +1,17 @@
 import type { ShardStatus } from "../api/index.ts";
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from "prom-client";
+import { lastChecked } from "./backups/schedule.ts";
 import { keyOf, Kinds, type StoredCluster } from "./client/kinds.ts";
 import type { Owner } from "./cluster/owned-objects.ts";
+import { LABELS } from "./manifests/names.ts";
 import type { Store } from "./store.ts";
 
 const CLUSTER_LABELS = ["cluster_namespace", "cluster"];
 
 type Sample = [labels: Record<string, string>, value: number];
+
+/** A cluster that checks a backup is unavailable for most of its life, which should alert nobody. */
+const isLasting = ({ metadata }: StoredCluster) => metadata.labels?.[LABELS.checks] === undefined;
 
 /** The operator's Prometheus metrics. Those about clusters are read from their status at each scrape. */
 export class OperatorMetrics {
@@ -62,10 +67,13 @@ export class OperatorMetrics {
   reportClusters(store: Store, queueDepth: () => number): void {
     const perCluster = (name: string, help: string, extra: string[], samples: (cluster: StoredCluster) => Sample[]) =>
       this.#gauge(name, help, [...CLUSTER_LABELS, ...extra], () =>
-        store.all(Kinds.cluster).flatMap((cluster) => {
-          const own = { cluster_namespace: cluster.metadata.namespace ?? "", cluster: cluster.metadata.name };
-          return samples(cluster).map(([labels, value]): Sample => [{ ...own, ...labels }, value]);
-        }),
+        store
+          .all(Kinds.cluster)
+          .filter(isLasting)
+          .flatMap((cluster) => {
+            const own = { cluster_namespace: cluster.metadata.namespace ?? "", cluster: cluster.metadata.name };
+            return samples(cluster).map(([labels, value]): Sample => [{ ...own, ...labels }, value]);
+          }),
       );
     this.#gauge("workqueue_depth", "Clusters whose pass is running.", [], () => [[{}, queueDepth()]]);
     perCluster("cluster_condition", "1 while the condition is True.", ["condition"], ({ status }) =>
@@ -89,6 +97,10 @@ export class OperatorMetrics {
     perCluster("cluster_blockers", "Things that block progress.", [], ({ status }) => [
       [{}, status?.blockers?.length ?? 0],
     ]);
+    perCluster("backup_check_passed", "1 if the backup that was checked last restored.", [], ({ metadata }) => {
+      const checked = lastChecked(store.ofCluster(Kinds.backup, keyOf(metadata)));
+      return checked ? [[{}, Number(checked.status?.check?.phase === "Passed")]] : [];
+    });
     perCluster("backup_last_success_timestamp_seconds", "When the newest backup was completed.", [], ({ metadata }) => {
       const times = store.ofCluster(Kinds.backup, keyOf(metadata)).flatMap(({ status }) => status?.completedAt ?? []);
       return times.length > 0 ? [[{}, Math.max(...times.map(Date.parse)) / 1000]] : [];

@@ -69,11 +69,14 @@ async function backupOf({ bootstrap }: RedisClusterSpec, secrets: Secrets): Prom
   if (!bootstrap?.fromBackup) return undefined;
   const { name, s3 } = bootstrap.fromBackup;
   if (!s3) throw secrets.problem("spec.bootstrap.fromBackup names a resource, which only Kubernetes has; add its s3");
-  const credentials = {
-    accessKeyId: secrets.required(s3.secretName, "AWS_ACCESS_KEY_ID"),
-    secretAccessKey: secrets.required(s3.secretName, "AWS_SECRET_ACCESS_KEY"),
-    sessionToken: secrets.optional(s3.secretName, "AWS_SESSION_TOKEN"),
-  };
+  const credentials =
+    s3.secretName === undefined
+      ? undefined
+      : {
+          accessKeyId: secrets.required(s3.secretName, "AWS_ACCESS_KEY_ID"),
+          secretAccessKey: secrets.required(s3.secretName, "AWS_SECRET_ACCESS_KEY"),
+          sessionToken: secrets.optional(s3.secretName, "AWS_SESSION_TOKEN"),
+        };
   const { S3Storage } = await import("../backup/index.ts");
   return { name, storage: new S3Storage({ ...s3, credentials }) };
 }

@@ -8,5 +8,10 @@ export async function bucketFor(stage) {
   const variables = { AWS_ACCESS_KEY_ID: accessKeyId, AWS_SECRET_ACCESS_KEY: secretAccessKey };
   await stage.secret("s3", variables);
   const { endpoint, bucket } = server.location;
-  return { s3: { endpoint, bucket, secretName: "s3" }, variables, [Symbol.asyncDispose]: () => server.stop() };
+  return {
+    s3: { endpoint, bucket, secretName: "s3" },
+    variables,
+    folder: server.folder,
+    [Symbol.asyncDispose]: () => server.stop(),
+  };
 }

@@ -11,8 +11,10 @@ import { freePortRun, runCli, startCli } from "../../support/cli.ts";
 import { lostKeys, writeKeys } from "../../support/cluster-data.ts";
 import { S3_CREDENTIALS, startS3Server } from "../../support/s3-server.ts";
 import { scratchFolder } from "../../support/scratch.ts";
+import { startTokenService } from "../../support/token-service.ts";
 import { describeWith } from "../../support/tools.ts";
 import { saveManifest } from "../../support/up.ts";
+import { waitFor } from "../../support/wait.ts";
 
 const MIB = 1024 * 1024;
 const KEYS = { AWS_ACCESS_KEY_ID: S3_CREDENTIALS.accessKeyId, AWS_SECRET_ACCESS_KEY: S3_CREDENTIALS.secretAccessKey };
@@ -27,7 +29,8 @@ describeWith(["rclone"], "backups on an S3 server", () => {
     const requests = [];
     const proxy = createServer((incoming, response) => {
       const { method, url, headers } = incoming;
-      requests.push(`${method} ${url.split("?")[1]?.replace(/&?uploadId=[^&]*/, "") ?? headers.range ?? ""}`.trim());
+      const query = /partNumber=\d+|uploads=/.exec(url)?.[0];
+      requests.push(`${method} ${query ?? headers.range ?? ""}`.trim());
       if (meddle(requests, response)) return;
       const relay = (reply) => reply.pipe(response.writeHead(reply.statusCode, reply.headers));
       incoming.pipe(
@@ -121,6 +124,46 @@ describeWith(["rclone"], "backups on an S3 server", () => {
 
     expect(await run("restore", target)).toMatchObject({ code: 0, stderr: "" });
     expect(await lostKeys(target.nodes, 1000)).toEqual([]);
+  });
+
+  test.each(["webIdentity", "podIdentity"])("a backup is taken with no keys but a token: %s", async (kind) => {
+    using service = await startTokenService((token) => token === "trusted");
+    await using source = await startCluster({ shards: 1 });
+    await writeKeys(source.nodes, 10);
+    const file = join(scratchFolder(), "token");
+    const env = { ...service[kind](file), AWS_ENDPOINT_URL: s3.location.endpoint };
+    const backUp = () =>
+      runCli(["backup", `s3://backups/${kind}`, "--address", `127.0.0.1:${source.nodes[0].port}`], env);
+
+    writeFileSync(file, "stranger");
+    expect(await backUp()).toMatchObject({ code: 2, stderr: expect.stringContaining("S3 needs credentials") });
+    writeFileSync(file, "trusted");
+    expect(await backUp()).toMatchObject({ code: 0 });
+    expect(service.tokens.filter((token) => token === "trusted")).toHaveLength(1);
+    expect((await runCli(["restore", `s3://backups/${kind}`, "--verify-only"], env)).stdout).toContain("10 keys");
+  });
+
+  test("a role's keys are renewed before they run out, with the token of that moment", async () => {
+    using service = await startTokenService(() => true, { lifetimeMs: 1000 });
+    const file = join(scratchFolder(), "token");
+    const variables = service.podIdentity(file);
+    Object.assign(process.env, variables);
+    try {
+      const storage = storageOf("renewed", { credentials: undefined });
+      writeFileSync(file, "first");
+      await storage.write("one/file", [Buffer.from("x")]);
+      writeFileSync(file, "second");
+      await waitFor(
+        "the new token",
+        async () => (await storage.list("")).length === 1 && service.tokens.includes("second"),
+      );
+    } finally {
+      for (const name of Object.keys(variables)) delete process.env[name];
+    }
+  });
+
+  test("with no identity at all, it says what to give", async () => {
+    await expect(storageOf("", { credentials: undefined }).list("")).rejects.toThrow(/give keys in AWS_ACCESS_KEY_ID/);
   });
 
   test("a new cluster starts from the backup that its manifest names", async () => {

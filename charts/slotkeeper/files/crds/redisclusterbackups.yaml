@@ -30,6 +30,9 @@ spec:
         - name: Bytes
           type: integer
           jsonPath: .status.bytes
+        - name: Check
+          type: string
+          jsonPath: .status.check.phase
         - name: Age
           type: date
           jsonPath: .metadata.creationTimestamp
@@ -82,7 +85,6 @@ spec:
                   type: object
                   required:
                     - bucket
-                    - secretName
                   properties:
                     bucket:
                       type: string
@@ -107,10 +109,10 @@ spec:
                       maxLength: 64
                       pattern: ^[-a-z0-9]+$
                     secretName:
+                      description: A Secret with the keys AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and, if needed, AWS_SESSION_TOKEN. Without it, the operator's own AWS role.
                       type: string
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
-                      description: A Secret with the keys AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and, if needed, AWS_SESSION_TOKEN.
             status:
               description: The outcome.
               type: object
@@ -136,7 +138,6 @@ spec:
                   type: object
                   required:
                     - bucket
-                    - secretName
                   properties:
                     bucket:
                       type: string
@@ -161,10 +162,10 @@ spec:
                       maxLength: 64
                       pattern: ^[-a-z0-9]+$
                     secretName:
+                      description: A Secret with the keys AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and, if needed, AWS_SESSION_TOKEN. Without it, the operator's own AWS role.
                       type: string
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
-                      description: A Secret with the keys AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and, if needed, AWS_SESSION_TOKEN.
                 folder:
                   description: Its folder under the prefix.
                   type: string
@@ -182,4 +183,32 @@ spec:
                 bytes:
                   description: Their total size.
                   type: integer
+                check:
+                  description: The last trial restore, under the cluster's spec.backup.check.
+                  type: object
+                  required:
+                    - phase
+                    - startedAt
+                  properties:
+                    phase:
+                      type: string
+                      enum:
+                        - Running
+                        - Passed
+                        - Failed
+                      description: Whether the backup restored.
+                    message:
+                      description: Why it did not.
+                      type: string
+                    keys:
+                      description: The keys that the temporary cluster held.
+                      type: integer
+                    startedAt:
+                      type: string
+                      format: date-time
+                      description: When the check started.
+                    completedAt:
+                      description: When it ended.
+                      type: string
+                      format: date-time
           description: "One backup of a RedisCluster: an RDB file per shard and a manifest, in S3-compatible storage."

@@ -865,7 +865,6 @@ spec:
                           type: object
                           required:
                             - bucket
-                            - secretName
                           properties:
                             bucket:
                               type: string
@@ -890,10 +889,10 @@ spec:
                               maxLength: 64
                               pattern: ^[-a-z0-9]+$
                             secretName:
+                              description: A Secret with the keys AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and, if needed, AWS_SESSION_TOKEN. Without it, the operator's own AWS role.
                               type: string
                               maxLength: 253
                               pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
-                              description: A Secret with the keys AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and, if needed, AWS_SESSION_TOKEN.
                 backup:
                   description: Backups to S3-compatible storage.
                   type: object
@@ -915,7 +914,6 @@ spec:
                       type: object
                       required:
                         - bucket
-                        - secretName
                       description: Where backups go.
                       properties:
                         bucket:
@@ -941,10 +939,27 @@ spec:
                           maxLength: 64
                           pattern: ^[-a-z0-9]+$
                         secretName:
+                          description: A Secret with the keys AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and, if needed, AWS_SESSION_TOKEN. Without it, the operator's own AWS role.
                           type: string
                           maxLength: 253
                           pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
-                          description: A Secret with the keys AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and, if needed, AWS_SESSION_TOKEN.
+                    check:
+                      description: Restores the newest backup into a temporary cluster, to show that it can be restored.
+                      type: object
+                      required:
+                        - schedule
+                      properties:
+                        schedule:
+                          type: string
+                          maxLength: 200
+                          pattern: ^(@(hourly|daily|weekly|monthly|yearly)|[-0-9A-Za-z*,/]+( +[-0-9A-Za-z*,/]+){4})$
+                          description: "When to check: five cron fields, in UTC."
+                        timeoutSeconds:
+                          default: 3600
+                          description: After how long a check that has not ended has failed.
+                          type: integer
+                          minimum: 1
+                          maximum: 604800
                 podTemplate:
                   description: Merged over the pods that the operator builds.
                   type: object

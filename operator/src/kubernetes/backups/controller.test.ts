@@ -134,3 +134,15 @@ test("an old backup that cannot be removed is reported, and does not shelter new
   expect(kube.mock.all("redisclusterbackups").map(({ metadata }) => metadata.name)).toEqual(["unreachable", "new"]);
   expect(kube.managed.events.emit.mock.calls).toMatchObject([[{ reason: "BackupNotRemoved" }]]);
 });
+
+test("the operator's own role goes to no endpoint that a spec chooses, and reads no other namespace's backups", async () => {
+  const { backupToRestore } = await import("./access.ts");
+  const own = { bucket: "b", prefix: "", region: "r" };
+  const open = (name, s3) =>
+    backupToRestore(undefined, { namespace: "shop", spec: { bootstrap: { fromBackup: { name, s3 } } } });
+  expect((await open("shop/cache/night", own)).storage.locate("x")).toBe("s3://b/x");
+  await expect(open("shop/cache/night", { ...own, endpoint: "http://127.0.0.1:1" })).rejects.toThrow("s3.endpoint");
+  for (const name of ["bank/cache/night", "shop/bank/cache/night", "shop/../night", "night"]) {
+    await expect(open(name, own)).rejects.toThrow("only this namespace's backups");
+  }
+});

@@ -7,6 +7,7 @@ import type { Context } from "../context.ts";
 import type { Cluster } from "../manifests/names.ts";
 import { openStorage } from "./access.ts";
 import { BackupRun } from "./backup-run.ts";
+import { RestoreCheck } from "./restore-check.ts";
 import { expiredBackups, isFinished, nextDue, oldestFirst, scheduledBackup } from "./schedule.ts";
 
 const RETRY_MS = 3000;
@@ -31,8 +32,11 @@ export class BackupController {
     const cluster = this.#clusters.get(key)?.cluster;
     if (!cluster || !stored) return stored || waiting ? RETRY_MS : undefined;
     const created = new Date(stored.metadata.creationTimestamp ?? 0);
-    const dueInMs = cluster.spec.paused ? Infinity : await this.#keepSchedule(key, cluster, created);
-    return Math.min(dueInMs, waiting ? RETRY_MS : LONGEST_WAIT_MS);
+    const longestMs = waiting ? RETRY_MS : LONGEST_WAIT_MS;
+    if (cluster.spec.paused) return longestMs;
+    const dueInMs = await this.#keepSchedule(key, cluster, created);
+    const check = new RestoreCheck(this.#context, this.#clusters, cluster);
+    return Math.min(longestMs, dueInMs, await check.advance(this.#backups(key), created, new Date()));
   }
 
   /** Deleting a RedisClusterBackup that is running cancels it. */
@@ -90,7 +94,8 @@ export class BackupController {
     return Math.max(dueInMs, 0);
   }
 
-  #isBeingRestored({ metadata }: StoredBackup): boolean {
+  #isBeingRestored({ metadata, status }: StoredBackup): boolean {
+    if (status?.check?.phase === "Running") return true;
     const { store } = this.#context;
     const neighbours = store.all(Kinds.cluster).filter((other) => other.metadata.namespace === metadata.namespace);
     return neighbours.some((other) => this.#clusters.get(keyOf(other.metadata))?.restoresFrom === metadata.name);

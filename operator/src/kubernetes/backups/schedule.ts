@@ -9,6 +9,15 @@ const createdAt = ({ metadata }: StoredBackup) => Date.parse(metadata.creationTi
 export const oldestFirst = (a: StoredBackup, b: StoredBackup) => createdAt(a) - createdAt(b);
 export const isFinished = ({ status }: StoredBackup) => status?.phase === "Completed" || status?.phase === "Failed";
 
+/** The backup whose check ended last. */
+export function lastChecked(backups: StoredBackup[]): StoredBackup | undefined {
+  const endOf = ({ status }: StoredBackup) => Date.parse(status?.check?.completedAt ?? "");
+  return backups
+    .filter((backup) => endOf(backup) > 0)
+    .sort((a, b) => endOf(a) - endOf(b))
+    .at(-1);
+}
+
 /** Not those of an earlier cluster of the same name: its backups must not be pushed out by a new, empty one's. */
 function scheduledBy({ uid }: Cluster, backups: StoredBackup[]): StoredBackup[] {
   return backups.filter(({ metadata }) => metadata.labels?.[LABELS.scheduledBy] === uid).sort(oldestFirst);
@@ -32,9 +41,11 @@ export function scheduledBackup(cluster: Cluster, now: Date): StoredBackup {
   };
 }
 
-/** The scheduled backups beyond `keep`. Only a completed backup pushes out a completed one. */
+/** The scheduled backups beyond `keep`. Only a completed backup pushes out a completed one, and the last to have been checked stays, as the record of that. */
 export function expiredBackups(cluster: Cluster, backups: StoredBackup[]): StoredBackup[] {
   if (!cluster.spec.backup) return [];
   const inPhase = (phase: string) => scheduledBy(cluster, backups).filter(({ status }) => status?.phase === phase);
-  return [...inPhase("Completed").slice(0, -cluster.spec.backup.keep), ...inPhase("Failed").slice(0, -FAILURES_KEPT)];
+  const checked = cluster.spec.backup.check && lastChecked(backups);
+  const surplus = inPhase("Completed").slice(0, -cluster.spec.backup.keep);
+  return [...surplus.filter((backup) => backup !== checked), ...inPhase("Failed").slice(0, -FAILURES_KEPT)];
 }

@@ -62,6 +62,15 @@ export class ManagedCluster {
     return !filling && this.#last?.observed.conditions.Available.status === true;
   }
 
+  get restoreFailure(): string | undefined {
+    return this.#running?.platform.restoreFailure;
+  }
+
+  /** How many its primaries held at the last pass. */
+  get keys(): number {
+    return (this.#last?.observed.shards ?? []).reduce((sum, { nodes }) => sum + (nodes[0]?.keys ?? 0), 0);
+  }
+
   /** One pass: Kubernetes objects, then the nodes, then status. Resolves with the milliseconds until the next. */
   async pass(stored: StoredCluster): Promise<number | undefined> {
     const obstacles = new Obstacles();

@@ -1,4 +1,5 @@
-import { restoreBackup } from "../../backup/index.ts";
+import { reasonOf } from "../../../../node-image/src/protocol/thrown.ts";
+import { ClusterBusyError, restoreBackup } from "../../backup/index.ts";
 import type { ClusterEvent, Member, Platform, RosterStore, SlotOwner, Snapshot } from "../../topology/platform.ts";
 import { backupToRestore, operatorAccess } from "../backups/access.ts";
 import type { Cluster } from "../manifests/names.ts";
@@ -17,6 +18,8 @@ export interface Prepared extends Pick<Snapshot, "desired" | "access"> {
 export class KubernetesPlatform implements Platform {
   prepared: Prepared;
   holdSlotMoves: string | undefined;
+  /** Why the last attempt to load the backup failed. */
+  restoreFailure: string | undefined;
   readonly rosters: RosterStore;
   readonly #store: Store;
   readonly #state: SavedState;
@@ -54,6 +57,13 @@ export class KubernetesPlatform implements Platform {
   }
 
   async restore(primaries: readonly SlotOwner[], report: (progress: string) => void, signal: AbortSignal) {
+    await this.#load(primaries, report, signal).catch((error: unknown) => {
+      if (!(error instanceof ClusterBusyError)) this.restoreFailure = reasonOf(error);
+      throw error;
+    });
+  }
+
+  async #load(primaries: readonly SlotOwner[], report: (progress: string) => void, signal: AbortSignal) {
     const { cluster, access } = this.prepared;
     await restoreBackup({
       ...(await backupToRestore(this.#store, cluster)),

@@ -30,6 +30,8 @@ export const LABELS = {
   proxy: `${API_GROUP}/proxy-of`,
   /** On a pod's own Service, that pod. */
   exposes: `${API_GROUP}/exposes`,
+  /** On a temporary cluster, the UID of the backup that it restores. */
+  checks: `${API_GROUP}/checks`,
   /** On a scheduled backup, the UID of the cluster whose schedule made it. */
   scheduledBy: `${API_GROUP}/scheduled-by`,
 };
@@ -59,6 +61,8 @@ export const names = {
   state: ({ name }: Named) => `${name}-state`,
   busPolicy: ({ name }: Named) => `${name}-bus`,
   proxy: ({ name }: Named) => `${name}-proxy`,
+  /** Short enough for a cluster's name, and unlike that of any other cluster's. */
+  scratchCluster: ({ name, uid }: Pick<Cluster, "name" | "uid">) => `${name.slice(0, 27)}-check-${uid.slice(-6)}`,
   shard: ({ name }: Named, shard: number) => `${name}-shard-${shard}`,
   pod: (cluster: Named, shard: number, ordinal: number) => `${names.shard(cluster, shard)}-${ordinal}`,
   claim: (pod: string) => `${DATA_VOLUME}-${pod}`,
