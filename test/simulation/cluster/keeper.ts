@@ -3,7 +3,7 @@ import { ownCopy } from "../../../node-image/src/cluster/copies.ts";
 import { reportOf } from "../../../node-image/src/cluster/roster.ts";
 import { compareCopies } from "../../../node-image/src/protocol/copy.ts";
 import { formatRoster } from "../../../node-image/src/protocol/roster.ts";
-import { decideRoster, hasHeardEnough } from "../../../operator/src/topology/roster/decide.ts";
+import { decideRoster, mayActOnRecord } from "../../../operator/src/topology/roster/decide.ts";
 
 /** One shard's entry in the record. Every change gets a new revision, as in etcd. */
 export class Record {
@@ -56,7 +56,7 @@ export class Keeper {
     this.#after(() => {
       const view = this.#viewOf(roster);
       const verdict = decideRoster(view);
-      const isTrusted = view.isTrusted || hasHeardEnough(view);
+      const isTrusted = mayActOnRecord(view);
       if (verdict.kind === "keep" && view.nodes.every(({ report }) => report.roster?.version === roster?.version)) {
         if (isTrusted) this.#trustedVersion = roster?.version ?? 0;
         return this.#rest();

@@ -35,6 +35,15 @@ describe("the record", () => {
     const verdict = decide(stored, { b: { roster: rosterOf("abc") }, c: { roster: newer } }, { isTrusted: false });
     expect(verdict).toMatchObject({ kind: "write", roster: { members: newer.members, version: 6 } });
   });
+
+  test("that went back unseen is restored too, but a version that never counted is overruled", () => {
+    const [stored, later] = [rosterOf("ab"), rosterOf("ac", { version: 7 })];
+    const membersAfter = (nodes) => decide(stored, nodes).roster?.members;
+    expect(membersAfter({ a: { roster: later }, b: {} })).toEqual(later.members);
+    expect(membersAfter({ b: { roster: later }, c: { roster: later } })).toEqual(later.members);
+    expect(decide(stored, { a: { roster: later } })).toMatchObject({ kind: "wait", key: "trust" });
+    expect(membersAfter({ a: {}, b: {}, c: { roster: later } })).toEqual(stored.members);
+  });
 });
 
 describe("members", () => {

@@ -11,13 +11,25 @@ const START_PATIENCE_MS = 3000;
  * Every version that ever counted is saved on `minCopies` nodes, so this many answers include one of them, even if the
  * record was deleted or went back.
  */
-export function hasHeardEnough({ roster, nodes, unheard }: ShardView): boolean {
+function hasHeardEnough({ roster, nodes, unheard }: ShardView): boolean {
   const known = [roster, ...nodes.map(({ report }) => report.roster)].flatMap((one) => one?.minCopies ?? []);
   return unheard < (known.length > 0 ? Math.min(...known) : 1);
 }
 
+/** Trust from an earlier pass ends when the nodes show a later version that was acted on: the record has gone back unseen. */
+function isStillTrusted({ roster, nodes, isTrusted }: ShardView): boolean {
+  const ahead = nodes.filter(({ report }) => (report.roster?.version ?? 0) > (roster?.version ?? 0));
+  const hasCounted = ({ id, report }: Witness): boolean =>
+    id === roster?.primary || ahead.length >= report.roster!.minCopies;
+  return isTrusted && !ahead.some(hasCounted);
+}
+
+export function mayActOnRecord(view: ShardView): boolean {
+  return isStillTrusted(view) || hasHeardEnough(view);
+}
+
 export function decideRoster<Node extends Witness>(view: ShardView<Node>): Verdict<Node> {
-  if (!view.isTrusted && !hasHeardEnough(view)) {
+  if (!mayActOnRecord(view)) {
     const text = `The record of ${view.name} is changed only once more of its nodes have confirmed it`;
     const matters = view.minCopies !== undefined || isInForce(view.roster);
     return matters ? { kind: "wait", key: "trust", text } : { kind: "keep" };
@@ -27,10 +39,11 @@ export function decideRoster<Node extends Witness>(view: ShardView<Node>): Verdi
 }
 
 /** The nodes may know of a version that the record has lost, and each refuses one that is not above its own. */
-function catchUp<Node extends Witness>({ roster, nodes, isTrusted, name }: ShardView<Node>): Verdict<Node> | undefined {
+function catchUp<Node extends Witness>(view: ShardView<Node>): Verdict<Node> | undefined {
+  const { roster, nodes, name } = view;
   const saved = nodes.flatMap(({ report }) => report.roster ?? []);
   const isLater = (a: Roster, b: Roster | undefined) => !b || (a.term - b.term || a.version - b.version) > 0;
-  const newest = isTrusted ? roster : saved.reduce((best, one) => (isLater(one, best) ? one : best), roster);
+  const newest = isStillTrusted(view) ? roster : saved.reduce((best, one) => (isLater(one, best) ? one : best), roster);
   if (!newest) return undefined;
   const rivals = saved.filter((one) => one.version >= newest.version && formatRoster(one) !== formatRoster(newest));
   const version = Math.max(newest.version, ...rivals.map((one) => one.version + 1));

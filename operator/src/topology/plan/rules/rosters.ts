@@ -1,6 +1,6 @@
 import { isInForce, isListed, type Roster } from "../../../../../node-image/src/protocol/roster.ts";
 import type { LiveNode } from "../../observe/node.ts";
-import { decideRoster, hasHeardEnough } from "../../roster/decide.ts";
+import { decideRoster, mayActOnRecord } from "../../roster/decide.ts";
 import type { ShardView, Verdict, Witness } from "../../roster/shard-view.ts";
 import { describeRanges } from "../../slot-ranges.ts";
 import type { Phase } from "../../status.ts";
@@ -33,7 +33,7 @@ function keepRoster(topology: Topology, plan: Plan, shard: Shard): void {
   const view = viewOf(topology, plan, shard);
   const verdict = decideRoster(view);
   const roster = verdict.kind === "write" ? verdict.roster : view.roster;
-  const isTrusted = view.isTrusted || hasHeardEnough(view);
+  const isTrusted = mayActOnRecord(view);
   if (isTrusted) plan.trustedRosters.set(shard.index, roster?.version ?? 0);
   const phase: Phase = isInForce(view.roster) && view.roster.stage === "on" ? plan.routine : "Configuring";
   follow(plan, shard, verdict, phase);
