@@ -164,11 +164,14 @@ export class Data {
       if (goal === undefined || (isAnyBehind(following, goal) && this.world.now < deadline)) {
         return this.process.later(5, look);
       }
-      this.process.later(this.world.options.fsyncTime, () => {
-        this.endTurn();
-        this.persistence.close();
-        exit();
-      });
+      this.process.later(this.world.options.fsyncTime, end);
+    };
+    // A real node's last files take turns of their own, so nodes.conf has whatever came before them.
+    const end = () => {
+      if (this.process.hasInput) return this.process.later(1, end);
+      this.endTurn();
+      this.persistence.close();
+      exit();
     };
     this.isStopping = true;
     look();

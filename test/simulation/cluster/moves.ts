@@ -100,6 +100,8 @@ export class Moves {
 
   append(entry) {
     this.data.write({ move: entry });
+    if (entry.kind === "offered")
+      this.world.offers.push({ ...entry, at: this.world.now, applied: this.data.store.applied });
     this.world.tell("onMoveEntry", this.process.node, entry);
   }
 

@@ -15,7 +15,7 @@ export class Process {
   #backlog = [];
   #isTickDue = false;
   #ticks = 0;
-  #hasInput = false;
+  hasInput = false;
   #wakeAt = Infinity;
 
   constructor(node, savedData) {
@@ -60,7 +60,7 @@ export class Process {
     if (this.isBusy) return void this.#backlog.push(run);
     run();
     if (!this.isRunning) return;
-    if (this.moves.decide() || this.#hasInput) this.flush();
+    if (this.moves.decide() || this.hasInput) this.flush();
     else this.data.endTurn();
   }
 
@@ -72,12 +72,12 @@ export class Process {
   readNote(text) {
     this.cluster.readNote(text);
     this.perform(this.cluster.takeActions());
-    this.#hasInput = true;
+    this.hasInput = true;
   }
 
   followMove(entry) {
     this.moves.mover.follow(entry);
-    this.#hasInput = true;
+    this.hasInput = true;
   }
 
   flush() {
@@ -85,7 +85,7 @@ export class Process {
     this.perform(cluster.takeActions());
     this.moves.decide();
     this.perform(cluster.takeActions());
-    this.#hasInput = false;
+    this.hasInput = false;
     const output = cluster.flush();
     world.options.plant?.afterFlush?.(this, output);
     this.perform(output.actions);

@@ -51,6 +51,8 @@ export class World {
   /** Every write that a client was told had succeeded. */
   acknowledged = [];
   deletions = [];
+  /** Each offer of an atomic move, with the entries that its source then had. */
+  offers = [];
   /** By key, the write that made it. */
   writes = new Map();
   /** All that has gone into a replication stream. */

@@ -14,6 +14,7 @@ export function checkDeletedStaysDeleted(world, primaries, { mayLoseWrites, doub
     kept ??= primaries.map(({ data }) => entriesIn(data.store.applied));
     if (mayLoseWrites && !kept.some((entries) => entries.has(deletion))) continue;
     if (mayLoseWrites && cameAfterMove(deletion, entriesIn(holder.data.store.applied))) continue;
+    if (mayLoseWrites && wasLostBeforeMove(deletion, world.offers)) continue;
     throw new Error(`key ${key} of slot ${slot}, deleted on ${deletion.author.name}, is back on ${holder.name}`);
   }
 }
@@ -23,4 +24,12 @@ function cameAfterMove(deletion, entries) {
   const isEarlierMove = ({ move, at }) =>
     move?.kind === "importing" && covers(move.move, deletion.slot) && at < deletion.at;
   return !entries.has(deletion) && entries.values().some(isEarlierMove);
+}
+
+/** A failover in its shard took it, and the slot then moved on. That an older copy there has it again changes nothing. */
+function wasLostBeforeMove(deletion, offers) {
+  const isOfItsShard = ({ move }) => covers(move, deletion.slot) && move.sources.includes(deletion.author.id);
+  return offers.some(
+    (offer) => isOfItsShard(offer) && offer.at > deletion.at && !entriesIn(offer.applied).has(deletion),
+  );
 }
