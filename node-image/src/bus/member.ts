@@ -22,6 +22,8 @@ import { SLOT_COUNT } from "../protocol/slots.ts";
 /** After a handover, the time in which waiting and busy clients get a redirect instead of a closed connection. */
 const REDIRECT_MS = 100;
 const SAVE_RETRY_MS = 5000;
+/** Clients wait while the slots are looked through, so a block in which none has changed is passed over whole. */
+const SLOTS_A_BLOCK = 256;
 
 /**
  * Runs the state machine on this node's sockets, clock and disk. What an input asks of this node happens at
@@ -37,8 +39,8 @@ export class ClusterMember {
   private hasInput = false;
   private isReconfigured = false;
   private checkedRevision = 0;
-  /** By slot, whether this shard had it at that revision. */
-  private readonly held = new Uint8Array(SLOT_COUNT);
+  /** The slots' states at that revision. */
+  private readonly checked = Buffer.alloc(SLOT_COUNT);
   private saveAgainAt = Infinity;
   private alarm: { at: number; timer: NodeJS.Timeout } | undefined;
   private readonly awaitingHandover: (() => void)[] = [];
@@ -188,15 +190,17 @@ export class ClusterMember {
     if (revision === this.checkedRevision) return;
     this.checkedRevision = revision;
     const { pubsub, tracking, diagnostics } = this.node;
-    const { held } = this;
+    const { checked } = this;
     const { states } = this.routing;
     const lost: number[] = [];
-    for (let slot = 0; slot < SLOT_COUNT; slot++) {
-      const state = states[slot]! & ~SlotState.elsewhere;
-      if (state === 0 && held[slot] !== 0) lost.push(slot);
-      held[slot] = state;
+    const isOurs = (state: number): boolean => (state & ~SlotState.elsewhere) !== 0;
+    for (let first = 0; first < SLOT_COUNT; first += SLOTS_A_BLOCK) {
+      const end = first + SLOTS_A_BLOCK;
+      if (checked.compare(states, first, end, first, end) === 0) continue;
+      for (let slot = first; slot < end; slot++) if (!isOurs(states[slot]!) && isOurs(checked[slot]!)) lost.push(slot);
     }
-    pubsub.dropShardChannels((slot) => held[slot] === 0);
+    checked.set(states);
+    pubsub.dropShardChannels((slot) => !isOurs(states[slot]!));
     tracking.slotsLost(lost);
     for (const slot of lost) diagnostics.slotUsage.reset(slot);
   }

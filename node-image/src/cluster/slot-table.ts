@@ -49,6 +49,11 @@ export class SlotTable {
     return (node.cachedSlots ??= this.collect(node, ~DISCLAIMED));
   }
 
+  ownsAll(node: Peer, slots: readonly SlotRange[]): boolean {
+    const own = this.slotsOf(node);
+    return slots.every(([first, last]) => own.some(([from, to]) => from <= first && last <= to));
+  }
+
   /** Its slots without those that it has stopped claiming. */
   claimedBy(node: Peer): readonly SlotRange[] {
     return this.disclaiming.has(node) ? this.collect(node, 0xffff) : this.slotsOf(node);
@@ -85,7 +90,10 @@ export class SlotTable {
     const ranges: SlotRange[] = [];
     const { entries } = this;
     const index = node.ownerIndex;
+    const isPlain = !this.disclaiming.has(node);
     for (let slot = 0; index !== UNOWNED && slot < SLOT_COUNT; slot++) {
+      // This runs too seldom to be compiled, so a native search passes over the slots of others.
+      if (isPlain && (slot = entries.indexOf(index, slot)) < 0) break;
       if ((entries[slot]! & mask) !== index) continue;
       const first = slot;
       while (slot + 1 < SLOT_COUNT && (entries[slot + 1]! & mask) === index) slot++;

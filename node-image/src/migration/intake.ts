@@ -2,12 +2,15 @@ import type { Client } from "../engine/client.ts";
 import type { MigrationHost } from "./host.ts";
 import type { MoveChannel } from "./move-channel.ts";
 
-/** The source is held back while a replica has this much of our stream to confirm, or the replica would be dropped. */
-const MOST_REPLICA_LAG = 16 * 1024 * 1024;
+/** The source is held back while a replica has this much of our stream to confirm, as any handover waits for that. */
+const MOST_REPLICA_LAG = 2 * 1024 * 1024;
 
 export interface IntakeEvents {
   onInput(): void;
   onFailure(reason: string): void;
+  /** Whether the source should rest, as the clients of another move's slots are about to wait for this node. */
+  mustGiveWay(): boolean;
+  isFailed(nodeId: string | undefined): boolean;
 }
 
 /** Runs the commands that bring a move's keys, as a replica runs its primary's. They go on to our replicas and log. */
@@ -43,12 +46,10 @@ export class Intake {
     const { replication } = this.node;
     if (this.isClosed) return this.client.close();
     if (this.unreceipted === 0) return;
-    const lags = replication
-      .replicas()
-      .map(({ online, ackedOffset }) => (online ? replication.offset - ackedOffset : 0));
-    const lag = Math.max(0, ...lags);
+    const awaited = replication.replicas().filter(({ online, nodeId }) => online && !this.events.isFailed(nodeId));
+    const lag = Math.max(0, ...awaited.map(({ ackedOffset }) => replication.offset - ackedOffset));
     if (lag > MOST_REPLICA_LAG / 4) this.askReplicas();
-    if (lag > MOST_REPLICA_LAG) return;
+    if (lag > MOST_REPLICA_LAG || this.events.mustGiveWay()) return;
     this.channel.sendReceipt(this.unreceipted);
     this.unreceipted = 0;
   }

@@ -9,7 +9,7 @@ import type { MoveChannel } from "./move-channel.ts";
 
 const PARCEL_BYTES = 64 * 1024;
 /** The walk waits while the target has this much to apply. */
-const WINDOW_BYTES = 1024 * 1024;
+const WINDOW_BYTES = 512 * 1024;
 const SLICE_MS = 2;
 /** Holds where `client-output-buffer-limit` has no hard limit for replicas. */
 const DEFAULT_BUFFER_LIMIT = 256 * 1024 * 1024;

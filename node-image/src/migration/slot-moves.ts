@@ -6,6 +6,7 @@ import { Fence } from "../store/fences.ts";
 import { Ledger } from "./core/ledger.ts";
 import { type Entry, formatSlots, formatStatement, type Message, type Move, parseEntry } from "./core/move.ts";
 import { Mover } from "./core/mover.ts";
+import type { Report } from "./core/report.ts";
 import type { Channel, Receipt, Surroundings } from "./core/surroundings.ts";
 import type { MigrationHost } from "./host.ts";
 import { Intake } from "./intake.ts";
@@ -17,6 +18,14 @@ import { WriteTap } from "./write-tap.ts";
 const LOOK_MS = 50;
 /** Stock servers cannot load a log that holds a move, so it is rewritten once the moves have been over for this long. */
 const REWRITE_AFTER_MS = 10_000;
+
+/** For so long a move that nears its end has the target to itself. */
+const RIGHT_OF_WAY_MS = 250;
+
+const hasRightOfWay = ({ side, stage, updatedAt }: Report): boolean =>
+  side === "target" &&
+  (stage === "catching-up" || stage === "handing-over") &&
+  Math.abs(Date.now() - updatedAt) < RIGHT_OF_WAY_MS;
 
 const FENCES = { open: 0, hidden: Fence.hidden, held: Fence.held } as const;
 
@@ -198,6 +207,8 @@ export class SlotMoves implements Surroundings, ChannelEvents {
   startIntake(move: Move, channel: MoveChannel): void {
     const intake = new Intake(this.node, channel, {
       onInput: () => this.mover?.heard(channel),
+      mustGiveWay: () => this.mover!.reports.some((report) => report.move.id !== move.id && hasRightOfWay(report)),
+      isFailed: (id = "") => this.mover!.party.state.byId.get(id)?.isFailed === true,
       onFailure: (reason) => this.callOff(reason, move),
     });
     this.intakes.push(intake);

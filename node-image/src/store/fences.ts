@@ -19,8 +19,11 @@ export class Fences {
   /** The fences that any slot has. */
   inUse = 0;
   readonly bySlot = new Uint8Array(SLOT_COUNT);
-  private readonly fenced = new Set<number>();
-  private droppedCount = 0;
+  /** How many slots have each combination of fences. */
+  private readonly slotCounts = new Int32Array(ANY_FENCE + 1);
+  /** No slot outside these has a fence. */
+  private lowest = 0;
+  private highest = 0;
   /** The dropped slots, and some that have been swept since. */
   private readonly toSweep: number[] = [];
 
@@ -30,16 +33,17 @@ export class Fences {
 
   /** Takes the fences in `removed` from the slots, and gives them those in `added`. */
   change(slots: readonly SlotRange[], removed: number, added: number): void {
+    if (this.inUse === 0) [this.lowest, this.highest] = [SLOT_COUNT, 0];
     for (const [first, last] of slots) {
+      [this.lowest, this.highest] = [Math.min(this.lowest, first), Math.max(this.highest, last)];
       for (let slot = first; slot <= last; slot++) this.set(slot, (this.bySlot[slot]! & ~removed) | added);
     }
-    this.inUse = this.fenced.values().reduce((all, slot) => all | this.bySlot[slot]!, 0);
+    this.inUse = this.slotCounts.reduce((all, count, fences) => (count > 0 ? all | fences : all), 0);
   }
 
   /** Call once a dropped slot's memory has been freed. */
   swept(slot: number): void {
-    this.set(slot, this.bySlot[slot]! & ~Fence.dropped);
-    if (this.droppedCount === 0) this.inUse &= ~Fence.dropped;
+    this.change([[slot, slot]], Fence.dropped, 0);
   }
 
   nextDropped(): number | undefined {
@@ -50,16 +54,16 @@ export class Fences {
 
   /** The sum of `counts` over the slots that have any of these fences. */
   sum(counts: Uint32Array, fences: number): number {
+    if (!(this.inUse & fences)) return 0;
     let sum = 0;
-    if (this.inUse & fences) for (const slot of this.fenced) if (this.bySlot[slot]! & fences) sum += counts[slot]!;
+    for (let slot = this.lowest; slot <= this.highest; slot++) if (this.bySlot[slot]! & fences) sum += counts[slot]!;
     return sum;
   }
 
   private set(slot: number, fences: number): void {
     if (fences & ~this.bySlot[slot]! & Fence.dropped) this.toSweep.push(slot);
-    this.droppedCount += ((fences & Fence.dropped) - (this.bySlot[slot]! & Fence.dropped)) / Fence.dropped;
+    this.slotCounts[this.bySlot[slot]!]!--;
+    this.slotCounts[fences]!++;
     this.bySlot[slot] = fences;
-    if (fences === 0) this.fenced.delete(slot);
-    else this.fenced.add(slot);
   }
 }

@@ -175,7 +175,7 @@ export class Export {
     if (!party.mayWrite) return;
     // A target claims slots only once its shard has confirmed that it took them, so a claim is an answer too.
     const { slots, myself, byId } = party.state;
-    const lost = findSlot(move, (slot) => (slots.owner(slot) ?? myself) !== myself);
+    const lost = party.ownsAll(move) ? undefined : findSlot(move, (slot) => (slots.owner(slot) ?? myself) !== myself);
     const taker = answer?.message.kind === "taken" ? byId.get(answer.message.by) : undefined;
     const owner = lost === undefined ? taker : slots.owner(lost);
     if (owner?.isPrimary) {

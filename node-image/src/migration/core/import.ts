@@ -92,7 +92,7 @@ export class Import {
   #obstacle(): string | undefined {
     const { state, surroundings } = this.#party;
     const source = state.byId.get(this.move.sources[0]!);
-    if (!source || findSlot(this.move, (slot) => state.slots.owner(slot) !== source) !== undefined) {
+    if (!source || !state.slots.ownsAll(source, this.move.slots)) {
       return "as far as the target knows, the slots are not the source's";
     }
     return surroundings.hasForeignReplica()

@@ -51,7 +51,7 @@ export class Party {
   }
 
   ownsAll(move: Pick<Move, "slots">): boolean {
-    return findSlot(move, (slot) => this.state.slots.owner(slot) !== this.state.myself) === undefined;
+    return this.state.slots.ownsAll(this.state.myself, move.slots);
   }
 
   ownsAny(move: Move): boolean {
