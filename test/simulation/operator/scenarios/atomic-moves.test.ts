@@ -45,6 +45,16 @@ test("after three failures the slots go by MIGRATE", async () => {
   expect([count("CLUSTER MIGRATESLOTS"), count("CLUSTER SETSLOT") > 0]).toEqual([3, true]);
 });
 
+test("in synchronous mode three failures block the move instead, until the cause has gone", async () => {
+  const { cluster, count } = await growing({ replicasPerShard: 2, minCopies: 2 });
+  const relent = refuseMoves(cluster, "the slots are written faster than the target takes them");
+  await cluster.blocked(/keep failing: the slots are written faster/);
+  expect(count("CLUSTER MIGRATESLOTS")).toBe(3);
+  relent();
+  await cluster.converges();
+  expect(count("CLUSTER SETSLOT")).toBe(0);
+});
+
 test("a target without room blocks the move, and never gets its keys by MIGRATE", async () => {
   const { cluster, count } = await growing();
   const makeRoom = refuseMoves(cluster, "OOM the keys do not fit within the target's maxmemory");

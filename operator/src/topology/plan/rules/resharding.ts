@@ -201,10 +201,7 @@ function startMove(topology: Topology, plan: Plan, { from, to, slots: count, cho
   }
   const way = wayBetween(topology, node, target, [from.shard, to.shard]);
   if (way.by === "none") {
-    plan.block(
-      "Scaling",
-      `${to.shard.name} refuses slots: ${way.reason}; raise the memory, delete keys, or set shards back`,
-    );
+    plan.block("Scaling", `${to.shard.name} ${way.reason}`);
     return false;
   }
   const isAtomic = way.by === "transfer";

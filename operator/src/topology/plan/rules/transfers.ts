@@ -8,8 +8,8 @@ import type { Topology } from "../topology.ts";
 /** After so many failures in a row, two primaries move their slots by MIGRATE, until the failures are this old. */
 const MOST_FAILURES = 3;
 const MEMORY_MS = 600_000;
-/** A target that had no room is tried again this much later. */
-const NO_ROOM_MS = 15_000;
+/** A move that is blocked is tried again this much later. */
+const RETRY_MS = 15_000;
 /** A handover takes milliseconds, or as long as a failover if one of its nodes stops. */
 const SETTLE_MS = 60_000;
 
@@ -54,23 +54,20 @@ function awaitTarget(topology: Topology, plan: Plan, node: LiveNode, { id, targe
   plan.wait(`answer to ${id}`, "Repairing", text, isLost ? 0 : undefined);
 }
 
+/** A `reason` follows the name of the target's shard. */
 export type Way = { by: "transfer" | "migrate" } | { by: "none"; reason: string };
 
 /** How slots can go from one primary to another now. */
 export function wayBetween(topology: Topology, source: LiveNode, target: LiveNode, shards: readonly Shard[]): Way {
-  const way = bestWay(topology, source, target, shards);
   // MIGRATE waits for no replica, so nodes under a roster refuse it.
-  return way.by === "migrate" && shards.some((shard) => shard.isBound) ? { by: "transfer" } : way;
-}
-
-function bestWay(topology: Topology, source: LiveNode, target: LiveNode, shards: readonly Shard[]): Way {
+  const isBound = shards.some((shard) => shard.isBound);
   const isAble = (node: LiveNode) => node.dialect !== undefined && node.software.engine === source.software.engine;
   // A member that is down will come back with the software of its revision.
   const isSame = ({ members }: Shard) =>
     members.every((member) => topology.nodeOf(member) ?? (member.upToDate && source.member?.upToDate));
   const nodes = [source, target, ...[source, target].flatMap(({ id }) => topology.followersOf(id))];
-  if (![...nodes, ...shards.flatMap((shard) => shard.nodes)].every(isAble) || !shards.every(isSame))
-    return { by: "migrate" };
+  const areAllAble = [...nodes, ...shards.flatMap((shard) => shard.nodes)].every(isAble) && shards.every(isSame);
+  if (!areAllAble && !isBound) return { by: "migrate" };
 
   const driver = source.dialect === "redis" ? target : source;
   const history = driver.transfers.filter(
@@ -78,11 +75,17 @@ function bestWay(topology: Topology, source: LiveNode, target: LiveNode, shards:
       sourceId === source.id && targetId === target.id && driver.time - changedAt < MEMORY_MS,
   );
   const [last] = history;
+  if (!last || last.state === "done") return { by: "transfer" };
+  const blocked = (reason: string): Way =>
+    driver.time - last.changedAt < RETRY_MS ? { by: "none", reason } : { by: "transfer" };
   // MIGRATE would make the target evict.
-  if (last && last.state !== "done" && lacksRoom(last)) {
-    return driver.time - last.changedAt < NO_ROOM_MS ? { by: "none", reason: last.reason } : { by: "transfer" };
-  }
+  if (lacksRoom(last))
+    return blocked(`refuses slots: ${last.reason}; raise the memory, delete keys, or set shards back`);
   const success = history.findIndex(({ state }) => state === "done");
   const failures = history.slice(0, success < 0 ? undefined : success).filter((one) => !lacksRoom(one));
-  return { by: failures.reduce((sum, one) => sum + one.failures, 0) < MOST_FAILURES ? "transfer" : "migrate" };
+  if (failures.reduce((sum, one) => sum + one.failures, 0) < MOST_FAILURES) return { by: "transfer" };
+  const remedy = "synchronous durability allows no other way, so remove the cause, or set shards back";
+  return isBound
+    ? blocked(`cannot be given slots, as its moves keep failing: ${last.reason}; ${remedy}`)
+    : { by: "migrate" };
 }
