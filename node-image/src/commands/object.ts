@@ -30,13 +30,15 @@ function inspection(name: string, summary: string, answer: (call: Call, entry: E
   };
 }
 
+export function encodingOf(entry: Entry, settings: Call["settings"]): string {
+  return entry.type === ValueType.string
+    ? stringEncoding(entry)
+    : collectionEncoding(entry, settings["list-max-listpack-size"]);
+}
+
 const subcommands = [
   inspection("encoding", "Names the form in which the value is held.", ({ reply, settings }, entry) =>
-    reply.text(
-      entry.type === ValueType.string
-        ? stringEncoding(entry)
-        : collectionEncoding(entry, settings["list-max-listpack-size"]),
-    ),
+    reply.text(encodingOf(entry, settings)),
   ),
   inspection("refcount", "Always 1: values are never shared.", ({ reply }) => reply.integer(1)),
   inspection("idletime", "Gives the seconds since the key was last used.", ({ keyspace, reply }, entry) => {

@@ -69,6 +69,11 @@ export class Pause {
     return !this.writesPaused || this.reasons.has(HandingOver.failover) || this.reasons.has(HandingOver.shutdown);
   }
 
+  get pausesAll(): boolean {
+    for (const { mode } of this.reasons.values()) if (mode === "all") return true;
+    return false;
+  }
+
   modeOf(reason: string): PauseMode | undefined {
     return this.reasons.get(reason)?.mode;
   }
@@ -132,7 +137,7 @@ export class Pause {
   }
 
   private mustWait(call: ClientCall, command: Command, flags: number): boolean {
-    for (const { mode } of this.reasons.values()) if (mode === "all") return true;
+    if (this.pausesAll) return true;
     const isQueued = call.client.transaction !== undefined && command.name !== "exec";
     if (!isQueued && this.awaitsHandover(call, command)) return true;
     if (!(flags & (Flag.write | Flag.may_replicate))) return false;

@@ -61,6 +61,7 @@ function clientFields({ clients, config, tracking, pause, watches, blocking }: S
     watching_clients: watches.clientCount,
     total_watched_keys: watches.keyCount,
     total_blocking_keys: blocking.keyCount,
+    paused_actions: pause.pausesAll ? "all" : pause.writesPaused ? "write" : "none",
   };
 }
 
@@ -89,6 +90,7 @@ function memoryFields({
     used_memory_dataset_perc: percent(keyspace.usedMemory, used),
     ...sized("total_system_memory", os().totalmem()),
     ...sized("used_memory_lua", scripting.memory),
+    ...sized("used_memory_vm_total", scripting.memory),
     number_of_cached_scripts: scripting.cachedScripts,
     number_of_functions: scripting.functionCount,
     number_of_libraries: scripting.libraries().length,
@@ -97,6 +99,7 @@ function memoryFields({
     mem_fragmentation_ratio: (resident / (used || resident)).toFixed(2),
     mem_fragmentation_bytes: resident - used,
     mem_not_counted_for_evict: memory.notCounted,
+    mem_replication_backlog: replication.memory,
     mem_total_replication_buffers: replication.memory,
     mem_clients_normal: clients.memory,
     mem_cluster_links: cluster.linkMemory,

@@ -20,7 +20,8 @@ async function heardBy(client) {
 }
 
 async function transcript(server, protocol, conversation) {
-  const node = await startStandalone({ server });
+  const config = conversation === conversations.DEBUG ? { "enable-debug-command": "yes" } : {};
+  const node = await startStandalone({ server, config });
   const [clients, ids, turns] = [{}, {}, []];
   for (const name of ["a", "b", "c"]) {
     clients[name] = await node.connect();

@@ -19,6 +19,14 @@ export const conversations = {
     c: quit
     client kill id $a skipme no`,
 
+  DEBUG: `
+    debug digest ; set s v ; set e 12 ex 100 ; rpush l a 1 b ; sadd t x 2 ; zadd z 1.5 m inf n 3 o ; xadd x 1-2 f v g w
+    hset h f v g 1 ; hset i f v g 1 ; hexpire i 100 fields 1 f ; select 3 ; set other v ; select 0
+    debug digest-value s e l t z x h i nothing ; debug digest-value ; debug digest ; debug object nothing
+    debug protocol string ; debug protocol integer ; debug protocol double ; debug protocol bignum ; debug protocol null
+    debug protocol array ; debug protocol set ; debug protocol map ; debug protocol verbatim ; debug protocol true
+    debug protocol false ; debug protocol push ; debug protocol x ; debug error "NO way"`,
+
   CONFIG: `
     config get maxmemory ; config get MAXMEMORY maxmemory ; config get maxmemory-p* ; config get nope ; config get slaveof
     config set maxmemory 1gb timeout 100 ; config get maxmemory ; config set maxmemory 0 timeout x ; config get maxmemory

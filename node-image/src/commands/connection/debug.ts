@@ -1,9 +1,14 @@
 import type { ClientCall } from "../../engine/client-call.ts";
 import { fail } from "../../engine/errors.ts";
 import { Suspension } from "../../engine/suspension.ts";
+import { ValueWriter } from "../../protocol/rdb/writer.ts";
 import { reasonOf } from "../../protocol/thrown.ts";
+import { writeValue as writeStored } from "../../store/key-records.ts";
 import { ValueType } from "../../store/record.ts";
+import { encodingOf } from "../object.ts";
 import type { AdminSpec, Handler, Parts } from "../parts.ts";
+import { digestOfAll, digestOfValue } from "./digests.ts";
+import { protocolSample } from "./protocol-samples.ts";
 import { acknowledging, ADMIN, failSubcommand, writeValue } from "./replies.ts";
 
 type Needs = Pick<Parts, "housekeeping" | "log" | "persistence" | "replication">;
@@ -47,6 +52,26 @@ function reload(call: ClientCall, node: Needs): void {
   );
 }
 
+function describe(call: ClientCall): void {
+  const { keyspace, settings, reply } = call;
+  const entry = keyspace.find(call.bytes, call.start(2), call.end(2));
+  if (!entry.exists) fail("ERR no such key");
+  const writer = new ValueWriter();
+  writer.startValue();
+  writeStored(entry, writer);
+  const idle = keyspace.clock.countsUses ? 0 : keyspace.clock.idleSeconds(entry.accessStamp);
+  const place = `at:0x${(entry.address >>> 0).toString(16)} refcount:1 encoding:${encodingOf(entry, settings)}`;
+  reply.status(`Value ${place} serializedlength:${writer.size - 1} lru:${entry.accessStamp} lru_seconds_idle:${idle}`);
+}
+
+function digestValues(call: ClientCall): void {
+  call.reply.array(call.count - 2);
+  for (let index = 2; index < call.count; index++) {
+    call.keyspace.recycleEntries();
+    call.reply.status(digestOfValue(call.keyspace.find(call.bytes, call.start(index), call.end(index))));
+  }
+}
+
 function help({ reply }: ClientCall): void {
   const lines = [...SUBCOMMANDS].flatMap(([name, { usage, summary }]) => [`${name} ${usage}`.trim(), `    ${summary}`]);
   const heading = "DEBUG <subcommand> [<argument> ...], where the subcommand is one of:";
@@ -80,6 +105,15 @@ const SUBCOMMANDS: ReadonlyMap<string, Subcommand> = new Map(
       summary: "Writes to the log.",
       run: acknowledging((call, node) => node.log.warn({ text: call.text(2) }, "DEBUG LOG")),
     },
+    OBJECT: { usage: "key", summary: "Describes how a value is held.", run: describe },
+    DIGEST: {
+      usage: "",
+      summary: "Sums up all keys and values. It stalls the node meanwhile.",
+      run: ({ keyspace, reply }) => reply.status(digestOfAll(keyspace)),
+    },
+    "DIGEST-VALUE": { usage: "[key ...]", summary: "Sums up each of these values.", run: digestValues },
+    PROTOCOL: { usage: "type", summary: "Answers with a sample of a type of reply.", run: protocolSample },
+    ERROR: { usage: "text", summary: "Answers with this error.", run: (call) => fail(call.text(2)) },
     HELP: { usage: "", summary: "Shows this list.", run: help },
   }),
 );
@@ -88,7 +122,8 @@ function debug(call: ClientCall, node: Needs): void {
   const { usage, run } = SUBCOMMANDS.get(call.keyword(1)) ?? failSubcommand(call);
   const parameters = usage.split(" ").filter(Boolean);
   const given = call.count - 2;
-  if (given > parameters.length || parameters[given]?.startsWith("[") === false) failSubcommand(call);
+  const isOpenEnded = usage.endsWith("...]");
+  if (!isOpenEnded && (given > parameters.length || parameters[given]?.startsWith("[") === false)) failSubcommand(call);
   run(call, node);
 }
 

@@ -20,7 +20,8 @@ function readRequest(call: ClientCall): HandoverRequest {
 
 export function failover(call: ClientCall, { config, replication }: Pick<Parts, "config" | "replication">): void {
   const { handover } = replication;
-  if (config.values["cluster-enabled"]) fail("ERR FAILOVER not allowed in cluster mode.");
+  if (config.values["cluster-enabled"])
+    fail("ERR FAILOVER not allowed in cluster mode. Use CLUSTER FAILOVER command instead.");
   if (call.count === 2 && call.is(1, "ABORT")) {
     if (handover.state === "no-failover") fail("ERR No failover in progress.");
     handover.end("it was aborted");

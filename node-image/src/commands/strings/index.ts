@@ -153,8 +153,10 @@ const commands: CommandSpec[] = [
     flags: "write denyoom",
     keys: [{ ...keyAt(1, "RW access update variable_flags"), notes: "It reads the key only with GET" }],
     findKeys(frame) {
-      const reads = frame.texts(3).some((option) => option.toUpperCase() === "GET");
-      return [{ index: 1, flags: reads ? "RW access update" : "OW update" }];
+      const has = (option: RegExp): boolean => frame.texts(3).some((word) => option.test(word));
+      return [
+        { index: 1, flags: has(/^GET$/i) ? "RW access update" : has(/^IFD?(EQ|NE)$/i) ? "RW update" : "OW update" },
+      ];
     },
     run: set,
   },
