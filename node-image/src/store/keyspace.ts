@@ -108,10 +108,10 @@ export class Keyspace {
     return data.volatileSize - this.fences.sum(data.volatileCounts, fences);
   }
 
-  countInSlot(slot: number): number {
+  countInSlot(slot: number, databases = this.databases): number {
     if (this.fences.has(slot, UNSEEN)) return 0;
     let count = 0;
-    for (const data of this.databases) count += data.index.counts[slot]!;
+    for (const data of databases) count += data.index.counts[slot]!;
     return count;
   }
 

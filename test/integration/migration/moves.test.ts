@@ -133,12 +133,13 @@ test("the target's shard shows nothing of the keys until they are its own, and k
     await node.call("DBSIZE"),
     (await node.call("KEYS", "*")).length,
     await node.call("CLUSTER", "GETKEYSINSLOT", slot, 9),
+    await node.call("CLUSTER", "COUNTKEYSINSLOT", slot),
   ];
   const size = await target.call("DBSIZE");
   const { tag, slot } = await slowMove();
   await source.call("SET", `{${tag}}0`, "again");
   await waitForSync(targetReplica, target);
-  for (const node of [target, targetReplica]) expect(await viewOf(node, slot)).toEqual([size, size, []]);
+  for (const node of [target, targetReplica]) expect(await viewOf(node, slot)).toEqual([size, size, [], 0]);
   await expect(target.call("GET", `{${tag}}0`)).rejects.toThrow(/^MOVED/);
   await expect(source.call("CLUSTER", "SETSLOT", slot, "MIGRATING", target.id)).rejects.toThrow(
     "ERR Slot export in progress.",
@@ -188,6 +189,8 @@ test("a replica of either side gets its full copy during a capped move, hidden k
     await waitForSync(replica, primary);
   }
   expect((await lastMove(source)).state).toBe("snapshotting");
+  expect(await targetReplica.call("CLUSTER", "COUNTKEYSINSLOT", slot)).toBe(0);
+  expect((await targetReplica.client.info("CLUSTER", "INFO")).cluster_slots_in_moves).toBe(`${slot}-${slot}`);
   expect((await finish()).state).toBe("success");
   expect(await countsIn(slot)).toEqual([0, 0, 2000, 2000]);
 });

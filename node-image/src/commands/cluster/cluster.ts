@@ -37,8 +37,9 @@ function setSlot(call: ClientCall, member: ClusterMember, node: Needs): Reply {
 }
 
 function countKeysInSlot(call: ClientCall): Reply {
+  const { keyspace } = call;
   const slot = call.integer(2);
-  return slot >= 0 && slot < SLOT_COUNT ? call.keyspace.data.index.counts[slot]! : fail("ERR Invalid slot");
+  return slot >= 0 && slot < SLOT_COUNT ? keyspace.countInSlot(slot, [keyspace.data]) : fail("ERR Invalid slot");
 }
 
 function getKeysInSlot(call: ClientCall): Reply {
