@@ -80,7 +80,7 @@ export class PrimaryLink {
   /** In synchronous mode a copy that is not in sync promises nothing, and the clients check what is promised. */
   #beforeOverwrite({ keys }) {
     const { node } = this.process;
-    if (!node.state.standing.isBound) this.world.tell("beforeFullSync", node, this.upstream.node, keys);
+    if (!node.state.standing.isBound) this.world.tell("beforeFullSync", node, this.upstream.node, keys, this.upstream);
   }
 
   #goOnline() {

@@ -14,7 +14,9 @@ export function emptyPrimaryNeverWipes() {
       exposed.delete(node);
       if (action.newShard) for (const replicas of exposed.values()) replicas.delete(node.id);
     },
-    beforeFullSync(replica, primary) {
+    beforeFullSync(replica, primary, _, sender) {
+      // The snapshot may have left before the restart.
+      if (sender !== primary.process) return;
       if (!exposed.get(primary)?.delete(replica.id)) return;
       const lost = [...replica.data.keys].find(([slot, keys]) => keys.size > 0 && primary.owns(slot));
       if (lost) throw new Error(`${primary.name} restarted empty and wiped slot ${lost[0]} on ${replica.name}`);
