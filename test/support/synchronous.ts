@@ -12,11 +12,13 @@ export class DurableCluster {
   #frozen = new Set();
   events = [];
 
-  static async start(fields = {}) {
+  /** `nodeFlags` go to Node itself, in every process. */
+  static async start(fields = {}, nodeFlags = []) {
     const self = new DurableCluster();
     const config = { "cluster-node-timeout": 1000, "cluster-sync-timeout": 60_000, ...fields.config };
     const spec = parseSpec({ shards: 1, replicasPerShard: 2, durability: SYNCHRONOUS, ...fields, config });
-    const settings = { spec, program: await findServerProgram("slotkeeper", undefined) };
+    const program = await findServerProgram("slotkeeper", undefined);
+    const settings = { spec, program: { ...program, args: [...nodeFlags, ...program.args] } };
     self.local = await LocalCluster.start({ name: "t", settings, onEvent: (e) => self.events.push(e.reason) });
     await self.settle();
     return self;

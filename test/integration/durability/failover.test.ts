@@ -1,8 +1,9 @@
-import { rmSync } from "node:fs";
+import { rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "@jest/globals";
 import { startCluster } from "../../../operator/src/index.ts";
 import { callNode } from "../../support/cluster-data.ts";
+import { scratchFolder } from "../../support/scratch.ts";
 import { DurableCluster, SYNCHRONOUS } from "../../support/synchronous.ts";
 import { waitFor } from "../../support/wait.ts";
 
@@ -85,6 +86,33 @@ test("with appendfsync always, killing every node at once loses nothing", async 
   for (const name of names) cluster.process(name).start();
   expect(await readCount(cluster)).toBeGreaterThanOrEqual(acknowledged);
   expect(cluster.events).not.toContain("AllCopiesRestarted");
+});
+
+test.each([
+  ["replica", "fails", 'throw new Error("EIO: i/o error, fdatasync")'],
+  ["replica", "is cut short", 'process.kill(process.pid, "SIGKILL")'],
+  ["primary", "fails", 'throw new Error("EIO: i/o error, fdatasync")'],
+])("with appendfsync always, no write is acknowledged whose fsync on the %s %s", async (role, _, fault) => {
+  const folder = scratchFolder();
+  const hook = `import fs from "node:fs";
+    import { syncBuiltinESMExports } from "node:module";
+    const real = fs.fdatasyncSync;
+    const isArmed = () => fs.existsSync(${JSON.stringify(folder)} + "/" + process.pid);
+    fs.fdatasyncSync = (fd) => { if (!isArmed()) return real(fd); ${fault}; };
+    // Nor can the log be written anew.
+    const { rename } = fs.promises;
+    fs.promises.rename = (...paths) => (isArmed() ? Promise.reject(new Error("EIO")) : rename(...paths));
+    syncBuiltinESMExports();`;
+  writeFileSync(join(folder, "hook.mjs"), hook);
+  const spec = { ...ALWAYS, replicasPerShard: 1, config: { ...ALWAYS.config, "cluster-sync-timeout": 1000 } };
+  await using cluster = await DurableCluster.start(spec, ["--import", join(folder, "hook.mjs")]);
+  await cluster.local.loop.stop();
+  const [primary, replica] = cluster.names;
+  const client = await cluster.connect(primary);
+  const armed = join(folder, String(cluster.process({ primary, replica }[role]).pid));
+  writeFileSync(armed, "");
+  await expect(client.call("SET", "k", 1)).rejects.toThrow(/^(UNCONFIRMED|Connection closed)/);
+  rmSync(armed);
 });
 
 test("a shard without an in-sync copy waits until a person accepts a stale one", async () => {

@@ -69,12 +69,46 @@ test("a node refuses an older roster, also after a restart", () => {
 });
 
 test("a restarted primary serves only in a new term, and nobody is elected meanwhile", () => {
-  const { world, primary, heir, isReadAnswered } = cluster();
+  const { world, primary, isReadAnswered } = cluster();
+  const promoted = [];
+  world.observe({ onAction: ({ name }, { kind }) => kind === "promote" && promoted.push(name) });
   primary.kill();
   world.run(5 * world.options.settings.nodeTimeout);
   primary.start({ data: primary.data.files });
   world.run(5 * world.options.settings.nodeTimeout);
-  expect([heir.isPrimary, isReadAnswered()]).toEqual([false, false]);
+  expect([promoted, isReadAnswered()]).toEqual([[], false]);
+});
+
+test("a copy keeps its token through a restart only if its files have all that it confirmed", () => {
+  const { heir } = cluster();
+  const { token } = heir.state.standing;
+  heir.kill();
+  expect(heir.start({ data: heir.data.files }).state.standing.token).toBe(token);
+  heir.world.run(50);
+  heir.kill();
+  expect(heir.start().state.standing.token).not.toBe(token);
+});
+
+test("a primary whose roster lists fewer than minCopies runs no command", () => {
+  const { world, roster, primary, slot } = cluster();
+  expect(primary.admits(slot)).toBe(true);
+  const members = roster.members.filter(({ id }) => id === primary.id);
+  primary.command("ROSTER", "SET", formatRoster({ ...roster, version: roster.version + 1, members }));
+  world.run(200);
+  expect(primary.admits(slot)).toBe(false);
+});
+
+test("slots change hands only once every member has the entry, one that is marked failed too", () => {
+  const { world, primary, heir, other, slot } = cluster();
+  const entries = [];
+  world.observe({
+    onMoveEntry(_, { kind }) {
+      if (entries.push(kind) && kind === "offered") world.network.cut(primary, heir);
+    },
+  });
+  primary.moveSlots([[slot, slot]], other);
+  world.run(3 * world.options.settings.nodeTimeout);
+  expect([entries.includes("offered"), entries.includes("taken"), primary.owns(slot)]).toEqual([true, false, true]);
 });
 
 test("a greater claim on the bus takes no slot, and is outranked", () => {

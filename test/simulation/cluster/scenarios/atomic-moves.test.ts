@@ -69,6 +69,23 @@ test.each([0, 1])("a target with %i replicas loses power as it answers, and its 
   expect(holders()).toEqual(namesIn(target));
 });
 
+test.each([
+  ["source", "offered", "sent offer"],
+  ["target", "taken", "sent taken"],
+])("the %s tells nobody of %s before its log has that on disk", (side, entry, message) => {
+  const move = stage(0);
+  const { persistence } = move[side].primary.data;
+  const reachDisk = persistence.reachDisk.bind(persistence);
+  let isStuck = true;
+  persistence.reachDisk = () => !(isStuck && move.steps.includes(entry)) && reachDisk();
+  move.start();
+  move.reach(entry);
+  move.world.run(500);
+  expect(move.steps).not.toContain(message);
+  isStuck = false;
+  expect(move.rest().name).toBe(move.target.primary.name);
+});
+
 test.each(["sent taken", "settled"])("a key deleted after %s is not brought back by the source's shard", (step) => {
   const { world, source, target, slot, key, start, reach, rest, holders } = stage();
   const earlier = source.primary.data.files.copy({ isRolledBack: true });
