@@ -1,10 +1,11 @@
-import type { FrameLimits } from "../protocol/frame.ts";
+import type { Frame, FrameLimits } from "../protocol/frame.ts";
 import type { RespWriter } from "../protocol/resp-writer.ts";
 import type { Entry } from "../store/entry.ts";
 import type { User } from "./acl/user.ts";
 import type { BlockOptions } from "./call.ts";
 import type { ClientCall } from "./client-call.ts";
 import type { Client } from "./client.ts";
+import type { Command } from "./command.ts";
 import type { Notifications } from "./notifications.ts";
 import type { Basics, Role } from "./seams.ts";
 import type { Keyspace } from "../store/keyspace.ts";
@@ -16,6 +17,7 @@ export interface Running {
 
 /** What a client asks of the engine's parts, all of which know clients in turn. */
 export interface ClientHost extends Basics {
+  readonly commands: { find(frame: Frame): Command | undefined };
   readonly replication: Role;
   readonly notifications: Notifications;
   readonly dispatcher: Running & {

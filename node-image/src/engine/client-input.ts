@@ -2,6 +2,7 @@ import { borrowBuffer, returnBuffer } from "../protocol/buffer-pool.ts";
 import { EMPTY } from "../protocol/bytes.ts";
 import { type FrameLimits, INCOMPLETE, NO_LIMITS, ProtocolError } from "../protocol/frame.ts";
 import type { Client } from "./client.ts";
+import { readAhead } from "./read-ahead.ts";
 
 const BEFORE_AUTH: FrameLimits = { maxArguments: 10, maxBulk: 16 * 1024, excess: "unauthenticated" };
 const BUFFER_BEFORE_AUTH = 1024 * 1024;
@@ -79,7 +80,9 @@ export class ClientInput {
     dispatcher.readClocks();
     client.lastActiveAt = host.keyspace.now;
     let at = start;
+    let seenUpTo = start;
     while (at < end && client.suspension === undefined && !client.closing) {
+      if (at >= seenUpTo) seenUpTo = readAhead(host, client.database, bytes, at, end);
       const next = this.parse(bytes, at, end);
       if (next === INCOMPLETE) break;
       this.held = call.count > 0 && !dispatcher.dispatch(call);
@@ -88,6 +91,7 @@ export class ClientInput {
       at = next;
       if (reply.length > EARLY_FLUSH_BYTES) host.outbox.flush();
     }
+    host.keyspace.lookahead.end();
     return at;
   }
 

@@ -60,6 +60,13 @@ export class Housekeeping {
     });
   }
 
+  /** After eviction: compacts as fast as the holes that it leaves make the node grow. */
+  keepUp(): void {
+    if (!this.compaction.keepUp()) return;
+    workForSlice(() => this.compaction.keepUp());
+    this.hurry();
+  }
+
   /** Takes the next step in returning freed memory to the system. */
   reclaim({ compact } = { compact: true }): void {
     const { keyspace } = this.engine;
@@ -76,9 +83,16 @@ export class Housekeeping {
     this.work();
     engine.blocking.redirect();
     engine.memory.peak = Math.max(engine.memory.peak, engine.memory.used);
-    if (++this.ticks % TICKS_PER_SECOND !== 0) return this.reclaimer.releaseSome(engine.keyspace.partingSegments);
+    if (++this.ticks % TICKS_PER_SECOND !== 0) return this.releaseSegments();
     engine.clients.tend(engine.keyspace.now);
     this.reclaim({ compact: !this.isDraining() });
+  }
+
+  private releaseSegments(): void {
+    const { keyspace } = this.engine;
+    if (keyspace.partingSegments.length === 0) return;
+    keyspace.forgetEntries();
+    this.reclaimer.releaseSome(keyspace.partingSegments);
   }
 
   /** While keys leave in bulk, as in a slot move, compaction would copy many of them just before they go. */

@@ -12,8 +12,11 @@ interface Needs extends Basics, Seams {
   readonly pause: Pause;
   readonly changes: Changes;
   readonly propagation: Propagation;
-  readonly housekeeping: { hurry(): void };
+  readonly housekeeping: { hurry(): void; keepUp(): void };
 }
+
+/** How long eviction may go on past its time limit, to make up for what one command has added. */
+const CATCH_UP_MS = 10;
 
 /** `maxmemory`: what counts towards it, and eviction. */
 export class Memory {
@@ -22,6 +25,8 @@ export class Memory {
   behind = false;
   /** What `makeRoom` last found: the limit is passed and nothing can be evicted. */
   refusing = false;
+  /** What was in use when eviction last stopped. */
+  private leftAt = Infinity;
   private readonly picker: VictimPicker;
   private readonly engine: Needs;
 
@@ -65,7 +70,10 @@ export class Memory {
   /** Evicts as the policy says, and tells whether commands that take memory may run. Call it between commands. */
   makeRoom(): boolean {
     this.behind = this.refusing = false;
-    if (this.sweepToFit()) return true;
+    return this.engine.config.values.maxmemory === 0 || this.sweepToFit() || this.evictIfAllowed();
+  }
+
+  private evictIfAllowed(): boolean {
     const { config, replication, pause, persistence } = this.engine;
     if (replication.isReplica && config.values["replica-ignore-maxmemory"]) return true;
     if (pause.writesPaused || persistence.loading || replication.isUndecided) return true;
@@ -92,8 +100,10 @@ export class Memory {
       engine.stats.evictedKeys++;
       engine.changes.keyRemoved(victim, "evicted");
       engine.propagation.commit();
-      this.behind = evicted % 16 === 0 && performance.now() > until;
+      this.behind = evicted % 16 === 0 && performance.now() > until + (this.counted > this.leftAt ? CATCH_UP_MS : 0);
     }
+    this.leftAt = this.counted;
+    engine.housekeeping.keepUp();
     if (this.behind) engine.housekeeping.hurry();
     return true;
   }

@@ -22,7 +22,10 @@ function slotOfKeys(call: ClientCall, command: Command): number {
 }
 
 function slotAt(call: ClientCall, index: number): number {
-  return slotOf(call.bytes, call.start(index), call.end(index));
+  const { lookahead } = call.keyspace;
+  const start = call.start(index);
+  const end = call.end(index);
+  return lookahead.knows(call.bytes, start, end) ? lookahead.slot : slotOf(call.bytes, start, end);
 }
 
 /** The error that sends a call elsewhere, if it cannot run here. Otherwise it notes the call's slot. */

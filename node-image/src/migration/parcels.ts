@@ -4,7 +4,7 @@ import { RdbError } from "../protocol/rdb/format.ts";
 import type { CollectionSink } from "../protocol/rdb/read-collection.ts";
 import { type KeyAttributes, type RdbHandler, RdbReader } from "../protocol/rdb/reader.ts";
 import type { CollectionType } from "../protocol/rdb/value.ts";
-import { SEGMENT_BYTES } from "../store/arena.ts";
+import { SEGMENT_BYTES } from "../store/segment.ts";
 import type { Database } from "../store/database.ts";
 import type { Entry } from "../store/entry.ts";
 import { Fence } from "../store/fences.ts";

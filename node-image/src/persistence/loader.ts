@@ -111,7 +111,7 @@ export class DataLoader implements RdbHandler {
 
   string(key: ByteRange, value: ByteRange, attributes: Readonly<KeyAttributes>): void {
     const entry = this.newEntry(key.bytes, key.start, key.end);
-    entry.setBytes(ValueType.string, value.bytes, value.start, value.end);
+    entry.setBytes(ValueType.string, value.bytes, value.start, value.end, attributes.deadline >= 0);
     applyAttributes(entry, attributes, this.keyspace.clock);
   }
 

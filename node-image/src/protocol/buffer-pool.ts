@@ -1,3 +1,5 @@
+import { allocateBytes } from "./bytes.ts";
+
 const SMALLEST_BITS = 14;
 const LARGEST_BITS = 22;
 
@@ -8,10 +10,10 @@ const unused = new Int32Array(LARGEST_BITS + 1);
 
 /** A buffer of at least `size` bytes with any content. */
 export function borrowBuffer(size: number): Buffer {
-  if (size > 1 << LARGEST_BITS) return Buffer.allocUnsafeSlow(size);
+  if (size > 1 << LARGEST_BITS) return allocateBytes(size);
   const bits = Math.max(SMALLEST_BITS, 32 - Math.clz32(Math.max(size, 1) - 1));
   const list = spare[bits]!;
-  const buffer = list.pop() ?? Buffer.allocUnsafeSlow(1 << bits);
+  const buffer = list.pop() ?? allocateBytes(1 << bits);
   if (list.length < unused[bits]!) unused[bits] = list.length;
   return buffer;
 }

@@ -1,4 +1,4 @@
-import { EMPTY } from "./bytes.ts";
+import { copyBytes, EMPTY } from "./bytes.ts";
 import { parseInteger } from "./numbers.ts";
 import { encodeCommand, type Word } from "./resp-writer.ts";
 import { splitArguments } from "./text.ts";
@@ -12,6 +12,7 @@ const ZERO = 0x30;
 const MAX_LINE = 64 * 1024;
 const LONGEST_KEYWORD = 256;
 const USUAL_ARGUMENTS = 32;
+const LARGEST_USUAL = 1_000_000;
 
 /** What `parse` returns while the rest of a command has yet to arrive. */
 export const INCOMPLETE = -1;
@@ -25,6 +26,9 @@ export interface FrameLimits {
 
 export const MAX_ARGUMENTS = 2 ** 27;
 export const NO_LIMITS: FrameLimits = { maxArguments: MAX_ARGUMENTS, maxBulk: 2 ** 31 - 1, excess: "invalid" };
+
+/** Options are few, so nearly every one is found here and needs no new string. */
+const recentKeywords = Array.from({ length: 1024 }, () => "");
 
 export class ProtocolError extends Error {}
 
@@ -73,12 +77,14 @@ export class Frame {
   /** An argument with its ASCII letters in upper case, to `switch` on. */
   keyword(index: number): string {
     if (this.size(index) > LONGEST_KEYWORD) return this.text(index);
-    let keyword = "";
-    for (let at = this.start(index), end = this.end(index); at < end; at++) {
-      const byte = this.bytes[at]!;
-      keyword += String.fromCharCode(byte >= 0x61 && byte <= 0x7a ? byte - 0x20 : byte);
-    }
-    return keyword;
+    const start = this.start(index);
+    const end = this.end(index);
+    let place = 0;
+    for (let at = start; at < end; at++) place = (place * 31 + (this.bytes[at]! & 31)) & (recentKeywords.length - 1);
+    if (this.is(index, recentKeywords[place]!)) return recentKeywords[place]!;
+    const keyword = this.text(index).replace(/[a-z]+/g, (letters) => letters.toUpperCase());
+    // The name of a property is a string that V8 compares by its address.
+    return (recentKeywords[place] = Object.keys({ [keyword]: true })[0]!);
   }
 
   /** Whether an argument is `keyword` (given in upper case) in any case. False past the last argument. */
@@ -99,7 +105,9 @@ export class Frame {
 
   /** A copy of the RESP form, which `load` takes back. */
   copy(): Buffer {
-    return Buffer.from(this.bytes.subarray(this.from, this.to));
+    const copy = Buffer.allocUnsafe(this.to - this.from);
+    copyBytes(this.bytes, this.from, this.to, copy, 0);
+    return copy;
   }
 
   /** Becomes one whole command from a trusted source. */
@@ -130,6 +138,44 @@ export class Frame {
    * same command and more of it, at any place in any buffer. Throws ProtocolError.
    */
   parse(bytes: Buffer, from: number, end: number, limits: FrameLimits): number {
+    const next = this.expected === 0 ? this.parseUsual(bytes, from, end, limits) : INCOMPLETE;
+    return next === INCOMPLETE ? this.parseInSteps(bytes, from, end, limits) : next;
+  }
+
+  /** `parse` for a command that is whole, well formed and of few arguments. Anything else counts as INCOMPLETE. */
+  parseUsual(bytes: Buffer, from: number, end: number, limits: FrameLimits): number {
+    const { bounds } = this;
+    let count = 0;
+    let at = from;
+    for (let index = -1; index < count; index++) {
+      if (at + 4 > end || bytes[at] !== (index < 0 ? STAR : DOLLAR)) return INCOMPLETE;
+      let size = bytes[at + 1]! - ZERO;
+      let byte = bytes[(at += 2)]!;
+      if (size < 0 || size > 9) return INCOMPLETE;
+      for (; byte !== CR; byte = bytes[++at]!) {
+        if (byte < ZERO || byte > ZERO + 9 || size === 0 || size > LARGEST_USUAL || at + 2 >= end) return INCOMPLETE;
+        size = size * 10 + byte - ZERO;
+      }
+      if (bytes[at + 1] !== LF) return INCOMPLETE;
+      at += 2;
+      if (index < 0) {
+        if (2 * size > bounds.length || size > limits.maxArguments) return INCOMPLETE;
+        count = size;
+        continue;
+      }
+      bounds[2 * index] = at - from;
+      at += size;
+      if (at + 2 > end || bytes[at] !== CR || bytes[at + 1] !== LF || size > limits.maxBulk) return INCOMPLETE;
+      bounds[2 * index + 1] = at - from;
+      at += 2;
+    }
+    this.count = count;
+    this.bytes = bytes;
+    this.from = from;
+    return (this.to = at);
+  }
+
+  private parseInSteps(bytes: Buffer, from: number, end: number, limits: FrameLimits): number {
     let at = from + this.scanned;
     if (this.expected === 0) {
       if (bytes[from] !== STAR) return this.parseInline(bytes, from, end);

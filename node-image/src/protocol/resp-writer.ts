@@ -1,8 +1,12 @@
 import { borrowBuffer, returnBuffer } from "./buffer-pool.ts";
-import { copyBytes, EMPTY, writeLatin1 } from "./bytes.ts";
+import { allocateBytes, copyBytes, EMPTY, widen, writeLatin1 } from "./bytes.ts";
 import { formatDouble, integerLength, SHORT_DECIMAL_BYTES, writeInteger, writeShortDecimal } from "./numbers.ts";
 
-const CR = 0x0d;
+/** As little-endian words. */
+const CRLF = 0x0a0d;
+const OK_AND_CR = 0x0d4b4f2b;
+const ONE_DIGIT_LINE = 0x0a0d3000;
+const TWO_DIGITS_AND_CR = 0x0d303000;
 const LF = 0x0a;
 const BULK = 0x24;
 const INTEGER = 0x3a;
@@ -11,7 +15,8 @@ const MAP = 0x25;
 const SET = 0x7e;
 const PUSH = 0x3e;
 const DOUBLE = 0x2c;
-const DIGITS = Buffer.alloc(SHORT_DECIMAL_BYTES);
+const DIGITS = allocateBytes(SHORT_DECIMAL_BYTES);
+const NO_WORDS = widen(EMPTY).wide;
 /** A type byte, a signed 64-bit number and CRLF. */
 const MAX_HEADER = 24;
 
@@ -27,6 +32,7 @@ export class RespWriter {
   bytes: Buffer = EMPTY;
   /** How much is written. Set it back to an earlier value to take a reply back. */
   length = 0;
+  private wide = NO_WORDS;
   private capacity = 0;
   private readonly onFirstWrite: (() => void) | undefined;
 
@@ -37,11 +43,10 @@ export class RespWriter {
 
   ok(): void {
     this.reserve(5);
-    const { bytes, length } = this;
-    bytes[length] = 0x2b;
-    bytes[length + 1] = 0x4f;
-    bytes[length + 2] = 0x4b;
-    this.endLine(length + 3);
+    const { wide, length } = this;
+    wide.setInt32(length, OK_AND_CR, true);
+    wide.setUint8(length + 4, LF);
+    this.length = length + 5;
   }
 
   status(text: string): void {
@@ -80,8 +85,7 @@ export class RespWriter {
   /** Frames a bulk string of `size` bytes, and returns where in `bytes` (read it afterwards) the caller must put them. */
   openBulk(size: number): number {
     this.reserve(MAX_HEADER + size + 2);
-    this.header(BULK, size);
-    const at = this.length;
+    const at = writeHeader(this.wide, this.bytes, this.length, BULK, size);
     this.endLine(at + size);
     return at;
   }
@@ -95,13 +99,20 @@ export class RespWriter {
   }
 
   double(value: number): void {
+    if (this.protocol === 2) return this.doubleAsText(value);
     const size = writeShortDecimal(value, DIGITS, 0);
     if (size < 0) return this.doubleText(formatDouble(value));
-    if (this.protocol === 2) return this.bulk(DIGITS, 0, size);
     this.reserve(size + 3);
     this.bytes[this.length] = DOUBLE;
     copyBytes(DIGITS, 0, size, this.bytes, this.length + 1);
     this.endLine(this.length + 1 + size);
+  }
+
+  /** A double as a bulk string, in either protocol. */
+  doubleAsText(value: number): void {
+    const size = writeShortDecimal(value, DIGITS, 0);
+    if (size < 0) this.text(formatDouble(value));
+    else this.bulk(DIGITS, 0, size);
   }
 
   /** A double that the caller has formatted. */
@@ -173,6 +184,7 @@ export class RespWriter {
   take(): Buffer {
     const { bytes } = this;
     this.bytes = EMPTY;
+    this.wide = NO_WORDS;
     this.length = this.capacity = 0;
     return bytes;
   }
@@ -183,12 +195,7 @@ export class RespWriter {
 
   private header(type: number, value: number): void {
     this.reserve(MAX_HEADER);
-    const { bytes, length } = this;
-    bytes[length] = type;
-    if (value >= 0 && value < 10) {
-      bytes[length + 1] = 0x30 + value;
-      this.endLine(length + 2);
-    } else this.endLine(writeInteger(value, bytes, length + 1));
+    this.length = writeHeader(this.wide, this.bytes, this.length, type, value);
   }
 
   private line(text: string): void {
@@ -198,8 +205,7 @@ export class RespWriter {
   }
 
   private endLine(at: number): void {
-    this.bytes[at] = CR;
-    this.bytes[at + 1] = LF;
+    this.wide.setUint16(at, CRLF, true);
     this.length = at + 2;
   }
 
@@ -210,11 +216,33 @@ export class RespWriter {
   private grow(size: number): void {
     const old = this.bytes;
     this.bytes = borrowBuffer(Math.max(this.length + size, this.capacity * 2));
+    this.wide = widen(this.bytes).wide;
     this.capacity = this.bytes.length;
     if (old === EMPTY) return this.onFirstWrite?.();
     old.copy(this.bytes, 0, 0, this.length);
     returnBuffer(old);
   }
+}
+
+/** A type, a safe integer and the end of the line. Returns the position after them. */
+function writeHeader(wide: DataView, bytes: Buffer, at: number, type: number, value: number): number {
+  if (!(value >= 0 && value < 100)) return writeLongHeader(wide, bytes, at, type, value);
+  const small = value | 0;
+  if (small < 10) {
+    wide.setInt32(at, ONE_DIGIT_LINE | (small << 8) | type, true);
+    return at + 4;
+  }
+  const tens = (small * 103) >> 10;
+  wide.setInt32(at, TWO_DIGITS_AND_CR | ((small - 10 * tens) << 16) | (tens << 8) | type, true);
+  wide.setUint8(at + 4, LF);
+  return at + 5;
+}
+
+function writeLongHeader(wide: DataView, bytes: Buffer, at: number, type: number, value: number): number {
+  const end = writeInteger(value, bytes, at + 1);
+  wide.setUint8(at, type);
+  wide.setUint16(end, CRLF, true);
+  return end + 2;
 }
 
 /** A line break inside a status or an error would let the rest pass for another reply. */

@@ -10,6 +10,12 @@ const CRC16 = Uint16Array.from({ length: 256 }, (_, byte) => {
   return crc;
 });
 
+/** What a byte adds when one, two and three more follow it, so that four can be taken at once. */
+const shifted = (table: Uint16Array): Uint16Array => table.map((crc) => (crc << 8) ^ CRC16[crc >> 8]!);
+const BEFORE_ONE = shifted(CRC16);
+const BEFORE_TWO = shifted(BEFORE_ONE);
+const BEFORE_THREE = shifted(BEFORE_TWO);
+
 function crc16(bytes: Uint8Array, start: number, end: number): number {
   let crc = 0;
   for (let at = start; at < end; at++) crc = ((crc << 8) & 0xffff) ^ CRC16[(crc >> 8) ^ bytes[at]!]!;
@@ -19,7 +25,16 @@ function crc16(bytes: Uint8Array, start: number, end: number): number {
 /** The slot of the key in `bytes[start, end)`. A non-empty `{tag}` stands in for the whole key. */
 export function slotOf(bytes: Uint8Array, start = 0, end = bytes.length): number {
   let crc = 0;
-  for (let at = start; at < end; at++) {
+  let at = start;
+  for (; at + 4 <= end; at += 4) {
+    const a = bytes[at]!;
+    const b = bytes[at + 1]!;
+    const c = bytes[at + 2]!;
+    const d = bytes[at + 3]!;
+    if (a === OPEN_BRACE || b === OPEN_BRACE || c === OPEN_BRACE || d === OPEN_BRACE) break;
+    crc = BEFORE_THREE[(crc >> 8) ^ a]! ^ BEFORE_TWO[(crc & 0xff) ^ b]! ^ BEFORE_ONE[c]! ^ CRC16[d]!;
+  }
+  for (; at < end; at++) {
     const byte = bytes[at]!;
     if (byte === OPEN_BRACE) return taggedSlotOf(bytes, start, at, end);
     crc = ((crc << 8) & 0xffff) ^ CRC16[(crc >> 8) ^ byte]!;

@@ -1,10 +1,11 @@
 import { writeSync } from "node:fs";
 import { type OnReadOpts, Socket, type SocketConstructorOpts } from "node:net";
+import { allocateBytes } from "../protocol/bytes.ts";
 
 export type Receiver = (bytes: Buffer, length: number) => void;
 
 /** Every plain connection reads into this, so a read allocates nothing. */
-const readBuffer = Buffer.allocUnsafeSlow(256 * 1024);
+const readBuffer = allocateBytes(256 * 1024);
 
 function sharedReads(receive: Receiver): OnReadOpts {
   return {

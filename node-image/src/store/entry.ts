@@ -1,28 +1,32 @@
 import { copyBytes, EMPTY } from "../protocol/bytes.ts";
-import { offsetOf, Region } from "./arena.ts";
 import type { Database } from "./database.ts";
 import { HASH_MASK, VOLATILE } from "./key-index.ts";
 import { PinnedString } from "./pinned-string.ts";
 import {
   CLOCK_SHIFT,
-  HEADER_BYTES,
+  DATED,
+  FORM_MASK,
+  formFor,
+  headerBytes,
   IS_OBJECT,
-  KEY_LENGTH,
+  keyLengthOf,
   META,
   NEVER,
-  PAYLOAD_LENGTH,
+  payloadLengthOf,
+  SHAPE,
   TAG_MASK,
   TAG_SHIFT,
   TIMED_FIELDS,
   TYPE_MASK,
   ValueType,
+  writeShape,
 } from "./record.ts";
+import { NOWHERE, offsetOf } from "./segment.ts";
 import type { Collection } from "./types/collection.ts";
 import { HashView } from "./types/hash-view.ts";
 import { shared } from "./types/shared-views.ts";
 import { Slice } from "./types/slice.ts";
 
-const NO_RECORD = new Region(0);
 const HANDLE_BYTES = 4;
 const KIND_MASK = (1 << CLOCK_SHIFT) - 1;
 const hash = shared(new HashView());
@@ -50,9 +54,10 @@ export class Entry {
   data: Database;
   hash = 0;
   address = 0;
-  private region = NO_RECORD;
+  private region = NOWHERE;
   /** The record's position in `region.words`. */
   private word = 0;
+  private form = 0;
 
   constructor(data: Database) {
     this.data = data;
@@ -87,14 +92,15 @@ export class Entry {
 
   /** Unix milliseconds, or NEVER. The key must exist, as for the accessors below. */
   get deadline(): number {
-    return this.region.doubles[this.word >> 1]!;
+    return this.form & DATED ? this.region.doubles[(this.word >> 1) + 1]! : NEVER;
   }
 
   set deadline(deadline: number) {
     const before = this.deadline;
     if (before === deadline) return;
     this.announceWrite();
-    this.region.doubles[this.word >> 1] = deadline;
+    if (!(this.form & DATED)) this.relocate(DATED, this.length, this.length);
+    this.region.doubles[(this.word >> 1) + 1] = deadline;
     this.data.trackDeadline(this.slot, before, deadline);
     if (before === NEVER || deadline === NEVER) {
       this.data.index.setFlag(this.slot, this.hash, this.address, VOLATILE, deadline !== NEVER);
@@ -124,15 +130,21 @@ export class Entry {
     return this.data.arena.capacity(this.address) + (this.collection?.memory ?? 0);
   }
 
-  /** Creates the key or drops its old value, and leaves a payload of `length` bytes to fill. A deadline stays. */
-  allocate(type: ValueType, length: number): void {
-    if (this.address === 0) this.create(length);
+  /**
+   * Creates the key or drops its old value, and leaves a payload of `length` bytes to fill. A deadline stays. `expires`
+   * says that it is about to get one, which spares moving the record then.
+   */
+  allocate(type: ValueType, length: number, expires = false): void {
+    const form = formFor(this.keyEnd - this.keyStart, length) | (expires ? DATED : 0);
+    if (this.address === 0) this.create(form, length);
     else {
       this.announceWrite();
-      if (this.region.pins.length > 0) this.leavePinnedRegion(length);
       if (this.meta & TIMED) this.schedule(NEVER);
       const old = this.holdsCollection ? this.handle : -1;
-      this.resizeRecord(length, 0);
+      const { pins } = this.data.arena;
+      // A pinned payload stays where its readers have it.
+      if (pins.size > 0 && pins.has(this.address)) this.relocate(form | DATED, length, 0);
+      else this.reshape(form | (this.form & DATED), length, 0);
       if (old >= 0) this.data.discard(old);
     }
     this.meta = (this.meta & ~KIND_MASK) | type;
@@ -140,8 +152,8 @@ export class Entry {
   }
 
   /** `allocate`, filled from `source[start, end)`, which must not be this key's own payload. */
-  setBytes(type: ValueType, source: Buffer, start = 0, end = source.length): void {
-    this.allocate(type, end - start);
+  setBytes(type: ValueType, source: Buffer, start = 0, end = source.length, expires = false): void {
+    this.allocate(type, end - start, expires);
     copyBytes(source, start, end, this.bytes, this.start);
   }
 
@@ -154,7 +166,7 @@ export class Entry {
   /** Changes the payload's length and keeps its content. Added bytes are not cleared. */
   resize(length: number): void {
     this.prepareEdit(Math.min(length, this.length), this.length);
-    this.resizeRecord(length, Math.min(length, this.length));
+    this.reshape(this.form | formFor(0, length), length, Math.min(length, this.length));
   }
 
   delete(): void {
@@ -214,12 +226,12 @@ export class Entry {
   /** Call before changing these bytes of a string in place. */
   prepareEdit(from: number, to: number): void {
     this.prepareWrite();
-    if (this.region.pins.length > 0) for (const pin of this.region.pins) pin.beforeEdit(from, to);
+    const { pins } = this.data.arena;
+    if (pins.size > 0) for (const pin of pins.get(this.address) ?? []) pin.beforeEdit(from, to);
   }
 
-  /** For a string that has memory of its own. */
   pinString(): PinnedString {
-    return new PinnedString(this.region, this.start, this.end);
+    return new PinnedString(this.data.arena, this.address, this.start, this.end);
   }
 
   /** Points at a record that a walk found. Such an entry may be read or deleted, but not changed. */
@@ -229,7 +241,7 @@ export class Entry {
     this.hash = hash & HASH_MASK;
     this.attach(address);
     this.keyBytes = this.bytes;
-    this.keyStart = (this.word << 2) + HEADER_BYTES;
+    this.keyStart = this.recordKeyStart;
     this.keyEnd = this.start;
     return this;
   }
@@ -244,18 +256,21 @@ export class Entry {
     }
     const region = (this.region = this.data.arena.region(address));
     const word = (this.word = offsetOf(address) >> 2);
+    const { words } = region;
+    const shape = words[word + SHAPE]!;
     // Only values of ValueType are ever stored in these bits.
-    this.type = (region.words[word + META]! & TYPE_MASK) as ValueType;
+    this.type = (words[word + META]! & TYPE_MASK) as ValueType;
+    this.form = shape & FORM_MASK;
     this.bytes = region.bytes;
-    this.start = (word << 2) + HEADER_BYTES + region.words[word + KEY_LENGTH]!;
-    this.length = region.words[word + PAYLOAD_LENGTH]!;
+    this.start = (word << 2) + headerBytes(shape) + keyLengthOf(words, word, shape);
+    this.length = payloadLengthOf(words, word, shape);
   }
 
   /** Lets go of the memory that it last pointed into. */
   forget(data: Database): void {
     this.data = data;
     this.address = 0;
-    this.region = NO_RECORD;
+    this.region = NOWHERE;
     this.bytes = this.keyBytes = EMPTY;
   }
 
@@ -265,6 +280,10 @@ export class Entry {
 
   private set meta(meta: number) {
     this.region.words[this.word + META] = meta;
+  }
+
+  private get recordKeyStart(): number {
+    return (this.word << 2) + headerBytes(this.form);
   }
 
   private get holdsCollection(): boolean {
@@ -286,27 +305,17 @@ export class Entry {
     if (watchers !== undefined) for (const watcher of watchers) watcher.beforeWrite(this);
   }
 
-  /** Takes the key along, and room for a new payload. The old one stays where its readers have it. */
-  private leavePinnedRegion(length: number): void {
-    const { arena, index } = this.data;
-    const address = arena.move(this.address, this.start + length, this.start);
-    index.repoint(this.slot, this.hash, this.address, address);
-    this.attach(address);
-    this.region.words[this.word + PAYLOAD_LENGTH] = this.length = length;
-  }
-
-  private create(length: number): void {
+  private create(form: number, length: number): void {
     const { data, slot, hash } = this;
     if (data.watchers !== undefined) for (const watcher of data.watchers) watcher.beforeCreate(this);
-    const keyLength = this.keyEnd - this.keyStart;
-    const address = data.arena.alloc(HEADER_BYTES + keyLength + length);
-    const { bytes, words, doubles } = data.arena.region(address);
-    const at = offsetOf(address);
-    doubles[at >> 3] = NEVER;
-    words[(at >> 2) + META] = data.clock.initial() << CLOCK_SHIFT;
-    words[(at >> 2) + KEY_LENGTH] = keyLength;
-    words[(at >> 2) + PAYLOAD_LENGTH] = length;
-    copyBytes(this.keyBytes, this.keyStart, this.keyEnd, bytes, at + HEADER_BYTES);
+    const address = this.newRecord(form, data.clock.initial() << CLOCK_SHIFT, length);
+    copyBytes(
+      this.keyBytes,
+      this.keyStart,
+      this.keyEnd,
+      data.arena.bytes(address),
+      offsetOf(address) + headerBytes(form),
+    );
     data.index.insert(
       slot,
       data.snapshot === undefined ? hash : hash | data.snapshot.flagForNewKey(slot, hash),
@@ -317,16 +326,38 @@ export class Entry {
     this.attach(address);
   }
 
-  private resizeRecord(length: number, keep: number): void {
+  /** A block with its header filled in, and no deadline. */
+  private newRecord(form: number, meta: number, length: number): number {
+    const { arena } = this.data;
+    const keyLength = this.keyEnd - this.keyStart;
+    const address = arena.alloc(headerBytes(form) + keyLength + length);
+    const { words, doubles } = arena.region(address);
+    const word = offsetOf(address) >> 2;
+    words[word + META] = meta;
+    writeShape(words, word, form, keyLength, length);
+    if (form & DATED) doubles[(word >> 1) + 1] = NEVER;
+    return address;
+  }
+
+  /** Keeps the first `keep` bytes of the payload. */
+  private reshape(form: number, length: number, keep: number): void {
+    if (form !== this.form) return this.relocate(form, length, keep);
     if (length === this.length) return;
-    const { data } = this;
-    const prefix = this.start - (this.word << 2);
-    const address = data.arena.resize(this.address, prefix + length, prefix + keep);
-    if (address !== this.address) {
-      data.index.repoint(this.slot, this.hash, this.address, address);
-      this.attach(address);
-    }
-    this.region.words[this.word + PAYLOAD_LENGTH] = this.length = length;
+    const size = this.start - (this.word << 2) + length;
+    if (!this.data.arena.suits(this.address, size)) return this.relocate(form, length, keep);
+    writeShape(this.region.words, this.word, form, this.keyEnd - this.keyStart, (this.length = length));
+  }
+
+  private relocate(form: number, length: number, keep: number): void {
+    const { arena, index } = this.data;
+    const address = this.newRecord(form, this.meta, length);
+    const { bytes, doubles } = arena.region(address);
+    const at = offsetOf(address);
+    if (form & DATED) doubles[(at >> 3) + 1] = this.deadline;
+    copyBytes(this.bytes, this.recordKeyStart, this.start + keep, bytes, at + headerBytes(form));
+    index.repoint(this.slot, this.hash, this.address, address);
+    arena.free(this.address);
+    this.attach(address);
   }
 
   /** The key must outlive its record, to name it in events and to replicas. */

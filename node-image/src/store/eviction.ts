@@ -12,8 +12,10 @@ export type EvictionPolicy = `${"volatile" | "allkeys"}-${"lru" | "lrm" | "lfu" 
 const POOL_SIZE = 16;
 
 interface Candidate {
-  key: Buffer;
   slot: number;
+  hash: number;
+  /** Its record may have gone or moved since. */
+  address: number;
   database: number;
   /** The higher, the sooner it goes. */
   score: number;
@@ -45,9 +47,10 @@ export class VictimPicker {
       for (let seen = 0; seen < samples;) seen += this.sample(policy, volatileOnly, samples);
       for (let best = this.pool.pop(); best; best = this.pool.pop()) {
         if (keyspace.fences.has(best.slot, ANY_FENCE)) continue;
-        keyspace.recycleEntries();
-        const entry = keyspace.find(best.key, 0, best.key.length, best.slot, keyspace.database(best.database));
-        if (entry.exists && !(volatileOnly && entry.deadline === NEVER)) return entry;
+        const data = keyspace.database(best.database);
+        if (!data.index.has(best.slot, best.hash, best.address)) continue;
+        const entry = new Entry(data).open(data, best.slot, best.hash, best.address);
+        if (!(volatileOnly && entry.deadline === NEVER)) return entry;
       }
     }
     return undefined;
@@ -95,13 +98,12 @@ export class VictimPicker {
   private offer(entry: Entry, policy: EvictionPolicy): void {
     const { pool } = this;
     const score = this.score(entry, policy);
-    if (pool.length === POOL_SIZE) {
-      if (score <= pool[0]!.score) return;
-      pool.shift();
-    }
-    const key = Buffer.from(entry.keyBytes.subarray(entry.keyStart, entry.keyEnd));
-    const candidate = { key, slot: entry.slot, database: entry.database, score };
-    pool.splice(pool.findLastIndex((other) => other.score < score) + 1, 0, candidate);
+    const isFull = pool.length === POOL_SIZE;
+    if (isFull && score <= pool[0]!.score) return;
+    if (isFull) pool.shift();
+    let place = pool.length;
+    for (; place > 0 && pool[place - 1]!.score >= score; place--) pool[place] = pool[place - 1]!;
+    pool[place] = { slot: entry.slot, hash: entry.hash, address: entry.address, database: entry.database, score };
   }
 
   private score(entry: Entry, policy: EvictionPolicy): number {

@@ -1,3 +1,5 @@
+import type { Bytes } from "../protocol/bytes.ts";
+
 /** A keyed hash (HalfSipHash-1-3), so that nobody outside can choose keys that collide. */
 export class Hasher {
   private readonly key = crypto.getRandomValues(new Int32Array(2));
@@ -5,7 +7,8 @@ export class Hasher {
   /** Tells one order of keys from another, and gives away nothing that chooses it. */
   readonly fingerprint = crypto.getRandomValues(new Uint32Array(1))[0]!.toString(36);
 
-  hash(bytes: Uint8Array, start: number, end: number): number {
+  hash(bytes: Bytes, start: number, end: number): number {
+    const { wide } = bytes;
     let v0 = this.key[0]!;
     let v1 = this.key[1]!;
     let v2 = v0 ^ 0x6c796765;
@@ -15,7 +18,9 @@ export class Hasher {
     for (let round = 0, at = start; round < whole + 4; round++, at += 4) {
       let word = 0;
       if (round < whole) {
-        word = bytes[at]! | (bytes[at + 1]! << 8) | (bytes[at + 2]! << 16) | (bytes[at + 3]! << 24);
+        word = wide
+          ? wide.getInt32(at, true)
+          : bytes[at]! | (bytes[at + 1]! << 8) | (bytes[at + 2]! << 16) | (bytes[at + 3]! << 24);
       } else if (round === whole) {
         word = (end - start) << 24;
         for (let i = 0; at + i < end; i++) word |= bytes[at + i]! << (i << 3);

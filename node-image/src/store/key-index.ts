@@ -1,7 +1,9 @@
 import { equalBytes } from "../protocol/bytes.ts";
 import { SLOT_COUNT } from "../protocol/slots.ts";
-import { type Arena, offsetOf } from "./arena.ts";
-import { HEADER_BYTES, KEY_LENGTH } from "./record.ts";
+import type { Arena } from "./arena.ts";
+import { ADDRESS, CELLS, COUNT, DEPTH, FIELDS, IndexTables } from "./index-tables.ts";
+import { headerBytes, keyLengthOf, SHAPE } from "./record.ts";
+import { offsetOf } from "./segment.ts";
 
 /** The low bits of a stored hash are flags, so that walks can pick keys without touching their records. */
 export const VOLATILE = 1;
@@ -10,16 +12,21 @@ export const HASH_MASK = ~3;
 /** One past the largest hash, read as unsigned. */
 export const HASH_END = 2 ** 32;
 
-const MIN_BITS = 2;
 /** A table of this size splits instead of growing, which bounds the work of any one insertion. */
-const MAX_BITS = 12;
+const MOST_CELLS = 4096;
+const FEWEST_CELLS = 4;
 
-// The fields of a table in `tables`.
-const ADDRESS = 0;
-const BITS = 1;
-const DEPTH = 2;
-const COUNT = 3;
-const FIELDS = 4;
+const mostKeysIn = (cells: number): number => (cells * 27) >> 5;
+
+/** Small tables double. Larger ones, which take memory that matters, have four sizes to each doubling. */
+function cellsFor(keys: number): number {
+  let cells = FEWEST_CELLS;
+  while (mostKeysIn(cells) < keys && cells < MOST_CELLS) cells += cells < 32 ? cells : 1 << (29 - Math.clz32(cells));
+  return cells;
+}
+
+/** The cells of a table that is being made anew. */
+const lifted = new Int32Array(2 * MOST_CELLS);
 
 /** Index cells gathered by a walk. They are a copy, so the keys may be deleted while it is read. */
 export class Batch {
@@ -41,69 +48,98 @@ export class Batch {
  * this one" is a cursor that no resize can upset: it never misses a key and never repeats one.
  */
 export class KeyIndex {
-  /** Table `n` below SLOT_COUNT is slot n's first; the rest come from splits. */
-  private tables = new Int32Array(SLOT_COUNT * FIELDS);
-  private tableCount = SLOT_COUNT;
-  private readonly freeTables: number[] = [];
+  readonly counts = new Uint32Array(SLOT_COUNT);
+  private readonly tables: IndexTables;
   private readonly directoryBits = new Uint8Array(SLOT_COUNT);
   private readonly directories = new Map<number, Int32Array>();
-  readonly counts = new Uint32Array(SLOT_COUNT);
   private readonly arena: Arena;
 
   constructor(arena: Arena) {
     this.arena = arena;
+    this.tables = new IndexTables(arena);
   }
 
   /** The address of the key's record, or 0. */
   find(slot: number, hash: number, key: Buffer, start: number, end: number): number {
+    const { fields } = this.tables;
     const table = this.tableFor(slot, hash);
-    const block = this.tables[table + ADDRESS]!;
+    const block = fields[table + ADDRESS]!;
     if (block === 0) return 0;
     const { words } = this.arena.region(block);
     const base = offsetOf(block) >> 2;
-    const mask = (1 << this.tables[table + BITS]!) - 1;
-    for (let cell = this.home(table, hash); ; cell = (cell + 1) & mask) {
-      const address = words[base + 2 * cell + 1]!;
-      if (address === 0) return 0;
-      if ((words[base + 2 * cell]! & HASH_MASK) !== hash) continue;
-      const record = this.arena.region(address);
-      const at = offsetOf(address);
-      const length = record.words[(at >> 2) + KEY_LENGTH]!;
-      if (length === end - start && equalBytes(record.bytes, at + HEADER_BYTES, key, start, length)) return address;
+    const limit = base + 2 * fields[table + CELLS]!;
+    for (let at = base + 2 * this.home(table, hash); ; at = at + 2 === limit ? base : at + 2) {
+      const address = words[at + 1]!;
+      if (address === 0 || ((words[at]! & HASH_MASK) === hash && this.isKeyOf(address, key, start, end)))
+        return address;
     }
+  }
+
+  /** The address of the cell at which `find` would start, or 0. */
+  homeAddress(slot: number, hash: number): number {
+    const table = this.tableFor(slot, hash);
+    return this.tables.fields[table + ADDRESS]! + this.home(table, hash);
+  }
+
+  /** The first record with this hash, or 0. Unlike `find`, it reads no record. */
+  likelyAddress(slot: number, hash: number): number {
+    const table = this.tableFor(slot, hash);
+    if (this.tables.fields[table + ADDRESS] === 0) return 0;
+    const words = this.wordsOf(table);
+    const base = this.baseOf(table);
+    const limit = base + 2 * this.tables.fields[table + CELLS]!;
+    let at = base + 2 * this.home(table, hash);
+    while (words[at + 1] !== 0 && (words[at]! & HASH_MASK) !== hash) at = at + 2 === limit ? base : at + 2;
+    return words[at + 1]!;
+  }
+
+  /** Whether a record with this hash is still at this address. */
+  has(slot: number, hash: number, address: number): boolean {
+    if (this.counts[slot] === 0) return false;
+    const table = this.tableFor(slot, hash);
+    const at = this.seek(table, hash, address);
+    const words = this.wordsOf(table);
+    return words[at + 1] === address && (words[at]! & HASH_MASK) === hash;
   }
 
   /** Adds a key that is not there yet. `hash` may carry flags. */
   insert(slot: number, hash: number, address: number): void {
+    const { tables } = this;
     let table = this.tableFor(slot, hash);
-    while (this.tables[table + COUNT]! >= (3 << this.tables[table + BITS]!) >> 2) {
-      const bits = this.tables[table + BITS]!;
-      if (bits < MAX_BITS) this.rebuild(table, Math.max(MIN_BITS, bits + 1));
+    while (tables.fields[table + COUNT]! >= mostKeysIn(tables.fields[table + CELLS]!)) {
+      if (tables.fields[table + CELLS]! < MOST_CELLS) this.rebuild(table, tables.fields[table + COUNT]! + 1);
       else this.split(slot, table, hash);
       table = this.tableFor(slot, hash);
     }
-    this.place(table, hash, address);
+    const at = this.seek(table, hash, 0);
+    const words = this.wordsOf(table);
+    words[at] = hash;
+    words[at + 1] = address;
+    tables.fields[table + COUNT]!++;
     this.counts[slot]!++;
   }
 
   remove(slot: number, hash: number, address: number): void {
+    const { fields } = this.tables;
     const table = this.tableFor(slot, hash);
     const words = this.wordsOf(table);
     const base = this.baseOf(table);
-    const bits = this.tables[table + BITS]!;
-    const mask = (1 << bits) - 1;
+    const cells = fields[table + CELLS]!;
     // Cells after the hole move back into it unless that would put them before their home.
     let hole = (this.locate(table, hash, address) - base) >> 1;
-    for (let cell = (hole + 1) & mask; words[base + 2 * cell + 1] !== 0; cell = (cell + 1) & mask) {
-      if (((cell - this.home(table, words[base + 2 * cell]!)) & mask) < ((cell - hole) & mask)) continue;
+    for (let cell = hole + 1; ; cell++) {
+      if (cell === cells) cell = 0;
+      if (words[base + 2 * cell + 1] === 0) break;
+      const home = this.home(table, words[base + 2 * cell]!);
+      if (hole < cell ? hole < home && home <= cell : hole < home || home <= cell) continue;
       words[base + 2 * hole] = words[base + 2 * cell]!;
       words[base + 2 * hole + 1] = words[base + 2 * cell + 1]!;
       hole = cell;
     }
     words[base + 2 * hole + 1] = 0;
-    const left = --this.tables[table + COUNT]!;
+    const left = --fields[table + COUNT]!;
     if (--this.counts[slot]! === 0) this.dropTables(slot);
-    else if (bits > MIN_BITS && left <= mask >> 3) this.rebuild(table, bits - 1);
+    else if (cells > FEWEST_CELLS && left < cells >> 3) this.rebuild(table, 2 * left);
   }
 
   /** Notes that a record has moved. */
@@ -131,14 +167,17 @@ export class KeyIndex {
     const table = this.tableFor(slot, from | 0);
     const words = this.wordsOf(table);
     const base = this.baseOf(table);
-    const cells = 1 << this.tables[table + BITS]!;
-    const count = this.tables[table + COUNT]!;
+    const { fields } = this.tables;
+    const cells = fields[table + CELLS]!;
+    const count = fields[table + COUNT]!;
     const first = this.home(table, from | 0);
     const homes = want >= count ? cells - first : Math.min(cells - first, Math.ceil((want * cells) / count));
-    const hashesPerCell = HASH_END / 2 ** this.tables[table + DEPTH]! / cells;
-    const until = (Math.floor(from / hashesPerCell) + homes) * hashesPerCell;
+    const span = HASH_END / (1 << fields[table + DEPTH]!);
+    const share = Math.ceil(((first + homes) * 0x10000) / cells) / 0x10000;
+    // Hashes go in steps of four.
+    const until = 4 * Math.ceil(((Math.floor(from / span) + share) * span) / 4);
     for (let step = 0; step < cells; step++) {
-      const at = base + 2 * ((first + step) & (cells - 1));
+      const at = base + 2 * (first + step < cells ? first + step : first + step - cells);
       if (words[at + 1] === 0) {
         if (step >= homes) break;
       } else {
@@ -150,94 +189,108 @@ export class KeyIndex {
   }
 
   /** Moves the table that serves `hash` out of a retired segment. */
-  evacuateTable(slot: number, hash: number): void {
-    const table = this.tableFor(slot, hash);
-    const block = this.tables[table + ADDRESS]!;
-    const size = 8 << this.tables[table + BITS]!;
-    if (block !== 0 && this.arena.isRetired(block)) this.tables[table + ADDRESS] = this.arena.move(block, size, size);
+  evacuateTable(slot: number, hash: number, reusesParting: boolean): void {
+    this.tables.evacuate(this.tableFor(slot, hash), reusesParting);
   }
 
   private tableFor(slot: number, hash: number): number {
     const bits = this.directoryBits[slot]!;
-    return FIELDS * (bits === 0 ? slot : this.directories.get(slot)![hash >>> (32 - bits)]!);
+    return bits === 0 ? FIELDS * slot : this.directories.get(slot)![hash >>> (32 - bits)]!;
   }
 
   private home(table: number, hash: number): number {
-    return ((hash & HASH_MASK) << this.tables[table + DEPTH]!) >>> (32 - this.tables[table + BITS]!);
+    const { fields } = this.tables;
+    return homeIn(fields[table + CELLS]!, fields[table + DEPTH]!, hash);
   }
 
   private wordsOf(table: number): Int32Array {
-    return this.arena.region(this.tables[table + ADDRESS]!).words;
+    return this.arena.region(this.tables.fields[table + ADDRESS]!).words;
   }
 
   private baseOf(table: number): number {
-    return offsetOf(this.tables[table + ADDRESS]!) >> 2;
+    return offsetOf(this.tables.fields[table + ADDRESS]!) >> 2;
   }
 
-  /** Where in `wordsOf(table)` the cell of a present key is. */
+  private isKeyOf(address: number, key: Buffer, start: number, end: number): boolean {
+    const { words, bytes } = this.arena.region(address);
+    const at = offsetOf(address);
+    const shape = words[(at >> 2) + SHAPE]!;
+    const length = keyLengthOf(words, at >> 2, shape);
+    return length === end - start && equalBytes(bytes, at + headerBytes(shape), key, start, length);
+  }
+
+  /** Where in `wordsOf(table)` the cell with this address is, or else the first empty one from the hash's home on. */
+  private seek(table: number, hash: number, address: number): number {
+    const words = this.wordsOf(table);
+    const base = this.baseOf(table);
+    const limit = base + 2 * this.tables.fields[table + CELLS]!;
+    let at = base + 2 * this.home(table, hash);
+    while (words[at + 1] !== address && words[at + 1] !== 0) at = at + 2 === limit ? base : at + 2;
+    return at;
+  }
+
+  /** `seek` for a key that is present. */
   private locate(table: number, hash: number, address: number): number {
+    const at = this.seek(table, hash, address);
+    if (this.wordsOf(table)[at + 1] === 0) throw new Error("the key index has lost a record");
+    return at;
+  }
+
+  private rebuild(table: number, keys: number): void {
+    this.refill(table, cellsFor(keys), this.tables.fields[table + DEPTH]!, this.lift(table), 0, 0);
+  }
+
+  /** Copies a table's occupied cells to `lifted`, and returns how many words they are. */
+  private lift(table: number): number {
     const words = this.wordsOf(table);
     const base = this.baseOf(table);
-    const mask = (1 << this.tables[table + BITS]!) - 1;
-    for (let cell = this.home(table, hash); ; cell = (cell + 1) & mask) {
-      const found = words[base + 2 * cell + 1];
-      if (found === address) return base + 2 * cell;
-      if (found === 0) throw new Error("the key index has lost a record");
+    let end = 0;
+    for (let at = base, limit = base + 2 * this.tables.fields[table + CELLS]!; at < limit; at += 2) {
+      const address = words[at + 1]!;
+      lifted[end] = words[at]!;
+      lifted[end + 1] = address;
+      // Without a branch, which no processor could predict.
+      end += ((address | -address) >>> 31) << 1;
     }
+    return end;
   }
 
-  private place(table: number, hash: number, address: number): void {
+  /** Makes a table anew, from those of the lifted cells whose hashes have `side` under the mask `bit`. */
+  private refill(table: number, cells: number, depth: number, end: number, bit: number, side: number): void {
+    this.tables.reset(table, cells, depth);
     const words = this.wordsOf(table);
     const base = this.baseOf(table);
-    const mask = (1 << this.tables[table + BITS]!) - 1;
-    let cell = this.home(table, hash);
-    while (words[base + 2 * cell + 1] !== 0) cell = (cell + 1) & mask;
-    words[base + 2 * cell] = hash;
-    words[base + 2 * cell + 1] = address;
-    this.tables[table + COUNT]!++;
-  }
-
-  /** Gives a table empty cells. The old block is the caller's to free. */
-  private reset(table: number, bits: number, depth: number): void {
-    this.tables[table + ADDRESS] = this.arena.alloc(8 << bits);
-    this.tables[table + BITS] = bits;
-    this.tables[table + DEPTH] = depth;
-    this.tables[table + COUNT] = 0;
-    this.wordsOf(table).fill(0, this.baseOf(table), this.baseOf(table) + (2 << bits));
-  }
-
-  private rebuild(table: number, bits: number): void {
-    const block = this.tables[table + ADDRESS]!;
-    const oldBits = this.tables[table + BITS]!;
-    this.reset(table, bits, this.tables[table + DEPTH]!);
-    if (block !== 0) this.redistribute(block, oldBits, 0, table, table);
-  }
-
-  /** Empties a block into two tables, by one bit of the hash, and frees it. */
-  private redistribute(block: number, bits: number, bit: number, whenClear: number, whenSet: number): void {
-    const { words } = this.arena.region(block);
-    const base = offsetOf(block) >> 2;
-    for (let at = base; at < base + (2 << bits); at += 2) {
-      if (words[at + 1] !== 0) this.place(words[at]! & bit ? whenSet : whenClear, words[at]!, words[at + 1]!);
+    const limit = base + 2 * cells;
+    let count = 0;
+    for (let from = 0; from < end; from += 2) {
+      const hash = lifted[from]!;
+      if ((hash & bit) !== side) continue;
+      let at = base + 2 * homeIn(cells, depth, hash);
+      while (words[at + 1] !== 0) at = at + 2 === limit ? base : at + 2;
+      words[at] = hash;
+      words[at + 1] = lifted[from + 1]!;
+      count++;
     }
-    this.arena.free(block);
+    this.tables.fields[table + COUNT] = count;
   }
 
   private split(slot: number, table: number, hash: number): void {
-    const depth = this.tables[table + DEPTH]! + 1;
+    const depth = this.tables.fields[table + DEPTH]! + 1;
     if (depth > this.directoryBits[slot]!) this.doubleDirectory(slot);
-    const block = this.tables[table + ADDRESS]!;
-    const sibling = this.newTable();
-    this.reset(sibling * FIELDS, MAX_BITS, depth);
-    this.reset(table, MAX_BITS, depth);
+    const bit = 1 << (32 - depth);
+    const end = this.lift(table);
+    let upper = 0;
+    for (let at = 0; at < end; at += 2) if (lifted[at]! & bit) upper++;
+    const sibling = this.tables.add();
+    this.refill(sibling, cellsFor(upper + 1), depth, end, bit, bit);
+    this.refill(table, cellsFor(end / 2 - upper + 1), depth, end, bit, 0);
     const span = 1 << (this.directoryBits[slot]! - depth);
     const upperHalf = ((hash >>> (32 - depth)) | 1) * span;
     this.directories.get(slot)!.fill(sibling, upperHalf, upperHalf + span);
-    this.redistribute(block, MAX_BITS, 1 << (32 - depth), table, sibling * FIELDS);
   }
 
   private doubleDirectory(slot: number): void {
-    const old = this.directories.get(slot) ?? Int32Array.of(slot);
+    const old = this.directories.get(slot) ?? Int32Array.of(FIELDS * slot);
     this.directories.set(
       slot,
       new Int32Array(old.length * 2).map((_, at) => old[at >> 1]!),
@@ -245,27 +298,15 @@ export class KeyIndex {
     this.directoryBits[slot]!++;
   }
 
-  private newTable(): number {
-    if (this.freeTables.length === 0 && this.tableCount * FIELDS === this.tables.length) {
-      const grown = new Int32Array(this.tables.length * 2);
-      grown.set(this.tables);
-      this.tables = grown;
-    }
-    return this.freeTables.pop() ?? this.tableCount++;
-  }
-
   private dropTables(slot: number): void {
-    if (this.directoryBits[slot] !== 0) {
-      for (const id of new Set(this.directories.get(slot))) if (id !== slot) this.dropTable(id);
-      this.directories.delete(slot);
-      this.directoryBits[slot] = 0;
-    }
-    this.dropTable(slot);
+    if (this.directoryBits[slot] === 0) return this.tables.drop(FIELDS * slot);
+    for (const table of new Set(this.directories.get(slot))) this.tables.drop(table);
+    this.directories.delete(slot);
+    this.directoryBits[slot] = 0;
   }
+}
 
-  private dropTable(id: number): void {
-    this.arena.free(this.tables[id * FIELDS + ADDRESS]!);
-    this.tables.fill(0, id * FIELDS, (id + 1) * FIELDS);
-    if (id >= SLOT_COUNT) this.freeTables.push(id);
-  }
+/** Goes by the sixteen bits of the hash after those that the table's keys share. */
+function homeIn(cells: number, depth: number, hash: number): number {
+  return Math.imul(((hash & HASH_MASK) << depth) >>> 16, cells) >> 16;
 }

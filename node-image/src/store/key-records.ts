@@ -12,7 +12,7 @@ import { Draft } from "./types/holder.ts";
 import { Stream } from "./types/stream.ts";
 import { exportValue, splitValue } from "./types/transfer.ts";
 
-/** From here on a value is large. Such a string has memory of its own, which compaction leaves alone. */
+/** From here on a value is large. */
 const LARGE_BYTES = 64 * 1024;
 const PIECE_BYTES = 32 * 1024;
 

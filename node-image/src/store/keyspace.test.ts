@@ -162,6 +162,63 @@ test("compaction gives back what scattered deletions freed, and keeps the rest",
   expect(differences(contents(keyspace), kept)).toEqual([]);
 });
 
+test("a record keeps its key, value and deadline through every change of form", () => {
+  const keyspace = new Keyspace(0);
+  for (const key of ["", "k", "k".repeat(32_767), "k".repeat(32_768)]) {
+    for (const deadline of [NEVER, 5000]) {
+      put(keyspace, key, "abc", deadline);
+      for (const length of [4, 32_767, 32_768, 300_000, 5 * MIB, 3]) {
+        open(keyspace, key).resize(length);
+        const entry = open(keyspace, key);
+        expect([entry.length, valueOf(entry).slice(0, 3), entry.deadline]).toEqual([length, "abc", deadline]);
+      }
+      open(keyspace, key).delete();
+    }
+  }
+  expect(keyspace.usedMemory).toBe(0);
+});
+
+test("a pinned string stays as it was when its block goes to another", () => {
+  const keyspace = new Keyspace();
+  put(keyspace, "old", "a".repeat(200_000));
+  const pinned = open(keyspace, "old").pinString();
+  open(keyspace, "old").delete();
+  put(keyspace, "new", "b".repeat(200_000));
+  expect(Array.from(pinned.pieces(), ({ bytes }) => String(bytes)).join("") === "a".repeat(200_000)).toBe(true);
+});
+
+test("keys that were fetched ahead are found as any other, also after a flush", () => {
+  const keyspace = new Keyspace();
+  const names = Buffer.from("one two six");
+  const found = () => [8, 0, 4].map((at) => keyspace.peek(names, at, at + 3).exists);
+  put(keyspace, "two", "v");
+  keyspace.lookahead.begin(keyspace.data, names);
+  for (const at of [0, 4, 8]) keyspace.lookahead.add(at, at + 3);
+  keyspace.lookahead.fetch();
+  put(keyspace, "six", "v");
+  expect(found()).toEqual([true, false, true]);
+  keyspace.flushSelected();
+  put(keyspace, "one", "v");
+  expect(found()).toEqual([false, true, false]);
+});
+
+test("a full cache stays near its limit as its values change in size", () => {
+  const limit = 256 * MIB;
+  const keyspace = new Keyspace(0);
+  const [picker, compaction] = [new VictimPicker(keyspace), new Compaction(keyspace)];
+  let keys = 0;
+  for (const size of [8000, 20_000, 300_000, 8000]) {
+    const value = Buffer.alloc(size);
+    for (let written = 0; written < 2 * limit; written += size) {
+      open(keyspace, `k${keys++}`).setBytes(ValueType.string, value);
+      while (keyspace.usedMemory > limit) picker.pick("allkeys-random", 1).delete();
+      while (keyspace.usedMemory > 0.9 * limit && compaction.keepUp());
+    }
+  }
+  // Nothing is given back here, so all that was ever touched is still resident.
+  expect(keyspace.grownMemory).toBeLessThan(limit * 1.3);
+});
+
 describe("eviction", () => {
   function survivors(policy, prepare) {
     const keyspace = new Keyspace(0);

@@ -1,3 +1,4 @@
+import { equalBytes } from "../protocol/bytes.ts";
 import type { SlotRange } from "../protocol/node-line.ts";
 import { SLOT_COUNT, slotOf } from "../protocol/slots.ts";
 import { AccessClock } from "./access-clock.ts";
@@ -5,6 +6,7 @@ import { Database } from "./database.ts";
 import { Entry, unqualify } from "./entry.ts";
 import { ANY_FENCE, Fence, Fences, UNSEEN } from "./fences.ts";
 import { Batch, HASH_END, HASH_MASK } from "./key-index.ts";
+import { Lookahead } from "./lookahead.ts";
 import { HashView } from "./types/hash-view.ts";
 import { closeSharedViews } from "./types/shared-views.ts";
 import type { Slice } from "./types/slice.ts";
@@ -28,6 +30,7 @@ export type Expired = (typeof Expired)[keyof typeof Expired];
 export class Keyspace {
   readonly clock = new AccessClock();
   readonly fences = new Fences();
+  readonly lookahead = new Lookahead();
   /** The selected database. */
   data = new Database(this.clock, 0);
   /** Those that have been selected since the last flush, in no order. */
@@ -82,6 +85,16 @@ export class Keyspace {
   /** Bytes let go of so far, which the system gets back at the next garbage collection. */
   get releasedMemory(): number {
     return this.dropped + this.sum((data) => data.arena.released + data.discarded);
+  }
+
+  /** Bytes of all the pages taken so far. */
+  get takenMemory(): number {
+    return this.databases.length === 1 ? this.data.arena.taken : this.sum((data) => data.arena.taken);
+  }
+
+  /** Bytes of pages that have become resident so far. */
+  get grownMemory(): number {
+    return this.sum((data) => data.arena.grown);
   }
 
   /** Some segments that are of no more use, for the caller to let go of. */
@@ -220,15 +233,19 @@ export class Keyspace {
    */
   scan(cursor: number, count: number, visit: (entry: Entry) => void): number {
     const { data } = this;
-    let slot = cursor % SLOT_COUNT;
+    const { counts } = data.index;
+    let slot = (cursor % SLOT_COUNT) | 0;
     let hash = Math.floor(cursor / SLOT_COUNT) % HASH_END;
-    for (
-      let seen = 0;
-      slot < SLOT_COUNT && (seen < count || data.index.counts[slot] === 0 || this.fences.has(slot, UNSEEN));
-    ) {
-      hash = this.visitBatch(data, slot, hash, count - seen, visit) % HASH_END;
-      seen += this.batch.size;
-      if (hash === 0) slot++;
+    for (let seen = 0; slot < SLOT_COUNT;) {
+      if (counts[slot] === 0 || this.fences.has(slot, UNSEEN)) hash = HASH_END;
+      else if (seen >= count) break;
+      else {
+        hash = this.visitBatch(data, slot, hash, count - seen, visit);
+        seen += this.batch.size;
+      }
+      if (hash < HASH_END) continue;
+      slot++;
+      hash = 0;
     }
     return slot === SLOT_COUNT ? 0 : hash * SLOT_COUNT + slot;
   }
@@ -293,6 +310,7 @@ export class Keyspace {
   forgetEntries(): void {
     this.entriesInUse = 0;
     for (const entry of [...this.entries, this.walker]) entry.forget(this.data);
+    this.lookahead.forget();
     closeSharedViews();
   }
 
@@ -316,8 +334,10 @@ export class Keyspace {
 
   /** Looks a key up whether it has expired or not. */
   find(key: Buffer, start = 0, end = key.length, knownSlot = -1, data = this.data): Entry {
-    const slot = knownSlot < 0 ? slotOf(key, start, end) : knownSlot;
-    const hash = data.hasher.hash(key, start, end) & HASH_MASK;
+    const { lookahead } = this;
+    const isKnown = lookahead.knows(key, start, end) && lookahead.data === data;
+    const slot = isKnown ? lookahead.slot : knownSlot < 0 ? slotOf(key, start, end) : knownSlot;
+    const hash = isKnown ? lookahead.hash : data.hasher.hash(key, start, end) & HASH_MASK;
     const entry = this.entryFor(data, hash, key, start, end);
     entry.data = data;
     entry.slot = slot;
@@ -338,8 +358,8 @@ export class Keyspace {
   private entryFor(data: Database, hash: number, key: Buffer, start: number, end: number): Entry {
     for (let i = 0; i < this.entriesInUse; i++) {
       const held = this.entries[i]!;
-      if (held.hash !== hash || held.data !== data) continue;
-      if (key.compare(held.keyBytes, held.keyStart, held.keyEnd, start, end) === 0) return held;
+      if (held.hash !== hash || held.data !== data || held.keyEnd - held.keyStart !== end - start) continue;
+      if (equalBytes(key, start, held.keyBytes, held.keyStart, end - start)) return held;
     }
     if (this.entriesInUse === REUSED_ENTRIES) return new Entry(this.data);
     const entry = this.entries[this.entriesInUse++]!;

@@ -1,19 +1,21 @@
-import type { Pin, Region } from "./arena.ts";
+import type { Arena, Pin } from "./arena.ts";
 
 const PIECE_BYTES = 128 * 1024;
 
 /** A large string as it was at one moment. An edit costs a copy of the pieces that it touches, not of the whole. */
 export class PinnedString implements Pin {
   private readonly bytes: Buffer;
-  private readonly region: Region;
+  private readonly pins: Arena["pins"];
+  private readonly address: number;
   /** By their number, the pieces that were edited before their turn. */
   private readonly saved = new Map<number, Buffer>();
   private next = 0;
 
-  constructor(region: Region, start: number, end: number) {
-    this.region = region;
-    this.bytes = region.bytes.subarray(start, end);
-    region.pins.push(this);
+  constructor(arena: Arena, address: number, start: number, end: number) {
+    this.pins = arena.pins;
+    this.address = address;
+    this.bytes = arena.bytes(address).subarray(start, end);
+    this.pins.set(address, [...(this.pins.get(address) ?? []), this]);
   }
 
   get length(): number {
@@ -39,7 +41,9 @@ export class PinnedString implements Pin {
   }
 
   release(): void {
-    this.region.pins = this.region.pins.filter((pin) => pin !== this);
+    const others = this.pins.get(this.address)?.filter((pin) => pin !== this) ?? [];
+    if (others.length > 0) this.pins.set(this.address, others);
+    else this.pins.delete(this.address);
   }
 
   private inPlace(piece: number): Buffer {

@@ -1,16 +1,43 @@
 /**
  * The layout of a key's block in the arena:
  *
- *   double   deadline in Unix milliseconds, or NEVER
- *   word 2   bits 0-2 type, bit 3 IS_OBJECT, bits 4-7 tag, bits 8-31 access clock
- *   word 3   key length
- *   word 4   payload length
+ *   word 0   bits 0-2 type, bit 3 IS_OBJECT, bits 4-7 tag, bits 8-31 access clock
+ *   word 1   the shape: bits 0-1 the form, bits 2-16 key length, bits 17-31 payload length
+ *   double   with DATED: the deadline in Unix milliseconds, or NEVER
+ *   2 words  with LONG: the two lengths, in place of those in the shape
  *   the key, then the payload
  */
-export const META = 2;
-export const KEY_LENGTH = 3;
-export const PAYLOAD_LENGTH = 4;
-export const HEADER_BYTES = 20;
+export const META = 0;
+export const SHAPE = 1;
+const LONG_KEY_LENGTH = 4;
+const LONG_PAYLOAD_LENGTH = 5;
+
+/** The bits of a form. A long record is always dated, so that giving it a deadline never moves it. */
+export const DATED = 1;
+const LONG = 2;
+export const FORM_MASK = DATED | LONG;
+const LONGEST_SHORT = 0x7fff;
+
+export const formFor = (keyLength: number, length: number): number =>
+  (keyLength | length) > LONGEST_SHORT ? DATED | LONG : 0;
+
+export const headerBytes = (shape: number): number => 8 + ((shape & DATED) << 3) + ((shape & LONG) << 2);
+
+/** Like the functions below, for the record that starts at `words[word]`. */
+export function keyLengthOf(words: Int32Array, word: number, shape: number): number {
+  return shape & LONG ? words[word + LONG_KEY_LENGTH]! : (shape >> 2) & LONGEST_SHORT;
+}
+
+export function payloadLengthOf(words: Int32Array, word: number, shape: number): number {
+  return shape & LONG ? words[word + LONG_PAYLOAD_LENGTH]! : shape >>> 17;
+}
+
+export function writeShape(words: Int32Array, word: number, form: number, keyLength: number, length: number): void {
+  words[word + SHAPE] = form & LONG ? form : form | (keyLength << 2) | (length << 17);
+  if (!(form & LONG)) return;
+  words[word + LONG_KEY_LENGTH] = keyLength;
+  words[word + LONG_PAYLOAD_LENGTH] = length;
+}
 
 export const TYPE_MASK = 0b111;
 /** The payload is not the value but a reference to a `Collection`. */

@@ -1,5 +1,5 @@
-/** Blocks up to this size share pages; a larger one gets memory of its own. */
-export const LARGEST_PAGED_BLOCK = 32 * 1024;
+/** Blocks up to this size lie in pages; a larger one gets memory of its own. */
+export const LARGEST_PAGED_BLOCK = 4 * 1024 * 1024;
 
 /** The space that a block of `size` bytes takes: a multiple of 8, and less than an eighth more than was asked for. */
 export function capacityFor(size: number): number {
@@ -10,16 +10,14 @@ export function capacityFor(size: number): number {
 
 export const CLASS_SIZES: readonly number[] = listClassSizes();
 
-const CLASS_BY_EIGHTHS = Uint8Array.from({ length: LARGEST_PAGED_BLOCK / 8 + 1 }, (_, eighths) =>
-  CLASS_SIZES.indexOf(capacityFor(eighths * 8)),
-);
-
+/** The place in `CLASS_SIZES` of the capacity for a size above zero. */
 export function sizeClassOf(size: number): number {
-  return CLASS_BY_EIGHTHS[(size + 7) >> 3]!;
+  const stepBits = 28 - Math.clz32((size - 1) | 64);
+  return 8 * (stepBits - 3) + ((size - 1) >> stepBits);
 }
 
 function listClassSizes(): number[] {
   const sizes: number[] = [];
-  for (let size = 8; size <= LARGEST_PAGED_BLOCK; size = capacityFor(size + 1)) sizes.push(size);
+  for (let size = 8; size <= LARGEST_PAGED_BLOCK; size = capacityFor(size + 1)) sizes.push(size | 0);
   return sizes;
 }

@@ -7,7 +7,6 @@ import type { Entry } from "../../store/entry.ts";
 import { ValueType } from "../../store/record.ts";
 import { ListView } from "../../store/types/list-view.ts";
 import { shared } from "../../store/types/shared-views.ts";
-import { BulkRun, SHORTEST_RUN } from "./bulk-run.ts";
 import { declare, GROW, GROW_FAST, READ, READ_FAST, WRITE, WRITE_FAST } from "./declare.ts";
 import { argument, deleteIfEmpty, MUST_BE_POSITIVE, rangeEnd, rangeStart, replyKey, replySlice } from "./elements.ts";
 import { blockingPop, type CountedPop, countedPop, type End, type Pop, waitToPop } from "./multi-pop.ts";
@@ -42,11 +41,7 @@ function push(call: Call, end: End, creates: boolean): void {
 }
 
 function replyItems(reply: RespWriter, first: number, count: number, step: 1 | -1): void {
-  const run = count >= SHORTEST_RUN ? new BulkRun(reply) : undefined;
-  for (let index = first, left = count; left > 0; index += step, left--) {
-    if (run) run.write(list.at(index));
-    else replySlice(reply, list.at(index));
-  }
+  for (let index = first, left = count; left > 0; index += step, left--) replySlice(reply, list.at(index));
 }
 
 /** Removes items from one end of the open list, writing each to the reply. */

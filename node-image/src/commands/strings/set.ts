@@ -13,7 +13,7 @@ const STRING = ValueType.string;
 /** Stores the argument at `index` as the key's value. An undefined deadline keeps the old one. */
 function replace(call: Call, entry: Entry, index: number, deadline: number | undefined): void {
   const { type } = entry;
-  entry.setBytes(STRING, call.bytes, call.start(index), call.end(index));
+  entry.setBytes(STRING, call.bytes, call.start(index), call.end(index), deadline !== undefined && deadline !== NEVER);
   if (deadline !== undefined) entry.deadline = deadline;
   call.changes++;
   call.touched(entry);

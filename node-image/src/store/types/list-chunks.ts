@@ -1,3 +1,4 @@
+import { allocateBytes } from "../../protocol/bytes.ts";
 import { Chunk, ChunkTree } from "./chunk-tree.ts";
 import type { Collection } from "./collection.ts";
 import { ARRAY_OVERHEAD, nextItem, OBJECT_OVERHEAD } from "./packing.ts";
@@ -141,7 +142,7 @@ export class ListChunks implements Collection {
   }
 
   private addChunk(capacity: number, head: number, previous: ListChunk | undefined): ListChunk {
-    const chunk = new ListChunk(Buffer.allocUnsafeSlow(capacity), head);
+    const chunk = new ListChunk(allocateBytes(capacity), head);
     this.capacity += capacity;
     this.tree.insert(chunk, previous);
     return chunk;
@@ -152,7 +153,7 @@ export class ListChunks implements Collection {
   }
 
   private reallocate(chunk: ListChunk, roomBefore: number, roomAfter: number): void {
-    const bytes = Buffer.allocUnsafeSlow(roomBefore + chunk.tail - chunk.head + roomAfter);
+    const bytes = allocateBytes(roomBefore + chunk.tail - chunk.head + roomAfter);
     this.capacity += bytes.length - chunk.bytes.length;
     chunk.tail = roomBefore + chunk.bytes.copy(bytes, roomBefore, chunk.head, chunk.tail);
     chunk.head = roomBefore;

@@ -7,6 +7,7 @@
  *              224-254    with the next byte, a later code
  *              255        four bytes of length, then the name
  */
+import { allocateBytes } from "../../protocol/bytes.ts";
 import { isStringAt, Pair, readString, stringSize, writeString } from "./packing.ts";
 import { hashOf, NO_ROW, PairTable } from "./pair-table.ts";
 import { Slice } from "./slice.ts";
@@ -26,7 +27,7 @@ const COUNTERS = 4096;
 
 /** From name to code, which is the row; and from code to name. */
 const codes = new PairTable();
-const names = Buffer.alloc(MOST_CODES * stringSize(LONGEST_CODED));
+const names = allocateBytes(MOST_CODES * stringSize(LONGEST_CODED));
 const nameOffsets = new Int32Array(MOST_CODES + 1);
 
 const counterHashes = new Int32Array(COUNTERS);

@@ -4,7 +4,7 @@ import { Slice } from "./slice.ts";
 const LONG = 255;
 
 /** What V8 and the allocator spend on a typed array beyond its bytes, and on a small object. */
-export const ARRAY_OVERHEAD = 208;
+export const ARRAY_OVERHEAD = 280;
 export const OBJECT_OVERHEAD = 96;
 
 export const numberSize = (value: number): number => (value < LONG ? 1 : 5);

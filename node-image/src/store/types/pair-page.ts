@@ -1,4 +1,4 @@
-import { copyBytes } from "../../protocol/bytes.ts";
+import { allocateBytes, copyBytes } from "../../protocol/bytes.ts";
 import { ARRAY_OVERHEAD, OBJECT_OVERHEAD, type Pair, pairSize, skipPair, writePair } from "./packing.ts";
 import type { Slice } from "./slice.ts";
 
@@ -27,7 +27,7 @@ export class PairPage {
 
   constructor(rows: number, bytes: number) {
     this.cells = new Int32Array(rows * ROW_WIDTH);
-    this.bytes = Buffer.allocUnsafeSlow(bytes);
+    this.bytes = allocateBytes(bytes);
   }
 
   get memory(): number {
@@ -115,7 +115,7 @@ export class PairPage {
 
   private compact(capacity: number): void {
     const { bytes: old, cells } = this;
-    this.bytes = Buffer.allocUnsafeSlow(capacity);
+    this.bytes = allocateBytes(capacity);
     if (this.used === this.live) {
       old.copy(this.bytes, 0, 0, this.used);
       return;

@@ -1,4 +1,4 @@
-import { copyBytes, EMPTY, writeLatin1 } from "../../protocol/bytes.ts";
+import { copyBytes, EMPTY, equalBytes, writeLatin1 } from "../../protocol/bytes.ts";
 
 const LARGEST_KEPT = 4096;
 
@@ -44,13 +44,9 @@ export class Slice {
     return offset + this.length;
   }
 
-  /** Whether the same bytes stand at `offset`. Compares from the end, where names with a common prefix differ. */
+  /** Whether the same bytes stand at `offset`. */
   isAt(bytes: Buffer, offset: number): boolean {
-    const { bytes: own, start } = this;
-    for (let index = this.end - start - 1; index >= 0; index--) {
-      if (own[start + index] !== bytes[offset + index]) return false;
-    }
-    return true;
+    return equalBytes(this.bytes, this.start, bytes, offset, this.end - this.start);
   }
 
   equals(other: Slice): boolean {

@@ -1,3 +1,4 @@
+import { allocateBytes } from "../../protocol/bytes.ts";
 import type { StreamEntry } from "../../protocol/rdb/value.ts";
 import { Chunk } from "./chunk-tree.ts";
 import {
@@ -58,7 +59,7 @@ export class StreamNode extends Chunk {
 
   /** An empty node that suits this first entry. */
   static create(id: StreamId, items: EntryItems, capacity: number): StreamNode {
-    const bytes = Buffer.allocUnsafeSlow(Math.max(capacity, sizeOfItems(items, 0, 1) + 32));
+    const bytes = allocateBytes(Math.max(capacity, sizeOfItems(items, 0, 1) + 32));
     let end = 0;
     for (let index = 0; index < items.count; index += 2) end = writeString(bytes, end, items.at(index));
     return new StreamNode(id, bytes, items.count / 2, end);
@@ -168,7 +169,7 @@ export class StreamNode extends Chunk {
   }
 
   private resize(capacity: number): void {
-    const bytes = Buffer.allocUnsafeSlow(capacity);
+    const bytes = allocateBytes(capacity);
     this.bytes.copy(bytes, 0, 0, this.end);
     this.bytes = bytes;
     this.isShared = false;
