@@ -3,6 +3,7 @@ import type { CommandSpec } from "../engine/command.ts";
 import { fail, SYNTAX_ERROR } from "../engine/errors.ts";
 import { keyAt, type KeyUse } from "../engine/key-specs.ts";
 import type { Frame } from "../protocol/frame.ts";
+import { parseInteger } from "../protocol/numbers.ts";
 import type { Entry } from "../store/entry.ts";
 import { ValueType } from "../store/record.ts";
 import { readBitOffset } from "./bits.ts";
@@ -20,9 +21,9 @@ interface Operation {
 }
 
 function readType(call: Call, index: number): { signed: boolean; width: number } {
-  const [, sign, digits] = /^([iu])([1-9]\d?)$/.exec(call.text(index)) ?? [];
-  const signed = sign === "i";
-  if (Number(digits) <= (signed ? 64 : 63)) return { signed, width: Number(digits) };
+  const sign = String.fromCharCode(call.bytes[call.start(index)]!);
+  const width = parseInteger(call.bytes, call.start(index) + 1, call.end(index));
+  if (width >= 1 && width <= (sign === "i" ? 64 : sign === "u" ? 63 : 0)) return { signed: sign === "i", width };
   return fail("ERR Invalid bitfield type. Use something like i16 u8. Note that u64 is not supported but i64 is.");
 }
 
@@ -40,9 +41,16 @@ function readOperations(call: Call): Operation[] {
     if (index + words > call.count) fail(SYNTAX_ERROR);
     if (action === "OVERFLOW") overflow = readOverflow(call, index + 1);
     else if (action === "GET" || action === "SET" || action === "INCRBY") {
-      const type = readType(call, index + 1);
-      const offset = readBitOffset(call, index + 2, type.width);
-      operations.push({ action, ...type, offset, operand: action === "GET" ? 0n : call.int64(index + 3), overflow });
+      const { signed, width } = readType(call, index + 1);
+      const offset = readBitOffset(call, index + 2, width);
+      operations.push({
+        action,
+        signed,
+        width,
+        offset,
+        operand: action === "GET" ? 0n : call.int64(index + 3),
+        overflow,
+      });
     } else fail(SYNTAX_ERROR);
     index += words;
   }

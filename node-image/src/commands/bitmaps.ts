@@ -2,6 +2,7 @@ import type { Call } from "../engine/call.ts";
 import type { CommandFamily, CommandSpec } from "../engine/command.ts";
 import { fail, SYNTAX_ERROR } from "../engine/errors.ts";
 import { keyAt, keysFrom } from "../engine/key-specs.ts";
+import { widen } from "../protocol/bytes.ts";
 import { parseInteger } from "../protocol/numbers.ts";
 import type { Entry } from "../store/entry.ts";
 import { NEVER, ValueType } from "../store/record.ts";
@@ -9,7 +10,11 @@ import { bitfieldCommands } from "./bitfield.ts";
 import { bitAt, readBitOffset, setBitAt } from "./bits.ts";
 import { clampRange, EDITED_IN_PLACE, padString } from "./string-value.ts";
 
-const ONES = Uint8Array.from({ length: 256 }, (_, byte) => byte.toString(2).replaceAll("0", "").length);
+function onesIn(word: number): number {
+  const pairs = (word - ((word >>> 1) & 0x55555555)) | 0;
+  const nibbles = (pairs & 0x33333333) + ((pairs >>> 2) & 0x33333333);
+  return Math.imul((nibbles + (nibbles >>> 4)) & 0x0f0f0f0f, 0x01010101) >>> 24;
+}
 
 function setBit(call: Call): void {
   const offset = readBitOffset(call, 2);
@@ -44,9 +49,12 @@ function countOnes(entry: Entry, from: number, to: number): number {
   while (from < to && from % 8 !== 0) ones += bitAt(entry, from++);
   while (from < to && to % 8 !== 0) ones += bitAt(entry, --to);
   if (from === to) return ones;
-  const { bytes } = entry;
-  for (let at = (entry.start + from / 8) | 0, end = (entry.start + to / 8) | 0; at < end; at++)
-    ones += ONES[bytes[at]!]!;
+  const { bytes, start } = entry;
+  const { wide } = widen(bytes);
+  const end = (start + to / 8) | 0;
+  let at = (start + from / 8) | 0;
+  for (; at + 4 <= end; at += 4) ones += onesIn(wide.getInt32(at, true));
+  while (at < end) ones += onesIn(bytes[at++]!);
   return ones;
 }
 

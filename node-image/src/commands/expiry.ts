@@ -15,7 +15,10 @@ import {
   UNIX_SECONDS,
 } from "./deadlines.ts";
 
-function readConditions(call: Call): string[] {
+const UNCONDITIONAL: readonly string[] = [];
+
+function readConditions(call: Call): readonly string[] {
+  if (call.count === 3) return UNCONDITIONAL;
   const given: string[] = [];
   for (let index = 3; index < call.count; index++) {
     const keyword = call.keyword(index);
@@ -31,7 +34,7 @@ function readConditions(call: Call): string[] {
 }
 
 /** Gives the key at argument 1 a deadline, or deletes it if that has passed. Replicas get the absolute time. */
-export function applyDeadline(call: Call, entry: Entry, deadline: number, conditions: string[] = []): void {
+export function applyDeadline(call: Call, entry: Entry, deadline: number, conditions = UNCONDITIONAL): void {
   if (hasPassed(call, deadline)) {
     entry.delete();
     call.changed(entry, "generic", "del");
@@ -39,7 +42,14 @@ export function applyDeadline(call: Call, entry: Entry, deadline: number, condit
   } else {
     entry.deadline = deadline;
     call.changed(entry, "generic", "expire");
-    call.rewrite()?.words(["PEXPIREAT", call.buffer(1), BigInt(deadline), ...conditions]);
+    call
+      .rewrite()
+      ?.words([
+        "PEXPIREAT",
+        call.buffer(1),
+        Number.isSafeInteger(deadline) ? deadline : BigInt(deadline),
+        ...conditions,
+      ]);
   }
 }
 
@@ -56,8 +66,9 @@ function expire(name: string, unit: TimeUnit): CommandSpec {
     const conditions = readConditions(call);
     const deadline = deadlineAt(call, 2, unit, "any");
     const entry = call.write(1);
-    const applies =
-      entry.exists && conditions.every((keyword) => DEADLINE_CONDITIONS[keyword]!(entry.deadline, deadline));
+    let applies = entry.exists;
+    for (let at = 0; applies && at < conditions.length; at++)
+      applies = DEADLINE_CONDITIONS[conditions[at]!]!(entry.deadline, deadline);
     if (applies) applyDeadline(call, entry, deadline, conditions);
     call.reply.integer(Number(applies));
   }

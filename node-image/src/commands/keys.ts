@@ -3,6 +3,7 @@ import type { CommandFamily, CommandSpec } from "../engine/command.ts";
 import { fail, NO_SUCH_KEY, SYNTAX_ERROR } from "../engine/errors.ts";
 import { keyAt, keysFrom } from "../engine/key-specs.ts";
 import { equalBytes } from "../protocol/bytes.ts";
+import { RespWriter } from "../protocol/resp-writer.ts";
 import type { Entry } from "../store/entry.ts";
 import { TYPE_NAMES } from "../store/record.ts";
 import { isListed, matcherFor, readCursor, readScanOptions, type ScanOptions } from "./scan-options.ts";
@@ -87,11 +88,18 @@ function eachKey(call: Call, cursor: number, options: ScanOptions, visit: (entry
 }
 
 function scan(call: Call): void {
-  const names: string[] = [];
-  const next = eachKey(call, readCursor(call, 1), readScanOptions(call, 2, "TYPE"), (entry) => names.push(entry.name));
-  call.reply.array(2);
-  call.reply.integerText(next);
-  call.reply.words(names);
+  const { reply } = call;
+  const names = new RespWriter();
+  let found = 0;
+  const next = eachKey(call, readCursor(call, 1), readScanOptions(call, 2, "TYPE"), (entry) => {
+    names.bulk(entry.keyBytes, entry.keyStart, entry.keyEnd);
+    found++;
+  });
+  reply.array(2);
+  reply.integerText(next);
+  reply.array(found);
+  reply.raw(names.bytes, 0, names.length);
+  names.release();
 }
 
 /** Names go straight into the reply: those of a whole keyspace might not fit on the JavaScript heap. */

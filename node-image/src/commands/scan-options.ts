@@ -1,6 +1,7 @@
 import type { Call } from "../engine/call.ts";
 import { fail, SYNTAX_ERROR } from "../engine/errors.ts";
 import { matchesGlob } from "../protocol/glob.ts";
+import { parseInteger } from "../protocol/numbers.ts";
 import type { Entry } from "../store/entry.ts";
 import { TYPE_NAMES } from "../store/record.ts";
 
@@ -15,6 +16,8 @@ export interface ScanOptions {
 
 /** A cursor of the SCAN family. Ours stay below 2^53; a larger one cannot have come from here. */
 export function readCursor(call: Call, index: number): number {
+  const plain = parseInteger(call.bytes, call.start(index), call.end(index));
+  if (plain >= 0) return Math.min(plain, Number.MAX_SAFE_INTEGER);
   const text = call.text(index);
   if (!/^\s*(\+?\d{1,20}|-0+)$/.test(text) || BigInt(text) >= 2n ** 64n) fail("ERR invalid cursor");
   return Math.min(Math.abs(Number(text)), Number.MAX_SAFE_INTEGER);

@@ -53,6 +53,8 @@ export class Client {
   isImportSource = false;
   overUnixSocket = false;
   transaction: Transaction | undefined = undefined;
+  /** Runs the commands of its transactions. */
+  queuedCall: ClientCall | undefined = undefined;
   suspension: Suspension | undefined = undefined;
   /** The replication offset after its last command, for WAIT. */
   writeOffset = 0;

@@ -2,6 +2,7 @@ import { expect, test } from "@jest/globals";
 import * as fc from "fast-check";
 import { addLongDoubles, parseLongDouble } from "./long-double.ts";
 import { formatDouble, formatGeneral, parseDouble, parseInt64, writeInteger, writeShortDecimal } from "./numbers.ts";
+import { PLAIN_DECIMAL_BYTES, PlainDecimal } from "./plain-decimal.ts";
 
 const through = (parse, text) => parse(Buffer.from(`x${text}1`), 1, text.length + 1);
 
@@ -16,10 +17,13 @@ test.each(["", "-", "-0", "01", "+1", " 1", "1.0", "9223372036854775808"])("%j i
   expect(through(parseInt64, text)).toBeUndefined();
 });
 
-test.each([0, 9, -10, 2 ** 31, -(2 ** 53) + 1])("%d is written in decimal", (value) => {
-  const bytes = Buffer.alloc(24);
-  expect(bytes.toString("latin1", 1, writeInteger(value, bytes, 1))).toBe(String(value));
-});
+test.each([0, 9, -10, 1e9 - 1, 1e9, 2 ** 31, 1e15 - 1, 9e15 - 1, -(2 ** 53) + 1])(
+  "%d is written in decimal",
+  (value) => {
+    const bytes = Buffer.alloc(24);
+    expect(bytes.toString("latin1", 1, writeInteger(value, bytes, 1))).toBe(String(value));
+  },
+);
 
 test.each([
   ["0.1", 0.1],
@@ -75,4 +79,25 @@ test("the short ways to read and write a decimal agree with the long ones", asyn
     expect(Number(formatDouble(value))).toBe(value);
   });
   await fc.assert(property, { seed: 1, numRuns: 5000 });
+});
+
+test("plain decimals add up as long doubles do, and take nothing that those refuse", async () => {
+  const [total, addend, bytes] = [new PlainDecimal(), new PlainDecimal(), Buffer.alloc(PLAIN_DECIMAL_BYTES)];
+  const read = (into, text) => through((...range) => into.read(...range), text);
+  const number = fc.oneof(
+    fc.stringMatching(/^-?\d{0,16}\.?\d{0,19}$/),
+    fc.stringMatching(/^-?[019]{1,3}\.(0{0,17}|9{0,17})[05]{0,2}$/),
+    fc.stringMatching(/^[-+.e01]{0,4}$/),
+  );
+  let added = 0;
+  const property = fc.property(number, number, (a, b) => {
+    if (!read(total, a) || !read(addend, b)) return;
+    total.add(addend);
+    added++;
+    expect(bytes.toString("latin1", 0, total.write(bytes, 0))).toBe(
+      addLongDoubles(parseLongDouble(a), parseLongDouble(b)),
+    );
+  });
+  await fc.assert(property, { seed: 1, numRuns: 10_000 });
+  expect(added).toBeGreaterThan(3000);
 });

@@ -4,6 +4,7 @@ export const INT64_MIN = -(2n ** 63n);
 const MINUS = 0x2d;
 const POINT = 0x2e;
 const ZERO = 0x30;
+const BILLION = 1e9;
 
 /**
  * The 64-bit integer in `bytes[start, end)` in its one canonical spelling (no plus, no leading zero), or NaN.
@@ -38,28 +39,39 @@ export function fitsInt64(value: bigint): boolean {
 
 /** How many bytes `writeInteger` takes for a safe integer. */
 export function integerLength(value: number): number {
-  let length = value < 0 ? 2 : 1;
-  for (let limit = 10, size = Math.abs(value); size >= limit; limit *= 10) length++;
-  return length;
+  const size = Math.abs(value);
+  return (value < 0 ? 1 : 0) + (size < BILLION ? digitCount(size | 0) : 9 + digitCount(billionsOf(size)));
+}
+
+function digitCount(value: number): number {
+  let count = 1;
+  for (let limit = 10; value >= limit; limit *= 10) count++;
+  return count;
+}
+
+function billionsOf(size: number): number {
+  const rounded = Math.floor(size / BILLION);
+  return (rounded * BILLION > size ? rounded - 1 : rounded) | 0;
 }
 
 /** Writes a safe integer in decimal and returns the position after it. */
 export function writeInteger(value: number, target: Buffer, at: number): number {
-  const end = at + integerLength(value);
   if (value < 0) target[at] = MINUS;
-  let rest = Math.abs(value);
-  let position = end;
-  while (rest > 0x7fffffff) {
-    const digit = rest % 10;
-    target[--position] = ZERO + digit;
-    rest = (rest - digit) / 10;
+  const first = value < 0 ? at + 1 : at;
+  const size = Math.abs(value);
+  if (size < BILLION) return writeDigits(size | 0, target, first, first + digitCount(size | 0));
+  const billions = billionsOf(size);
+  const middle = writeDigits(billions, target, first, first + digitCount(billions));
+  return writeDigits((size - billions * BILLION) | 0, target, middle, middle + 9);
+}
+
+/** Fills `target[start, end)` with the digits of a 31-bit number, after zeros if need be. Returns `end`. */
+export function writeDigits(value: number, target: Buffer, start: number, end: number): number {
+  for (let at = end - 1, rest = value | 0; at >= start; at--) {
+    const quotient = (rest / 10) | 0;
+    target[at] = ZERO + rest - quotient * 10;
+    rest = quotient;
   }
-  let small = rest | 0;
-  do {
-    const quotient = (small / 10) | 0;
-    target[--position] = ZERO + small - quotient * 10;
-    small = quotient;
-  } while (small > 0);
   return end;
 }
 
@@ -88,7 +100,8 @@ function parseShortDecimal(bytes: Buffer, start: number, end: number): number {
     } else if (bytes[at] === POINT && scale === 0) scale = 1;
     else return NaN;
   }
-  return digits === 0 || value > Number.MAX_SAFE_INTEGER ? NaN : (negative ? -value : value) / (scale || 1);
+  if (value > Number.MAX_SAFE_INTEGER) return Number(bytes.toString("latin1", start, end));
+  return digits === 0 ? NaN : (negative ? -value : value) / (scale || 1);
 }
 
 export function parseDoubleText(text: string): number {
@@ -134,7 +147,7 @@ export const SHORT_DECIMAL_BYTES = 17;
 
 /** `formatDouble` without a string, for what has at most four decimals. Returns the position after it, or -1. */
 export function writeShortDecimal(value: number, target: Buffer, at: number): number {
-  if (Number.isSafeInteger(value) && value !== 0) return writeInteger(value, target, at);
+  if (Number.isSafeInteger(value) && !Object.is(value, -0)) return writeInteger(value, target, at);
   const size = Math.abs(value);
   const scaled = Math.round(size * 1e4);
   if (!(size >= 0.001 && size < 1e11) || scaled / 1e4 !== size) return -1;

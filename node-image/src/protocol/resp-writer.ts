@@ -61,7 +61,8 @@ export class RespWriter {
   }
 
   integer(value: number | bigint): void {
-    if (typeof value === "number" && Number.isSafeInteger(value)) this.header(INTEGER, value);
+    const number = typeof value === "number" ? value : Number(value);
+    if (Number.isSafeInteger(number)) this.header(INTEGER, number);
     else this.line(`:${BigInt(value)}`);
   }
 
@@ -170,7 +171,7 @@ export class RespWriter {
     const size = this.length - end;
     this.reserve(size);
     this.bytes.copyWithin(position + size, position, end + size);
-    this.bytes.copyWithin(position, end + size, end + 2 * size);
+    copyBytes(this.bytes, end + size, end + 2 * size, this.bytes, position);
   }
 
   /** Bytes that are RESP already. */

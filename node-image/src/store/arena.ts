@@ -15,6 +15,9 @@ import {
 import { capacityFor, CLASS_SIZES, LARGEST_PAGED_BLOCK, sizeClassOf } from "./size-classes.ts";
 
 const MAX_SEGMENTS = 1020;
+/** Addresses are scarce, so past this much data only small blocks take more of them. */
+const ROOMY_BYTES = 4 * 1024 ** 3;
+const ALWAYS_PAGED = 32 * 1024;
 
 export interface Pin {
   /** These bytes of the value are about to change. */
@@ -23,7 +26,7 @@ export interface Pin {
 
 export class ArenaFullError extends Error {
   constructor() {
-    super("OOM this node holds the most it can address (31 GiB of small values); add shards");
+    super("OOM this node holds the most it can address (27 to 31 GiB of small values); add shards");
   }
 }
 
@@ -50,7 +53,8 @@ export class Arena {
 
   /** `reusesParting` lets it take back a segment that is on its way to the system. */
   alloc(size: number, reusesParting = true): number {
-    if (size > LARGEST_PAGED_BLOCK) return this.allocHuge(capacityFor(size));
+    if (size > ALWAYS_PAGED && (size > LARGEST_PAGED_BLOCK || this.used > ROOMY_BYTES))
+      return this.allocHuge(capacityFor(size));
     const sizeClass = sizeClassOf(size);
     const open = this.openPages[sizeClass]!;
     const page = open.length > 0 ? open[open.length - 1]! : this.newPage(sizeClass, reusesParting);

@@ -27,7 +27,9 @@ export function replyKey(reply: RespWriter, entry: Entry): void {
 
 /** The numbers from `first` up to but without `end`, as of arguments that are keys. */
 export function indexesBetween(first: number, end: number): number[] {
-  return Array.from({ length: end - first }, (_, offset) => first + offset);
+  const indexes: number[] = [];
+  for (let index = first; index < end; index++) indexes.push(index);
+  return indexes;
 }
 
 /** An index that counts from the end when negative, as the first of a range. */

@@ -7,12 +7,14 @@ import type { Entry } from "../../store/entry.ts";
 import { ValueType } from "../../store/record.ts";
 import { ListView } from "../../store/types/list-view.ts";
 import { shared } from "../../store/types/shared-views.ts";
+import { Slice } from "../../store/types/slice.ts";
 import { declare, GROW, GROW_FAST, READ, READ_FAST, WRITE, WRITE_FAST } from "./declare.ts";
 import { argument, deleteIfEmpty, MUST_BE_POSITIVE, rangeEnd, rangeStart, replyKey, replySlice } from "./elements.ts";
 import { blockingPop, type CountedPop, countedPop, type End, type Pop, waitToPop } from "./multi-pop.ts";
 import { INT64_MAX, INT64_MIN } from "../../protocol/numbers.ts";
 
 const list = shared(new ListView());
+const moved = new Slice();
 
 const readList = (call: Call): ListView => list.open(call.read(1, ValueType.list));
 
@@ -70,7 +72,7 @@ const popWithKey =
     list.open(entry);
     call.reply.array(2);
     replyKey(call.reply, entry);
-    call.propagate(popEvent(end).toUpperCase(), entry.name);
+    call.rewrite()?.words([popEvent(end).toUpperCase(), entry.name]);
     take(call, entry, end, 1);
   };
 
@@ -82,7 +84,7 @@ const popSeveral: CountedPop = {
     call.reply.array(2);
     replyKey(call.reply, entry);
     call.reply.array(count);
-    call.propagate(popEvent(end).toUpperCase(), entry.name, count);
+    call.rewrite()?.words([popEvent(end).toUpperCase(), entry.name, count]);
     take(call, entry, end, count);
   },
 };
@@ -90,13 +92,14 @@ const popSeveral: CountedPop = {
 /** The source must exist. It may be the destination too. */
 function moveItem(call: Call, source: Entry, from: End, to: End): void {
   const destination = call.write(2, ValueType.list);
-  const index = from === "front" ? 0 : list.open(source).size - 1;
-  const item = list.open(source).at(index).detach();
+  const { size } = list.open(source);
+  const index = from === "front" ? 0 : size - 1;
+  const item = moved.holdCopy(list.at(index));
   list.remove(index, 1);
   list.open(destination).insert(to === "front" ? 0 : list.size, item);
   call.changed(destination, "list", pushEvent(to));
   call.changed(source, "list", popEvent(from), 0);
-  deleteIfEmpty(call, source, list.open(source).size);
+  deleteIfEmpty(call, source, source === destination ? size : size - 1);
   replySlice(call.reply, item);
 }
 
@@ -111,7 +114,7 @@ function blockingMove(call: Call, from: End, to: End): void {
   const timeoutMs = call.timeout(call.count - 1, "seconds");
   const moveAndPropagate: Pop = (mover, source) => {
     moveItem(mover, source, from, to);
-    mover.propagate(mover.keyword(0).slice(1), ...mover.texts(1, mover.count - 1));
+    mover.rewrite()?.words([mover.keyword(0).slice(1), ...mover.texts(1, mover.count - 1)]);
   };
   const source = call.write(1, ValueType.list);
   if (source.exists) moveAndPropagate(call, source);

@@ -8,6 +8,7 @@ import { replySlice } from "./elements.ts";
 /** A negative count asks for a reply of any size from a value of one member. */
 const MOST_REPEATS = 2 ** 24;
 const LARGEST_REPLY = 2 ** 30;
+const FEW = 32;
 const OUT_OF_RANGE = "ERR value is out of range";
 
 export const randomIndex = (size: number): number => Math.floor(Math.random() * size);
@@ -43,6 +44,8 @@ export function pickRandom(call: Call, open: (call: Call) => PairView, option?: 
 
 function parseCount(call: Call, option: WithValues | undefined): number {
   if (!option && call.count > 3) fail(SYNTAX_ERROR);
+  const plain = call.integer(2);
+  if (call.count === 3 && Number.isSafeInteger(plain)) return plain;
   const count = call.int64(2);
   if (count === INT64_MIN) fail(`${OUT_OF_RANGE}, value must between ${-INT64_MAX} and ${INT64_MAX}`);
   if (option && call.count > 3) {
@@ -56,7 +59,8 @@ function parseCount(call: Call, option: WithValues | undefined): number {
 function distinctIndexes(size: number, wanted: number): () => number {
   let dealt = 0;
   if (wanted === size) return () => dealt++;
-  const dense = wanted * 16 > size ? Int32Array.from({ length: size }, (_, index) => index) : undefined;
+  if (wanted <= FEW && wanted * 2 <= size) return drawnAgainIfSeen(size);
+  const dense = wanted * 16 > size ? new Int32Array(size).map((_, index) => index) : undefined;
   const sparse = new Map<number, number>();
   const at = (place: number): number => dense?.[place] ?? sparse.get(place) ?? place;
   return () => {
@@ -64,6 +68,16 @@ function distinctIndexes(size: number, wanted: number): () => number {
     const index = at(place);
     if (dense) dense[place] = at(dealt++);
     else sparse.set(place, at(dealt++));
+    return index;
+  };
+}
+
+function drawnAgainIfSeen(size: number): () => number {
+  const seen: number[] = [];
+  return () => {
+    let index = randomIndex(size);
+    while (seen.includes(index)) index = randomIndex(size);
+    seen.push(index);
     return index;
   };
 }

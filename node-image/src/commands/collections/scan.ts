@@ -19,7 +19,7 @@ export function scanPairs(
   const { count, matches, namesOnly }: ScanOptions =
     view.size > 0 ? readScanOptions(call, 3, values?.keyword) : { count: 0 };
   const replyValue = namesOnly ? undefined : values?.write;
-  const end = view.isPacked || cursor === 0 ? view.size : Math.min(cursor, view.size);
+  const end = view.isPacked || cursor === 0 ? view.rows : Math.min(cursor, view.rows);
   const start = view.isPacked ? 0 : Math.max(0, end - count);
   const { reply } = call;
   reply.array(2);
@@ -27,8 +27,8 @@ export function scanPairs(
   const header = reply.length;
   let found = 0;
   for (let index = start; index < end; index++) {
-    const name = view.at(index);
-    if (isHidden?.(call) || (matches && !matches(name.text()))) continue;
+    const name = view.atRow(index);
+    if (!name || isHidden?.(call) || (matches && !matches(name.text()))) continue;
     replySlice(reply, name);
     replyValue?.(reply);
     found++;

@@ -82,8 +82,7 @@ function parseOptions(call: Call, mayStore: boolean): Options {
 function open(entry: Entry): Source {
   if (entry.type === ValueType.set) return new SetView().open(entry);
   if (entry.type !== ValueType.zset) return new ListView().open(ofType(entry, ValueType.list));
-  const zset = new SortedSetView().open(entry);
-  return { size: zset.size, at: (rank) => zset.atRank(rank) };
+  return new SortedSetView().open(entry);
 }
 
 /** `#` is the element; otherwise it takes the place of `*` in the name of a string, or of a hash before `->field`. */

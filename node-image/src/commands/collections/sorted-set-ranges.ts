@@ -4,6 +4,7 @@ import type { CommandSpec } from "../../engine/command.ts";
 import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
 import { keyAt } from "../../engine/key-specs.ts";
 import { parseDouble } from "../../protocol/numbers.ts";
+import type { Entry } from "../../store/entry.ts";
 import { ValueType } from "../../store/record.ts";
 import { Draft } from "../../store/types/holder.ts";
 import { shared } from "../../store/types/shared-views.ts";
@@ -15,23 +16,52 @@ import { layoutFor, type Ranks, replyRanks } from "./sorted-set-replies.ts";
 
 type By = "rank" | "score" | "lex";
 
-/** How many members lie before a bound: before the range for its minimum, before its end for its maximum. */
-type Bound = (zset: SortedSetView) => number;
-
 const zset = shared(new SortedSetView());
 
-function rankBound(call: Call, index: number, isMax: boolean): Bound {
-  const rank = call.integer(index);
-  return ({ size }) => (isMax ? rangeEnd(rank, size) : rangeStart(rank, size));
+const OPEN = 0x28;
+const CLOSED = 0x5b;
+
+/** One end of a range: a rank or a score, or a name. Of names, `-` and `+` are the ranks 0 and Infinity. */
+class Bound {
+  private by: By = "rank";
+  private value = NaN;
+  private name: Slice | undefined = undefined;
+  private isOpen = false;
+  private readonly isMax: boolean;
+
+  constructor(isMax: boolean) {
+    this.isMax = isMax;
+  }
+
+  read(call: Call, index: number, by: By): void {
+    const first = call.size(index) > 0 ? call.bytes[call.start(index)] : 0;
+    this.by = by;
+    this.isOpen = first === OPEN;
+    this.name = undefined;
+    if (by === "rank") this.value = call.integer(index);
+    else if (by === "score") this.value = scoreAt(call, index, Number(this.isOpen));
+    else if (call.is(index, "-") || call.is(index, "+")) this.value = call.is(index, "-") ? 0 : Infinity;
+    else if (first !== OPEN && first !== CLOSED) fail("ERR min or max not valid string range item");
+    else this.name = new Slice().point(call.bytes, call.start(index) + 1, call.end(index));
+  }
+
+  /** How many members of the open set lie before the range for its minimum, or before its end for its maximum. */
+  get rank(): number {
+    const { by, value, isOpen, isMax, name } = this;
+    if (by === "rank") return isMax ? rangeEnd(value, zset.size) : rangeStart(value, zset.size);
+    if (by === "score") return zset.countBelowScore(value, isOpen !== isMax);
+    return name ? zset.countBelowName(name, isOpen !== isMax) : value > 0 ? zset.size : 0;
+  }
 }
 
-const OPEN = 0x28;
+const min = new Bound(false);
+const max = new Bound(true);
 
-function scoreBound(call: Call, index: number, isMax: boolean): Bound {
-  const isOpen = call.size(index) > 0 && call.bytes[call.start(index)] === OPEN;
-  const plain = parseDouble(call.bytes, call.start(index) + Number(isOpen), call.end(index));
-  const score = Number.isNaN(plain) ? oddScore(call.text(index).slice(Number(isOpen))) : plain;
-  return (view) => view.countBelowScore(score, isOpen !== isMax);
+function scoreAt(call: Call, index: number, skipped: number): number {
+  if (call.is(index, "-INF")) return -Infinity;
+  if (call.is(index, "+INF")) return Infinity;
+  const plain = parseDouble(call.bytes, call.start(index) + skipped, call.end(index));
+  return Number.isNaN(plain) ? oddScore(call.text(index).slice(skipped)) : plain;
 }
 
 /** Beyond the range of a double, a bound is rounded to infinity or zero rather than refused. */
@@ -40,25 +70,16 @@ function oddScore(text: string): number {
   return Number.isNaN(score) ? fail("ERR min or max is not a float") : score;
 }
 
-function lexBound(call: Call, index: number, isMax: boolean): Bound {
-  const text = call.text(index);
-  if (text === "-") return () => 0;
-  if (text === "+") return ({ size }) => size;
-  const isOpen = text.startsWith("(");
-  if (!isOpen && !text.startsWith("[")) fail("ERR min or max not valid string range item");
-  const name = new Slice().point(call.bytes, call.start(index) + 1, call.end(index));
-  return (view) => view.countBelowName(name, isOpen !== isMax);
+function readRange(call: Call, by: By, minIndex: number, maxIndex: number): void {
+  min.read(call, minIndex, by);
+  max.read(call, maxIndex, by);
 }
 
-const BOUNDS = { rank: rankBound, score: scoreBound, lex: lexBound };
-
-function parseRange(call: Call, by: By, minIndex: number, maxIndex: number): (zset: SortedSetView) => Ranks {
-  const min = BOUNDS[by](call, minIndex, false);
-  const max = BOUNDS[by](call, maxIndex, true);
-  return (view) => {
-    const first = min(view);
-    return { first, end: Math.max(first, max(view)), reverse: false };
-  };
+/** The range that was read last, in this key. */
+function ranksIn(entry: Entry): { first: number; end: number } {
+  zset.open(entry);
+  const first = min.rank | 0;
+  return { first, end: Math.max(first, max.rank | 0) };
 }
 
 interface Query {
@@ -93,12 +114,12 @@ function parseQuery(call: Call, keyIndex: number, by: By | undefined, reverse: b
 /** Opens the key and finds the ranks that a query selects. */
 function select(call: Call, keyIndex: number, { by = "rank", reverse = false, offset, limit }: Query): Ranks {
   const swapped = Number(reverse && by !== "rank");
-  const range = parseRange(call, by, keyIndex + 1 + swapped, keyIndex + 2 - swapped);
-  const { first, end } = range(zset.open(call.read(keyIndex, ValueType.zset)));
+  readRange(call, by, keyIndex + 1 + swapped, keyIndex + 2 - swapped);
+  const { first, end } = ranksIn(call.read(keyIndex, ValueType.zset));
   if (by === "rank")
     return reverse ? { first: zset.size - end, end: zset.size - first, reverse } : { first, end, reverse };
   const skipped = offset < 0 ? end - first : Math.min(offset, end - first);
-  const count = Math.min(end - first - skipped, limit < 0 ? Infinity : limit);
+  const count = limit < 0 ? end - first - skipped : Math.min(end - first - skipped, limit);
   const lowest = reverse ? end - skipped - count : first + skipped;
   return { first: lowest, end: lowest + count, reverse };
 }
@@ -112,24 +133,25 @@ function zrangestore(call: Call): void {
   const { first, end } = select(call, 2, parseQuery(call, 2, undefined, undefined));
   const draft = new Draft();
   const result = new SortedSetView().open(draft, call.settings);
-  for (let rank = first; rank < end; rank++) result.add(zset.atRank(rank), zset.score);
+  for (let rank = first; rank < end; rank++) result.add(zset.at(rank), zset.score);
   storeResult(call, 1, draft, result.size, "zset", "zrangestore");
 }
 
 const counting = (by: By) => (call: Call) => {
-  const { first, end } = parseRange(call, by, 2, 3)(zset.open(call.read(1, ValueType.zset)));
+  readRange(call, by, 2, 3);
+  const { first, end } = ranksIn(call.read(1, ValueType.zset));
   call.reply.integer(end - first);
 };
 
 const removing = (by: By) => (call: Call) => {
-  const range = parseRange(call, by, 2, 3);
+  readRange(call, by, 2, 3);
   const entry = call.write(1, ValueType.zset);
-  const { first, end } = range(zset.open(entry));
+  const { first, end } = ranksIn(entry);
   call.reply.integer(end - first);
   if (end === first) return;
   const left = zset.size - (end - first);
   if (left > 0) zset.deleteRanks(first, end - first);
-  call.changed(entry, "zset", `zremrangeby${by}`, end - first);
+  call.changed(entry, "zset", call.command!.name, end - first);
   deleteIfEmpty(call, entry, left);
 };
 

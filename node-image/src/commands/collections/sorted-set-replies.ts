@@ -1,4 +1,3 @@
-import { formatDouble } from "../../protocol/numbers.ts";
 import type { RespWriter } from "../../protocol/resp-writer.ts";
 import type { SortedSetView } from "../../store/types/sorted-set-view.ts";
 import { replySlice } from "./elements.ts";
@@ -19,16 +18,6 @@ export function layoutFor(reply: RespWriter, withScores: boolean): Layout {
   return reply.protocol === 3 ? "nested" : "flat";
 }
 
-export function replyScoreText(reply: RespWriter, score: number): void {
-  if (Number.isSafeInteger(score) && score !== 0) reply.integerText(score);
-  else reply.text(formatDouble(score));
-}
-
-export function replyScore(reply: RespWriter, score: number): void {
-  if (reply.protocol === 2) replyScoreText(reply, score);
-  else reply.double(score);
-}
-
 export function replyRanks(reply: RespWriter, zset: SortedSetView, ranks: Ranks, layout: Layout): void {
   const count = ranks.end - ranks.first;
   reply.array(layout === "flat" ? count * 2 : count);
@@ -44,7 +33,7 @@ export function writeRanks(
 ): void {
   for (let rank = first; rank < end; rank++) {
     if (layout === "nested") reply.array(2);
-    replySlice(reply, zset.atRank(reverse ? first + end - 1 - rank : rank));
-    if (layout !== "members") replyScore(reply, zset.score);
+    replySlice(reply, zset.at(reverse ? first + end - 1 - rank : rank));
+    if (layout !== "members") reply.double(zset.score);
   }
 }

@@ -15,7 +15,7 @@ import { pickRandom } from "./random-pick.ts";
 import { scanPairs } from "./scan.ts";
 import { algebraCommands } from "./sorted-set-algebra.ts";
 import { rangeCommands } from "./sorted-set-ranges.ts";
-import { type Layout, layoutFor, replyScore, replyScoreText, writeRanks } from "./sorted-set-replies.ts";
+import { type Layout, layoutFor, writeRanks } from "./sorted-set-replies.ts";
 import { formatGeneral } from "../../protocol/numbers.ts";
 
 const zset = shared(new SortedSetView());
@@ -31,8 +31,13 @@ function writeSortedSet(call: Call): Entry {
 /** ZADD's options; each has the bit of its position. */
 const OPTIONS = ["NX", "XX", "GT", "LT", "CH", "INCR"];
 const [NX, XX, GT, LT, CH, INCR] = [1, 2, 4, 8, 16, 32];
+const NINE = 0x39;
+
+/** The score of the member that `addMember` last took. */
+const latest = { score: NaN };
 
 function optionAt(call: Call, index: number): number {
+  if (index < call.count && call.bytes[call.start(index)]! <= NINE) return 0;
   for (let bit = 0; bit < OPTIONS.length; bit++) if (call.is(index, OPTIONS[bit]!)) return 1 << bit;
   return 0;
 }
@@ -48,7 +53,7 @@ function checkOptions(options: number, words: number): void {
 function addMember(member: Slice, given: number, options: number): "refused" | "added" | "updated" | "same" {
   if (!zset.find(member)) {
     if (options & XX) return "refused";
-    zset.add(member, given);
+    zset.add(member, (latest.score = given));
     return "added";
   }
   if (options & NX) return "refused";
@@ -56,6 +61,7 @@ function addMember(member: Slice, given: number, options: number): "refused" | "
   const score = options & INCR ? current + given : given;
   if (Number.isNaN(score)) fail("ERR resulting score is not a number (NaN)");
   if ((options & GT && score <= current) || (options & LT && score >= current)) return "refused";
+  latest.score = score === current ? current : score;
   if (score === current) return "same";
   zset.rescore(member, score);
   return "updated";
@@ -82,11 +88,11 @@ function addMembers(call: Call, implied = 0): void {
   if (added + updated > 0) call.changed(entry, "zset", options & INCR ? "zincr" : "zadd", added + updated);
   if (!(options & INCR)) call.reply.integer(options & CH ? added + updated : added);
   else if (isRefused) call.reply.null();
-  else replyScoreOf(call, first + 1);
+  else call.reply.double(latest.score);
 }
 
 function replyScoreOf(call: Call, index: number): void {
-  if (zset.find(argument(call, index))) replyScore(call.reply, zset.score);
+  if (zset.find(argument(call, index))) call.reply.double(zset.score);
   else call.reply.null();
 }
 
@@ -109,7 +115,7 @@ function replyRank(call: Call, from: End): void {
   const { score, rank, size } = zset;
   if (withScore) reply.array(2);
   reply.integer(from === "front" ? rank : size - 1 - rank);
-  if (withScore) replyScore(reply, score);
+  if (withScore) reply.double(score);
 }
 
 const popEvent = (end: End): string => (end === "front" ? "zpopmin" : "zpopmax");
@@ -141,7 +147,7 @@ const popWithKey =
     zset.open(entry);
     call.reply.array(3);
     replyKey(call.reply, entry);
-    call.propagate(popEvent(end).toUpperCase(), entry.name);
+    call.rewrite()?.words([popEvent(end).toUpperCase(), entry.name]);
     take(call, entry, end, 1, "flat");
   };
 
@@ -156,18 +162,18 @@ const popSeveral: CountedPop = {
     call.reply.array(2);
     replyKey(call.reply, entry);
     call.reply.array(count);
-    call.propagate(popEvent(end).toUpperCase(), entry.name, count);
+    call.rewrite()?.words([popEvent(end).toUpperCase(), entry.name, count]);
     take(call, entry, end, count, "nested");
   },
 };
 
-const WITH_SCORES = { keyword: "WITHSCORES", write: (reply: RespWriter) => replyScore(reply, zset.score) };
+const WITH_SCORES = { keyword: "WITHSCORES", write: (reply: RespWriter) => reply.double(zset.score) };
 
 const zcard = (call: Call): void => call.reply.integer(readSortedSet(call).size);
 const zrem = (call: Call): void => deleteNamed(call, writeSortedSet(call), zset, "zset", "zrem");
 /** Redis prints the scores of a large sorted set in another way here. */
 function replyScannedScore(reply: RespWriter): void {
-  if (zset.isCompact) replyScoreText(reply, zset.score);
+  if (zset.isCompact) reply.doubleAsText(zset.score);
   else reply.text(formatGeneral(zset.score));
 }
 

@@ -46,14 +46,14 @@ function subscriptionCommands(kind: SubscriptionKind): AdminSpec<Needs>[] {
 /** In a cluster the bus carries a message to the other nodes; otherwise the replication stream does. */
 function publish(call: ClientCall, node: Needs, sharded: boolean): void {
   const { pubsub, config, cluster, replication } = node;
-  const [channel, message] = [call.text(1), call.text(2)];
-  call.reply.integer(pubsub.deliver(channel, message, sharded, call.nested));
+  const isHeard = sharded ? pubsub.subscriptions.shard.size > 0 : pubsub.hasListeners;
+  call.reply.integer(isHeard ? pubsub.deliver(call.text(1), call.text(2), sharded, call.nested) : 0);
   if (call.nested && replication.confirmations.isOn) {
     // It may tell of the writes of its transaction or script.
     const [channelBytes, messageBytes] = [Buffer.from(call.buffer(1)), Buffer.from(call.buffer(2))];
     node.heldReplies.afterConfirmation(() => cluster.publish(channelBytes, messageBytes, sharded));
   } else if (config.values["cluster-enabled"]) cluster.publish(call.buffer(1), call.buffer(2), sharded);
-  else if (replication.wantsWrites) call.propagate(call.text(0), channel, message);
+  else if (replication.wantsWrites) call.propagate(...call.texts());
 }
 
 function channelsCommand(name: string, kind: "channel" | "shard"): AdminSpec<Needs> {

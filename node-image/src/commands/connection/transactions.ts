@@ -41,7 +41,7 @@ function exec(call: ClientCall, node: Needs): void {
   if (broken) return reply.nullArray();
 
   reply.array(transaction.queued.length);
-  runQueued(call, node, new ClientCall(client, true), transaction.queued.values());
+  runQueued(call, node, (client.queuedCall ??= new ClientCall(client, true)), transaction.queued.values());
 }
 
 /** A script among the commands may park the unit, and the rest then follow it. */
@@ -63,6 +63,7 @@ function runQueued(
     // A replica has to know that it no longer matches its primary.
     if (client.trusted) call.error ??= inner.error;
   }
+  inner.shrink();
 }
 
 export const transactionCommands: AdminFamily<Needs> = {

@@ -14,7 +14,8 @@ const AROUND = [[0, 0], [0, 1], [0, -1], [1, 0], [-1, 0], [1, 1], [-1, 1], [1, -
 
 /** By the haversine formula. */
 export function metresBetween(a: Point, b: Point): number {
-  const [from, to] = [a.latitude * DEGREE, b.latitude * DEGREE];
+  const from = a.latitude * DEGREE;
+  const to = b.latitude * DEGREE;
   const across = Math.sin((b.longitude * DEGREE - a.longitude * DEGREE) / 2);
   if (across === 0) return EARTH_RADIUS * Math.abs(to - from);
   const along = Math.sin((to - from) / 2);
@@ -23,6 +24,9 @@ export function metresBetween(a: Point, b: Point): number {
 
 /** The distance from the centre, for a point within the shape. */
 export function distanceWithin(centre: Point, shape: Shape, point: Point): number | undefined {
+  // No way is shorter than its northward part. The margin is far above any rounding.
+  const northward = EARTH_RADIUS * DEGREE * Math.abs(point.latitude - centre.latitude);
+  if ("radius" in shape && northward > shape.radius * 1.000001 + 1) return undefined;
   const distance = metresBetween(centre, point);
   if ("radius" in shape) return distance > shape.radius ? undefined : distance;
   if ("vertices" in shape) return isInside(shape.vertices, point) ? distance : undefined;
@@ -102,8 +106,11 @@ export function cellsCovering(centre: Point, shape: Shape): Cell[] {
     (north > 0 && own.north > bounds.north) ||
     (east < 0 && own.west < bounds.west) ||
     (east > 0 && own.east > bounds.east);
-  const cells = AROUND.filter(([east, north]) => middle.level < 2 || !needless(east, north)).map(([east, north]) =>
-    east === 0 && north === 0 ? middle : neighbour(middle, east, north),
-  );
-  return cells.filter((a, at) => cells.findIndex((b) => a.column === b.column && a.row === b.row) === at);
+  const cells: Cell[] = [];
+  for (const step of AROUND) {
+    if (middle.level >= 2 && needless(step[0], step[1])) continue;
+    const cell = step === AROUND[0] ? middle : neighbour(middle, step[0], step[1]);
+    if (!cells.some(({ column, row }) => column === cell.column && row === cell.row)) cells.push(cell);
+  }
+  return cells;
 }

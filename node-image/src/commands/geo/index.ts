@@ -11,18 +11,20 @@ import { geohashOf, type Point, scoreOf } from "./geohash.ts";
 import { search } from "./search.ts";
 
 function add(call: Call): void {
+  const options: string[] = [];
   let first = 2;
-  while (["NX", "XX", "CH"].some((option) => call.is(first, option))) first++;
-  const options = call.texts(2, first).map((option) => option.toUpperCase());
+  while (call.is(first, "NX") || call.is(first, "XX") || call.is(first, "CH")) options.push(call.keyword(first++));
   if (first === call.count || (call.count - first) % 3 !== 0 || (options.includes("NX") && options.includes("XX")))
     fail(SYNTAX_ERROR);
-  const scores = Array.from({ length: (call.count - first) / 3 }, (_, at) => scoreOf(readPoint(call, first + 3 * at)));
+  const scores: number[] = [];
+  for (let index = first; index < call.count; index += 3) scores.push(scoreOf(readPoint(call, index)));
 
   const entry = call.write(1, ValueType.zset);
   const places = openPlaces(call, entry);
   const sizeBefore = places.size;
   let changes = 0;
-  for (const [at, score] of scores.entries()) {
+  for (let at = 0; at < scores.length; at++) {
+    const score = scores[at]!;
     const member = argument(call, first + 3 * at + 2);
     const known = places.find(member);
     if (options.includes(known ? "NX" : "XX") || (known && places.score === score)) continue;
@@ -33,8 +35,13 @@ function add(call: Call): void {
   call.reply.integer(options.includes("CH") ? changes : places.size - sizeBefore);
   if (changes === 0) return;
   call.changed(entry, "zset", "zadd", changes);
-  const pairs = scores.flatMap((score, at) => [score, call.buffer(first + 3 * at + 2)]);
-  call.rewrite()?.words(["zadd", ...call.texts(1, first), ...pairs]);
+  call
+    .rewrite()
+    ?.words([
+      "zadd",
+      ...call.texts(1, first),
+      ...scores.flatMap((score, at) => [score, call.buffer(first + 3 * at + 2)]),
+    ]);
 }
 
 function eachMember(call: Call, replyWith: (place: Point | undefined) => void): void {

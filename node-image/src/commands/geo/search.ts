@@ -2,7 +2,6 @@ import type { Call } from "../../engine/call.ts";
 import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
 import { ValueType } from "../../store/record.ts";
 import { Draft } from "../../store/types/holder.ts";
-import type { Slice } from "../../store/types/slice.ts";
 import { SortedSetView } from "../../store/types/sorted-set-view.ts";
 import { replySlice, storeResult } from "../collections/elements.ts";
 import { cellsCovering, centreOf, distanceWithin, type Shape } from "./area.ts";
@@ -12,9 +11,10 @@ import { type Point, pointOf, scoresOf } from "./geohash.ts";
 export type SearchForm = "georadius" | "georadiusbymember" | "geosearch" | "geosearchstore";
 
 const SWITCHES = ["WITHDIST", "WITHHASH", "WITHCOORD", "ANY"];
+const AREA_WORDS = new Map(Object.entries({ FROMMEMBER: 2, FROMLONLAT: 3, BYRADIUS: 3, BYBOX: 4 }));
 
 interface Match {
-  member: Slice;
+  rank: number;
   score: number;
   distance: number;
 }
@@ -95,7 +95,7 @@ class Query {
     const { call, shape } = this;
     if (option === "STOREDIST" && this.target > 0) return Number((this.storesDistance = true));
     if (option === "BYPOLYGON" && !this.origin && !shape && index + 2 < call.count) return this.readPolygon(index + 1);
-    const words = ({ FROMMEMBER: 2, FROMLONLAT: 3, BYRADIUS: 3, BYBOX: 4 } as Record<string, number>)[option] ?? 0;
+    const words = AREA_WORDS.get(option) ?? 0;
     if (words === 0 || index + words > call.count || this.origin === "BYPOLYGON") return 0;
     if (option.startsWith("FROM")) {
       if ((this.origin ||= option) !== option) return 0;
@@ -158,10 +158,10 @@ function findMatches({ places, centre, shape, unit, switches, count, order }: Qu
     const scores = scoresOf(cell);
     const end = places.countBelowScore(scores.first + scores.count, false);
     for (let rank = places.countBelowScore(scores.first, false); rank < end && matches.length < enough; rank++) {
-      const member = places.atRank(rank);
+      places.at(rank);
       const { score } = places;
       const metres = distanceWithin(centre, shape, pointOf(score));
-      if (metres !== undefined) matches.push({ member: member.detach(), score, distance: metres / unit });
+      if (metres !== undefined) matches.push({ rank, score, distance: metres / unit });
     }
   }
   const direction = order || Number(count > 0 && !switches.has("ANY"));
@@ -169,14 +169,19 @@ function findMatches({ places, centre, shape, unit, switches, count, order }: Qu
   return count > 0 ? matches.slice(0, count) : matches;
 }
 
-function replyMatches({ reply }: Call, { switches, extras }: Query, matches: Match[]): void {
+function replyMatches({ reply }: Call, { places, switches, extras }: Query, matches: Match[]): void {
+  const [withDistance, withHash, withPoint] = [
+    switches.has("WITHDIST"),
+    switches.has("WITHHASH"),
+    switches.has("WITHCOORD"),
+  ];
   reply.array(matches.length);
-  for (const { member, score, distance } of matches) {
+  for (const { rank, score, distance } of matches) {
     if (extras > 0) reply.array(extras + 1);
-    replySlice(reply, member);
-    if (switches.has("WITHDIST")) replyDistance(reply, distance);
-    if (switches.has("WITHHASH")) reply.integer(Math.trunc(score));
-    if (switches.has("WITHCOORD")) replyPoint(reply, pointOf(score));
+    replySlice(reply, places.at(rank));
+    if (withDistance) replyDistance(reply, distance);
+    if (withHash) reply.integer(Math.trunc(score));
+    if (withPoint) replyPoint(reply, pointOf(score));
   }
 }
 
@@ -186,7 +191,8 @@ export function search(call: Call, form: SearchForm): void {
   if (query.target === 0) return replyMatches(call, query, matches);
   const draft = new Draft();
   const result = new SortedSetView().open(draft, call.settings);
-  for (const { member, score, distance } of matches) {
+  for (const { rank, score, distance } of matches) {
+    const member = query.places.at(rank);
     if (!result.find(member)) result.add(member, query.storesDistance ? distance : score);
   }
   storeResult(call, query.target, draft, matches.length, "zset", form === "geosearchstore" ? form : "georadiusstore");

@@ -3,10 +3,12 @@ import type { CommandFamily, CommandSpec } from "../../engine/command.ts";
 import { fail, NOT_A_FLOAT, NOT_AN_INTEGER } from "../../engine/errors.ts";
 import { countedKeys, keyAt, keysFrom } from "../../engine/key-specs.ts";
 import { copyBytes } from "../../protocol/bytes.ts";
-import { addLongDoubles, LONG_DOUBLE_ZERO, parseLongDouble } from "../../protocol/long-double.ts";
 import { fitsInt64, INT64_MIN, integerLength, parseInt64, parseInteger, writeInteger } from "../../protocol/numbers.ts";
 import type { Entry } from "../../store/entry.ts";
 import { ValueType } from "../../store/record.ts";
+import { Slice } from "../../store/types/slice.ts";
+import { argument } from "../collections/elements.ts";
+import { NOTHING_YET, sumOfFloats } from "../float-sum.ts";
 import { MILLISECONDS, SECONDS } from "../deadlines.ts";
 import { applyDeadline, removeDeadline } from "../expiry.ts";
 import { longestCommonSubsequence } from "./lcs.ts";
@@ -88,16 +90,13 @@ function addExactly(call: Call, entry: Entry, amount: bigint): void {
 
 function addFloat(call: Call): void {
   const entry = call.write(1, STRING);
-  const current = entry.exists
-    ? parseLongDouble(entry.bytes.toString("latin1", entry.start, entry.end))
-    : LONG_DOUBLE_ZERO;
-  const sum = addLongDoubles(current ?? fail(NOT_A_FLOAT), parseLongDouble(call.text(2)) ?? fail(NOT_A_FLOAT));
-  if (sum === undefined) fail("ERR increment would produce NaN or Infinity");
-  entry.setBytes(STRING, Buffer.from(sum));
+  const current = entry.exists ? new Slice().point(entry.bytes, entry.start, entry.end) : NOTHING_YET;
+  const { bytes, start, end } = sumOfFloats(current, argument(call, 2), NOT_A_FLOAT);
+  entry.setBytes(STRING, bytes, start, end);
   entry.tag = NOT_AN_INTEGER_TAG;
   call.changed(entry, "string", "incrbyfloat");
-  call.propagate("SET", call.buffer(1), sum, "KEEPTTL");
-  call.reply.text(sum);
+  call.rewrite()?.words(["SET", call.buffer(1), bytes.subarray(start, end), "KEEPTTL"]);
+  call.reply.bulk(bytes, start, end);
 }
 
 function writeAt(call: Call, entry: Entry, offset: number, index: number): void {

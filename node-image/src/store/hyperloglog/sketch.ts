@@ -1,3 +1,4 @@
+import { equalBytes, widen } from "../../protocol/bytes.ts";
 import type { Entry } from "../entry.ts";
 import { ValueType } from "../record.ts";
 import { REGISTERS } from "./observation.ts";
@@ -7,7 +8,7 @@ import { REGISTERS } from "./observation.ts";
 //   00xxxxxx           1-64 zeros
 //   01xxxxxx yyyyyyyy  1-16384 zeros
 //   1vvvvvxx           1-4 registers of value 1-32
-const MAGIC = "HYLL";
+const MAGIC = widen(Buffer.from("HYLL"));
 const ENCODING = 4;
 const COUNT = 8;
 const HEADER = 16;
@@ -33,10 +34,12 @@ export interface Run {
   size: number;
 }
 
-function encodeRun(value: number, length: number): number[] {
-  if (length === 0) return [];
-  if (value > 0) return [VALUE | ((value - 1) << 2) | (length - 1)];
-  return length > MAX_SHORT_ZEROS ? [LONG_ZEROS | ((length - 1) >> 8), (length - 1) & 0xff] : [length - 1];
+function encodeRun(value: number, length: number, into: number[] = []): number[] {
+  if (length === 0) return into;
+  if (value > 0) into.push(VALUE | ((value - 1) << 2) | (length - 1));
+  else if (length > MAX_SHORT_ZEROS) into.push(LONG_ZEROS | ((length - 1) >> 8), (length - 1) & 0xff);
+  else into.push(length - 1);
+  return into;
 }
 
 /** A HyperLogLog in a key's string, byte for byte as Redis keeps it. */
@@ -51,7 +54,7 @@ export class Sketch {
 
   static create(entry: Entry): Sketch {
     const empty = Buffer.of(...Buffer.alloc(HEADER), ...encodeRun(0, REGISTERS));
-    empty.write(MAGIC);
+    empty.set(MAGIC);
     empty[ENCODING] = SPARSE;
     entry.setBytes(ValueType.string, empty);
     return new Sketch(entry);
@@ -60,7 +63,7 @@ export class Sketch {
   /** Undefined for a string that is no sketch. */
   static open(entry: Entry): Sketch | undefined {
     const { bytes, start, length } = entry;
-    if (length < HEADER || bytes.toString("latin1", start, start + MAGIC.length) !== MAGIC) return undefined;
+    if (length < HEADER || !equalBytes(bytes, start, MAGIC, 0, MAGIC.length)) return undefined;
     const encoding = bytes[start + ENCODING];
     return encoding === SPARSE || (encoding === DENSE && length === DENSE_BYTES) ? new Sketch(entry) : undefined;
   }
@@ -83,7 +86,11 @@ export class Sketch {
   /** Raises each of `registers` to this sketch's. */
   mergeInto(registers: Uint8Array): Uint8Array {
     if (this.dense) {
-      for (let i = 0; i < REGISTERS; i++) registers[i] = Math.max(registers[i]!, this.denseRegister(i));
+      const { bytes, start } = this.entry;
+      for (let i = 0, at = start + HEADER; i < REGISTERS; at += 3) {
+        const four = bytes[at]! | (bytes[at + 1]! << 8) | (bytes[at + 2]! << 16);
+        for (let shift = 0; shift < 24; shift += 6, i++) registers[i] = Math.max(registers[i]!, (four >> shift) & 63);
+      }
       return registers;
     }
     let index = 0;
@@ -153,13 +160,21 @@ export class Sketch {
     let previous = HEADER;
     let at = HEADER;
     let before = index;
-    for (; before >= this.runAt(at).length; at += this.run.size) {
-      before -= this.run.length;
+    const { bytes, start } = this.entry;
+    // The last byte could begin a run of two, which `runAt` checks.
+    for (const last = this.entry.length - 1; at < last;) {
+      const code = bytes[start + at]!;
+      const isLong = code >> 6 === 1;
+      const run = isLong ? (((code & 63) << 8) | bytes[start + at + 1]!) + 1 : (code & (code & VALUE ? 3 : 63)) + 1;
+      if (before < run) break;
+      before -= run;
       previous = at;
+      at += isLong ? 2 : 1;
     }
-    const { value, length, size } = this.run;
+    const { value, length, size } = this.runAt(at);
+    if (before >= length) throw new CorruptSketch();
     if (value >= rank) return false;
-    const split = [...encodeRun(value, before), ...encodeRun(rank, 1), ...encodeRun(value, length - before - 1)];
+    const split = encodeRun(value, length - before - 1, encodeRun(rank, 1, encodeRun(value, before)));
     if (split.length > size && this.entry.length + split.length - size > maxBytes) return undefined;
     this.splice(at, size, split);
     this.joinRuns(previous);
@@ -182,7 +197,7 @@ export class Sketch {
     const after = before - removed + added.length;
     if (after > before) entry.resize(after);
     entry.bytes.copyWithin(entry.start + offset + added.length, entry.start + offset + removed, entry.start + before);
-    entry.bytes.set(added, entry.start + offset);
+    for (let at = 0; at < added.length; at++) entry.bytes[entry.start + offset + at] = added[at]!;
     if (after < before) entry.resize(after);
   }
 }

@@ -3,18 +3,24 @@ export abstract class Chunk {
   /** Changed only through `ChunkTree.adjust`, once the chunk is in a tree. */
   count = 0;
   parent: Branch<this> | undefined = undefined;
+  /** Its index among its parent's children. */
+  place = 0;
   previous: this | undefined = undefined;
   next: this | undefined = undefined;
 }
 
 const MOST_CHILDREN = 64;
 
+/** It has what a walk needs to know of each child, so that only the chosen one is touched. */
 class Branch<C extends Chunk> {
-  count = 0;
   parent: Branch<C> | undefined = undefined;
-  children: (Branch<C> | C)[] = [];
-  /** The first chunk under each child, which is what a search compares with. */
+  place = 0;
+  /** The children, unless they are chunks. */
+  branches: Branch<C>[] | undefined = undefined;
+  /** For each child: how many elements are under it, the first chunk, and that chunk's key. */
+  counts: number[] = [];
   firsts: C[] = [];
+  keys: number[] = [];
 }
 
 /**
@@ -24,18 +30,23 @@ class Branch<C extends Chunk> {
 export class ChunkTree<C extends Chunk> {
   first: C | undefined = undefined;
   last: C | undefined = undefined;
+  count = 0;
   chunkCount = 0;
   /** The rank of the first element of the chunk that `locate` last returned. */
   locatedRank = 0;
   private root = new Branch<C>();
 
-  get count(): number {
-    return this.root.count;
-  }
-
   adjust(chunk: C, change: number): void {
     chunk.count += change;
-    for (let branch = chunk.parent; branch; branch = branch.parent) branch.count += change;
+    this.addAbove(chunk, change);
+  }
+
+  /** Gives a chunk the number that `search` goes by first. It is 0 at the start, and must not fall along the sequence. */
+  setKey({ parent, place }: C, key: number): void {
+    for (let branch = parent, at = place; branch; at = branch.place, branch = branch.parent) {
+      branch.keys[at] = key;
+      if (at > 0) return;
+    }
   }
 
   /** Puts `chunk` after `previous`, or at the front when there is none. */
@@ -45,59 +56,61 @@ export class ChunkTree<C extends Chunk> {
     this.link(previous, chunk);
     this.link(chunk, next);
     this.chunkCount++;
-    for (let branch: Branch<C> | undefined = parent; branch; branch = branch.parent) branch.count += chunk.count;
-    this.attach(parent, previous ? parent.children.indexOf(previous) + 1 : 0, chunk);
+    this.attach(parent, previous ? previous.place + 1 : 0, chunk, 0, 0);
+    this.addAbove(chunk, chunk.count);
   }
 
   remove(chunk: C): void {
     this.adjust(chunk, -chunk.count);
     this.link(chunk.previous, chunk.next);
     this.chunkCount--;
-    this.detach(chunk.parent!, chunk);
-    while (this.root.children.length === 1 && this.root.children[0] instanceof Branch) {
-      this.root = this.root.children[0];
-      this.root.parent = undefined;
-    }
+    detach(chunk.parent!, chunk.place);
+    while (this.root.branches?.length === 1) this.root = this.root.branches[0]!;
+    this.root.parent = undefined;
   }
 
   /** The chunk that holds `rank`, which must be below `count`. */
   locate(rank: number): C {
-    let node: Branch<C> | C = this.root;
-    let before = 0;
-    while (node instanceof Branch) {
-      const children: (Branch<C> | C)[] = node.children;
+    for (let branch = this.root, before = 0; ;) {
+      const { counts } = branch;
       let index = 0;
-      while (before + children[index]!.count <= rank) before += children[index++]!.count;
-      node = children[index]!;
+      while (before + counts[index]! <= rank) before += counts[index++]!;
+      this.locatedRank = before;
+      if (!branch.branches) return branch.firsts[index]!;
+      branch = branch.branches[index]!;
     }
-    this.locatedRank = before;
-    return node;
   }
 
   /** The rank of the chunk's first element. */
-  rankOf(chunk: C): number {
+  rankOf({ parent, place }: C): number {
     let rank = 0;
-    for (let node: Branch<C> | C = chunk; node.parent; node = node.parent) {
-      const siblings: (Branch<C> | C)[] = node.parent.children;
-      for (let index = 0; siblings[index] !== node; index++) rank += siblings[index]!.count;
+    for (let branch = parent, at = place; branch; at = branch.place, branch = branch.parent) {
+      const { counts } = branch;
+      for (let index = 0; index < at; index++) rank += counts[index]!;
     }
     return rank;
   }
 
-  /** The last chunk that starts at or before `target`, or else the first. */
-  search<T>(target: T, startsAtOrBefore: (chunk: C, target: T) => boolean): C | undefined {
-    let node: Branch<C> | C | undefined = this.root;
-    while (node instanceof Branch) {
+  /** The last chunk that starts at or before `target`, or else the first. Only those with this key are asked. */
+  search<T>(target: T, startsAtOrBefore: (chunk: C, target: T) => boolean, key = 0): C | undefined {
+    if (this.chunkCount <= 1) return this.first;
+    for (let branch = this.root; ;) {
+      const { keys, firsts } = branch;
       let low = 0;
-      let high: number = node.firsts.length - 1;
-      while (low < high) {
+      for (let high = keys.length - 1; low < high;) {
         const middle = (low + high + 1) >> 1;
-        if (startsAtOrBefore(node.firsts[middle]!, target)) low = middle;
+        if (keys[middle]! < key || (keys[middle] === key && startsAtOrBefore(firsts[middle]!, target))) low = middle;
         else high = middle - 1;
       }
-      node = node.children[low];
+      if (!branch.branches) return firsts[low];
+      branch = branch.branches[low]!;
     }
-    return node;
+  }
+
+  private addAbove({ parent, place }: C, change: number): void {
+    this.count += change;
+    for (let branch = parent, at = place; branch; at = branch.place, branch = branch.parent)
+      branch.counts[at]! += change;
   }
 
   private link(left: C | undefined, right: C | undefined): void {
@@ -107,43 +120,55 @@ export class ChunkTree<C extends Chunk> {
     else this.last = left;
   }
 
-  private attach(parent: Branch<C>, index: number, child: Branch<C> | C): void {
-    child.parent = parent;
-    parent.children.splice(index, 0, child);
-    parent.firsts.splice(index, 0, child instanceof Branch ? child.firsts[0]! : child);
-    if (index === 0) refreshFirsts(parent);
-    if (parent.children.length > MOST_CHILDREN) this.split(parent);
+  /** The counts further up stay as they are. */
+  private attach(parent: Branch<C>, index: number, first: C, key: number, count: number, child?: Branch<C>): void {
+    parent.firsts.splice(index, 0, first);
+    parent.keys.splice(index, 0, key);
+    parent.counts.splice(index, 0, count);
+    if (child) (parent.branches ??= []).splice(index, 0, child);
+    adopt(parent, index);
+    if (parent.firsts.length > MOST_CHILDREN) this.split(parent);
   }
 
   private split(branch: Branch<C>): void {
     if (!branch.parent) {
       this.root = new Branch();
-      this.root.count = branch.count;
-      this.attach(this.root, 0, branch);
+      this.attach(this.root, 0, branch.firsts[0]!, branch.keys[0]!, this.count, branch);
     }
     const sibling = new Branch<C>();
-    sibling.children = branch.children.splice(MOST_CHILDREN / 2);
+    sibling.branches = branch.branches?.splice(MOST_CHILDREN / 2);
     sibling.firsts = branch.firsts.splice(MOST_CHILDREN / 2);
-    for (const child of sibling.children) {
-      child.parent = sibling;
-      sibling.count += child.count;
-    }
-    branch.count -= sibling.count;
-    this.attach(branch.parent!, branch.parent!.children.indexOf(branch) + 1, sibling);
-  }
-
-  /** Branches go when empty and are never merged, so the height is that of the largest size reached. */
-  private detach(parent: Branch<C>, child: Branch<C> | C): void {
-    const index = parent.children.indexOf(child);
-    parent.children.splice(index, 1);
-    parent.firsts.splice(index, 1);
-    if (parent.children.length > 0) refreshFirsts(parent);
-    else if (parent.parent) this.detach(parent.parent, parent);
+    sibling.keys = branch.keys.splice(MOST_CHILDREN / 2);
+    sibling.counts = branch.counts.splice(MOST_CHILDREN / 2);
+    adopt(sibling, 0);
+    const moved = sibling.counts.reduce((sum, count) => sum + count);
+    branch.parent!.counts[branch.place]! -= moved;
+    this.attach(branch.parent!, branch.place + 1, sibling.firsts[0]!, sibling.keys[0]!, moved, sibling);
   }
 }
 
-function refreshFirsts<C extends Chunk>(changed: Branch<C>): void {
-  for (let branch = changed; branch.parent; branch = branch.parent) {
-    branch.parent.firsts[branch.parent.children.indexOf(branch)] = branch.firsts[0]!;
+/** Branches go when empty and are never merged, so the height is that of the largest size reached. */
+function detach<C extends Chunk>(parent: Branch<C>, index: number): void {
+  parent.branches?.splice(index, 1);
+  parent.firsts.splice(index, 1);
+  parent.keys.splice(index, 1);
+  parent.counts.splice(index, 1);
+  if (parent.firsts.length > 0) adopt(parent, index);
+  else if (parent.parent) detach(parent.parent, parent.place);
+}
+
+/** After a branch's children have changed from this index on. */
+function adopt<C extends Chunk>(parent: Branch<C>, from: number): void {
+  const { branches, firsts } = parent;
+  for (let place = from; place < firsts.length; place++) {
+    if (branches) [branches[place]!.parent, branches[place]!.place] = [parent, place];
+    else {
+      firsts[place]!.parent = parent;
+      firsts[place]!.place = place;
+    }
+  }
+  for (let branch = parent; from === 0 && branch.parent; branch = branch.parent) {
+    branch.parent.firsts[branch.place] = branch.firsts[0]!;
+    branch.parent.keys[branch.place] = branch.keys[0]!;
   }
 }

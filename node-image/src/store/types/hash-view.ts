@@ -99,6 +99,11 @@ export class HashView extends PairView<FieldTable> {
     return isNew;
   }
 
+  /** For the field that `find` found, in a hash that is not timed. */
+  replace(field: Slice, value: Slice): void {
+    this.update(field, value);
+  }
+
   /** For the field that `find` found. */
   setDeadline(field: Slice, deadline: number): void {
     if (!this.table) this.set(field, this.value.detach(), deadline);

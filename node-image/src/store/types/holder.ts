@@ -1,4 +1,4 @@
-import { EMPTY } from "../../protocol/bytes.ts";
+import { EMPTY, widen } from "../../protocol/bytes.ts";
 import type { Entry } from "../entry.ts";
 import { NEVER, ValueType } from "../record.ts";
 import type { Collection } from "./collection.ts";
@@ -30,7 +30,7 @@ export class Draft implements Holder {
 
   resize(length: number): void {
     if (length > this.bytes.length) {
-      const bytes = Buffer.allocUnsafe(128 + length * 2);
+      const bytes = widen(Buffer.allocUnsafe(512 + length * 3));
       bytes.set(this.bytes);
       this.bytes = bytes;
     }

@@ -14,7 +14,7 @@ import { Slice } from "./slice.ts";
 
 export const NO_CODE = NO_ROW;
 
-const FIRST_SHORT = 128;
+export const FIRST_SHORT = 128;
 const FIRST_LONG = 224;
 const LONG_NAME = 255;
 const SHORT_CODES = FIRST_LONG - FIRST_SHORT;
@@ -62,7 +62,10 @@ export function nameSize(name: Slice, code: number): number {
 /** Like the functions below, returns the offset after the name. */
 export function writeName(bytes: Buffer, offset: number, name: Slice, code: number): number {
   if (code >= SHORT_CODES) return bytes.writeUInt16BE((FIRST_LONG << 8) + code - SHORT_CODES, offset);
-  if (code !== NO_CODE) return bytes.writeUInt8(FIRST_SHORT + code, offset);
+  if (code !== NO_CODE) {
+    bytes[offset] = FIRST_SHORT + code;
+    return offset + 1;
+  }
   if (name.length < FIRST_SHORT) return writeString(bytes, offset, name);
   bytes[offset] = LONG_NAME;
   return name.copyTo(bytes, bytes.writeUInt32LE(name.length, offset + 1));

@@ -1,6 +1,6 @@
 import { ValueType } from "../record.ts";
 import { COUNT_BYTES, Draft, type Holder, packedCount, splicePacked } from "./holder.ts";
-import { codeFor, isNameAt, nameSize, NO_CODE, readName, skipName, writeName } from "./packed-names.ts";
+import { codeFor, FIRST_SHORT, isNameAt, nameSize, NO_CODE, readName, skipName, writeName } from "./packed-names.ts";
 import { type Pair, readString, skipString, stringSize, writeString } from "./packing.ts";
 import { NO_ROW } from "./pair-table.ts";
 import type { Slice } from "./slice.ts";
@@ -28,17 +28,23 @@ export class PackedPairs {
 
   read(index: number, into: Pair): void {
     const { bytes, start } = this.holder;
-    readString(bytes, readName(bytes, start + this.offsetOf(index), into.name), into.value);
+    const end = readString(bytes, readName(bytes, start + this.offsetOf(index), into.name), into.value);
+    if (index === this.known) this.offsets[++this.known] = end - start;
   }
 
   find(name: Slice, into: Pair): number {
     const { bytes, start } = this.holder;
     const { offsets, size } = this;
+    const { length } = name;
+    const lastByte = length > 0 ? name.bytes[name.end - 1]! : 0;
     let position = start + COUNT_BYTES;
     let index = 0;
-    while (index < size && !isNameAt(bytes, position, name)) {
-      position = skipPair(bytes, position);
-      offsets[++index] = position - start;
+    for (; index < size; offsets[++index] = position - start) {
+      const first = bytes[position]!;
+      // Most names are short and plain, and differ in their length or their last byte.
+      const mayMatch = first >= FIRST_SHORT || (first === length && bytes[position + first] === lastByte);
+      if (mayMatch && isNameAt(bytes, position, name)) break;
+      position = skipString(bytes, first < FIRST_SHORT ? position + 1 + first : skipName(bytes, position));
     }
     this.known = index;
     if (index === size) return NO_ROW;

@@ -1,4 +1,5 @@
 /** The byte layout that all collections share: a number below 255 is one byte, any other is 255 and four more. */
+import { allocateBytes, type Bytes } from "../../protocol/bytes.ts";
 import { Slice } from "./slice.ts";
 
 const LONG = 255;
@@ -78,18 +79,20 @@ export function previousItem(bytes: Buffer, offset: number): number {
   return offset - itemSize(last < LONG ? last : bytes.readUInt32LE(offset - 5));
 }
 
-const scoreBytes = Buffer.alloc(8);
+const scoreBytes = allocateBytes(8);
 const scoreSlice = new Slice();
 
 /** A score takes one, four or eight bytes. The result is valid until the next call. */
 export function packScore(score: number): Slice {
-  if (!Object.is(score | 0, score)) return scoreSlice.point(scoreBytes, 0, scoreBytes.writeDoubleLE(score, 0));
-  if ((score & 0xff) !== score) return scoreSlice.point(scoreBytes, 0, scoreBytes.writeInt32LE(score, 0));
-  scoreBytes[0] = score;
-  return scoreSlice.point(scoreBytes, 0, 1);
+  const isInteger = Object.is(score | 0, score);
+  if (isInteger) scoreBytes.wide.setInt32(0, score, true);
+  else scoreBytes.wide.setFloat64(0, score, true);
+  return scoreSlice.point(scoreBytes, 0, !isInteger ? 8 : (score & 0xff) === score ? 1 : 4);
 }
 
 export function unpackScore({ bytes, start, length }: Slice): number {
   if (length === 1) return bytes[start]!;
+  const { wide }: Bytes = bytes;
+  if (wide) return length === 4 ? wide.getInt32(start, true) : wide.getFloat64(start, true);
   return length === 4 ? bytes.readInt32LE(start) : bytes.readDoubleLE(start);
 }

@@ -11,6 +11,7 @@ export const ROW_WIDTH = 4;
 /** A larger pair gets a buffer of its own, which bounds the time to compact a page. */
 const LARGEST_INLINE = 4096;
 const OVERSIZED = -1;
+const VACANT = -2;
 
 /** Up to 1024 rows of a `PairTable`, with their pairs packed in one buffer that is compacted as it wears. */
 export class PairPage {
@@ -31,7 +32,7 @@ export class PairPage {
   }
 
   get memory(): number {
-    return OBJECT_OVERHEAD + 2 * ARRAY_OVERHEAD + this.cells.byteLength + this.bytes.length + this.oversizedMemory;
+    return OBJECT_OVERHEAD + 2 * ARRAY_OVERHEAD + 4 * this.cells.length + this.bytes.length + this.oversizedMemory;
   }
 
   copy(): PairPage {
@@ -75,9 +76,19 @@ export class PairPage {
     this.shrinkIfSparse();
   }
 
-  pop(): void {
-    this.release(--this.count);
+  isVacant(row: number): boolean {
+    return this.cells[row * ROW_WIDTH] === VACANT;
+  }
+
+  /** Leaves a row without a pair, until `replace` gives it one. */
+  vacate(row: number): void {
+    this.release(row);
+    this.cells[row * ROW_WIDTH] = VACANT;
     this.shrinkIfSparse();
+  }
+
+  pop(): void {
+    this.vacate(--this.count);
   }
 
   private store(row: number, name: Slice, value: Slice): void {
@@ -99,6 +110,7 @@ export class PairPage {
   /** Returns how many bytes of the shared buffer the row gave up. */
   private release(row: number): number {
     const offset = this.cells[row * ROW_WIDTH]!;
+    if (offset === VACANT) return 0;
     if (offset === OVERSIZED) {
       this.oversizedMemory -= ARRAY_OVERHEAD + this.oversized!.get(row)!.length;
       this.oversized!.delete(row);
@@ -123,7 +135,7 @@ export class PairPage {
     this.used = 0;
     for (let cell = 0; cell < this.count * ROW_WIDTH; cell += ROW_WIDTH) {
       const offset = cells[cell]!;
-      if (offset === OVERSIZED) continue;
+      if (offset < 0) continue;
       cells[cell] = this.used;
       const end = skipPair(old, offset);
       copyBytes(old, offset, end, this.bytes, this.used);

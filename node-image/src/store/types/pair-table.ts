@@ -11,19 +11,25 @@ const HASH = 1;
 const NEXT = 2;
 /** The first row of the bucket that has this row's number. */
 const HEAD = 3;
+/** Vacant rows form a list, by NEXT and this. */
+const PREVIOUS = HASH;
 
 const hasher = new Hasher();
 const moved = new Pair();
 
 /**
- * A large hash or set: pairs in rows 0 to size - 1, found by linear hashing with one bucket a row. Each insertion
- * splits one bucket and each removal merges one, so there is never a rehash.
+ * A large hash or set: pairs in numbered rows, found by linear hashing with one bucket a row. Each new row
+ * splits one bucket and each that goes merges one, so there is never a rehash.
  *
  * A removal fills its hole with the last row. Rows thus stay dense, which makes a random pick exact, and only ever
- * move down, so a scan from the last row to the first meets every pair that was there throughout.
+ * move down, so a scan from the last row to the first meets every pair that was there throughout. A sorted
+ * set picks by rank, so it may leave rows vacant for a while instead.
  */
 export class PairTable implements Collection {
   size = 0;
+  /** With the vacant ones. */
+  rows = 0;
+  private firstVacant = NO_ROW;
   private pages: PairPage[] = [];
   /** Each page's cells again: a lookup is a chain of cache misses, and this takes one link out. */
   private cells: Int32Array[] = [];
@@ -58,18 +64,18 @@ export class PairTable implements Collection {
     return NO_ROW;
   }
 
-  /** Adds a pair whose name is not in the table. */
-  append(name: Slice, value: Slice): void {
-    const row = this.size++;
-    const page = row >> PAGE_BITS < this.pages.length ? this.own(row >> PAGE_BITS) : this.addPage();
-    const before = page.memory;
-    page.push(name, value);
-    this.cells[row >> PAGE_BITS] = page.cells;
-    this.pageMemory += page.memory - before;
-    this.write(row, HEAD, NO_ROW);
-    if (row > 0) this.redistribute(parentBucket(row));
+  isVacant(row: number): boolean {
+    return this.size < this.rows && this.pages[row >> PAGE_BITS]!.isVacant(row & (PAGE_ROWS - 1));
+  }
+
+  /** Adds a pair whose name is not in the table, and returns its row. */
+  append(name: Slice, value: Slice): number {
+    const isReused = this.size++ < this.rows;
+    const row = isReused ? this.occupy(this.firstVacant) : this.addRow(name, value);
+    if (isReused) this.overwrite(row, name, value);
     this.write(row, HASH, hashOf(name));
     this.link(row);
+    return row;
   }
 
   /** Gives a row a new value. `name` is the name that it has. */
@@ -78,23 +84,37 @@ export class PairTable implements Collection {
   }
 
   remove(row: number): void {
-    const last = this.size - 1;
     this.relink(row, this.cell(row, NEXT));
-    if (row !== last) {
-      this.relink(last, row);
-      this.write(row, HASH, this.cell(last, HASH));
-      this.write(row, NEXT, this.cell(last, NEXT));
-      this.read(last, moved);
-      this.overwrite(row, moved.name, moved.value);
-    }
-    this.size = last;
-    this.redistribute(last);
-    this.popRow();
+    this.size--;
+    this.dropLastRow(row);
+  }
+
+  /** Removes a pair, and keeps its row for the next. */
+  protected vacate(row: number): void {
+    this.relink(row, this.cell(row, NEXT));
+    this.size--;
+    const page = this.own(row >> PAGE_BITS);
+    const before = page.memory;
+    page.vacate(row & (PAGE_ROWS - 1));
+    this.pageMemory += page.memory - before;
+    this.write(row, PREVIOUS, NO_ROW);
+    this.write(row, NEXT, this.firstVacant);
+    if (this.firstVacant !== NO_ROW) this.write(this.firstVacant, PREVIOUS, row);
+    this.firstVacant = row;
+  }
+
+  /** Does away with the last row, while there is a vacant one. Returns the row that its pair went to, if it had one. */
+  protected shorten(): number {
+    const isEmpty = this.isVacant(this.rows - 1);
+    const hole = this.occupy(isEmpty ? this.rows - 1 : this.firstVacant);
+    this.dropLastRow(hole);
+    return isEmpty ? NO_ROW : hole;
   }
 
   protected copyInto<T extends PairTable>(copy: T): T {
     const pair = new Pair();
-    for (let row = 0; row < this.size; row++) {
+    for (let row = 0; row < this.rows; row++) {
+      if (this.isVacant(row)) continue;
       this.read(row, pair);
       copy.append(pair.name, pair.value);
     }
@@ -105,9 +125,46 @@ export class PairTable implements Collection {
     for (const page of this.pages) page.isPinned = true;
     this.pinnedPages = this.pages.length;
     copy.size = this.size;
+    copy.rows = this.rows;
     copy.pages = this.pages.slice();
     copy.cells = this.cells.slice();
     return copy;
+  }
+
+  private addRow(name: Slice, value: Slice): number {
+    const row = this.rows++;
+    const page = row >> PAGE_BITS < this.pages.length ? this.own(row >> PAGE_BITS) : this.addPage();
+    const before = page.memory;
+    page.push(name, value);
+    this.cells[row >> PAGE_BITS] = page.cells;
+    this.pageMemory += page.memory - before;
+    this.write(row, HEAD, NO_ROW);
+    if (row > 0) this.redistribute(parentBucket(row));
+    return row;
+  }
+
+  private occupy(row: number): number {
+    const previous = this.cell(row, PREVIOUS);
+    const next = this.cell(row, NEXT);
+    if (previous === NO_ROW) this.firstVacant = next;
+    else this.write(previous, NEXT, next);
+    if (next !== NO_ROW) this.write(next, PREVIOUS, previous);
+    return row;
+  }
+
+  /** Its pair moves to `hole`, unless that is the last row itself. */
+  private dropLastRow(hole: number): void {
+    const last = this.rows - 1;
+    if (hole !== last) {
+      this.relink(last, hole);
+      this.write(hole, HASH, this.cell(last, HASH));
+      this.write(hole, NEXT, this.cell(last, NEXT));
+      this.read(last, moved);
+      this.overwrite(hole, moved.name, moved.value);
+    }
+    this.rows = last;
+    this.redistribute(last);
+    this.popRow();
   }
 
   /** A page, to change. */
@@ -130,8 +187,8 @@ export class PairTable implements Collection {
   }
 
   private bucketOf(hash: number): number {
-    const mask = 0x7fffffff >> (Math.clz32(this.size) - 1);
-    return (hash & mask) < this.size ? hash & mask : hash & (mask >> 1);
+    const mask = 0x7fffffff >> (Math.clz32(this.rows) - 1);
+    return (hash & mask) < this.rows ? hash & mask : hash & (mask >> 1);
   }
 
   private link(row: number): void {
@@ -171,7 +228,7 @@ export class PairTable implements Collection {
 
   /** A page starts at a size in proportion to the table, so that a large table seldom has to grow one. */
   private addPage(): PairPage {
-    const rows = Math.min(PAGE_ROWS, Math.max(8, this.size >> 3));
+    const rows = Math.min(PAGE_ROWS, Math.max(8, this.rows >> 3));
     const expected = ((this.pages.at(-1)?.live ?? 0) * rows) / PAGE_ROWS;
     const page = new PairPage(rows, Math.ceil(Math.min(expected * 1.05, 1 << 18)));
     this.pages.push(page);
@@ -181,7 +238,7 @@ export class PairTable implements Collection {
 
   /** An empty page is kept until the one before it has lost a row too: a size that wavers allocates nothing. */
   private popRow(): void {
-    const index = this.size >> PAGE_BITS;
+    const index = this.rows >> PAGE_BITS;
     const page = this.own(index);
     const before = page.memory;
     page.pop();

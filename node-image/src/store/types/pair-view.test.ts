@@ -62,7 +62,7 @@ describe.each([1])("against a model, seed %i", (seed) => {
       zset.deleteRanks(100, 500);
 
       const expected = ordered();
-      expect(Array.from({ length: zset.size }, (_, rank) => `${zset.atRank(rank).text()},${zset.score}`).join()).toBe(
+      expect(Array.from({ length: zset.size }, (_, rank) => `${zset.at(rank).text()},${zset.score}`).join()).toBe(
         expected.join(),
       );
       expect(expected.filter(([member], rank) => !zset.find(slice(member)) || zset.rank !== rank)).toEqual([]);
@@ -70,6 +70,22 @@ describe.each([1])("against a model, seed %i", (seed) => {
       expect(zset.countBelowScore(7, true)).toBe(expected.filter(([, score]) => score <= 7).length);
     }
   });
+});
+
+test("a scan of a sorted set meets every member that stays, while most others leave and new ones take their rows", () => {
+  const draft = new Draft();
+  const zset = new SortedSetView().open(draft);
+  for (let n = 0; n < 9000; n++) zset.add(slice(n % 9 === 0 ? `stays${n}` : `leaves${n}`), n % 9 === 0 ? 1 : -n % 97);
+  const memoryBefore = draft.collection.memory;
+  const seen = new Set();
+  for (let row = zset.rows - 1; row >= 0; row = Math.min(row, zset.rows) - 1) {
+    seen.add(zset.atRow(row)?.text());
+    if (zset.countBelowScore(1, false) >= 3) zset.deleteRanks(0, 3);
+    if (row % 50 === 0) zset.add(slice(`new${row}`), 2);
+  }
+  expect([...seen].filter((name) => name?.startsWith("stays"))).toHaveLength(1000);
+  expect(draft.collection.memory).toBeLessThan(memoryBefore / 3);
+  expect(draft.collection.clone().size).toBe(zset.size);
 });
 
 test("a small set of integers is in numeric order over all 64 bits", () => {

@@ -65,6 +65,16 @@ export abstract class PairView<Table extends PairTable = PairTable> {
     return this.pair.name;
   }
 
+  /** How many rows a scan has to visit. */
+  get rows(): number {
+    return this.table ? this.table.rows : this.packed.size;
+  }
+
+  /** Undefined for a vacant row. */
+  atRow(row: number): Slice | undefined {
+    return this.at(row);
+  }
+
   find(name: Slice): boolean {
     this.found = this.table ? this.table.find(name, this.pair) : this.packed.find(name, this.pair);
     return this.found !== NO_ROW;

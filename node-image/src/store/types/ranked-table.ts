@@ -1,6 +1,6 @@
 import { Chunk, ChunkTree } from "./chunk-tree.ts";
 import { ARRAY_OVERHEAD, OBJECT_OVERHEAD, Pair, unpackScore } from "./packing.ts";
-import { PairTable } from "./pair-table.ts";
+import { NO_ROW, PairTable } from "./pair-table.ts";
 import type { Slice } from "./slice.ts";
 
 const LEAF_ENTRIES = 128;
@@ -10,8 +10,6 @@ class Leaf extends Chunk {
   /** Score, row, score, row... ascending by score and then by name. */
   entries = new Float64Array(LEAF_ENTRIES * 2);
   isPinned = false;
-  /** A copy of the first score, which spares a search two cache misses for each leaf that it passes. */
-  lowest = -Infinity;
 
   /** Call before changing `entries`. */
   own(): void {
@@ -45,7 +43,8 @@ export class RankedTable extends PairTable {
   private index = 0;
   /** The rank of `leaf`'s first entry, or -1 when not known. It makes reading consecutive ranks O(1). */
   private leafRank = -1;
-  private targetScore = 0;
+  /** The target's row, if it has one. */
+  private targetRow = NO_ROW;
   /** A name, or a number that stands for a name before (1) or after (-1) all others. */
   private targetName: Slice | number = 0;
 
@@ -72,15 +71,24 @@ export class RankedTable extends PairTable {
     return copy;
   }
 
-  override append(name: Slice, value: Slice): void {
-    this.insertEntry(unpackScore(value), name, this.size);
-    super.append(name, value);
+  override append(name: Slice, value: Slice): number {
+    const row = super.append(name, value);
+    this.insertEntry(unpackScore(value), name, row);
+    return row;
   }
 
   override update(row: number, name: Slice, value: Slice): void {
+    const score = unpackScore(value);
     this.seekRow(row);
-    this.removeEntry();
-    this.insertEntry(unpackScore(value), name, row);
+    const { leaf, index } = this;
+    const isInner = index > 0 && index + 1 < leaf.count;
+    if (isInner && leaf.entries[index * 2 - 2]! < score && score < leaf.entries[index * 2 + 2]!) {
+      leaf.own();
+      leaf.entries[index * 2] = score;
+    } else {
+      this.removeEntry();
+      this.insertEntry(score, name, row);
+    }
     super.update(row, name, value);
   }
 
@@ -93,15 +101,19 @@ export class RankedTable extends PairTable {
     this.removeFound(this.rowAtRank(rank));
   }
 
+  /** Filling the row at once would take a search for the last one, and a queue is about to use it again. */
   private removeFound(row: number): void {
     this.leafRank = -1;
     this.removeEntry();
-    if (row !== this.size - 1) {
-      this.seekRow(this.size - 1);
+    this.vacate(row);
+    while (this.rows - this.size > this.size >> 1) {
+      const last = this.rows - 1;
+      if (!this.isVacant(last)) this.seekRow(last);
+      const moved = this.shorten();
+      if (moved === NO_ROW) continue;
       this.leaf.own();
-      this.leaf.entries[this.index * 2 + 1] = row;
+      this.leaf.entries[this.index * 2 + 1] = moved;
     }
-    super.remove(row);
   }
 
   rowAtRank(rank: number): number {
@@ -119,25 +131,28 @@ export class RankedTable extends PairTable {
   }
 
   countBelow(score: number, orEqual: boolean): number {
+    if (score === (orEqual ? Infinity : -Infinity)) return orEqual ? this.size : 0;
     this.seek(score, orEqual ? -1 : 1);
     return this.tree.rankOf(this.leaf) + this.index;
   }
 
   private seekRow(row: number): void {
     this.read(row, subject);
-    this.seek(unpackScore(subject.value), subject.name);
+    this.seek(unpackScore(subject.value), subject.name, row);
   }
 
   /** Goes to the first entry that is not below the target. */
-  private seek(score: number, name: Slice | number): void {
-    this.targetScore = score;
+  private seek(score: number, name: Slice | number, row = NO_ROW): void {
+    this.targetRow = row;
     this.targetName = name;
-    const leaf = this.tree.search(this, RankedTable.startsAtOrBefore)!;
+    const leaf = this.tree.search(this, RankedTable.startsAtOrBefore, score)!;
+    const { entries } = leaf;
     let low = 0;
     let high = leaf.count;
     while (low < high) {
       const middle = (low + high) >> 1;
-      if (this.compareWithTarget(leaf, middle) < 0) low = middle + 1;
+      const other = entries[middle * 2]!;
+      if (other < score || (other === score && this.compareWithTarget(leaf, middle) < 0)) low = middle + 1;
       else high = middle;
     }
     this.leaf = leaf;
@@ -146,14 +161,15 @@ export class RankedTable extends PairTable {
   }
 
   private static startsAtOrBefore(this: void, leaf: Leaf, table: RankedTable): boolean {
-    return leaf.lowest === table.targetScore ? table.compareWithTarget(leaf, 0) <= 0 : leaf.lowest < table.targetScore;
+    return table.compareWithTarget(leaf, 0) <= 0;
   }
 
+  /** For an entry that has the target's score. */
   private compareWithTarget(leaf: Leaf, index: number): number {
-    const score = leaf.entries[index * 2]!;
-    if (score !== this.targetScore) return score < this.targetScore ? -1 : 1;
     if (typeof this.targetName === "number") return this.targetName;
-    this.read(leaf.entries[index * 2 + 1]! | 0, compared);
+    const row = leaf.entries[index * 2 + 1]! | 0;
+    if (row === this.targetRow) return 0;
+    this.read(row, compared);
     return compared.name.compare(this.targetName);
   }
 
@@ -205,7 +221,7 @@ export class RankedTable extends PairTable {
   }
 
   private adjust(leaf: Leaf, change: number): void {
-    leaf.lowest = leaf.entries[0]!;
+    this.tree.setKey(leaf, leaf.entries[0]!);
     this.tree.adjust(leaf, change);
   }
 }

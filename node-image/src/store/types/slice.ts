@@ -1,6 +1,8 @@
-import { copyBytes, EMPTY, equalBytes, writeLatin1 } from "../../protocol/bytes.ts";
+import { copyBytes, EMPTY, equalBytes, widen, writeLatin1 } from "../../protocol/bytes.ts";
+import { writeInteger } from "../../protocol/numbers.ts";
 
 const LARGEST_KEPT = 4096;
+const INTEGER_BYTES = 17;
 
 /** A reusable window on bytes that belong to someone else: an argument, or an element where it is stored. */
 export class Slice {
@@ -21,10 +23,20 @@ export class Slice {
 
   /** Holds text of one character per byte. It reuses its buffer, so the slice must never have pointed elsewhere. */
   hold(text: string): this {
-    const fits = text.length <= this.bytes.length && this.bytes.length <= LARGEST_KEPT;
-    const bytes = fits ? this.bytes : Buffer.allocUnsafe(text.length + 64);
-    writeLatin1(text, bytes, 0);
-    return this.point(bytes, 0, text.length);
+    writeLatin1(text, this.room(text.length), 0);
+    return this.point(this.bytes, 0, text.length);
+  }
+
+  /** `hold`, for the digits of a safe integer. */
+  holdInteger(value: number): this {
+    const end = writeInteger(value, this.room(INTEGER_BYTES), 0);
+    return this.point(this.bytes, 0, end);
+  }
+
+  /** `hold`, for a copy of other bytes. */
+  holdCopy(other: Slice): this {
+    const end = other.copyTo(this.room(other.length), 0);
+    return this.point(this.bytes, 0, end);
   }
 
   text(): string {
@@ -60,5 +72,11 @@ export class Slice {
       if (difference !== 0) return difference;
     }
     return this.length - other.length;
+  }
+
+  private room(size: number): Buffer {
+    const { bytes } = this;
+    const fits = size <= bytes.length && bytes.length <= LARGEST_KEPT;
+    return fits ? widen(bytes) : (this.bytes = Buffer.allocUnsafe(size + 64));
   }
 }

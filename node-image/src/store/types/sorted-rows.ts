@@ -44,6 +44,9 @@ export class SortedRows {
   /** Goes to where the key is or would be, and says whether it is there. */
   seek(key: Uint32Array): boolean {
     this.key = key;
+    const { last } = this.tree;
+    // New keys mostly go at the end.
+    if (last && this.compare(last.words, (last.count - 1) * this.width) < 0) return !this.enter(last, last.count);
     const run = (this.run = this.tree.search(this, SortedRows.startsAtOrBefore));
     if (!run) return false;
     const { words } = run;

@@ -11,7 +11,7 @@ export class SortedSetView extends PairView<RankedTable> {
     super(ValueType.zset);
   }
 
-  /** The score of the member that `at`, `atRank` or `find` came to. */
+  /** The score of the member that `at` or `find` came to. */
   get score(): number {
     return unpackScore(this.pair.value);
   }
@@ -21,8 +21,13 @@ export class SortedSetView extends PairView<RankedTable> {
     return this.table ? this.table.rankOfRow(this.found) : this.found;
   }
 
-  atRank(rank: number): Slice {
-    return this.at(this.table ? this.table.rowAtRank(rank) : rank);
+  /** The index is the rank. */
+  override at(rank: number): Slice {
+    return super.at(this.table ? this.table.rowAtRank(rank) : rank);
+  }
+
+  override atRow(row: number): Slice | undefined {
+    return this.table?.isVacant(row) ? undefined : super.at(row);
   }
 
   /** Adds a member that `find` did not find. */
@@ -44,15 +49,12 @@ export class SortedSetView extends PairView<RankedTable> {
 
   countBelowScore(score: number, orEqual: boolean): number {
     if (this.table) return this.table.countBelow(score, orEqual);
-    return partitionPoint(this.size, (rank) => {
-      this.at(rank);
-      return orEqual ? this.score <= score : this.score < score;
-    });
+    return this.countPackedBelow(score, orEqual ? -1 : 1);
   }
 
   /** Meaningful only while all scores are equal. */
   countBelowName(name: Slice, orEqual: boolean): number {
-    return partitionPoint(this.size, (rank) => this.atRank(rank).compare(name) < (orEqual ? 1 : 0));
+    return partitionPoint(this.size, (rank) => this.at(rank).compare(name) < (orEqual ? 1 : 0));
   }
 
   protected createTable(): RankedTable {
@@ -68,10 +70,21 @@ export class SortedSetView extends PairView<RankedTable> {
   }
 
   protected placeOf(member: Slice, value: Slice): number {
-    const score = unpackScore(value);
-    return partitionPoint(this.size, (rank) => {
-      const other = this.at(rank);
-      return this.score < score || (this.score === score && other.compare(member) < 0);
-    });
+    return this.countPackedBelow(unpackScore(value), member);
+  }
+
+  /** In place of a member, 1 stands before all that have the score, and -1 after them. */
+  private countPackedBelow(score: number, member: Slice | number): number {
+    const { packed, pair } = this;
+    let low = 0;
+    for (let high = packed.size; low < high;) {
+      const middle = (low + high) >> 1;
+      packed.read(middle, pair);
+      const other = unpackScore(pair.value);
+      const order = other !== score ? other - score : typeof member === "number" ? member : pair.name.compare(member);
+      if (order < 0) low = middle + 1;
+      else high = middle;
+    }
+    return low;
   }
 }

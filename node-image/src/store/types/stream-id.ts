@@ -17,8 +17,6 @@ class IdParts {
   /** Either is NaN when it is too large. */
   milliseconds = 0;
   sequence = 0;
-  /** The milliseconds and the dash. */
-  prefix = "0-";
   private id: StreamId = 0n;
   private base: StreamId = 0n;
 
@@ -32,7 +30,6 @@ class IdParts {
     this.base = makeId(milliseconds, 0n);
     this.milliseconds = Number.isSafeInteger(Number(milliseconds)) ? Number(milliseconds) : NaN;
     this.sequence = sequence <= SMALL ? sequence : NaN;
-    this.prefix = `${this.milliseconds || milliseconds}-`;
     return this;
   }
 }
@@ -43,6 +40,8 @@ const parts = new IdParts();
 export const partsOf = (id: StreamId): IdParts => parts.of(id);
 
 export function formatId(id: StreamId): string {
-  const { prefix, sequence } = partsOf(id);
-  return prefix + (Number.isNaN(sequence) ? sequenceOf(id) : sequence);
+  const { milliseconds, sequence } = partsOf(id);
+  return Number.isNaN(milliseconds + sequence)
+    ? `${millisecondsOf(id)}-${sequenceOf(id)}`
+    : `${milliseconds}-${sequence}`;
 }

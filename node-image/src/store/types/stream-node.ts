@@ -47,6 +47,8 @@ export class StreamNode extends Chunk {
   private readonly nameCount: number;
   /** A copy reads the same `bytes` up to its own `end`, so they must not be cut in place. */
   private isShared = false;
+  /** The entry that `seek` last found, or 0. A reader mostly goes on from there. */
+  private sought = 0;
 
   private constructor(baseId: StreamId, bytes: Buffer, nameCount: number, entriesStart: number) {
     super();
@@ -89,7 +91,7 @@ export class StreamNode extends Chunk {
     for (let offset = this.entriesStart; offset < end; offset = skipString(bytes, offset)) {
       const fields: string[] = [];
       this.read(offset, view, bytes);
-      view.eachItem((item) => fields.push(item.text()));
+      view.eachItem((texts, item) => texts.push(item.text()), fields);
       entries.push({ id: view.id, fields });
     }
     return entries;
@@ -127,6 +129,7 @@ export class StreamNode extends Chunk {
     if (this.isShared) this.resize(this.end);
     this.bytes.copyWithin(start, end, this.end);
     this.end -= end - start;
+    this.sought = 0;
     if (this.bytes.length > 1024 + 4 * this.end) this.resize(this.end);
   }
 
@@ -141,15 +144,28 @@ export class StreamNode extends Chunk {
     const end = at + length;
     const flags = bytes[at++]!;
     if (flags & WIDE_ID) {
-      into.id = makeId(bytes.readBigUInt64LE(at), bytes.readBigUInt64LE(at + 8));
+      into.setWideId(makeId(bytes.readBigUInt64LE(at), bytes.readBigUInt64LE(at + 8)));
       at += 16;
     } else {
       const elapsed = readNumber(bytes, at);
       const sequence = readNumber(bytes, at + numberSize(elapsed));
-      into.id = makeId(BigInt(this.baseMilliseconds + elapsed), BigInt(sequence));
+      into.setId(this.baseMilliseconds + elapsed, sequence);
       at += numberSize(elapsed) + numberSize(sequence);
     }
     into.locate(bytes, at, end, flags & OWN_NAMES ? 0 : this.nameCount);
+  }
+
+  /** Where the first entry starts that is not below this ID, or `end`. `probe` is overwritten. */
+  seek(id: StreamId, probe: StreamEntryView): number {
+    if (id <= this.baseId) return this.entriesStart;
+    if (id > this.lastId) return this.end;
+    if (this.sought > 0) this.read(this.sought, probe);
+    let offset = this.sought > 0 && probe.compare(id) <= 0 ? this.sought : this.entriesStart;
+    for (; offset < this.end; offset = skipString(this.bytes, offset)) {
+      this.read(offset, probe);
+      if (probe.compare(id) >= 0) return (this.sought = offset);
+    }
+    return offset;
   }
 
   /** Where each entry starts. */
@@ -184,12 +200,37 @@ export function sizeOfItems(items: EntryItems, first: number, step: number): num
 
 /** One entry where it is stored. It is reused for the next. */
 export class StreamEntryView {
-  id: StreamId = 0n;
+  /** The ID's parts, or NaN for one that is too wide. */
+  milliseconds = NaN;
+  sequence = NaN;
+  private knownId: StreamId | undefined = undefined;
   private readonly item = new Slice();
   private bytes = this.item.bytes;
   private start = 0;
   private end = 0;
   private sharedNames = 0;
+
+  get id(): StreamId {
+    return (this.knownId ??= makeId(BigInt(this.milliseconds), BigInt(this.sequence)));
+  }
+
+  setId(milliseconds: number, sequence: number): void {
+    this.milliseconds = milliseconds;
+    this.sequence = sequence;
+    this.knownId = undefined;
+  }
+
+  setWideId(id: StreamId): void {
+    this.milliseconds = this.sequence = NaN;
+    this.knownId = id;
+  }
+
+  /** Negative if its ID is below this one, and zero if they are the same. */
+  compare(id: StreamId): number {
+    const { milliseconds, sequence } = partsOf(id);
+    const order = this.milliseconds === milliseconds ? this.sequence - sequence : this.milliseconds - milliseconds;
+    return Number.isNaN(order) ? Number(this.id - id) : order;
+  }
 
   locate(bytes: Buffer, start: number, end: number, sharedNames: number): void {
     this.bytes = bytes;
@@ -206,14 +247,14 @@ export class StreamEntryView {
   }
 
   /** Visits field, value, field, value... */
-  eachItem(visit: (item: Slice) => void): void {
+  eachItem<T>(visit: (context: T, item: Slice) => void, context: T): void {
     for (let offset = this.start, nameOffset = 0; offset < this.end;) {
       if (this.sharedNames > 0) {
         nameOffset = readString(this.bytes, nameOffset, this.item);
-        visit(this.item);
+        visit(context, this.item);
       }
       offset = readString(this.bytes, offset, this.item);
-      visit(this.item);
+      visit(context, this.item);
     }
   }
 }

@@ -60,7 +60,13 @@ export class Stream implements Collection {
   /** 0 when the stream is empty. */
   get firstId(): StreamId {
     const node = this.nodes.first;
-    return node ? idAt(node, node.entriesStart) : 0n;
+    return !node ? 0n : node.count === node.added ? node.baseId : idAt(node, node.entriesStart);
+  }
+
+  /** Of the last entry that is still there, or 0. */
+  get lastEntryId(): StreamId {
+    const node = this.nodes.last;
+    return !node ? 0n : node.count === node.added ? node.lastId : this.lastEntry!.id;
   }
 
   /** `id` must be above every ID so far. */
@@ -76,19 +82,8 @@ export class Stream implements Collection {
   }
 
   /** The entries from `low` to `high`, both included, through one view that each step overwrites. */
-  *range(low: StreamId, high: StreamId, reverse = false): Generator<StreamEntryView, void> {
-    const entry = new StreamEntryView();
-    const step = reverse ? -1 : 1;
-    let node = this.nodes.search(reverse ? high : low, startsAtOrBefore);
-    for (; node; node = reverse ? node.previous : node.next) {
-      const offsets = node.offsets();
-      const first = reverse ? countBelow(node, offsets, high + 1n) - 1 : countBelow(node, offsets, low);
-      for (let index = first; index >= 0 && index < offsets.length; index += step) {
-        node.read(offsets[index]!, entry);
-        if (entry.id < low || entry.id > high) return;
-        yield entry;
-      }
-    }
+  range(low: StreamId, high: StreamId, reverse = false): Generator<StreamEntryView, void> {
+    return reverse ? this.descending(low, high) : this.ascending(low, high);
   }
 
   get(id: StreamId): StreamEntryView | undefined {
@@ -102,9 +97,8 @@ export class Stream implements Collection {
   delete(id: StreamId): boolean {
     const node = this.nodes.search(id, startsAtOrBefore);
     if (!node) return false;
-    const offsets = node.offsets();
-    const offset = offsets[countBelow(node, offsets, id)];
-    if (offset === undefined || idAt(node, offset) !== id) return false;
+    const offset = node.seek(id, probe);
+    if (offset === node.end || idAt(node, offset) !== id) return false;
     this.cut(node, offset, 1);
     if (id > this.maxDeletedId) this.maxDeletedId = id;
     return true;
@@ -219,6 +213,38 @@ export class Stream implements Collection {
     return copy;
   }
 
+  private *ascending(low: StreamId, high: StreamId): Generator<StreamEntryView, void> {
+    const entry = new StreamEntryView();
+    for (let node = this.nodeFor(low); node; node = node.next) {
+      const isWithin = node.lastId <= high;
+      for (let offset = node.seek(low, entry); offset < node.end; offset = skipString(node.bytes, offset)) {
+        node.read(offset, entry);
+        if (!isWithin && entry.compare(high) > 0) return;
+        yield entry;
+      }
+    }
+  }
+
+  private *descending(low: StreamId, high: StreamId): Generator<StreamEntryView, void> {
+    const entry = new StreamEntryView();
+    for (let node = this.nodeFor(high); node; node = node.previous) {
+      const isWithin = node.baseId >= low;
+      const offsets = node.offsets();
+      for (let index = high >= node.lastId ? offsets.length : countBelow(node, offsets, high + 1n); index-- > 0;) {
+        node.read(offsets[index]!, entry);
+        if (!isWithin && entry.compare(low) < 0) return;
+        yield entry;
+      }
+    }
+  }
+
+  /** Most reading is done at one of the two ends. */
+  private nodeFor(id: StreamId): StreamNode | undefined {
+    const { first, last } = this.nodes;
+    if (!last || last.baseId <= id) return last;
+    return id <= first!.lastId ? first : this.nodes.search(id, startsAtOrBefore);
+  }
+
   /** Whether the group's count of entries read can be trusted: XDEL has removed none that it has yet to be given. */
   private isCounted({ entriesRead, lastDelivered }: ConsumerGroup): boolean {
     const hasGaps = this.size > 0 && this.maxDeletedId !== 0n && lastDelivered <= this.maxDeletedId;
@@ -296,5 +322,8 @@ function idAt(node: StreamNode, offset: number): StreamId {
 function countBelow(node: StreamNode, offsets: number[], id: StreamId): number {
   if (id <= node.baseId) return 0;
   if (id > node.lastId) return offsets.length;
-  return partitionPoint(offsets.length, (index) => idAt(node, offsets[index]!) < id);
+  return partitionPoint(offsets.length, (index) => {
+    node.read(offsets[index]!, probe);
+    return probe.compare(id) < 0;
+  });
 }

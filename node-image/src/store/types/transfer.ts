@@ -96,7 +96,7 @@ function beginExport(
     }
     default:
       return begin("zset", zset.open(entry).size, (rank) => {
-        write(zset.atRank(rank));
+        write(zset.at(rank));
         writer.score(zset.score);
       });
   }

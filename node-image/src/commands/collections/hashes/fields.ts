@@ -1,14 +1,14 @@
 import type { Call } from "../../../engine/call.ts";
 import type { CommandSpec } from "../../../engine/command.ts";
-import { fail, NOT_A_FLOAT, wrongArity } from "../../../engine/errors.ts";
-import { addLongDoubles, LONG_DOUBLE_ZERO, parseLongDouble } from "../../../protocol/long-double.ts";
-import { fitsInt64, parseInt64 } from "../../../protocol/numbers.ts";
+import { fail, wrongArity } from "../../../engine/errors.ts";
+import { fitsInt64, parseInt64, parseInteger } from "../../../protocol/numbers.ts";
 import type { Entry } from "../../../store/entry.ts";
 import { Expired } from "../../../store/keyspace.ts";
 import { NEVER, ValueType } from "../../../store/record.ts";
 import type { HashView } from "../../../store/types/hash-view.ts";
 import { Draft } from "../../../store/types/holder.ts";
 import { Slice } from "../../../store/types/slice.ts";
+import { checkFinite, NOTHING_YET, sumOfFloats } from "../../float-sum.ts";
 import { declare, GROW_FAST, READ, READ_FAST, WRITE_FAST } from "../declare.ts";
 import { argument, deleteIfEmpty, replySlice } from "../elements.ts";
 import { pickRandom } from "../random-pick.ts";
@@ -111,34 +111,46 @@ function copyOf(entry: Entry): Draft {
 }
 
 function hincrby(call: Call): void {
-  const increment = call.int64(3);
+  const increment = call.integer(3);
   const entry = writeHash(call);
   const field = argument(call, 2);
   const { value } = hash;
   const isThere = findLive(call, entry, field);
-  const current = isThere ? parseInt64(value.bytes, value.start, value.end) : 0n;
-  const sum = (current ?? fail("ERR hash value is not an integer")) + increment;
-  if (!fitsInt64(sum)) fail("ERR increment or decrement would overflow");
-  hash.set(field, computedValue.hold(String(sum)), isThere ? hash.deadline : NEVER);
+  const current = isThere ? parseInteger(value.bytes, value.start, value.end) : 0;
+  if (Number.isNaN(current)) fail("ERR hash value is not an integer");
+  const sum = current + increment;
+  if (Number.isSafeInteger(current) && Number.isSafeInteger(increment) && Number.isSafeInteger(sum)) {
+    computedValue.holdInteger(sum);
+    call.reply.integer(sum);
+  } else {
+    const exact = (isThere ? parseInt64(value.bytes, value.start, value.end)! : 0n) + call.int64(3);
+    if (!fitsInt64(exact)) fail("ERR increment or decrement would overflow");
+    computedValue.hold(String(exact));
+    call.reply.integer(exact);
+  }
+  putComputed(field, computedValue, isThere);
   fieldsChanged(call, entry, "hincrby", FIRST_FIELD);
-  call.reply.integer(sum);
 }
 
 function hincrbyfloat(call: Call): void {
-  const increment = parseLongDouble(call.text(3)) ?? fail(NOT_A_FLOAT);
-  if (increment === "infinite") fail("ERR value is NaN or Infinity");
+  const increment = argument(call, 3, givenValue);
+  checkFinite(increment);
   const entry = writeHash(call);
   const field = argument(call, 2);
   const isThere = findLive(call, entry, field);
-  const current = isThere ? parseLongDouble(hash.value.text()) : LONG_DOUBLE_ZERO;
-  const sum = addLongDoubles(current ?? fail("ERR hash value is not a float"), increment);
-  if (sum === undefined) fail("ERR increment would produce NaN or Infinity");
-  const deadline = isThere ? hash.deadline : NEVER;
-  hash.set(field, computedValue.hold(sum), deadline);
+  const sum = sumOfFloats(isThere ? hash.value : NOTHING_YET, increment, "ERR hash value is not a float");
+  const expires = isThere && hash.deadline !== NEVER;
+  putComputed(field, sum, isThere);
   fieldsChanged(call, entry, "hincrbyfloat", FIRST_FIELD);
-  if (deadline === NEVER) call.propagate("HSET", call.buffer(1), call.buffer(2), sum);
-  else call.propagate("HSETEX", call.buffer(1), "KEEPTTL", "FIELDS", 1, call.buffer(2), sum);
-  call.reply.text(sum);
+  if (expires) call.rewrite()?.words(["HSETEX", call.buffer(1), "KEEPTTL", "FIELDS", 1, call.buffer(2), sum.text()]);
+  else call.rewrite()?.words(["HSET", call.buffer(1), call.buffer(2), sum.text()]);
+  replySlice(call.reply, sum);
+}
+
+/** After `findLive`. A live field keeps its deadline. */
+function putComputed(field: Slice, value: Slice, isThere: boolean): void {
+  if (isThere && !hash.isTimed) hash.replace(field, value);
+  else hash.set(field, value, isThere ? hash.deadline : NEVER);
 }
 
 const hasField = (call: Call): boolean => findLive(call, readHash(call), argument(call, 2));

@@ -1,6 +1,7 @@
 /** Reading the keys, IDs and groups that stream commands name. */
 import type { Call } from "../../../engine/call.ts";
 import { fail } from "../../../engine/errors.ts";
+import { parseInteger } from "../../../protocol/numbers.ts";
 import type { Entry } from "../../../store/entry.ts";
 import { ValueType } from "../../../store/record.ts";
 import type { ConsumerGroup } from "../../../store/types/consumer-group.ts";
@@ -50,6 +51,7 @@ const REFERENCES = ["KEEPREF", "DELREF", "ACKED"] as const;
 
 const ID = /^\s*\+?(\d+)(?:-\s*\+?(\d+))?$/;
 const LONGEST_ID = 127;
+const DASH = 0x2d;
 
 /** `milliseconds[-sequence]` */
 export function parseId(text: string, missingSequence = 0n): StreamId | undefined {
@@ -60,7 +62,20 @@ export function parseId(text: string, missingSequence = 0n): StreamId | undefine
   return milliseconds <= LARGEST_PART && sequence <= LARGEST_PART ? makeId(milliseconds, sequence) : undefined;
 }
 
-export const idAt = (call: Call, index: number): StreamId => parseId(call.text(index)) ?? fail(INVALID_ID);
+/** An ID in its usual spelling and of usual size, which needs no string. */
+function plainIdAt(call: Call, index: number, missingSequence: bigint): StreamId | undefined {
+  const { bytes } = call;
+  const end = call.end(index);
+  let dash = call.start(index);
+  while (dash < end && bytes[dash] !== DASH) dash++;
+  const milliseconds = parseInteger(bytes, call.start(index), dash);
+  const sequence = dash < end ? parseInteger(bytes, dash + 1, end) : 0;
+  if (!(sequence >= 0 && Number.isSafeInteger(milliseconds + sequence))) return undefined;
+  return makeId(BigInt(milliseconds), dash < end ? BigInt(sequence) : missingSequence);
+}
+
+export const idAt = (call: Call, index: number): StreamId =>
+  plainIdAt(call, index, 0n) ?? parseId(call.text(index)) ?? fail(INVALID_ID);
 
 /** An ID, or `-` or `+` for the smallest and the largest. */
 export function parseLooseId(text: string, missingSequence = 0n): StreamId {
@@ -70,8 +85,12 @@ export function parseLooseId(text: string, missingSequence = 0n): StreamId {
 
 /** One end of an interval, as an included ID. A leading `(` excludes the ID given. */
 export function boundAt(call: Call, index: number, side: "start" | "end"): StreamId {
-  const text = call.text(index);
+  if (call.is(index, "-")) return 0n;
+  if (call.is(index, "+")) return LARGEST_ID;
   const missingSequence = side === "start" ? 0n : LARGEST_PART;
+  const plain = plainIdAt(call, index, missingSequence);
+  if (plain !== undefined) return plain;
+  const text = call.text(index);
   if (!text.startsWith("(")) return parseLooseId(text, missingSequence);
   const id = (parseId(text.slice(1), missingSequence) ?? fail(INVALID_ID)) + (side === "start" ? 1n : -1n);
   return id >= 0n && id <= LARGEST_ID ? id : fail(`ERR invalid ${side} ID for the interval`);

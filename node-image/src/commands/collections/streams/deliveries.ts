@@ -76,13 +76,15 @@ export function propagateDelivery(
 
 export function propagatePosition(call: Call, { entry, group }: Target): void {
   noteChange(call, entry);
-  call.propagate(
-    "XGROUP",
-    "SETID",
-    entry.name,
-    group.name,
-    formatId(group.lastDelivered),
-    "ENTRIESREAD",
-    group.entriesRead,
-  );
+  call
+    .rewrite()
+    ?.words([
+      "XGROUP",
+      "SETID",
+      entry.name,
+      group.name,
+      formatId(group.lastDelivered),
+      "ENTRIESREAD",
+      group.entriesRead,
+    ]);
 }

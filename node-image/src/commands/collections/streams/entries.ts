@@ -39,7 +39,7 @@ function parseOptions(call: Call, isAdding: boolean): Options {
   let producer: Options["producer"];
   let creates = true;
   let index = 2;
-  for (; index < call.count; index++) {
+  for (; index < call.count && !(isAdding && call.is(index, "*")); index++) {
     const hasValue = index + 1 < call.count;
     if (hasValue && (call.is(index, "MAXLEN") || call.is(index, "MINID"))) {
       if (trim) fail(`${SYNTAX_ERROR}, MAXLEN and MINID options at the same time are not compatible`);
@@ -218,8 +218,7 @@ function xsetid(call: Call): void {
   const entry = call.write(1, ValueType.stream);
   const stream = streamOf(entry) ?? fail(NO_SUCH_KEY);
   if (lastId < stream.maxDeletedId) fail("ERR The ID specified in XSETID is smaller than current max_deleted_entry_id");
-  if (lastId < (stream.lastEntry?.id ?? 0n))
-    fail("ERR The ID specified in XSETID is smaller than the target stream top item");
+  if (lastId < stream.lastEntryId) fail("ERR The ID specified in XSETID is smaller than the target stream top item");
   if ((entriesAdded ?? Infinity) < stream.size) {
     fail("ERR The entries_added specified in XSETID is smaller than the target stream length");
   }

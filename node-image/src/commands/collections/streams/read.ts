@@ -84,8 +84,7 @@ function parsePosition(call: Call, index: number, entry: Entry, { reader }: Requ
   return last ? last.id - 1n : sign === "+" ? 0n : (streamOf(entry)?.lastId ?? 0n);
 }
 
-const hasEntriesAfter = (stream: Stream, id: StreamId): boolean =>
-  id < stream.lastId && id < (stream.lastEntry?.id ?? 0n);
+const hasEntriesAfter = (stream: Stream, id: StreamId): boolean => id < stream.lastId && id < stream.lastEntryId;
 
 function beginStream({ reply }: Call, entry: Entry): void {
   if (reply.protocol === 2) reply.array(2);

@@ -1,23 +1,30 @@
-import { writeLatin1 } from "../../../protocol/bytes.ts";
 import { integerLength, writeInteger } from "../../../protocol/numbers.ts";
 import type { RespWriter } from "../../../protocol/resp-writer.ts";
 import { formatId, partsOf, type StreamId } from "../../../store/types/stream-id.ts";
 import type { StreamEntryView } from "../../../store/types/stream-node.ts";
 import { replySlice } from "../elements.ts";
 
+const DASH = 0x2d;
+
 export function replyId(reply: RespWriter, id: StreamId): void {
-  const { prefix, sequence } = partsOf(id);
-  if (Number.isNaN(sequence)) return reply.text(formatId(id));
-  const at = reply.openBulk(prefix.length + integerLength(sequence));
-  writeLatin1(prefix, reply.bytes, at);
-  writeInteger(sequence, reply.bytes, at + prefix.length);
+  const { milliseconds, sequence } = partsOf(id);
+  if (Number.isNaN(milliseconds + sequence)) reply.text(formatId(id));
+  else replyParts(reply, milliseconds, sequence);
+}
+
+function replyParts(reply: RespWriter, milliseconds: number, sequence: number): void {
+  const at = reply.openBulk(integerLength(milliseconds) + 1 + integerLength(sequence));
+  const dash = writeInteger(milliseconds, reply.bytes, at);
+  reply.bytes[dash] = DASH;
+  writeInteger(sequence, reply.bytes, dash + 1);
 }
 
 export function replyEntry(reply: RespWriter, entry: StreamEntryView, furtherItems = 0): void {
   reply.array(2 + furtherItems);
-  replyId(reply, entry.id);
+  if (Number.isNaN(entry.sequence)) replyId(reply, entry.id);
+  else replyParts(reply, entry.milliseconds, entry.sequence);
   reply.array(entry.itemCount);
-  entry.eachItem((item) => replySlice(reply, item));
+  entry.eachItem(replySlice, reply);
 }
 
 /** An array of at most `limit` items. `write` may return false to say that it left one out. */
