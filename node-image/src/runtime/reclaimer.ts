@@ -13,7 +13,6 @@ export class Reclaimer {
   private collected = 0;
   private previous = 0;
   private waited = 0;
-  private collect: (() => void) | undefined;
 
   /** Call it at intervals with the bytes let go of since the start. */
   observe(released: number): void {
@@ -22,20 +21,26 @@ export class Reclaimer {
     if (released - this.collected < WORTH_COLLECTING || (!settled && ++this.waited < MAX_PATIENCE)) return;
     this.collected = released;
     this.waited = 0;
-    (this.collect ??= exposeCollector())();
+    collectGarbage();
   }
 
   /** A collection stalls the node for as long as the system takes to unmap what it frees, so each frees only a little. */
   releaseSome(segments: unknown[]): void {
     if (segments.length === 0) return;
     segments.length = Math.max(0, segments.length - SEGMENTS_PER_COLLECTION);
-    (this.collect ??= exposeCollector())();
+    collectGarbage();
   }
 }
 
 /** Commands leave next to nothing alive on the heap, so a young generation that grew would only take up 30 MiB. */
 export function keepYoungGenerationSmall(): void {
   setFlagsFromString("--semi-space-growth-factor=1");
+}
+
+let collect: (() => void) | undefined;
+
+export function collectGarbage(): void {
+  (collect ??= exposeCollector())();
 }
 
 function exposeCollector(): () => void {

@@ -3,6 +3,7 @@ import { fail } from "../engine/errors.ts";
 import { Engine } from "./engine.ts";
 import type { ScriptingHost } from "./host.ts";
 import { type Library, type LibraryFunction, loadLibrary, readMetadata } from "./library.ts";
+import type { Value } from "./lua/values.ts";
 
 /** What happens to the libraries that are there: they stay, give way to a namesake, or all go. */
 export type InstallPolicy = "APPEND" | "REPLACE" | "FLUSH";
@@ -38,21 +39,14 @@ export class Functions {
   /** Adds all of the libraries or, throwing, none. */
   install(sources: readonly string[], policy: InstallPolicy, hurried: boolean): void {
     if (policy === "FLUSH" && sources.length === 0) return this.commit(new Map());
-    const engine = this.usableEngine();
+    const engine = (this.engine ??= new Engine(this.node, () => this.callees()));
     const next = new Map(policy === "FLUSH" ? [] : this.libraries);
-    const added: Library[] = [];
-    try {
-      for (const source of sources) {
-        const { name } = readMetadata(source);
-        if (policy !== "REPLACE" && next.has(name)) fail(`ERR Library '${name}' already exists`);
-        added.push(loadLibrary(engine, source, hurried));
-        next.set(name, added.at(-1)!);
-      }
-      this.commit(next);
-    } catch (error) {
-      for (const library of added) this.release(library);
-      throw error;
+    for (const source of sources) {
+      const { name } = readMetadata(source);
+      if (policy !== "REPLACE" && next.has(name)) fail(`ERR Library '${name}' already exists`);
+      next.set(name, loadLibrary(engine, source, hurried));
     }
+    this.commit(next);
   }
 
   delete(name: string): boolean {
@@ -63,17 +57,11 @@ export class Functions {
   }
 
   run(call: ClientCall, name: string, keyCount: number): void {
-    const engine = this.usableEngine();
-    engine.run(call, this.find(name)!, keyCount);
+    this.engine!.run(call, this.find(name)!, keyCount);
   }
 
-  /** A new engine knows no library yet, so all of them are run again. */
-  private usableEngine(): Engine {
-    if (this.engine && !this.engine.spent) return this.engine;
-    const engine = new Engine(this.node);
-    const reloaded = this.sources.map((source) => loadLibrary(engine, source, false));
-    this.commit(new Map(reloaded.map((library) => [library.name, library])));
-    return (this.engine = engine);
+  private callees(): Iterable<Value> {
+    return this.byName.values().map(({ callee }) => callee);
   }
 
   private commit(next: ReadonlyMap<string, Library>): void {
@@ -82,13 +70,9 @@ export class Functions {
       if (byName.has(one.name.toLowerCase())) fail(`ERR Function ${one.name} already exists`);
       byName.set(one.name.toLowerCase(), one);
     }
-    for (const library of this.libraries.values()) if (next.get(library.name) !== library) this.release(library);
     this.libraries = next;
     this.byName = byName;
     if (next.size === 0) this.engine = undefined;
-  }
-
-  private release({ functions }: Library): void {
-    for (const { reference } of functions) this.engine?.drop(reference);
+    this.engine?.measure();
   }
 }

@@ -1,7 +1,9 @@
 import { fail } from "../engine/errors.ts";
 import type { Engine, Runnable } from "./engine.ts";
 import { type ScriptFlag, scriptFlag, splitShebang } from "./flags.ts";
-import { type Lua, LuaType } from "./lua/lua.ts";
+import { Table } from "./lua/table.ts";
+import { asText } from "./lua/text.ts";
+import { type Arguments, LuaFunction, NO_RESULTS, type Results, type Value } from "./lua/values.ts";
 import { raiseReply } from "./redis-api.ts";
 
 export interface LibraryFunction extends Runnable {
@@ -16,7 +18,7 @@ export interface Library {
   readonly functions: readonly LibraryFunction[];
 }
 
-type Registration = Pick<LibraryFunction, "name" | "flags" | "description" | "reference">;
+type Registration = Pick<LibraryFunction, "name" | "flags" | "description" | "callee">;
 
 const NAME = /^\w+$/;
 const BAD_NAME =
@@ -42,65 +44,56 @@ export function readMetadata(source: string): { name: string; body: string } {
 export function loadLibrary(engine: Engine, source: string, hurried: boolean): Library {
   const { name, body } = readMetadata(source);
   const functions: LibraryFunction[] = [];
-  function register(lua: Lua): number {
-    const registration = readRegistration(lua);
+  function register(args: Arguments): Results {
+    const registration = readRegistration(args);
+    if (!NAME.test(registration.name)) raiseReply(BAD_NAME);
+    if (functions.some((other) => other.name === registration.name))
+      raiseReply("ERR Function already exists in the library");
     functions.push({ ...registration, library: name, isFunction: true });
-    if (!NAME.test(registration.name)) raiseReply(lua, BAD_NAME);
-    if (functions.findIndex((other) => other.name === registration.name) < functions.length - 1) {
-      raiseReply(lua, "ERR Function already exists in the library");
-    }
-    return 0;
+    return NO_RESULTS;
   }
-  try {
-    engine.loadLibrary(body, register, hurried);
-  } catch (error) {
-    for (const { reference } of functions) engine.drop(reference);
-    throw error;
-  }
+  engine.loadLibrary(body, register, hurried);
   return functions.length > 0 ? { name, source, functions } : fail("ERR No functions registered");
 }
 
-function readRegistration(lua: Lua): Registration {
-  if (lua.top === 1) return readNamedArguments(lua);
-  if (lua.top !== 2) raiseReply(lua, `ERR wrong number of arguments to ${REGISTER}`);
-  if (!lua.isText(1)) raiseReply(lua, `ERR first argument to ${REGISTER} must be a string`);
-  if (lua.type(2) !== LuaType.function) raiseReply(lua, `ERR second argument to ${REGISTER} must be a function`);
-  return { name: lua.text(1), flags: new Set(), description: undefined, reference: lua.keep() };
+function readRegistration(args: Arguments): Registration {
+  const [, first, callee] = args;
+  if (args.length === 2) return readNamedArguments(first);
+  if (args.length !== 3) raiseReply(`ERR wrong number of arguments to ${REGISTER}`);
+  const name = asText(first) ?? raiseReply(`ERR first argument to ${REGISTER} must be a string`);
+  if (!(callee instanceof LuaFunction)) raiseReply(`ERR second argument to ${REGISTER} must be a function`);
+  return { name, flags: new Set(), description: undefined, callee };
 }
 
-function readNamedArguments(lua: Lua): Registration {
-  if (lua.type(1) !== LuaType.table) {
+function readNamedArguments(table: Value): Registration {
+  if (!(table instanceof Table)) {
     raiseReply(
-      lua,
       `ERR calling ${REGISTER} with a single argument is only applicable to Lua table (representing named arguments).`,
     );
   }
   const texts = new Map<string, string>();
   let flags = new Set<ScriptFlag>();
-  lua.eachPair(() => {
-    const key = lua.type(-2) === LuaType.string ? lua.text(-2).toLowerCase() : "";
-    if (key === "function_name" || key === "description") {
-      texts.set(
-        key,
-        lua.isText(-1) ? lua.text(-1) : raiseReply(lua, `ERR ${key} argument given to ${REGISTER} must be a string`),
-      );
-    } else if (key === "flags") flags = readFlags(lua);
-    else if (key !== "callback") raiseReply(lua, `ERR unknown argument given to ${REGISTER}`);
-    else if (lua.type(-1) !== LuaType.function)
-      raiseReply(lua, `ERR callback argument given to ${REGISTER} must be a function`);
-  });
-  const name = texts.get("function_name") ?? raiseReply(lua, `ERR ${REGISTER} must get a function name argument`);
-  if (lua.getField(1, "callback") !== LuaType.function) raiseReply(lua, `ERR ${REGISTER} must get a callback argument`);
-  return { name, flags, description: texts.get("description"), reference: lua.keep() };
+  let callee: LuaFunction | undefined;
+  for (let at = table.seek(0); at >= 0; at = table.seek(at + 1)) {
+    const key = asText(table.keyAt(at))?.toLowerCase();
+    const value = table.valueAt(at);
+    if (key === "function_name" || key === "description")
+      texts.set(key, asText(value) ?? raiseReply(`ERR ${key} argument given to ${REGISTER} must be a string`));
+    else if (key === "flags") flags = readFlags(value);
+    else if (key !== "callback") raiseReply(`ERR unknown argument given to ${REGISTER}`);
+    else if (value instanceof LuaFunction) callee = value;
+    else raiseReply(`ERR callback argument given to ${REGISTER} must be a function`);
+  }
+  const name = texts.get("function_name") ?? raiseReply(`ERR ${REGISTER} must get a function name argument`);
+  if (!callee) raiseReply(`ERR ${REGISTER} must get a callback argument`);
+  return { name, flags, description: texts.get("description"), callee };
 }
 
-function readFlags(lua: Lua): Set<ScriptFlag> {
-  if (lua.type(-1) !== LuaType.table)
-    raiseReply(lua, `ERR flags argument to ${REGISTER} must be a table representing function flags`);
+function readFlags(table: Value): Set<ScriptFlag> {
+  if (!(table instanceof Table))
+    raiseReply(`ERR flags argument to ${REGISTER} must be a table representing function flags`);
   const flags = new Set<ScriptFlag>();
-  for (let position = 1; lua.getElement(-1, position) !== LuaType.nil; position++) {
-    flags.add(scriptFlag(lua.text(-1).toLowerCase()) ?? raiseReply(lua, "ERR unknown flag given"));
-    lua.pop();
-  }
+  for (let index = 1, flag; (flag = table.at(index)) !== undefined; index++)
+    flags.add(scriptFlag(asText(flag)?.toLowerCase() ?? "") ?? raiseReply("ERR unknown flag given"));
   return flags;
 }

@@ -4,145 +4,152 @@ import { Target } from "../engine/propagation.ts";
 import { RespWriter } from "../protocol/resp-writer.ts";
 import { REDIS_VERSION } from "../runtime/identity.ts";
 import type { Logger } from "../runtime/log.ts";
-import { type HostFunction, type Lua, LuaType } from "./lua/lua.ts";
-import { pushReply, pushTagged } from "./replies.ts";
+import type { Members } from "./lua/arguments.ts";
+import { meter, spend, spendOnBytes } from "./lua/meter.ts";
+import { raiseValue } from "./lua/state.ts";
+import { type Key, tableWith } from "./lua/table.ts";
+import { asNumber, asText, NOT_A_NUMBER, untilZero } from "./lua/text.ts";
+import { type Arguments, type Native, NO_RESULTS, type Results, type Value } from "./lua/values.ts";
+import { commandError, ERR, OK, ReplyReader, writeBulk } from "./replies.ts";
 import type { ScriptRun } from "./script-run.ts";
 
 const LOG_LEVELS = ["trace", "debug", "info", "warn"] as const;
 const BAD_ARGUMENTS = "ERR wrong number or type of arguments";
+/** A writer keeps a buffer of this size from one script to the next. */
+const KEPT_BYTES = 16 * 1024;
 
 export function sha1(bytes: string): string {
   return process.getBuiltinModule("node:crypto").hash("sha1", Buffer.from(bytes, "latin1"));
 }
 
 /** Raises an error that reaches the client with its code and without a position. */
-export function raiseReply(lua: Lua, message: string): never {
-  pushTagged(lua, "err", message);
-  return lua.raise();
+export function raiseReply(message: string): never {
+  return raiseValue(tableWith(ERR, message));
 }
 
 const words = new RespWriter();
+const replies = new ReplyReader();
 
 /** Puts the function's arguments into `call` as a command, or says why they are none. */
-function loadCommand(lua: Lua, call: ClientCall): string | undefined {
-  const count = lua.top;
-  if (count === 0) return "ERR Please specify at least one argument for this redis lib call";
+function loadCommand(args: Arguments, call: ClientCall): string | undefined {
+  if (args.length === 1) return "ERR Please specify at least one argument for this redis lib call";
   words.length = 0;
-  words.array(count);
-  for (let index = 1; index <= count; index++) {
-    const type = lua.type(index);
-    if (type === LuaType.number) words.double(lua.number(index));
-    else if (type !== LuaType.string) return "ERR Lua redis lib command arguments must be strings or integers";
-    else {
-      const start = lua.stringAt(index);
-      words.bulk(lua.bytes, start, start + lua.stringLength);
-    }
+  words.array(args.length - 1);
+  for (let index = 1; index < args.length; index++) {
+    const word = args[index];
+    if (typeof word === "string") writeBulk(words, word);
+    else if (typeof word !== "number") return "ERR Lua redis lib command arguments must be strings or integers";
+    else if (Number.isSafeInteger(word)) words.integerText(word + 0);
+    else if (Number.isNaN(word)) words.text(NOT_A_NUMBER);
+    else words.double(word);
   }
+  spendOnBytes(words.length);
   call.load(words.bytes);
   return undefined;
 }
 
-/** Lets go of the buffer in which commands were put together. */
-export function releaseCommandBuffer(): void {
-  words.release();
+/** Lets go of what a large command or reply left behind. */
+export function releaseBuffers(inner: ClientCall): void {
+  if (words.bytes.length > KEPT_BYTES) words.release();
+  if (inner.reply.bytes.length > KEPT_BYTES) inner.reply.release();
+  inner.shrink();
 }
 
-function callCommand(lua: Lua, run: ScriptRun, raises: boolean): number {
+function callCommand(args: Arguments, run: ScriptRun, raises: boolean): Value {
   const { inner } = run;
-  const problem = loadCommand(lua, inner);
-  if (problem === undefined) run.execute();
-  if (run.wrote) lua.allowAnyTime();
-  const error = problem ?? inner.error;
-  if (error === undefined) pushReply(lua, inner.reply.bytes, 0);
-  else if (raises) raiseReply(lua, error);
-  else pushTagged(lua, "err", error);
+  const problem = loadCommand(args, inner);
+  if (problem !== undefined) return raises ? raiseReply(problem) : tableWith(ERR, problem);
+  run.execute();
+  // From now on it must not be stopped, however long it takes.
+  if (run.wrote) meter.patienceMs = Infinity;
   // One command can take as long as a million instructions.
-  lua.passed(run.node.dispatcher.lastEnd);
-  return 1;
+  if (run.node.dispatcher.lastEnd > meter.restAt) meter.fuel = -1;
+  if (inner.error === undefined) return replies.read(inner.reply.bytes);
+  return raises ? raiseValue(commandError(inner.error)) : commandError(inner.error);
 }
 
-function checkPermission(lua: Lua, { node, inner, caller }: ScriptRun): number {
-  const problem = loadCommand(lua, inner);
-  if (problem !== undefined) raiseReply(lua, problem);
-  const command = node.commands.find(inner) ?? raiseReply(lua, "ERR Invalid command passed to redis.acl_check_cmd()");
-  if (!command.accepts(inner.count)) raiseReply(lua, "ERR Wrong number of args for redis.acl_check_cmd()");
-  lua.pushBoolean(!caller.client.access.user?.check(requestOf(inner, command, inner.client.database)));
-  return 1;
+function checkPermission(args: Arguments, { node, inner, caller }: ScriptRun): boolean {
+  const problem = loadCommand(args, inner);
+  if (problem !== undefined) raiseReply(problem);
+  const command = node.commands.find(inner) ?? raiseReply("ERR Invalid command passed to redis.acl_check_cmd()");
+  if (!command.accepts(inner.count)) raiseReply("ERR Wrong number of args for redis.acl_check_cmd()");
+  return !caller.client.access.user?.check(requestOf(inner, command, inner.client.database));
 }
 
-function taggedReply(field: "ok" | "err", wording: (text: string) => string): HostFunction {
-  return (lua) => {
-    if (lua.top === 1 && lua.type(1) === LuaType.string) pushTagged(lua, field, wording(lua.text(1)));
-    else pushTagged(lua, "err", BAD_ARGUMENTS);
-    return 1;
-  };
+function taggedReply(field: Key, wording: (text: string) => string): Native {
+  return ([, text, ...rest]) =>
+    typeof text === "string" && rest.length === 0 ? tableWith(field, wording(text)) : tableWith(ERR, BAD_ARGUMENTS);
 }
 
 function withErrorCode(text: string): string {
-  const message = text.replace(/^-/, "").replace(/[\r\n]+$/, "");
-  return message.includes(" ") ? message : `ERR ${message}`;
+  const message = untilZero(text).replace(/^-/, "");
+  const space = message.indexOf(" ");
+  let [start, end] = [space + 1, message.length];
+  spend(message.length >> 2);
+  while (start < end && "\r\n".includes(message[start]!)) start++;
+  while (end > start && "\r\n".includes(message[end - 1]!)) end--;
+  return `${space < 0 ? "ERR" : message.slice(0, space)} ${message.slice(start, end)}`;
 }
 
-function setProtocol(lua: Lua, { inner }: ScriptRun): number {
-  if (lua.top !== 1) raiseReply(lua, "ERR redis.setresp() requires one argument.");
-  const version = Math.trunc(lua.number(1));
-  inner.reply.protocol = version === 2 || version === 3 ? version : raiseReply(lua, "ERR RESP version must be 2 or 3.");
-  return 0;
+function setProtocol(args: Arguments, { inner }: ScriptRun): Results {
+  if (args.length !== 2) raiseReply("ERR redis.setresp() requires one argument.");
+  const version = Math.trunc(asNumber(args[1]) ?? 0);
+  inner.reply.protocol = version === 2 || version === 3 ? version : raiseReply("ERR RESP version must be 2 or 3.");
+  return NO_RESULTS;
 }
 
-function setTargets(lua: Lua, { node }: ScriptRun): number {
-  if (lua.top !== 1) raiseReply(lua, "ERR redis.set_repl() requires two arguments.");
-  const targets = lua.number(1) | 0;
+function setTargets(args: Arguments, { node }: ScriptRun): Results {
+  if (args.length !== 2) raiseReply("ERR redis.set_repl() requires two arguments.");
+  const targets = (asNumber(args[1]) ?? 0) | 0;
   if (targets & ~Target.all)
-    raiseReply(lua, "ERR Invalid replication flags. Use REPL_AOF, REPL_REPLICA, REPL_ALL or REPL_NONE.");
+    raiseReply("ERR Invalid replication flags. Use REPL_AOF, REPL_REPLICA, REPL_ALL or REPL_NONE.");
   node.propagation.restrict(targets);
-  return 0;
+  return NO_RESULTS;
 }
 
-function writeLog(lua: Lua, log: Logger): number {
-  if (lua.top < 2) raiseReply(lua, "ERR redis.log() requires two arguments or more.");
-  if (!lua.isNumeric(1)) raiseReply(lua, "ERR First argument must be a number (log level).");
-  const level = LOG_LEVELS[Math.trunc(lua.number(1))] ?? raiseReply(lua, "ERR Invalid log level.");
-  const text = Array.from({ length: lua.top - 1 }, (_, at) => lua.text(at + 2)).join(" ");
+function writeLog(args: Arguments, log: Logger): Results {
+  if (args.length < 3) raiseReply("ERR redis.log() requires two arguments or more.");
+  const number = asNumber(args[1]) ?? raiseReply("ERR First argument must be a number (log level).");
+  const level = LOG_LEVELS[Math.trunc(number)] ?? raiseReply("ERR Invalid log level.");
+  const text = args
+    .slice(2)
+    .flatMap((value) => asText(value) ?? [])
+    .join(" ");
+  spend(1000 + (text.length >> 2));
   log[level]({ text: Buffer.from(text, "latin1").toString() }, "A script logged");
-  return 0;
+  return NO_RESULTS;
 }
 
-function constant(push: (lua: Lua) => void): HostFunction {
-  return (lua) => {
-    push(lua);
-    return 1;
-  };
+function digest(args: Arguments): string {
+  if (args.length !== 2) raiseReply("ERR wrong number of arguments");
+  const text = asText(args[1]) ?? "";
+  spend(200 + (text.length >> 2));
+  return sha1(text);
 }
 
 /** What `redis` has both in a script and while a library loads. */
-export function commonApi(log: Logger): Record<string, HostFunction | string | number> {
+export function commonApi(log: Logger): Members {
   const levels = { LOG_DEBUG: 0, LOG_VERBOSE: 1, LOG_NOTICE: 2, LOG_WARNING: 3 };
   const versionNumber = REDIS_VERSION.split(".").reduce((sum, part) => sum * 256 + Number(part), 0);
-  return { ...levels, REDIS_VERSION, REDIS_VERSION_NUM: versionNumber, log: (lua) => writeLog(lua, log) };
+  return { ...levels, REDIS_VERSION, REDIS_VERSION_NUM: versionNumber, log: (args) => writeLog(args, log) };
 }
 
 /** The `redis` table. `current` gives the run that a call belongs to. */
-export function redisApi(
-  log: Logger,
-  current: (lua: Lua) => ScriptRun,
-): Record<string, HostFunction | string | number> {
+export function redisApi(log: Logger, current: () => ScriptRun): Members {
   return {
     ...commonApi(log),
-    call: (lua) => callCommand(lua, current(lua), true),
-    pcall: (lua) => callCommand(lua, current(lua), false),
-    acl_check_cmd: (lua) => checkPermission(lua, current(lua)),
-    setresp: (lua) => setProtocol(lua, current(lua)),
-    set_repl: (lua) => setTargets(lua, current(lua)),
-    error_reply: taggedReply("err", withErrorCode),
-    status_reply: taggedReply("ok", (text) => text),
-    sha1hex: constant((lua) =>
-      lua.pushText(lua.top === 1 ? sha1(lua.text(1)) : raiseReply(lua, "ERR wrong number of arguments")),
-    ),
-    replicate_commands: constant((lua) => lua.pushBoolean(true)),
+    call: (args) => callCommand(args, current(), true),
+    pcall: (args) => callCommand(args, current(), false),
+    acl_check_cmd: (args) => checkPermission(args, current()),
+    setresp: (args) => setProtocol(args, current()),
+    set_repl: (args) => setTargets(args, current()),
+    error_reply: taggedReply(ERR, withErrorCode),
+    status_reply: taggedReply(OK, (text) => text),
+    sha1hex: digest,
+    replicate_commands: () => true,
     // As in Redis when no debugger is attached.
-    breakpoint: constant((lua) => lua.pushBoolean(false)),
-    debug: () => 0,
+    breakpoint: () => false,
+    debug: () => NO_RESULTS,
     REPL_NONE: Target.none,
     REPL_AOF: Target.aof,
     REPL_REPLICA: Target.replicas,

@@ -1,176 +1,161 @@
 import { parseInteger } from "../protocol/numbers.ts";
 import type { RespWriter } from "../protocol/resp-writer.ts";
-import { truncateToInt64 } from "./libraries/wide-numbers.ts";
-import { type Lua, LuaType } from "./lua/lua.ts";
+import { rawSet } from "./lua/indexing.ts";
+import { outOfMemory, spendOrStop } from "./lua/meter.ts";
+import { keyOf, Table, tableWith } from "./lua/table.ts";
+import { MAX_TEXT, textOf, truncated, untilZero, writeText } from "./lua/text.ts";
+import type { Value } from "./lua/values.ts";
 
 const MAX_DEPTH = 1000;
 
-/** Pushes a table with one field, whose value `push` pushes. */
-function pushWrapped(lua: Lua, field: string, push: () => void): void {
-  lua.pushTable(0, 1);
-  push();
-  lua.setField(-2, field);
-}
-
-export function pushTagged(lua: Lua, field: "ok" | "err", text: string): void {
-  pushWrapped(lua, field, () => lua.pushText(text));
-}
+export const OK = keyOf("ok");
+export const ERR = keyOf("err");
+/** Marks the error of a command, which has been counted already. */
+export const COUNTED = keyOf("ignore_error_stats_update");
+const DOUBLE = keyOf("double");
+const BIG_NUMBER = keyOf("big_number");
+const VERBATIM = keyOf("verbatim_string");
+const MAP = keyOf("map");
+const SET = keyOf("set");
 
 const BULK = 0x24;
 const INTEGER = 0x3a;
 const ARRAY = 0x2a;
+const STATUS = 0x2b;
 const CR = 0x0d;
 
-/** Pushes the reply that starts at `at`, as a script sees it, and returns where it ends. We wrote it, so it is sound. */
-export function pushReply(lua: Lua, bytes: Buffer, at: number): number {
-  const type = bytes[at]!;
-  let end = at + 1;
-  while (bytes[end] !== CR) end++;
-  const next = end + 2;
-  if (type !== BULK && type !== INTEGER && type !== ARRAY) return pushOtherReply(lua, bytes, at, end);
-  const number = parseInteger(bytes, at + 1, end);
-  if (type === INTEGER) lua.pushNumber(number);
-  else if (number < 0) lua.pushBoolean(false);
-  else if (type === ARRAY) return pushArray(lua, bytes, next, number);
-  else {
-    lua.pushBytes(bytes, next, next + number);
-    return next + number + 2;
-  }
-  return next;
+export function commandError(message: string): Table {
+  const table = tableWith(ERR, message);
+  table.setField(COUNTED.key, COUNTED.hash, true);
+  return table;
 }
 
-function pushArray(lua: Lua, bytes: Buffer, start: number, count: number): number {
-  lua.reserve(8);
-  lua.pushTable(count);
-  let at = start;
-  for (let position = 1; position <= count; position++) {
-    at = pushReply(lua, bytes, at);
-    lua.setElement(-2, position);
+/** Turns a command's reply into what a script sees. We wrote it, so it is sound. */
+export class ReplyReader {
+  private at = 0;
+
+  read(bytes: Buffer): Value {
+    this.at = 0;
+    return this.value(bytes);
   }
-  return at;
+
+  private value(bytes: Buffer): Value {
+    const type = bytes[this.at]!;
+    const start = this.at + 1;
+    let end = start;
+    while (bytes[end] !== CR) end++;
+    this.at = end + 2;
+    if (type === STATUS) return tableWith(OK, textOf(bytes, start, end));
+    if (type !== BULK && type !== INTEGER && type !== ARRAY)
+      return this.other(bytes, String.fromCharCode(type), textOf(bytes, start, end));
+    const number = parseInteger(bytes, start, end);
+    if (type === INTEGER) return number;
+    return number >= 0 && (type === BULK ? this.text(bytes, number) : this.array(bytes, number));
+  }
+
+  private text(bytes: Buffer, size: number): string {
+    const { at } = this;
+    this.at += size + 2;
+    return textOf(bytes, at, at + size);
+  }
+
+  private array(bytes: Buffer, count: number): Table {
+    const table = Table.grownTo(count);
+    for (let index = 0; index < count; index++) table.array[index] = this.value(bytes);
+    return table;
+  }
+
+  private other(bytes: Buffer, type: string, line: string): Value {
+    if (type === "-") return commandError(line);
+    if (type === "(") return tableWith(BIG_NUMBER, line);
+    if (type === ",") return tableWith(DOUBLE, Number(line.replace("inf", "Infinity")));
+    if (type === ">") return this.array(bytes, Number(line));
+    if (type === "#") return line === "t";
+    const inner = new Table();
+    if (type === "=") {
+      const text = this.text(bytes, Number(line));
+      inner.set("string", text.slice(4));
+      inner.set("format", text.slice(0, 3));
+      return tableWith(VERBATIM, inner);
+    }
+    if (type !== "%" && type !== "~") return undefined;
+    for (let left = Number(line); left > 0; left--) rawSet(inner, this.value(bytes), type === "~" || this.value(bytes));
+    return tableWith(type === "%" ? MAP : SET, inner);
+  }
 }
 
-function pushPairs(lua: Lua, bytes: Buffer, start: number, count: number, kind: "map" | "set"): number {
-  lua.reserve(8);
-  lua.pushTable(0, 1);
-  lua.pushTable(0, count);
-  let at = start;
-  for (let left = count; left > 0; left--) {
-    at = pushReply(lua, bytes, at);
-    if (kind === "map") at = pushReply(lua, bytes, at);
-    else lua.pushBoolean(true);
-    lua.setPair(-3);
-  }
-  lua.setField(-2, kind);
-  return at;
+export function writeBulk(writer: RespWriter, text: string): void {
+  if (writer.length + text.length > 2 * MAX_TEXT) outOfMemory();
+  const at = writer.openBulk(text.length);
+  writeText(text, writer.bytes, at);
 }
 
-/** `end` is where its first line ends. */
-function pushOtherReply(lua: Lua, bytes: Buffer, at: number, end: number): number {
-  const type = String.fromCharCode(bytes[at]!);
-  const next = end + 2;
-  if (type === "+" || type === "-" || type === "(") {
-    lua.pushTable(0, 1);
-    lua.pushText(type === "+" ? "ok" : type === "-" ? "err" : "big_number");
-    lua.pushBytes(bytes, at + 1, end);
-    lua.setPair(-3);
-    return next;
-  }
-  const line = bytes.toString("latin1", at + 1, end);
-  if (type === "%" || type === "~") return pushPairs(lua, bytes, next, Number(line), type === "%" ? "map" : "set");
-  if (type === ">") return pushArray(lua, bytes, next, Number(line));
-  if (type === "=") {
-    const text = bytes.toString("latin1", next, next + Number(line));
-    pushWrapped(lua, "verbatim_string", () => lua.pushLibrary({ format: text.slice(0, 3), string: text.slice(4) }));
-    return next + text.length + 2;
-  }
-  if (type === ",") pushWrapped(lua, "double", () => lua.pushNumber(Number(line.replace("inf", "Infinity"))));
-  else if (type === "#") lua.pushBoolean(line === "t");
-  else lua.pushNil();
-  return next;
+/** The message, if a script's result is an error. */
+export function errorIn(result: Value): string | undefined {
+  const message = result instanceof Table ? result.named(ERR) : undefined;
+  return typeof message === "string" ? untilZero(message) : undefined;
 }
 
 /** Writes what a script returned. `scriptProtocol` is its `redis.setresp`, which decides what booleans mean. */
 export class ResultWriter {
-  /** The result itself, when it is an error. */
-  error: string | undefined = undefined;
-  private readonly lua: Lua;
   private readonly reply: RespWriter;
   private readonly scriptProtocol: 2 | 3;
 
-  constructor(lua: Lua, reply: RespWriter, scriptProtocol: 2 | 3) {
-    this.lua = lua;
+  constructor(reply: RespWriter, scriptProtocol: 2 | 3) {
     this.reply = reply;
     this.scriptProtocol = scriptProtocol;
   }
 
-  /** Writes and pops the value on top. */
-  write(depth = 0): void {
-    const { lua, reply } = this;
-    const type = lua.type(-1);
-    lua.step();
-    if (type === LuaType.string) {
-      const start = lua.stringAt(-1);
-      reply.bulk(lua.bytes, start, start + lua.stringLength);
-    } else if (type === LuaType.number) {
-      const value = Math.trunc(lua.number(-1)) + 0;
-      reply.integer(Number.isSafeInteger(value) ? value : truncateToInt64(value));
-    } else if (type === LuaType.boolean && this.scriptProtocol === 3) reply.boolean(lua.boolean(-1));
-    else if (type === LuaType.boolean && lua.boolean(-1)) reply.integer(1);
-    else if (type !== LuaType.table) reply.null();
+  write(value: Value, depth = 0): void {
+    const { reply } = this;
+    spendOrStop(typeof value === "string" ? 2 + (value.length >> 5) : 2);
+    if (typeof value === "string") writeBulk(reply, value);
+    else if (typeof value === "number") reply.integer(truncated(value));
+    else if (typeof value === "boolean" && this.scriptProtocol === 3) reply.boolean(value);
+    else if (value === true) reply.integer(1);
+    else if (!(value instanceof Table)) reply.null();
     else if (depth > MAX_DEPTH) reply.error("ERR reached lua stack limit");
-    else this.writeTable(depth);
-    lua.pop();
+    else if (reply.length > 2 * MAX_TEXT) outOfMemory();
+    else if (!(value.hasNodes && this.writeTagged(value, depth + 1))) this.writeSequence(value, depth + 1);
   }
 
-  private writeTable(depth: number): void {
-    const { lua, reply } = this;
-    lua.reserve(8);
-    const table = lua.top;
-    if (this.has(table, "err", LuaType.string)) this.writeError(lua.text(-1), depth);
-    else if (this.has(table, "ok", LuaType.string)) reply.status(lua.text(-1));
-    else if (this.has(table, "double", LuaType.number)) reply.double(lua.number(-1));
-    else if (this.has(table, "big_number", LuaType.string)) reply.bigNumber(lua.text(-1));
-    else if (this.has(table, "verbatim_string", LuaType.table) && this.pushVerbatim())
-      reply.verbatim(lua.text(-1), lua.text(-2).padEnd(3).slice(0, 3));
-    else if (this.has(table, "map", LuaType.table)) this.writePairs("map", depth);
-    else if (this.has(table, "set", LuaType.table)) this.writePairs("set", depth);
-    else this.writeSequence(table, depth);
-    lua.top = table;
+  /** False if it has none of the fields that stand for other types. */
+  private writeTagged(table: Table, depth: number): boolean {
+    const { reply } = this;
+    let field: Value = errorIn(table);
+    if (field !== undefined) reply.error(field);
+    else if (typeof (field = table.named(OK)) === "string") reply.status(untilZero(field));
+    else if (typeof (field = table.named(DOUBLE)) === "number") reply.double(field);
+    else if (typeof (field = table.named(BIG_NUMBER)) === "string") reply.bigNumber(field.replace(/[\r\n]/g, " "));
+    else if ((field = table.named(VERBATIM)) instanceof Table && this.writeVerbatim(field)) return true;
+    else if ((field = table.named(MAP)) instanceof Table) this.writePairs("map", field, depth);
+    else if ((field = table.named(SET)) instanceof Table) this.writePairs("set", field, depth);
+    else return false;
+    return true;
   }
 
-  /** Leaves the field on the stack, right above the table. */
-  private has(table: number, field: string, type: number): boolean {
-    this.lua.top = table;
-    return this.lua.getNamed(table, field) === type;
+  private writeVerbatim(table: Table): boolean {
+    const [format, text] = [table.get("format"), table.get("string")];
+    if (typeof format !== "string" || typeof text !== "string") return false;
+    spendOrStop(text.length >> 5);
+    this.reply.verbatim(text, untilZero(format).slice(0, 3).padEnd(3));
+    return true;
   }
 
-  private writeError(message: string, depth: number): void {
-    if (depth === 0) this.error = message;
-    else this.reply.error(message);
-  }
-
-  private pushVerbatim(): boolean {
-    return this.lua.getField(-1, "format") === LuaType.string && this.lua.getField(-2, "string") === LuaType.string;
-  }
-
-  private writePairs(kind: "map" | "set", depth: number): void {
-    const { lua, reply } = this;
-    const start = reply.length;
+  private writePairs(kind: "map" | "set", table: Table, depth: number): void {
     let count = 0;
-    lua.eachPair(() => {
-      lua.pushCopy(-2);
-      this.write(depth + 1);
-      if (kind === "map") this.write(depth + 1);
-      count++;
-    });
-    reply.insertHeader(start, kind, count);
+    for (let at = table.seek(0); at >= 0; at = table.seek(at + 1)) count++;
+    this.reply[kind](count);
+    for (let at = table.seek(0); at >= 0; at = table.seek(at + 1)) {
+      this.write(table.keyAt(at), depth);
+      if (kind === "map") this.write(table.valueAt(at), depth);
+    }
   }
 
-  private writeSequence(table: number, depth: number): void {
-    const start = this.reply.length;
+  private writeSequence(table: Table, depth: number): void {
     let count = 0;
-    for (; this.lua.getElement(table, count + 1) !== LuaType.nil; count++) this.write(depth + 1);
-    this.reply.insertHeader(start, "array", count);
+    while (table.at(count + 1) !== undefined) count++;
+    this.reply.array(count);
+    for (let index = 1; index <= count; index++) this.write(table.at(index), depth);
   }
 }

@@ -1,13 +1,10 @@
 import type { ClientCall } from "../engine/client-call.ts";
 import { Engine, type Runnable } from "./engine.ts";
-import { parseScript, type ScriptFlags } from "./flags.ts";
+import { parseScript } from "./flags.ts";
 import type { ScriptingHost } from "./host.ts";
 import { sha1 } from "./redis-api.ts";
 
-export interface Script {
-  readonly name: string;
-  readonly flags: ScriptFlags;
-  readonly body: string;
+export interface Script extends Runnable {
   readonly source: string;
 }
 
@@ -15,12 +12,12 @@ export interface Script {
 const MOST_EVALUATED = 500;
 const RECENT = 256;
 const DIGEST_BYTES = 40;
-const MAY_LOOP = /\b(?:while|for|repeat|function|load|loadstring|_G)\b/;
+/** About what a script comes to for each byte of its source, once it is compiled. */
+const COMPILED_BYTES = 16;
 
 /** The scripts of EVAL and SCRIPT LOAD, by digest. */
 export class ScriptCache {
   private readonly scripts = new Map<string, Script>();
-  private readonly compiled = new Map<Script, Runnable>();
   /** By the first characters of their digests, to find one without making a string. */
   private readonly recent = Array.from<Script | undefined>({ length: RECENT });
   /** The one that ran longest ago comes first. */
@@ -38,7 +35,7 @@ export class ScriptCache {
   }
 
   get memory(): number {
-    return this.sourceBytes + (this.engine?.memory ?? 0);
+    return COMPILED_BYTES * this.sourceBytes + (this.engine?.memory ?? 0);
   }
 
   find(digest: string): Script | undefined {
@@ -62,8 +59,9 @@ export class ScriptCache {
     const known = this.scripts.get(name);
     if (known && stays) this.evaluated.delete(known);
     if (known) return known;
-    const script = { name, source, ...parseScript(source) };
-    this.compile(script);
+    const { flags, body } = parseScript(source);
+    const callee = (this.engine ??= new Engine(this.node)).compile(body);
+    const script = { name, flags, callee, isFunction: false, source };
     this.scripts.set(name, script);
     this.sourceBytes += source.length;
     if (!stays && this.evaluated.add(script).size > MOST_EVALUATED) this.evictOldest();
@@ -71,14 +69,8 @@ export class ScriptCache {
   }
 
   run(call: ClientCall, script: Script, keyCount: number): void {
-    const code = this.compile(script);
-    const engine = this.engine!;
     if (this.evaluated.size > MOST_EVALUATED / 2 && this.evaluated.delete(script)) this.evaluated.add(script);
-    try {
-      engine.run(call, code, keyCount);
-    } finally {
-      if (engine.spent) this.dropEngine();
-    }
+    this.engine!.run(call, script, keyCount);
   }
 
   flush(): void {
@@ -86,34 +78,15 @@ export class ScriptCache {
     this.recent.fill(undefined);
     this.evaluated.clear();
     this.sourceBytes = 0;
-    this.dropEngine();
+    this.engine = undefined;
   }
 
   private evictOldest(): void {
     const [oldest] = this.evaluated;
-    const reference = this.compiled.get(oldest!)?.reference;
-    if (reference !== undefined) this.engine?.drop(reference);
-    this.compiled.delete(oldest!);
     this.recent.fill(undefined);
     this.evaluated.delete(oldest!);
     this.scripts.delete(oldest!.name);
     this.sourceBytes -= oldest!.source.length;
     this.node.stats.evictedScripts++;
-  }
-
-  private compile(script: Script): Runnable {
-    if (this.engine?.spent) this.dropEngine();
-    const known = this.compiled.get(script);
-    if (known) return known;
-    const { name, flags, body } = script;
-    const reference = (this.engine ??= new Engine(this.node)).compile(body);
-    const code = { name, flags, reference, isFunction: false, isStraight: !MAY_LOOP.test(body) };
-    this.compiled.set(script, code);
-    return code;
-  }
-
-  private dropEngine(): void {
-    this.engine = undefined;
-    this.compiled.clear();
   }
 }

@@ -1,9 +1,14 @@
+import { performance } from "node:perf_hooks";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { ROLE_CHANGED } from "../engine/blocking.ts";
 import type { ParkedScript } from "../engine/busy.ts";
 import type { ClientCall } from "../engine/client-call.ts";
 import type { ScriptingHost } from "./host.ts";
-import { Stopped } from "./lua/lua.ts";
+import { beginSlice } from "./lua/meter.ts";
+import { Raised, Stopped } from "./lua/state.ts";
+import { tableWith } from "./lua/table.ts";
+import type { Thread } from "./lua/thread.ts";
+import { ERR } from "./replies.ts";
 import type { ScriptRun } from "./script-run.ts";
 
 /** A script that has outlasted its first slice of time, and now takes turns with the event loop. */
@@ -36,17 +41,20 @@ export class SlicedScript implements ParkedScript {
     this.killed = true;
   }
 
-  /** Lets the event loop go round once. Rejects if the script is to stop. */
-  async rest(): Promise<void> {
+  /** Lets the event loop go round before each further slice. Rejects if the script is stopped. */
+  async finish(thread: Thread): Promise<void> {
     const { dispatcher, outbox } = this.node;
-    dispatcher.leave();
-    outbox.request();
-    await nextTurn();
-    dispatcher.enter(this.call.client);
-    if (this.call.onReplica && !this.onReplica) throw new Stopped(ROLE_CHANGED);
-    if (this.killed)
-      throw new Stopped(
-        `ERR Script killed by user with ${this.isFunction ? "FUNCTION" : "SCRIPT"} KILL... script: ${this.name}`,
-      );
+    do {
+      dispatcher.leave();
+      outbox.request();
+      await nextTurn();
+      dispatcher.enter(this.call.client);
+      if (this.call.onReplica && !this.onReplica) throw new Stopped(ROLE_CHANGED);
+      if (this.killed) {
+        const message = `ERR Script killed by user with ${this.isFunction ? "FUNCTION" : "SCRIPT"} KILL...`;
+        throw new Raised(tableWith(ERR, message), thread.place);
+      }
+      beginSlice(performance.now());
+    } while (!thread.advance());
   }
 }

@@ -43,19 +43,28 @@ test.each([
   "while true do coroutine.wrap(function() while true do end end)() end",
   "local t = {1, 2} table.sort(t, function() while true do end end)",
   "string.gsub('a', 'a', function() while true do end end)",
+  "local function f() return f() end f()",
+  "local function f(n) if n > 0 then f(n - 1) f(n - 1) end end f(100)",
+  "return setmetatable({}, {__index = function() while true do end end}).x",
+  "local t = {} for i = 1, 5000 do t[i] = -i end while true do table.sort(t) end",
+  "local a, b = ('x'):rep(2^24) .. 'a', ('x'):rep(2^24) .. 'b' while a < b and a ~= b do end",
+  "return (('a'):rep(5000)):find('a*a*a*a*a*b')",
+  "return (('a'):rep(5000)):gsub('a-a-a-a-a-b', '')",
+  "return (('a'):rep(2^24)):find(('a'):rep(2^19) .. 'b' .. ('a'):rep(2^19), 1, true)",
 ])("SCRIPT KILL stops `%s`, and scripts go on working", async (script) => {
   const digest = await node.call("SCRIPT", "LOAD", "return 'still here'");
   const { outcome } = await makeBusy(["EVAL", script, 0]);
   expect((await node.client.attempt("FUNCTION", "KILL")).message).toMatch(/^BUSY .* SCRIPT KILL/);
   expect(await node.call("SCRIPT", "KILL")).toBe("OK");
-  expect((await outcome).message).toMatch(/^ERR Script killed by user with SCRIPT KILL/);
+  expect((await outcome).message).toMatch(
+    /^ERR Script killed by user with SCRIPT KILL\.\.\. script: \w+, on @user_script:1\.$/,
+  );
   expect(await node.call("EVALSHA", digest, 0)).toBe("still here");
   expect((await node.client.attempt("SCRIPT", "KILL")).message).toMatch(/^NOTBUSY/);
 });
 
 test.each([
-  "return (('a'):rep(5000)):find('a*a*a*a*a*b')",
-  "return (('a'):rep(5000)):gsub('a-a-a-a-a-b', '')",
+  "table.insert({}, -2^31, 1)",
   "local t = {} t[1] = t t[2] = t return t",
   "local t = {} for i = 1, 60 do t = {t, t} end return cjson.encode(t)",
   "return #cjson.encode(('\\1'):rep(2^13):rep(2^12))",
@@ -107,7 +116,10 @@ test("a script that wants too much memory or stack fails alone", async () => {
   expect(await failure(`local s = ('x'):rep(2^13):rep(2^10) return #(s${"..s".repeat(150)})`)).toContain(
     "not enough memory",
   );
-  expect(await failure("return (('a'):rep(300000)):find(('a?'):rep(300000))")).toContain("out of stack");
+  expect(await failure("local function f() return 1 + f() end f()")).toContain("stack overflow");
+  expect(await failure("local j = cjson.new() j.decode_max_depth(1e9) j.decode(('['):rep(1e6))")).toContain(
+    "out of stack",
+  );
   expect(await failure("error({})")).toMatch(/^ERR /);
   expect(await node.call("EVAL", "return 1", 0)).toBe(1);
 });

@@ -15,7 +15,7 @@ afterAll(() => rmSync(out, { recursive: true }));
 
 test("the node image holds the node's packages, also those loaded late, and none of the operator's", () => {
   const has = (name: string) => existsSync(inImage(`node_modules/${name}`));
-  expect(["pino", "hash-wasm", "fs-native-extensions", "wasmoon-lua5.1"].filter((name) => !has(name))).toEqual([]);
+  expect(["pino", "hash-wasm", "fs-native-extensions"].filter((name) => !has(name))).toEqual([]);
   expect(["@kubernetes", "ioredis", "commander", "@aws-sdk", "yaml"].filter(has)).toEqual([]);
   expect(existsSync(inImage("dist/operator"))).toBe(false);
 });

@@ -1,47 +1,43 @@
-import type { HostFunction, Lua } from "../lua/lua.ts";
+import { type Members, numberAt } from "../lua/arguments.ts";
+import type { Arguments, Native } from "../lua/values.ts";
 
-/** The nearest integer, ties to even, modulo 2^32. */
-function word(lua: Lua, index: number): number {
-  const value = lua.numberArgument(index);
-  const rounded = Math.round(value);
-  return (rounded - value === 0.5 && rounded % 2 !== 0 ? rounded - 1 : rounded) | 0;
+/** Adding this leaves a number's nearest integer, modulo 2^32, in the low half of the sum's bits. */
+const SHIFTER = 2 ** 52 + 2 ** 51;
+const SUM = new Float64Array(1);
+const HALVES = new Int32Array(SUM.buffer);
+
+function word(args: Arguments, index: number): number {
+  SUM[0] = numberAt(args, index) + SHIFTER;
+  return HALVES[0]!;
 }
 
-function returning(compute: (lua: Lua) => number): HostFunction {
-  return (lua) => {
-    lua.pushNumber(compute(lua) | 0);
-    return 1;
+function folding(combine: (a: number, b: number) => number): Native {
+  return (args) => {
+    let result = word(args, 1);
+    for (let index = args.length - 1; index > 1; index--) result = combine(result, word(args, index));
+    return result;
   };
 }
 
-function folding(combine: (a: number, b: number) => number): HostFunction {
-  return returning((lua) => {
-    let result = word(lua, 1);
-    for (let index = lua.top; index > 1; index--) result = combine(result, word(lua, index));
-    return result;
-  });
+function shifting(shift: (value: number, by: number) => number): Native {
+  return (args) => shift(word(args, 1), word(args, 2) & 31) | 0;
 }
 
-function shifting(shift: (value: number, by: number) => number): HostFunction {
-  return returning((lua) => shift(word(lua, 1), word(lua, 2) & 31));
-}
-
-function toHex(lua: Lua): number {
-  const hex = (word(lua, 1) >>> 0).toString(16).padStart(8, "0");
-  const width = lua.top > 1 ? word(lua, 2) : 8;
+function toHex(args: Arguments): string {
+  const hex = (word(args, 1) >>> 0).toString(16).padStart(8, "0");
+  const width = args.length > 2 ? word(args, 2) : 8;
   const digits = hex.slice(Math.max(0, 8 - Math.abs(width)));
-  lua.pushText(width < 0 ? digits.toUpperCase() : digits);
-  return 1;
+  return width < 0 ? digits.toUpperCase() : digits;
 }
 
 function swapBytes(value: number): number {
   return (value >>> 24) | ((value >> 8) & 0xff00) | ((value & 0xff00) << 8) | (value << 24);
 }
 
-export const bit: Record<string, HostFunction> = {
-  tobit: returning((lua) => word(lua, 1)),
-  bnot: returning((lua) => ~word(lua, 1)),
-  bswap: returning((lua) => swapBytes(word(lua, 1))),
+export const bit: Members = {
+  tobit: (args) => word(args, 1),
+  bnot: (args) => ~word(args, 1),
+  bswap: (args) => swapBytes(word(args, 1)),
   band: folding((a, b) => a & b),
   bor: folding((a, b) => a | b),
   bxor: folding((a, b) => a ^ b),

@@ -1,7 +1,10 @@
-import { borrowBuffer, returnBuffer } from "../../protocol/buffer-pool.ts";
-import { writeLatin1 } from "../../protocol/bytes.ts";
 import { formatGeneral, SHORT_DECIMAL_BYTES, writeShortDecimal } from "../../protocol/numbers.ts";
-import { type Lua, LuaError, LuaType, MAX_LUA_BYTES } from "../lua/lua.ts";
+import { spendOrStop } from "../lua/meter.ts";
+import { raise } from "../lua/state.ts";
+import { keyOf, Table } from "../lua/table.ts";
+import { writeText } from "../lua/text.ts";
+import { isTrue, typeName, type Value } from "../lua/values.ts";
+import { ByteBuilder } from "./byte-builder.ts";
 
 export interface EncoderSettings {
   /** Whether an array with too many holes becomes an object rather than an error. */
@@ -31,151 +34,115 @@ const LONGEST_ESCAPE = 6;
 /** A long string is quoted in pieces, with a look at the clock between them. */
 const PIECE_BYTES = 64 * 1024;
 
-/** Turns the value on top of the stack into JSON. */
-export class JsonEncoder {
-  private bytes = borrowBuffer(0);
-  private length = 0;
-  private readonly lua: Lua;
+const QUOTE = 0x22;
+const COMMA = 0x2c;
+
+/** In a metatable, it makes even an empty table an array. */
+export const IS_ARRAY = keyOf("__is_cjson_array");
+
+export class JsonEncoder extends ByteBuilder {
   private readonly settings: EncoderSettings;
 
-  constructor(lua: Lua, settings: EncoderSettings) {
-    this.lua = lua;
+  constructor(settings: EncoderSettings) {
+    super();
     this.settings = settings;
   }
 
-  pushDocument(): void {
-    this.writeValue(0);
-    this.lua.pushBytes(this.bytes, 0, this.length);
-    returnBuffer(this.bytes);
+  encode(value: Value): string {
+    this.value(value, 0);
+    return this.finish();
   }
 
-  private writeValue(depth: number): void {
-    const { lua } = this;
-    lua.step();
-    switch (lua.type(-1)) {
-      case LuaType.string:
-        return this.writeString(-1);
-      case LuaType.number:
-        return this.writeNumber(-1);
-      case LuaType.boolean:
-        return this.write(lua.boolean(-1) ? "true" : "false");
-      // The only pointer that a script can get is cjson.null.
-      case LuaType.nil:
-      case LuaType.pointer:
-        return this.write("null");
-      case LuaType.table:
-        return this.writeTable(depth + 1);
-      default:
-        return this.refuse(-1, "type not supported");
-    }
+  private value(value: Value, depth: number): void {
+    spendOrStop(2);
+    if (typeof value === "string") this.string(value);
+    else if (typeof value === "number") this.number(value);
+    else if (value instanceof Table) this.table(value, depth + 1);
+    else if (typeof value === "boolean") this.text(value ? "true" : "false");
+    else if (value === undefined || value === null) this.text("null");
+    else refuse(value, "type not supported");
   }
 
-  private writeString(index: number): void {
-    const { lua } = this;
-    const start = lua.stringAt(index);
-    const end = start + lua.stringLength;
-    const source = lua.bytes;
-    this.write('"');
-    for (let from = start; from < end;) {
-      if (from > start) lua.checkTime();
-      const pieceEnd = Math.min(end, from + PIECE_BYTES);
-      this.reserve(LONGEST_ESCAPE * (pieceEnd - from));
+  private string(text: string): void {
+    this.byte(QUOTE);
+    for (let from = 0; from < text.length;) {
+      const end = Math.min(text.length, from + PIECE_BYTES);
+      spendOrStop((end - from) >> 2);
+      this.reserve(LONGEST_ESCAPE * (end - from));
       const { bytes } = this;
       let to = this.length;
-      for (; from < pieceEnd; from++) {
-        const escape = ESCAPES[source[from]!];
-        if (escape === undefined) bytes[to++] = source[from]!;
+      for (; from < end; from++) {
+        const code = text.charCodeAt(from);
+        const escape = ESCAPES[code];
+        if (escape === undefined) bytes[to++] = code;
         else {
-          writeLatin1(escape, bytes, to);
+          writeText(escape, bytes, to);
           to += escape.length;
         }
       }
       this.length = to;
     }
-    this.write('"');
+    this.byte(QUOTE);
   }
 
-  private writeNumber(index: number): void {
+  private number(value: number): void {
     const { invalidNumbers, precision } = this.settings;
-    const value = this.lua.number(index);
     this.reserve(SHORT_DECIMAL_BYTES);
     const end = writeShortDecimal(value, this.bytes, this.length);
     if (end >= 0 && end - this.length <= precision) this.length = end;
-    else if (Number.isFinite(value) || invalidNumbers === "on") this.write(formatGeneral(value, precision));
-    else if (invalidNumbers === "null") this.write("null");
-    else this.refuse(index, "must not be NaN or Inf");
+    else if (Number.isFinite(value) || invalidNumbers === "on") this.text(formatGeneral(value, precision));
+    else if (invalidNumbers === "null") this.text("null");
+    else refuse(value, "must not be NaN or Inf");
   }
 
-  private writeTable(depth: number): void {
-    const { lua } = this;
-    if (depth > this.settings.maxDepth) throw new LuaError(`Cannot serialise, excessive nesting (${depth})`);
-    lua.reserve(4);
-    const length = this.arrayLength();
-    if (length === 0) return this.writeObject(depth);
-    for (let position = 1; position <= length; position++) {
-      this.write(position === 1 ? "[" : ",");
-      lua.getElement(-1, position);
-      this.writeValue(depth);
-      lua.pop();
+  private table(table: Table, depth: number): void {
+    if (depth > this.settings.maxDepth) raise(`Cannot serialise, excessive nesting (${depth})`);
+    const isMarked = isTrue(table.metatable?.named(IS_ARRAY));
+    const length = isMarked ? table.length : this.arrayLength(table);
+    if (length === 0 && !isMarked) return this.object(table, depth);
+    this.byte(0x5b);
+    for (let index = 1; index <= length; index++) {
+      if (index > 1) this.byte(COMMA);
+      this.value(table.at(index), depth);
     }
-    this.write("]");
+    this.byte(0x5d);
   }
 
-  private writeObject(depth: number): void {
-    const { lua } = this;
-    this.write("{");
+  private object(table: Table, depth: number): void {
+    this.byte(0x7b);
     const start = this.length;
-    for (lua.pushNil(); lua.nextPair(-2); lua.pop()) {
-      if (this.length > start) this.write(",");
-      const type = lua.type(-2);
-      if (type === LuaType.string) this.writeString(-2);
-      else if (type !== LuaType.number) this.refuse(-2, "table key must be a number or string");
+    for (let at = table.seek(0); at >= 0; at = table.seek(at + 1)) {
+      if (this.length > start) this.byte(COMMA);
+      const key = table.keyAt(at);
+      if (typeof key === "string") this.string(key);
+      else if (typeof key !== "number") refuse(key, "table key must be a number or string");
       else {
-        this.write('"');
-        this.writeNumber(-2);
-        this.write('"');
+        this.byte(QUOTE);
+        this.number(key);
+        this.byte(QUOTE);
       }
-      this.write(":");
-      this.writeValue(depth);
+      this.byte(0x3a);
+      this.value(table.valueAt(at), depth);
     }
-    this.write("}");
+    this.byte(0x7d);
   }
 
   /** Its highest index, or 0 for a table that is to be an object. */
-  private arrayLength(): number {
-    const { lua } = this;
+  private arrayLength(table: Table): number {
     const { convertSparse, sparseRatio, sparseSafe } = this.settings;
     let count = 0;
     let highest = 0;
-    for (lua.pushNil(); lua.nextPair(-2); lua.pop(), count++) {
-      lua.step();
-      const key = lua.type(-2) === LuaType.number ? lua.number(-2) : NaN;
-      if (!Number.isInteger(key) || key < 1) {
-        lua.pop(2);
-        return 0;
-      }
-      highest = Math.max(highest, key);
+    for (let at = table.seek(0); at >= 0; at = table.seek(at + 1), count++) {
+      const key = table.keyAt(at);
+      if (typeof key !== "number" || Math.floor(key) !== key || key < 1) return 0;
+      // cjson counts in C's `int`.
+      if (key > highest) highest = key < 2 ** 31 ? key : -(2 ** 31);
     }
-    if (sparseRatio === 0 || highest <= count * sparseRatio || highest <= sparseSafe) return highest;
-    return convertSparse ? 0 : this.refuse(-1, "excessively sparse array");
+    if (sparseRatio === 0 || highest <= count * sparseRatio || highest <= sparseSafe) return Math.max(0, highest);
+    return convertSparse ? 0 : refuse(table, "excessively sparse array");
   }
+}
 
-  private write(text: string): void {
-    this.reserve(text.length);
-    writeLatin1(text, this.bytes, this.length);
-    this.length += text.length;
-  }
-
-  private reserve(size: number): void {
-    const old = this.bytes;
-    if (this.length + size <= old.length) return;
-    if (this.length > MAX_LUA_BYTES / 2) throw new LuaError("not enough memory");
-    this.bytes = borrowBuffer(Math.max(this.length + size, 2 * old.length));
-    old.copy(this.bytes, 0, 0, this.length);
-    returnBuffer(old);
-  }
-
-  private refuse(index: number, reason: string): never {
-    throw new LuaError(`Cannot serialise ${this.lua.typeName(index)}: ${reason}`);
-  }
+function refuse(value: Value, reason: string): never {
+  return raise(`Cannot serialise ${typeName(value)}: ${reason}`);
 }

@@ -1,78 +1,142 @@
-import { performance } from "node:perf_hooks";
-import { type Context, createContext, Script } from "node:vm";
-import { type HostFunction, type Lua, LuaType, OutOfTime } from "../lua/lua.ts";
+import { badArgument, intAt, integerAt, optional, textAt } from "../lua/arguments.ts";
+import { callBack, enter, returned } from "../lua/calls.ts";
+import { getIndex } from "../lua/indexing.ts";
+import { meter, mustRest, spend, spendOrStop } from "../lua/meter.ts";
+import { FOR_FIRST } from "../lua/site.ts";
+import { raise } from "../lua/state.ts";
+import { Table } from "../lua/table.ts";
+import { asText, finished, joined, untilZero } from "../lua/text.ts";
+import {
+  type Arguments,
+  type Body,
+  isTrue,
+  LuaFunction,
+  nativeFunction,
+  NO_RESULTS,
+  type Outcome,
+  PENDING,
+  resultAt,
+  type Results,
+  typeName,
+  type Value,
+} from "../lua/values.ts";
+import { Matcher } from "./matcher.ts";
+import { literalPattern, patternOf } from "./pattern-syntax.ts";
 
-// A script rests between Lua instructions, and one pattern match is a single instruction that can backtrack
-// for years. A match that could take long therefore runs under V8's watchdog, which costs a thread.
+const SPECIAL = /[$%(*+\-.?[^]/;
+/** At worst `indexOf` compares the whole needle at each place, and it cannot rest. */
+const MOST_COMPARISONS = 2 ** 30;
 
-/** About a tenth of a second's worth. */
-const HARMLESS_STEPS = 2e7;
-const LONG_SUBJECT = 1000;
+/** A position from 1, where a negative one counts from the end. */
+export function positionIn(text: string, position: number): number {
+  return position < 0 ? Math.max(0, text.length + position + 1) : position;
+}
 
-let watchdog: { context: Context; script: Script } | undefined;
+function matcherFor(subject: string, pattern: string): Matcher {
+  const isAnchored = pattern.startsWith("^");
+  return new Matcher(subject, patternOf(isAnchored ? pattern.slice(1) : pattern), isAnchored);
+}
 
-function mayTakeLong(lua: Lua): boolean {
-  if (lua.type(1) !== LuaType.string || lua.type(2) !== LuaType.string) return false;
-  const subject = lua.length(1) + 1;
-  if (subject > LONG_SUBJECT) lua.hurry();
-  const start = lua.stringAt(2);
-  const { bytes, stringLength } = lua;
-  let steps = subject * stringLength;
-  for (let at = start; at < start + stringLength && steps <= HARMLESS_STEPS; at++) {
-    const character = String.fromCharCode(bytes[at]!);
-    if (character === "%") steps *= /[b1-9]/.test(String.fromCharCode(bytes[++at]!)) ? subject : 1;
-    else if ("*+-".includes(character)) steps *= subject;
-    else if (character === "?") steps *= 2;
+type Report = (matcher: Matcher) => Results;
+
+function search(matcher: Matcher, report: Report, args: Arguments): Outcome {
+  return matcher.search() ? report(matcher) : enter(searchOn(matcher, report), args);
+}
+
+function* searchOn(matcher: Matcher, report: Report): Body {
+  do if (mustRest()) yield;
+  while (!matcher.search());
+  return report(matcher);
+}
+
+const place: Report = (matcher) =>
+  matcher.end < 0 ? undefined : matcher.addCaptures([matcher.start + 1, matcher.end], 0);
+const captures: Report = (matcher) => (matcher.end < 0 ? undefined : matcher.addCaptures([], 1));
+
+function startAt(args: Arguments, subject: string): number {
+  return Math.max(0, Math.min(subject.length, positionIn(subject, integerAt(args, 3, 1)) - 1));
+}
+
+export function find(args: Arguments): Outcome {
+  const subject = textAt(args, 1);
+  const pattern = textAt(args, 2);
+  const start = startAt(args, subject);
+  if (!isTrue(optional(args, 4)) && SPECIAL.test(untilZero(pattern)))
+    return search(matcherFor(subject, pattern).from(start), place, args);
+  if ((subject.length - start - pattern.length) * pattern.length > MOST_COMPARISONS)
+    return search(new Matcher(subject, literalPattern(pattern), false).from(start), place, args);
+  const found = subject.indexOf(pattern, start);
+  spend((((found < 0 ? subject.length - pattern.length : found) - start + 1) * pattern.length) >> 5);
+  return found < 0 ? undefined : [found + 1, found + pattern.length];
+}
+
+export function match(args: Arguments): Outcome {
+  const subject = textAt(args, 1);
+  return search(matcherFor(subject, textAt(args, 2)).from(startAt(args, subject)), captures, args);
+}
+
+export function gmatch(creation: Arguments): LuaFunction {
+  const subject = textAt(creation, 1);
+  const matcher = new Matcher(subject, patternOf(textAt(creation, 2)), false);
+  let next = 0;
+  const report: Report = () => {
+    if (matcher.end < 0) return NO_RESULTS;
+    next = Math.max(matcher.end, matcher.start + 1);
+    return matcher.addCaptures([], 1);
+  };
+  return nativeFunction((args) => search(matcher.from(next), report, args), subject);
+}
+
+export function gsub(args: Arguments): Outcome {
+  const subject = textAt(args, 1);
+  const pattern = textAt(args, 2);
+  const given = optional(args, 3);
+  const limit = intAt(args, 4, subject.length + 1);
+  const replacement = given instanceof Table || given instanceof LuaFunction ? given : asText(given);
+  if (replacement === undefined) badArgument(3, "string/function/table expected");
+  const most = pattern.startsWith("^") ? Math.min(1, limit) : limit;
+  return enter(substitute(matcherFor(subject, pattern), replacement, most), args);
+}
+
+/** Past this many replacements, what has been joined is made one string, which takes less memory than its parts. */
+const PARTS_AT_ONCE = 1024;
+
+function* substitute(matcher: Matcher, replacement: string | Table | LuaFunction, most: number): Body {
+  const { subject } = matcher;
+  let [whole, run, copied, count] = ["", "", 0, 0];
+  for (let next = 0; count < most; next = Math.max(matcher.end, matcher.start + 1)) {
+    matcher.from(next);
+    do if (meter.fuel < 0 && mustRest()) yield;
+    while (!matcher.search());
+    if (matcher.end < 0) break;
+    const outcome = replacementFor(matcher, replacement);
+    const value = resultAt(outcome === PENDING ? yield : outcome, 0);
+    const text = isTrue(value) ? asText(value) : matcher.matched;
+    run = joined(run, subject.slice(copied, matcher.start));
+    run = joined(run, text ?? raise(`invalid replacement value (a ${typeName(value)})`));
+    copied = matcher.end;
+    if (++count % PARTS_AT_ONCE === 0) [whole, run] = [joined(whole, finished(run)), ""];
   }
-  return steps > HARMLESS_STEPS;
+  return [finished(joined(joined(whole, run), subject.slice(copied))), count];
 }
 
-function watched(lua: Lua, work: () => number): number {
-  watchdog ??= { context: createContext({}), script: new Script("work()") };
-  watchdog.context["work"] = work;
-  try {
-    const timeout = Math.min(2 ** 31, Math.max(1, Math.ceil(lua.deadline - performance.now())));
-    return Number(watchdog.script.runInContext(watchdog.context, { timeout, displayErrors: false }));
-  } catch (error) {
-    throw Reflect.get(Object(error), "code") === "ERR_SCRIPT_EXECUTION_TIMEOUT" ? new OutOfTime() : error;
-  } finally {
-    watchdog.context["work"] = undefined;
-    lua.hurry();
+function replacementFor(matcher: Matcher, replacement: string | Table | LuaFunction): Outcome {
+  if (replacement instanceof Table) return returned(getIndex(replacement, matcher.capture(0), FOR_FIRST));
+  return typeof replacement === "string"
+    ? expanded(matcher, replacement)
+    : callBack(matcher.addCaptures([replacement], 1), FOR_FIRST);
+}
+
+function expanded(matcher: Matcher, template: string): Value {
+  let text = "";
+  let from = 0;
+  spend(template.length >> 5);
+  for (let at; (at = template.indexOf("%", from)) >= 0; from = at + 2) {
+    spendOrStop(4);
+    const mark = template[at + 1] ?? "\0";
+    const capture =
+      mark === "0" ? matcher.matched : mark > "0" && mark <= "9" ? matcher.capture(Number(mark) - 1) : mark;
+    text = joined(joined(text, template.slice(from, at)), asText(capture)!);
   }
-}
-
-/** For `find` and `match`. */
-export function limitedSearch(builtin: HostFunction): HostFunction {
-  return (lua) => {
-    lua.step();
-    return mayTakeLong(lua) ? watched(lua, () => builtin(lua)) : builtin(lua);
-  };
-}
-
-/**
- * For `gsub` and `gmatch`, between whose matches a script may run commands, which must never be cut short. They are
- * rehearsed with the built-in `gsub`, which `pushRehearsal` pushes, and nothing for a replacement.
- */
-export function limitedIteration(builtin: HostFunction, pushRehearsal: (lua: Lua) => void): HostFunction {
-  return (lua) => {
-    lua.step();
-    if (mayTakeLong(lua)) {
-      const { top } = lua;
-      pushRehearsal(lua);
-      lua.pushCopy(1);
-      lua.pushCopy(2);
-      lua.pushText("");
-      watched(lua, () => Number(lua.protectedCall(3, 0)));
-      lua.top = top;
-    }
-    return builtin(lua);
-  };
-}
-
-/** For a built-in whose one call may take as long as thousands of instructions. */
-export function timed(builtin: HostFunction): HostFunction {
-  return (lua) => {
-    lua.hurry();
-    return builtin(lua);
-  };
+  return joined(text, template.slice(from));
 }

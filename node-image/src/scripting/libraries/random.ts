@@ -1,25 +1,27 @@
-import { type HostFunction, LuaError } from "../lua/lua.ts";
+import { badArgument, intAt, type Members } from "../lua/arguments.ts";
+import { raise } from "../lua/state.ts";
+import { NO_RESULTS } from "../lua/values.ts";
 
 const LARGEST = 2 ** 31 - 1;
 
 /** `math.random` and `math.randomseed` on POSIX's rand48, so that a seed gives the numbers that it gives in Redis. */
-export function randomFunctions(): Record<string, HostFunction> {
+export function randomFunctions(): Members {
   let state = 0x1234abcd330en;
   return {
-    randomseed(lua) {
-      state = (BigInt(lua.numberArgument(1) >>> 0) << 16n) | 0x330en;
-      return 0;
+    randomseed(args) {
+      state = (BigInt(intAt(args, 1) >>> 0) << 16n) | 0x330en;
+      return NO_RESULTS;
     },
-    random(lua) {
+    random(args) {
       state = BigInt.asUintN(48, state * 0x5deece66dn + 11n);
       const fraction = (Number(state >> 17n) % LARGEST) / LARGEST;
-      const count = lua.top;
-      if (count > 2) throw new LuaError("wrong number of arguments");
-      const low = count === 2 ? lua.numberArgument(1) | 0 : 1;
-      const high = count > 0 ? lua.numberArgument(count) | 0 : low;
-      if (high < low) throw new LuaError("interval is empty", count);
-      lua.pushNumber(count === 0 ? fraction : Math.floor(fraction * (high - low + 1)) + low);
-      return 1;
+      const count = args.length - 1;
+      if (count === 0) return fraction;
+      if (count > 2) raise("wrong number of arguments");
+      const low = count === 2 ? intAt(args, 1) : 1;
+      const high = intAt(args, count);
+      if (high < low) badArgument(count, "interval is empty");
+      return Math.floor(fraction * ((high - low + 1) | 0)) + low;
     },
   };
 }

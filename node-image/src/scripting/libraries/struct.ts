@@ -1,4 +1,9 @@
-import { type HostFunction, type Lua, LuaError } from "../lua/lua.ts";
+import { badArgument, integerAt, type Members, MOST_VALUES, numberAt, textAt } from "../lua/arguments.ts";
+import { spendOnBytes, spendOrStop } from "../lua/meter.ts";
+import { raise } from "../lua/state.ts";
+import { asNumber, finished, joined, untilZero } from "../lua/text.ts";
+import type { Arguments, Value } from "../lua/values.ts";
+import { unsigned64 } from "./format.ts";
 
 interface Field {
   code: string;
@@ -31,17 +36,18 @@ const MAX_INTEGER_BYTES = 32;
 function* fieldsOf(format: string): Generator<Field> {
   let bigEndian = false;
   let maxAlignment = 1;
-  for (const [, counted, digits, plain] of format.matchAll(/([iIc!])(\d+)|(.)/gs)) {
+  for (const [, counted, digits, plain] of untilZero(format).matchAll(/([iIc!])(\d+)|(.)/gs)) {
+    spendOrStop(32);
     const code = counted ?? plain!;
     const given = digits === undefined ? undefined : Number(digits);
-    if (given !== undefined && given >= 2 ** 31) throw new LuaError("integral size overflow");
+    if (given !== undefined && given >= 2 ** 31) raise("integral size overflow");
     if (code === "<" || code === ">") bigEndian = code === ">";
     else if (code === "!") maxAlignment = checkedAlignment(given ?? MAX_ALIGNMENT);
     else if (code !== " ") {
       const size = given ?? SIZES[code];
-      if (size === undefined) throw new LuaError(`invalid format option '${code}'`, 1);
+      if (size === undefined) badArgument(1, `invalid format option '${code}'`);
       if (code !== "c" && size > MAX_INTEGER_BYTES) {
-        throw new LuaError(`integral size ${size} is larger than limit of ${MAX_INTEGER_BYTES}`);
+        raise(`integral size ${size} is larger than limit of ${MAX_INTEGER_BYTES}`);
       }
       yield { code, size, bigEndian, alignment: code === "c" || size === 0 ? 1 : Math.min(size, maxAlignment) };
     }
@@ -50,7 +56,7 @@ function* fieldsOf(format: string): Generator<Field> {
 
 function checkedAlignment(alignment: number): number {
   if (alignment > 0 && (alignment & (alignment - 1)) === 0) return alignment;
-  throw new LuaError(`alignment ${alignment} is not a power of 2`);
+  return raise(`alignment ${alignment} is not a power of 2`);
 }
 
 function paddingAt(offset: number, { alignment }: Field): number {
@@ -61,7 +67,7 @@ function packNumber({ code, size, bigEndian }: Field, value: number): string {
   const bytes = Buffer.alloc(Math.max(8, size));
   if (code === "f") bytes.writeFloatLE(value);
   else if (code === "d") bytes.writeDoubleLE(value);
-  else if (Number.isFinite(value)) bytes.writeBigUInt64LE(BigInt.asUintN(64, BigInt(Math.trunc(value))));
+  else bytes.writeBigUInt64LE(unsigned64(value));
   const field = bytes.subarray(0, size);
   return (bigEndian ? field.reverse() : field).toString("latin1");
 }
@@ -75,68 +81,59 @@ function unpackNumber({ code, size, bigEndian }: Field, data: string): number {
   return Number(code === code.toLowerCase() ? BigInt.asIntN(Math.min(64, size * 8), value) : value);
 }
 
-function pack(lua: Lua): number {
+function pack(args: Arguments): string {
   let packed = "";
   let argument = 2;
-  for (const field of fieldsOf(lua.textArgument(1))) {
-    lua.step();
-    packed += "\0".repeat(paddingAt(packed.length, field));
-    if (field.code === "x") packed += "\0";
-    else if (field.code === "s") packed += `${lua.textArgument(argument++)}\0`;
+  for (const field of fieldsOf(textAt(args, 1))) {
+    packed = joined(packed, "\0".repeat(paddingAt(packed.length, field)));
+    if (field.code === "x") packed = joined(packed, "\0");
+    else if (field.code === "s") packed = joined(packed, `${textAt(args, argument++)}\0`);
     else if (field.code === "c") {
-      const text = lua.textArgument(argument++);
-      if (text.length < field.size) throw new LuaError("string too short", argument);
-      packed += text.slice(0, field.size || undefined);
-    } else packed += packNumber(field, lua.numberArgument(argument++));
+      const text = textAt(args, argument++);
+      if (text.length < field.size) badArgument(argument, "string too short");
+      packed = joined(packed, text.slice(0, field.size || undefined));
+    } else packed = joined(packed, packNumber(field, numberAt(args, argument++)));
   }
-  lua.pushText(packed);
-  return 1;
+  return finished(packed);
 }
 
-function unpack(lua: Lua): number {
-  const format = lua.textArgument(1);
-  const data = lua.textArgument(2);
-  let at = (lua.isAbsent(3) ? 1 : Math.trunc(lua.numberArgument(3))) - 1;
-  if (!(at >= 0)) throw new LuaError("offset must be 1 or greater", 3);
+function unpack(args: Arguments): Value[] {
+  const format = textAt(args, 1);
+  const data = textAt(args, 2);
+  let at = integerAt(args, 3, 1) - 1;
+  if (at < 0) badArgument(3, "offset must be 1 or greater");
   const values: (number | string)[] = [];
   for (const field of fieldsOf(format)) {
-    lua.step();
     at += paddingAt(at, field);
     const size = at + field.size > data.length ? Infinity : sizeIn(data, at, field, values);
-    if (!(size >= 0 && at + size <= data.length)) throw new LuaError("data string too short", 2);
+    if (!(size >= 0 && at + size <= data.length)) badArgument(2, "data string too short");
+    if (values.length + args.length > MOST_VALUES) raise("stack overflow (too many results)");
     const raw = data.slice(at, (at += size));
     if (field.code === "s" || field.code === "c") values.push(field.code === "s" ? raw.slice(0, -1) : raw);
     else if (field.code !== "x") values.push(unpackNumber(field, raw));
   }
-  lua.reserve(values.length + 1);
-  for (const value of [...values, at + 1]) {
-    if (typeof value === "string") lua.pushText(value);
-    else lua.pushNumber(value);
-  }
-  return values.length + 1;
+  return [...values, at + 1];
 }
 
 /** `s` runs to a zero byte, and `c0` takes its size from the value before it, which it consumes. */
 function sizeIn(data: string, at: number, { code, size }: Field, values: (number | string)[]): number {
   if (code === "s") {
-    if (!data.includes("\0", at)) throw new LuaError("unfinished string in data");
-    return data.indexOf("\0", at) + 1 - at;
+    const end = data.indexOf("\0", at);
+    spendOnBytes((end < 0 ? data.length : end) - at);
+    return end < 0 ? raise("unfinished string in data") : end + 1 - at;
   }
   if (code !== "c" || size > 0) return size;
-  const previous = Number(values.pop());
-  if (Number.isNaN(previous)) throw new LuaError("format 'c0' needs a previous size");
-  return Math.trunc(previous);
+  return Math.trunc(asNumber(values.pop()) ?? raise("format 'c0' needs a previous size"));
 }
 
-function size(lua: Lua): number {
+function size(args: Arguments): number {
   let total = 0;
-  for (const field of fieldsOf(lua.textArgument(1))) {
-    if (field.code === "s") throw new LuaError("option 's' has no fixed size", 1);
-    if (field.code === "c" && field.size === 0) throw new LuaError("option 'c0' has no fixed size", 1);
+  for (const field of fieldsOf(textAt(args, 1))) {
+    if (field.code === "s") badArgument(1, "option 's' has no fixed size");
+    if (field.code === "c" && field.size === 0) badArgument(1, "option 'c0' has no fixed size");
     total += paddingAt(total, field) + field.size;
   }
-  lua.pushNumber(total);
-  return 1;
+  return total;
 }
 
-export const struct: Record<string, HostFunction> = { pack, unpack, size };
+export const struct: Members = { pack, unpack, size };

@@ -1,0 +1,25 @@
+import { LuaFunction } from "../lua/values.ts";
+import { FunctionWriter } from "./function-writer.ts";
+import { Lexer } from "./lexer.ts";
+import { type LineHook, Output } from "./output.ts";
+import { Parser } from "./parser.ts";
+
+/** Scripts and libraries share no values, so only one that names one of these can ever have a metamethod. */
+const WAYS_TO_METATABLES = ["setmetatable", "_G", "load", "loadstring"];
+
+export interface CompileOptions {
+  /** It is compiled for a running script, and may be handed any of that one's values. */
+  readonly isLoaded?: boolean;
+  readonly onLine?: LineHook;
+}
+
+/** Turns Lua 5.1 into a function. Throws `Raised`. Bytecode is a syntax error like any other. */
+export function compile(text: string, name: string, { isLoaded = false, onLine }: CompileOptions = {}): LuaFunction {
+  const parser = new Parser(new Lexer(text, name));
+  const syntax = parser.chunk();
+  const { globals } = parser;
+  const hasMetamethods = isLoaded || WAYS_TO_METATABLES.some((way) => globals.has(way));
+  const isOpen = onLine !== undefined || globals.has("collectgarbage");
+  const output = new Output({ name, hasMetamethods, isOpen, onLine });
+  return new LuaFunction(undefined, new FunctionWriter(output, syntax).write(), []);
+}

@@ -1,0 +1,143 @@
+import { allocate, outOfMemory, spendOrStop } from "../lua/meter.ts";
+import { Site, type Wants } from "../lua/site.ts";
+import type { Prototype } from "../lua/values.ts";
+import { RUNTIME } from "./runtime.ts";
+import { slotAfter } from "./scope.ts";
+import type { Constant, Variable } from "./syntax.ts";
+
+/** Called before each line under the debugger. With true, the frame yields. */
+export type LineHook = (site: Site, startsAgain: boolean) => boolean;
+
+export interface ChunkOptions {
+  readonly name: string;
+  /** Whether any operation may run a function of the script's, and so may have to yield. */
+  readonly hasMetamethods: boolean;
+  /** Whether frames keep their variables where the debugger and `collectgarbage` can see them. */
+  readonly isOpen: boolean;
+  readonly onLine: LineHook | undefined;
+}
+
+/** So many constants get a variable, which V8 can fold. The others are read from their array. */
+const NAMED_CONSTANTS = 2000;
+/** V8 compiles a function in one go, about this much in a second. */
+const MOST_CODE = 16 * 1024 * 1024;
+
+/**
+ * The JavaScript of one function, as it is written. No text of the script's gets into it: its names become numbered slots,
+ * and its strings and numbers, like everything that errors say, are constants that the code is handed.
+ */
+export class Output {
+  readonly options: ChunkOptions;
+  /** The last variable in scope. */
+  scope: Variable | undefined = undefined;
+  /** The first slot that neither a variable nor a temporary takes. */
+  top = 0;
+  private slotCount = 0;
+  private size = 0;
+  private readonly lines: string[] = [];
+  private readonly constants: unknown[] = [];
+  private readonly literals = new Map<number | string, string>();
+
+  constructor(options: ChunkOptions) {
+    this.options = options;
+  }
+
+  /** How many lines there are, which is also what running them costs. */
+  get length(): number {
+    return this.lines.length;
+  }
+
+  emit(line: string): void {
+    spendOrStop(16);
+    allocate(2 * line.length);
+    if ((this.size += line.length) > MOST_CODE) outOfMemory();
+    this.lines.push(line);
+  }
+
+  /** Leaves a line to be written once more is known. */
+  postpone(): (line: string) => void {
+    const at = this.lines.push("") - 1;
+    return (line) => void (this.lines[at] = line);
+  }
+
+  /** A statement that puts the outcome of a call in `target`. */
+  awaited(target: string, outcome: string): string {
+    return `if ((${target} = ${outcome}) === PENDING) ${target} = yield;`;
+  }
+
+  /** The same for an operation, which waits only for a metamethod. */
+  operation(target: string | undefined, outcome: string): string {
+    if (!this.options.hasMetamethods) return target ? `${target} = ${outcome};` : `${outcome};`;
+    return target ? this.awaited(target, outcome) : `if (${outcome} === PENDING) yield;`;
+  }
+
+  slot(index: number): string {
+    this.slotCount = Math.max(this.slotCount, index + 1);
+    return this.options.isOpen ? `v[${index}]` : `v${index}`;
+  }
+
+  temporary(): string {
+    return this.slot(this.top++);
+  }
+
+  /** Also gives up all temporaries. */
+  enterScope(scope: Variable | undefined): void {
+    this.scope = scope;
+    this.top = slotAfter(scope);
+  }
+
+  literal(value: Constant["value"]): string {
+    if (value === undefined) return "undefined";
+    if (typeof value === "boolean") return value ? "true" : "false";
+    // A Map would take -0 for 0.
+    if (value === 0) return Object.is(value, 0) ? "0" : "(-0)";
+    if (!this.literals.has(value)) this.literals.set(value, this.constant(value));
+    return this.literals.get(value)!;
+  }
+
+  constant(value: unknown): string {
+    const index = this.constants.push(value) - 1;
+    return index < NAMED_CONSTANTS ? `k${index}` : `k[${index}]`;
+  }
+
+  site(line: number, wants: Wants, details?: Partial<Site>): string {
+    const site = Object.assign(new Site(this.options.name, line, wants), details);
+    site.slotsInUse = details?.slotsInUse ?? this.top;
+    if (this.options.onLine) site.scope = this.scope;
+    return this.constant(site);
+  }
+
+  /** The body of a function that takes the runtime and the constants, and returns the generator function. */
+  get source(): string {
+    const named = this.constants.slice(0, NAMED_CONSTANTS).map((_, index) => `var k${index} = k[${index}];`);
+    const slots = Array.from({ length: this.slotCount }, (_, index) => `, v${index}`);
+    const declarations = `var u = a[0].upvalues${this.options.isOpen ? ", v = openFrame()" : slots.join("")};`;
+    return ['"use strict";', ...named, "return (function* (a) {", declarations].concat(this.lines, "});").join("\n");
+  }
+
+  /** V8 sees the code only when the function is first called. */
+  prototype(about: Omit<Prototype, "code">): Prototype {
+    return lazily(this.source, this.constants, about);
+  }
+}
+
+const RUNTIME_NAMES = Object.keys(RUNTIME).join();
+const RUNTIME_VALUES = Object.values(RUNTIME);
+
+function lazily(
+  source: string,
+  constants: unknown[],
+  { name, text, upvalueNames }: Omit<Prototype, "code">,
+): Prototype {
+  const prototype: Prototype = {
+    name,
+    text,
+    upvalueNames,
+    code(args) {
+      // oxlint-disable-next-line typescript/no-implied-eval -- see `Output`
+      prototype.code = new Function(RUNTIME_NAMES, "k", source)(...RUNTIME_VALUES, constants);
+      return prototype.code(args);
+    },
+  };
+  return prototype;
+}
