@@ -89,6 +89,26 @@ test(
   STORY_TIMEOUT_MS,
 );
 
+test(
+  "a scale-out from its nodes to today's goes by MIGRATE, and the next one atomically",
+  async () => {
+    const program = await findServerProgram("slotkeeper", undefined);
+    const released = { ...program, args: [join(release, "dist/node-image/src/main.js")] };
+    await using stage = await Stage.running("slotkeeper", { shards: 1 }, { program: released });
+    const waysAfter = async (...change) => {
+      stage.logged.length = 0;
+      stage.edit(...change);
+      await stage.ready();
+      return ["move", "transfer"].filter((kind) => stage.logged.some(({ step }) => step === kind));
+    };
+    stage.startWriting();
+    expect(await waysAfter({ shards: 2 }, { program })).toEqual(["move"]);
+    expect(await waysAfter({ shards: 3 })).toEqual(["transfer"]);
+    await stage.expectKeys();
+  },
+  STORY_TIMEOUT_MS,
+);
+
 test("its example resources mean what they did, and no pod of theirs would restart", async () => {
   const load = (path) => import(pathToFileURL(join(release, "dist/operator/src", path)).href);
   const [oldApi, oldPods] = [await load("api/manifest.js"), await load("kubernetes/manifests/pod.js")];
