@@ -1,6 +1,7 @@
 import type { Settings } from "../cluster/environment.ts";
 import type { Config } from "../config/config.ts";
 import { BUS_PORT_OFFSET } from "../protocol/node-line.ts";
+import { acceptedOn } from "../runtime/tls/mode.ts";
 
 /** The port that the bus listens on. Throws when the default would be out of range. */
 export function busPortOf({ values }: Config): number {
@@ -18,18 +19,25 @@ export function busPortOf({ values }: Config): number {
   );
 }
 
-export function settingsOf(config: Config): Settings {
-  const { values } = config;
+function portsOf({ values }: Config): Pick<Settings, "port" | "secondaryPort" | "isTls"> {
   const isTls = values["tls-cluster"];
   const hasTlsAnnouncement = values["cluster-announce-tls-port"] !== 0;
   const announcedPort = values["cluster-announce-port"];
   // As in Redis, cluster-announce-port alone stands for whichever port the cluster uses.
   const tlsPort = values["cluster-announce-tls-port"] || announcedPort || values["tls-port"];
+  const port = isTls ? tlsPort : announcedPort || values.port;
+  if (values["tls-mode"] === "auto") {
+    return { port, secondaryPort: !isTls ? 0 : hasTlsAnnouncement ? announcedPort : values.port, isTls };
+  }
+  const accepted = acceptedOn(values, isTls);
+  return { port, secondaryPort: accepted === "both" ? port : 0, isTls: accepted !== "plain" };
+}
+
+export function settingsOf(config: Config): Settings {
+  const { values } = config;
   return {
-    port: isTls ? tlsPort : announcedPort || values.port,
-    secondaryPort: !isTls ? 0 : hasTlsAnnouncement ? announcedPort : values.port,
+    ...portsOf(config),
     busPort: values["cluster-announce-bus-port"] || busPortOf(config),
-    isTls,
     announceIp: values["cluster-announce-ip"],
     hostname: values["cluster-announce-hostname"],
     preferredEndpoint: values["cluster-preferred-endpoint-type"],

@@ -25,7 +25,7 @@ function sharedReads(receive: Receiver): OnReadOpts {
  */
 export function startReading(accepted: Socket, receive: Receiver): Socket {
   const handle: unknown = Reflect.get(accepted, "_handle");
-  if ("encrypted" in accepted || !canReuseBuffer(handle)) {
+  if ("encrypted" in accepted || accepted.readableLength > 0 || !canReuseBuffer(handle)) {
     return accepted.on("data", (chunk: Buffer) => receive(chunk, chunk.length)).resume();
   }
   Reflect.set(accepted, "_handle", null);
@@ -36,6 +36,22 @@ export function startReading(accepted: Socket, receive: Receiver): Socket {
     onread: sharedReads(receive),
   };
   return new Socket(options).resume();
+}
+
+const TLS_HANDSHAKE = 0x16;
+const FIRST_BYTE_MS = 10_000;
+
+/** Passes a socket on, paused and with nothing consumed, by how it begins. A silent one is no TLS client. */
+export function sniffTls(socket: Socket, onTls: (socket: Socket) => void, onPlain: (socket: Socket) => void): void {
+  const drop = (): void => void socket.destroy();
+  const decide = (chunk?: Buffer): void => {
+    clearTimeout(timer);
+    socket.pause().off("data", decide).off("end", drop);
+    if (chunk) socket.unshift(chunk);
+    if (!socket.destroyed) (chunk?.[0] === TLS_HANDSHAKE ? onTls : onPlain)(socket);
+  };
+  const timer = setTimeout(decide, FIRST_BYTE_MS).unref();
+  socket.on("error", drop).on("end", drop).on("data", decide).resume();
 }
 
 /**

@@ -142,10 +142,7 @@ export class Lifecycle {
     const { port, "tls-port": tlsPort, "metrics-port": metricsPort, unixsocket, unixsocketperm, dir } = config.values;
     const accept = (socket: Socket): void => clients.accept(socket);
     const listenAt = async (at: number, isTls: boolean) => {
-      if (at === 0) return [];
-      return isTls
-        ? listenOn(config, at, transport.acceptor("client", accept), { allowHalfOpen: true })
-        : listenOn(config, at, accept, CLIENT_SOCKETS);
+      return at === 0 ? [] : listenOn(config, at, transport.acceptor("client", accept, isTls), CLIENT_SOCKETS);
     };
     const listeners = [...(await listenAt(port, false)), ...(await listenAt(tlsPort, true))];
     await listenAt(config.values["cluster-outside-port"], config.values["tls-cluster"]);

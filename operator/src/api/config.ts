@@ -18,7 +18,7 @@ export const OWNED_DIRECTIVES: ReadonlyMap<string, string> = new Map([
   ...owned("use spec.auth", "requirepass masterauth masteruser primaryauth primaryuser user aclfile"),
   ...owned(
     "use spec.tls",
-    "tls-port tls-cluster tls-replication tls-cert-file tls-key-file tls-key-file-pass tls-ca-cert-file " +
+    "tls-port tls-mode tls-cluster tls-replication tls-cert-file tls-key-file tls-key-file-pass tls-ca-cert-file " +
       "tls-ca-cert-dir tls-client-cert-file tls-client-key-file tls-client-key-file-pass",
   ),
   ...owned(

@@ -102,6 +102,10 @@ const tls = z.strictObject({
   secretName: objectName().describe(
     "A kubernetes.io/tls Secret with tls.crt, tls.key and ca.crt. The certificate must allow server and client use.",
   ),
+  allowPlaintext: z
+    .boolean()
+    .optional()
+    .describe("Admit clients without TLS too, on the same port, so that they can change over one by one."),
 });
 
 const resharding = z.strictObject({
@@ -224,7 +228,7 @@ const fields = z.strictObject({
     .describe("A volume for each node, with the append-only file on. Without it, memory only. Chosen at creation."),
   placement: placement.prefault({}).describe("How the copies of a shard are kept apart."),
   auth: auth.prefault({}).describe("Passwords and users. A changed Secret takes effect without a restart."),
-  tls: tls.optional().describe("TLS for clients, replication and the cluster bus. Chosen at creation."),
+  tls: tls.optional().describe("TLS for clients, replication and the cluster bus. It can be turned on and off."),
   announce: z
     .enum(["IP", "Hostname"])
     .default("IP")
@@ -274,6 +278,12 @@ const BETWEEN_FIELDS: (CelRule & { path: string[]; holds: (spec: z.output<typeof
     rule: `!(${IS_SINGLE}) || ${IS_OURS}`,
   },
   {
+    path: ["tls", "allowPlaintext"],
+    message: "allowPlaintext needs engine slotkeeper, as a port of Redis or Valkey takes either TLS or plain text",
+    holds: ({ tls, engine }) => !tls?.allowPlaintext || engine === "slotkeeper",
+    rule: `!has(self.tls) || !has(self.tls.allowPlaintext) || !self.tls.allowPlaintext || ${IS_OURS}`,
+  },
+  {
     path: ["expose"],
     message: "Redis and Valkey can announce another host but no other port; use type LoadBalancer, without port",
     holds: ({ expose, engine }) => !expose || engine === "slotkeeper" || (expose.type !== "NodePort" && !expose.port),
@@ -300,9 +310,7 @@ export const specSchema = fields
       });
     }
   })
-  .meta(
-    cel(chosenOnce("storage"), chosenOnce("tls"), ...BETWEEN_FIELDS.map(({ rule, message }) => ({ rule, message }))),
-  );
+  .meta(cel(chosenOnce("storage"), ...BETWEEN_FIELDS.map(({ rule, message }) => ({ rule, message }))));
 
 /** A spec with its defaults filled in. */
 export type RedisClusterSpec = z.output<typeof specSchema>;

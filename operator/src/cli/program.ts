@@ -210,6 +210,7 @@ const PROXY = {
       new Option("--tls-cert <file>", "the certificate that clients are shown"),
       new Option("--tls-key <file>", "its key"),
       new Option("--tls-client-ca <file>", "admit only clients with a certificate of this CA"),
+      new Option("--allow-plaintext", "admit clients without TLS too, on the same port"),
     ].map((option) => option.helpGroup("TLS for clients:")),
     ...addressOptions(),
     new Option("--any-name", "check only the CA of the nodes' certificates")

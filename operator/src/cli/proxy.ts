@@ -21,6 +21,7 @@ export interface ProxyCommandOptions extends AddressOptions {
   tlsCert?: string;
   tlsKey?: string;
   tlsClientCa?: string;
+  allowPlaintext?: boolean;
   timeout: number;
   maxClients: number;
   bufferMib: number;
@@ -39,6 +40,7 @@ export async function run(options: ProxyCommandOptions, signal: AbortSignal): Pr
     access: followed(log, () => accessOf(options), withContext),
     certificate: tlsCert === undefined ? undefined : followed(log, () => certificateOf(options), checked),
     ...{ bind, port, announce, maxClients, log },
+    allowPlaintext: options.allowPlaintext,
     timeoutMs: 1000 * options.timeout,
     bufferBytes: 2 ** 20 * options.bufferMib,
   });

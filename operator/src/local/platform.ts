@@ -1,12 +1,23 @@
 import { join } from "node:path";
 import { BUS_PORT_OFFSET } from "../../../node-image/src/protocol/node-line.ts";
 import { OPERATOR_USER } from "../topology/node-config.ts";
-import type { ClusterEvent, Member, Platform, RosterStore, SlotOwner, Snapshot } from "../topology/platform.ts";
+import type {
+  ClusterEvent,
+  Member,
+  Platform,
+  RosterStore,
+  SlotOwner,
+  Snapshot,
+  Tls,
+  TlsFiles,
+} from "../topology/platform.ts";
 import { proxyArguments } from "../topology/proxy-arguments.ts";
 import { proxyUser } from "../topology/proxy-user.ts";
+import { parseRecord } from "../topology/record.ts";
+import { dialsTls, type TlsMode, tlsStateOf } from "../topology/tls-mode.ts";
 import type { Guardian } from "./guardian.ts";
 import { LocalProxy } from "./local-proxy.ts";
-import { localNodeFile, type TlsFiles } from "./node-file.ts";
+import { localNodeFile } from "./node-file.ts";
 import { NodeProcess, type Crash, type Launch } from "./node-process.ts";
 import { PortBook } from "./port-book.ts";
 import { LOOPBACK } from "./ports.ts";
@@ -33,6 +44,8 @@ interface LocalMember extends Position {
   leaving: boolean;
 }
 
+const TLS_FILE_NAMES = { ca: "slotkeeper-ca.crt", cert: "slotkeeper-tls.crt", key: "slotkeeper-tls.key" };
+
 /** The reconciler's platform on child processes that listen on 127.0.0.1. */
 export class LocalPlatform implements Platform {
   readonly workspace: Workspace;
@@ -42,7 +55,9 @@ export class LocalPlatform implements Platform {
   readonly #members = new Map<string, LocalMember>();
   #proxy: LocalProxy | undefined;
   #settings: LocalSettings;
-  #tlsFiles: TlsFiles | undefined;
+  /** Outlasts its removal from the settings, as the nodes leave TLS step by step. */
+  #tls: Tls | undefined;
+  readonly #tlsFiles: TlsFiles;
   #resizing: Promise<unknown> = Promise.resolve();
   #closed = false;
 
@@ -57,6 +72,8 @@ export class LocalPlatform implements Platform {
     this.#guardian = parts.guardian;
     this.#listener = parts.listener;
     this.#settings = parts.settings;
+    const pathOf = (part: keyof Tls) => join(parts.workspace.path, TLS_FILE_NAMES[part]);
+    this.#tlsFiles = { ca: pathOf("ca"), cert: pathOf("cert"), key: pathOf("key") };
     this.#ports = new PortBook(parts.firstPort, parts.workspace.state.portOffsets);
   }
 
@@ -65,7 +82,7 @@ export class LocalPlatform implements Platform {
   }
 
   get tlsFiles(): TlsFiles | undefined {
-    return this.#tlsFiles;
+    return this.#settings.tls && this.#tlsFiles;
   }
 
   get proxy(): LocalProxy | undefined {
@@ -81,27 +98,26 @@ export class LocalPlatform implements Platform {
     if (this.#settings.spec.proxy) await this.#ports.assign(this.#proxyName, "refuse");
     // The reconciler would ask for just these sizes, but only after it has loaded.
     if (!paused && !bootstrap) this.workspace.state.sizes = expected;
+    // No node runs yet, so each can start as the spec has it.
+    const { state } = this.workspace;
+    const tls = { mode: this.#cluster().desired.tls?.mode };
+    state.record = JSON.stringify({ ...parseRecord(state.record), tls });
     this.update(this.#settings);
     this.#matchSizes();
   }
 
   update(settings: LocalSettings): void {
-    const before = this.#settings.tls;
-    if (Boolean(settings.tls) !== Boolean(before)) throw new Error("spec.tls cannot be added or removed while running");
     if (isPersistent(this.#settings.spec) && !isPersistent(settings.spec)) {
       throw new Error(
         "spec.storage cannot be removed while running, as the data on disk would be dropped; put it back",
       );
     }
-    // Nodes that have not yet taken up a new certificate must still be trusted.
-    const tls = settings.tls && { ...settings.tls, ca: joinPem(settings.tls.ca, before?.ca ?? "") };
-    this.#settings = { ...settings, tls };
-    const write = (name: string, pem: string) => this.workspace.writeFile(`slotkeeper-${name}`, pem);
-    this.#tlsFiles = tls && {
-      ca: write("ca.crt", tls.ca),
-      cert: write("tls.crt", tls.cert),
-      key: write("tls.key", tls.key),
-    };
+    this.#settings = settings;
+    if (settings.tls) {
+      // Nodes that have not yet taken up a new certificate must still be trusted.
+      const tls = (this.#tls = { ...settings.tls, ca: joinPem(settings.tls.ca, this.#tls?.ca ?? "") });
+      for (const part of ["ca", "cert", "key"] as const) this.workspace.writeFile(TLS_FILE_NAMES[part], tls[part]);
+    }
     this.workspace.state.persistent = isPersistent(settings.spec);
     this.workspace.save();
     this.#inLine("ProxyFailed", () => this.#matchProxy());
@@ -173,8 +189,10 @@ export class LocalPlatform implements Platform {
 
   async remember(record: string): Promise<void> {
     if (this.#closed) return;
+    const tlsMode = this.#tlsMode;
     this.workspace.state.record = record;
     this.workspace.save();
+    if (this.#tlsMode !== tlsMode) this.#inLine("ProxyFailed", () => this.#matchProxy());
   }
 
   emit(event: ClusterEvent): void {
@@ -200,7 +218,7 @@ export class LocalPlatform implements Platform {
 
   /** Members are reached by address, so their certificate is checked against the CA but not by name. */
   operatorLogin() {
-    const { tls } = this.#settings;
+    const tls = dialsTls(this.#tlsMode) ? this.#tls : undefined;
     const password = this.workspace.state.secrets.operator;
     return { username: OPERATOR_USER, password, tls: tls && { ...tls, checkServerIdentity: () => undefined } };
   }
@@ -218,7 +236,13 @@ export class LocalPlatform implements Platform {
 
   #cluster(): Pick<Snapshot, "desired" | "access" | "record"> {
     const { secrets, record } = this.workspace.state;
-    return { desired: desiredOf(this.#settings), access: accessOf(this.#settings, secrets), record };
+    const access = accessOf({ ...this.#settings, tls: this.#tls }, secrets);
+    return { desired: desiredOf(this.#settings, this.#tlsFiles), access, record };
+  }
+
+  get #tlsMode(): TlsMode {
+    const { desired, record } = this.#cluster();
+    return tlsStateOf(desired, parseRecord(record)).mode;
   }
 
   #positions(sizes: readonly number[]): Position[] {
@@ -302,6 +326,7 @@ export class LocalPlatform implements Platform {
         seed: `${LOOPBACK}:${this.#ports.portOf(first)}`,
         port: this.#proxy.address.port,
         tlsFiles: this.#tlsFiles,
+        tlsMode: this.#tlsMode,
       };
       const [password = ""] = proxyUser({ operator: [state.secrets.operator] }).passwords;
       this.#proxy.run({ args: proxyArguments(spec, place), password });
@@ -316,7 +341,7 @@ export class LocalPlatform implements Platform {
 
   #launch(name: string, port: number, dataFolder: string): Launch {
     const persistent = isPersistent(this.#settings.spec);
-    const placement = { identity: this.#identityOf(name), port, dataFolder, persistent, tlsFiles: this.#tlsFiles };
+    const placement = { identity: this.#identityOf(name), port, dataFolder, persistent };
     const configFile = localNodeFile(this.#cluster(), placement);
     return { program: this.#settings.program, revision: revisionOf(this.#settings), persistent, configFile };
   }

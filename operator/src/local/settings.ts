@@ -3,8 +3,9 @@ import type { RedisClusterSpec } from "../api/index.ts";
 import { configOf, minCopiesOf, reshardingOf } from "../api/index.ts";
 import type { BackupStorage } from "../backup/index.ts";
 import { restartDirectives } from "../topology/node-config.ts";
-import type { Access, Desired, Login, Tls, User } from "../topology/platform.ts";
+import type { Access, Desired, Login, Tls, TlsFiles, User } from "../topology/platform.ts";
 import { withProxyUser } from "../topology/proxy-user.ts";
+import { certificateDirectives, wantedTlsMode } from "../topology/tls-mode.ts";
 import type { ServerProgram } from "./server-program.ts";
 import type { LocalState } from "./workspace.ts";
 
@@ -38,7 +39,7 @@ export function revisionOf({ spec, program }: LocalSettings): string {
   return createHash("sha256").update(JSON.stringify(parts)).digest("hex");
 }
 
-export function desiredOf(settings: LocalSettings): Desired {
+export function desiredOf(settings: LocalSettings, tlsFiles: TlsFiles): Desired {
   const { shards, replicasPerShard, recovery, paused } = settings.spec;
   const { engine, version: engineVersion } = settings.program;
   const spread = { zones: false, hosts: false };
@@ -53,6 +54,10 @@ export function desiredOf(settings: LocalSettings): Desired {
     ...recovery,
     minCopies: minCopiesOf(settings.spec),
     ...reshardingOf(settings.spec),
+    tls: {
+      mode: wantedTlsMode(settings.tls && { ...settings.spec.tls }),
+      directives: certificateDirectives(tlsFiles, "optional"),
+    },
     bootstrap,
     paused,
   };

@@ -2,9 +2,10 @@ import { randomInt } from "node:crypto";
 import { once } from "node:events";
 import { createServer, type Server, type Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
-import { createServer as createTlsServer, type SecureContextOptions, Server as TlsServer } from "node:tls";
+import { createServer as createTlsServer, type SecureContextOptions, type Server as TlsServer } from "node:tls";
 import { trimBuffers } from "../../../node-image/src/protocol/buffer-pool.ts";
 import { codeOf, reasonOf } from "../../../node-image/src/protocol/thrown.ts";
+import { sniffTls } from "../../../node-image/src/runtime/socket-internals.ts";
 import type { Log } from "../topology/journal.ts";
 import type { Endpoint } from "../topology/platform.ts";
 import { Client, type Front } from "./client/client.ts";
@@ -24,6 +25,8 @@ export interface ProxyOptions {
   readonly access: () => NodeAccess;
   /** With it, clients connect with TLS. With a `ca` in it, they must show a certificate of that CA. */
   readonly certificate?: (() => SecureContextOptions) | undefined;
+  /** With a `certificate`, whether clients may also connect without TLS. */
+  readonly allowPlaintext?: boolean | undefined;
   /** An address, or * for all. */
   readonly bind: string;
   readonly port: number;
@@ -47,6 +50,7 @@ export class Proxy implements Front {
   readonly #options: ProxyOptions;
   readonly #clients = new Set<Client>();
   #server: Server | undefined;
+  #handshaker: TlsServer | undefined;
   #certificate: SecureContextOptions | undefined;
   #timer: NodeJS.Timeout | undefined;
   #ticks = 0;
@@ -106,10 +110,13 @@ export class Proxy implements Front {
     const certificate = (this.#certificate = this.#options.certificate?.());
     if (!certificate) return createServer({ ...common, pauseOnConnect: true }, accept);
     const requestCert = certificate.ca !== undefined;
-    const server = createTlsServer({ ...common, ...certificate, requestCert, handshakeTimeout: HANDSHAKE_MS }, accept);
+    const tls = createTlsServer({ ...common, ...certificate, requestCert, handshakeTimeout: HANDSHAKE_MS }, accept);
+    this.#handshaker = tls.on("tlsClientError", (_, socket) => socket.destroy());
+    const sniff = (socket: Socket) => sniffTls(socket, () => tls.emit("connection", socket), accept);
+    const server = this.#options.allowPlaintext ? createServer(common, sniff) : tls;
     // Unfinished handshakes are no clients yet, and need a limit of their own.
     server.maxConnections = 2 * this.#options.maxClients;
-    return server.on("tlsClientError", (_, socket) => socket.destroy());
+    return server;
   }
 
   #accept(socket: Socket): void {
@@ -152,10 +159,10 @@ export class Proxy implements Front {
 
   #renewCertificate(): void {
     const certificate = this.#options.certificate?.();
-    if (!certificate || certificate === this.#certificate || !(this.#server instanceof TlsServer)) return;
+    if (!certificate || certificate === this.#certificate) return;
     this.#certificate = certificate;
     try {
-      this.#server.setSecureContext(certificate);
+      this.#handshaker?.setSecureContext(certificate);
       this.log.info({}, "Presenting a new certificate");
     } catch (error) {
       this.log.warn({ reason: reasonOf(error) }, "The new certificate cannot be used, and the old one stays");

@@ -1,3 +1,5 @@
+import type { TlsMode } from "./tls-mode.ts";
+
 /** What the reconciler needs from whatever runs the nodes: Kubernetes, local processes or the simulator. */
 export interface Platform {
   /** Called for each pass and before a member is stopped, so it should be cheap. It may lag behind the world, but never behind the calls below. */
@@ -80,6 +82,15 @@ export interface Desired {
         scaleInAfterSeconds: number;
       }
     | undefined;
+  tls?:
+    | {
+        mode: TlsMode;
+        /** Those that name the certificate's files. */
+        directives: Readonly<Record<string, string>>;
+        /** While set, the nodes take no further step towards `mode`; the text says why. */
+        hold?: string | undefined;
+      }
+    | undefined;
   /** Where the first data comes from. Ignored once the cluster has been formed. */
   bootstrap?:
     { kind: "restore" } | { kind: "adopt"; seeds: readonly Endpoint[]; login?: Login | undefined } | undefined;
@@ -155,8 +166,14 @@ export interface Access {
   users: readonly User[];
   /** The `cluster-secret` of Slotkeeper nodes. */
   clusterSecret?: string | undefined;
+  /** A platform keeps it after TLS has left the spec, for as long as the record says that a node may use it. */
   tls?: Tls | undefined;
+  /** The reconciler's: a second way to try, while nodes may differ in their use of TLS. */
+  fallback?: { tls: Tls | undefined } | undefined;
 }
+
+/** The paths of a `Tls`. */
+export type TlsFiles = Readonly<Record<keyof Tls, string>>;
 
 /** PEM text. While a CA is being replaced, `ca` holds the old one too, or nodes that still use it cannot be reached. */
 export interface Tls {

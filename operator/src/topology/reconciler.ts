@@ -9,7 +9,7 @@ import { directivesForBalance, UsageMeter } from "./observe/usage.ts";
 import { emptyHistory, type PassPlan } from "./plan/plan.ts";
 import { planPass } from "./plan/planner.ts";
 import { shardsWanted } from "./plan/rules/autoscaling.ts";
-import { keyOf } from "./plan/steps.ts";
+import { keyOf, type Step } from "./plan/steps.ts";
 import { Topology } from "./plan/topology.ts";
 import { directivesToRead } from "./plan/wanted-settings.ts";
 import type { Platform, Snapshot, StoredRosters } from "./platform.ts";
@@ -17,13 +17,18 @@ import { type ClusterRecord, parseRecord } from "./record.ts";
 import { reportStatus } from "./report.ts";
 import { formatRosters, parseRosters } from "./roster/book.ts";
 import type { ClusterStatus } from "./status.ts";
+import { accessInForce, tlsStateOf } from "./tls-mode.ts";
 
 /** A wait is polled often at first, and less the longer that nothing changes. */
 const POLL_MS = { first: 15, longest: 1000, converged: 3000 };
 /** Steps fail in passing when a node stops under them. */
 const FAILURE_PATIENCE_MS = 2000;
-/** A disruption budget refuses a restart until the last new pod is ready, which is part of every roll. */
-const RESTART_PATIENCE_MS = 30_000;
+const LONGER_PATIENCE_MS: Partial<Record<Step["kind"], number>> = {
+  // A disruption budget refuses it until the last new pod is ready, which is part of every roll.
+  restart: 30_000,
+  // A kubelet takes about a minute to show a pod the certificate.
+  "set-tls": 180_000,
+};
 const HANDOVER_MEMORY_MS = 3_600_000;
 
 export interface ReconcilerOptions {
@@ -66,9 +71,14 @@ export class Reconciler {
   async reconcile(): Promise<PassResult> {
     const told = await this.#platform.snapshot();
     const record = parseRecord(told.record);
+    record.tls = told.desired.tls && tlsStateOf(told.desired, record);
     const config = { ...directivesForBalance(told.desired), ...told.desired.config };
     const desired = { ...told.desired, config, shards: shardsWanted(told, record) };
-    const snapshot = { ...told, desired, members: await this.#observer.confirmStates(told.members, told.access) };
+    const access = accessInForce(told.access, desired, record);
+    const members = told.members.map((member) =>
+      record.tls?.relink?.includes(member.instance ?? "") ? { ...member, upToDate: false } : member,
+    );
+    const snapshot = { ...told, desired, access, members: await this.#observer.confirmStates(members, access) };
     // Before the nodes are asked, so that a successful compare-and-set shows that it held while they answered.
     const stored =
       snapshot.desired.minCopies !== undefined || record.hasRosters ? await this.#platform.rosters.read() : undefined;
@@ -84,7 +94,7 @@ export class Reconciler {
     const plan = planPass(topology, record, this.#history);
     const outcomes = snapshot.desired.paused ? [] : await this.#act(snapshot, plan, stored);
     this.#watch?.renew(topology.ours);
-    const patienceFor = ({ step }: Outcome) => (step.kind === "restart" ? RESTART_PATIENCE_MS : FAILURE_PATIENCE_MS);
+    const patienceFor = ({ step }: Outcome) => LONGER_PATIENCE_MS[step.kind] ?? FAILURE_PATIENCE_MS;
     const failures = outcomes
       .filter((outcome) => outcome.error && plan.hasLasted(`failed: ${keyOf(outcome.step)}`, patienceFor(outcome)))
       .map(({ text, error }) => `${text} fails: ${error}`);

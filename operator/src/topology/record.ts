@@ -1,5 +1,8 @@
 import { z } from "zod";
 
+/** The steps between plain text and TLS; `tls-mode.ts` explains them. */
+export const TLS_MODES = ["disabled", "allow", "prefer", "require"] as const;
+
 const placeSchema = z.object({
   member: z.string(),
   shard: z.int(),
@@ -33,6 +36,16 @@ const recordSchema = z.object({
   hasRosters: z.boolean().optional(),
   /** Whether a stock node may be on the bus, which cannot prove the cluster secret. */
   stockPeers: z.boolean().default(false),
+  /** The step towards or away from TLS that the nodes have been given. */
+  tls: z
+    .object({
+      mode: z.enum(TLS_MODES),
+      /** Some node may be at another step. */
+      isMixed: z.boolean().optional(),
+      /** The instances that may have connections in plain text, and so count as outdated. */
+      relink: z.array(z.string()).optional(),
+    })
+    .optional(),
   /** Values from the spec that a node has taken. One that leaves the spec stays until it is back at its default. */
   directives: z.record(z.string(), z.string()).default({}),
   /** By digest of a wanted setting, digests of how nodes spell it when they have it. */

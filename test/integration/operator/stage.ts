@@ -18,7 +18,7 @@ export class Stage {
   acknowledged = [];
   #spec;
   #clients = [];
-  #writer = Promise.resolve();
+  #writer: Promise<unknown> = Promise.resolve();
   #writing = false;
   #disposed = false;
   #nextKey = 0;
@@ -123,6 +123,7 @@ export class Stage {
     return waitFor("the replicas to have every key", async () => (await this.ready()).shards.every(inStep));
   }
 
+  /** Called again, it adds another client. */
   startWriting(login = {}) {
     const client = this.#client(login);
     this.#writing = true;
@@ -130,7 +131,7 @@ export class Stage {
       // A write that fails was not acknowledged, so nothing is promised for it.
       while (this.#writing) await this.#write(client).catch(() => {});
     };
-    this.#writer = keepWriting();
+    this.#writer = Promise.all([this.#writer, keepWriting()]);
   }
 
   async stopWriting() {

@@ -21,6 +21,7 @@ export const securityDirectives = {
   "tls-port": integer(0, { ...PORT_RANGE, immutable: true }),
   "tls-cluster": flag(false),
   "tls-replication": flag(false),
+  "tls-mode": choice("auto", ["auto", "disabled", "allow", "prefer", "require"]),
   "tls-auth-clients": choice("yes", ["no", "yes", "optional"]),
   "tls-auth-clients-user": choice("off", ["off", "cn", "uri"]),
   "tls-cert-file": text(""),

@@ -47,7 +47,11 @@ function readAuthorities(values: ConfigValues): string[] {
     ...(file === "" ? [] : [read(values, "tls-ca-cert-file")]),
     ...(directory === "" ? [] : readDirectory(resolve(values.dir, directory))),
   ].filter((pem) => pem.includes("CERTIFICATE-----"));
-  const verifies = values["tls-auth-clients"] !== "no" || values["tls-cluster"] || values["tls-replication"];
+  const verifies =
+    values["tls-auth-clients"] !== "no" ||
+    values["tls-cluster"] ||
+    values["tls-replication"] ||
+    values["tls-mode"] !== "auto";
   if (verifies && authorities.length === 0) {
     throw new Error(
       "tls-ca-cert-file or tls-ca-cert-dir must hold a PEM certificate when tls-cluster, tls-replication or tls-auth-clients is on",

@@ -4,12 +4,16 @@ import type { Config } from "../../config/config.ts";
 import { directiveNames } from "../../config/directives/index.ts";
 import { reasonOf } from "../../protocol/thrown.ts";
 import type { Logger } from "../log.ts";
+import { sniffTls } from "../socket-internals.ts";
 import { type Credentials, readCredentials } from "./credentials.ts";
+import { acceptedOn, dialsTls, needsCertificate } from "./mode.ts";
 
 const RELOAD_INTERVAL_MS = 2000;
 const HANDSHAKE_TIMEOUT_MS = 10_000;
 
 const loadTls = () => process.getBuiltinModule("node:tls");
+
+type OnSocket = (socket: Socket) => void;
 
 interface Loaded {
   readonly credentials: Credentials;
@@ -41,7 +45,7 @@ export class Transport {
     const { values } = this.#config;
     const source = values["bind-source-addr"];
     const options = { host, port, ...(source === "" ? {} : { localAddress: source }) };
-    if (!values[`tls-${purpose}`]) return connect(options, onReady).setNoDelay(true);
+    if (!dialsTls(values, purpose)) return connect(options, onReady).setNoDelay(true);
     const secureOptions = {
       ...options,
       ...(isIP(host) ? {} : { servername: host }),
@@ -54,16 +58,25 @@ export class Transport {
   }
 
   /**
-   * A connection listener for `net.createServer`, which hands each socket to `onReady` after its TLS handshake.
-   * `client` (for `tls-port`) is always TLS; `cluster` is mutual TLS under `tls-cluster`, and otherwise plain.
+   * A connection listener for `net.createServer`, which hands each socket to `onReady`, after its TLS handshake if it
+   * has one. `cluster` is mutual TLS under `tls-cluster`. `tls-mode` overrides both that and `isTlsPort`.
    */
-  acceptor(purpose: "client" | "cluster", onReady: (socket: Socket) => void): (socket: Socket) => void {
+  acceptor(purpose: "client" | "cluster", onReady: OnSocket, isTlsPort = false): OnSocket {
     let built: { from: Loaded; server: TlsServer } | undefined;
-    return (socket) => {
-      if (purpose === "cluster" && !this.#config.values["tls-cluster"]) return onReady(socket);
+    const shakeHands: OnSocket = (socket) => {
       const loaded = this.#current();
       if (built?.from !== loaded) built = { from: loaded, server: this.#handshaker(purpose, loaded, onReady) };
       built.server.emit("connection", socket);
+    };
+    const accepted = () => {
+      const { values } = this.#config;
+      return acceptedOn(values, purpose === "cluster" ? values["tls-cluster"] : isTlsPort);
+    };
+    // The mode may have changed while the first bytes were awaited.
+    const unlessRefused: OnSocket = (socket) => (accepted() === "tls" ? void socket.destroy() : onReady(socket));
+    return (socket) => {
+      if (accepted() === "both") sniffTls(socket, shakeHands, unlessRefused);
+      else (accepted() === "tls" ? shakeHands : onReady)(socket);
     };
   }
 
@@ -78,7 +91,7 @@ export class Transport {
     return (this.#loaded ??= load(readCredentials(this.#config.values)));
   }
 
-  #handshaker(purpose: "client" | "cluster", { credentials }: Loaded, onReady: (socket: Socket) => void): TlsServer {
+  #handshaker(purpose: "client" | "cluster", { credentials }: Loaded, onReady: OnSocket): TlsServer {
     const certificates = purpose === "cluster" ? "yes" : this.#config.values["tls-auth-clients"];
     const server = loadTls().createServer({
       ...credentials.server,
@@ -100,7 +113,7 @@ export class Transport {
 
   #configure(): void {
     const { values } = this.#config;
-    const wanted = values["tls-port"] !== 0 || values["tls-cluster"] || values["tls-replication"];
+    const wanted = needsCertificate(values);
     if (wanted) this.#loaded = load(readCredentials(values));
     clearInterval(this.#watch);
     // Polled, because Kubernetes renews a Secret by swapping a symbolic link, which file watchers miss.

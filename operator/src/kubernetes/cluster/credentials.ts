@@ -2,6 +2,8 @@ import { randomBytes } from "node:crypto";
 import { z } from "zod";
 import { OPERATOR_USER, REPLICATION_USER } from "../../api/index.ts";
 import type { Access, Passwords, Tls, User } from "../../topology/platform.ts";
+import type { ClusterRecord } from "../../topology/record.ts";
+import { wantedTlsMode } from "../../topology/tls-mode.ts";
 import { Kinds, type Secret } from "../client/kinds.ts";
 import { digest } from "../manifests/digest.ts";
 import { names, type Cluster } from "../manifests/names.ts";
@@ -57,7 +59,7 @@ export class Credentials {
   }
 
   /** `applied` tells whether every node has what the previous call returned. */
-  async read(cluster: Cluster, applied: boolean, now = Date.now()): Promise<{ access: Access; problems: string[] }> {
+  async read(cluster: Cluster, record: ClusterRecord, applied: boolean, now = Date.now()) {
     const stored = await this.#store.secret({ namespace: cluster.namespace, name: names.systemSecret(cluster) });
     if (stored) this.#objects.refuseStranger(Kinds.secret, stored);
     const data = stored ? decodeData(stored) : this.#lastSystemData;
@@ -78,10 +80,11 @@ export class Credentials {
       replication: internalPasswords(reading, REPLICATION_USER, system["replication-password"], applied),
       users: await this.#users(reading),
       clusterSecret: system["cluster-secret"],
-      tls: await this.#tls(reading, applied),
+      tls: await this.#tls(reading, record, applied),
     };
     await this.#save(cluster, stored, { ...system, "in-force": JSON.stringify(reading.after) });
-    return { access, problems: reading.problems };
+    const tlsMode = wantedTlsMode(access.tls && (isFromFirstRelease(record) ? {} : cluster.spec.tls));
+    return { access, tlsMode, problems: reading.problems };
   }
 
   async #users(reading: Reading): Promise<User[]> {
@@ -126,10 +129,20 @@ export class Credentials {
     return name;
   }
 
-  async #tls(reading: Reading, applied: boolean): Promise<Tls | undefined> {
+  async #tls(reading: Reading, record: ClusterRecord, applied: boolean): Promise<Tls | undefined> {
+    const { cluster, before, after } = reading;
+    const isInUse = isFromFirstRelease(record) ? !!before.tls : !!record.tls && record.tls.mode !== "disabled";
+    if (cluster.spec.tls && (isInUse || !isFromFirstRelease(record))) {
+      await this.#readTls(reading, cluster.spec.tls.secretName, applied);
+      // A cluster that runs without TLS goes on so.
+      if (!after.tls && (isInUse || record.stage === "new")) throw new Blocked(reading.problems.join("; "));
+    } else if (isInUse || record.tls?.isMixed) after.tls = before.tls;
+    return after.tls && { cert: after.tls.cert, key: after.tls.key, ca: valuesOf(after.tls.authorities).join("\n") };
+  }
+
+  async #readTls(reading: Reading, name: string, applied: boolean): Promise<void> {
     const { cluster, now, before, after } = reading;
-    if (!cluster.spec.tls) return undefined;
-    const ref = { namespace: cluster.namespace, name: cluster.spec.tls.secretName, field: "spec.tls.secretName" };
+    const ref = { namespace: cluster.namespace, name, field: "spec.tls.secretName" };
     const given = await noting(reading, async () => {
       const data = await requireSecret(this.#store, ref, ["tls.crt", "tls.key", "ca.crt"]);
       const tls = { cert: data["tls.crt"], key: data["tls.key"], ca: data["ca.crt"] };
@@ -139,8 +152,6 @@ export class Credentials {
     });
     const trusted = stillNeeded(before.tls?.authorities ?? [], now, applied);
     after.tls = given ? { cert: given.cert, key: given.key, authorities: rotated(trusted, given.ca, now) } : before.tls;
-    if (!after.tls) throw new Blocked(reading.problems.join("; "));
-    return { cert: after.tls.cert, key: after.tls.key, ca: valuesOf(after.tls.authorities).join("\n") };
   }
 
   /** Never an apply: a stale view must fail here, not replace the passwords that the nodes have. */
@@ -154,6 +165,9 @@ export class Credentials {
     this.#lastSystemData = data;
   }
 }
+
+/** Such a record does not say whether the nodes use TLS. They do if they were given a certificate, and the next pass notes it. */
+const isFromFirstRelease = ({ stage, tls }: ClusterRecord) => stage !== "new" && !tls;
 
 /** What the operator and the nodes reach each other with goes only when every node has its successor. */
 function stillNeeded(list: readonly Version[], now: number, applied: boolean): readonly Version[] {

@@ -1,7 +1,9 @@
 import { formatOutsideAddresses } from "../../../../node-image/src/protocol/outside-addresses.ts";
 import { configOf, minCopiesOf, reshardingOf } from "../../api/index.ts";
 import type { Desired } from "../../topology/platform.ts";
-import type { Cluster } from "../manifests/names.ts";
+import { certificateDirectives, type TlsMode } from "../../topology/tls-mode.ts";
+import { TLS_FILES, type Cluster } from "../manifests/names.ts";
+import { TLS_AUTH_CLIENTS } from "../manifests/node-settings.ts";
 import { requireSecret } from "../secrets.ts";
 import type { Store } from "../store.ts";
 import type { OutsideAddresses } from "./exposure.ts";
@@ -29,6 +31,7 @@ export async function desiredOf(
   cluster: Cluster,
   formed: boolean,
   outside: OutsideAddresses,
+  tlsMode: TlsMode,
 ): Promise<Desired> {
   const { shards, replicasPerShard, engine, expose, placement, recovery, paused } = cluster.spec;
   return {
@@ -44,6 +47,7 @@ export async function desiredOf(
     ...recovery,
     minCopies: minCopiesOf(cluster.spec),
     ...reshardingOf(cluster.spec),
+    tls: { mode: tlsMode, directives: certificateDirectives(TLS_FILES, TLS_AUTH_CLIENTS) },
     bootstrap: formed ? undefined : await bootstrapOf(store, cluster),
     paused,
   };

@@ -3,7 +3,6 @@ import type { Logger } from "pino";
 import type { ClusterAccess } from "../../backup/index.ts";
 import { Reconciler } from "../../topology/index.ts";
 import type { ClusterStatus } from "../../topology/status.ts";
-import { operatorAccess } from "../backups/access.ts";
 import { keyOf, Kinds, type StoredCluster } from "../client/kinds.ts";
 import type { Context } from "../context.ts";
 import type { Cluster } from "../manifests/names.ts";
@@ -110,7 +109,7 @@ export class ManagedCluster {
     }
     const nodes = this.#last.observed.shards.flatMap((shard) => shard.nodes);
     const addresses = nodes.flatMap(({ health, address }) => (health === "ok" && address ? [address] : []));
-    return operatorAccess(this.#running.platform.prepared.access, addresses);
+    return this.#running.platform.accessTo(addresses);
   }
 
   releaseSlots(): void {

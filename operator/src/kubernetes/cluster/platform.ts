@@ -1,6 +1,16 @@
 import { reasonOf } from "../../../../node-image/src/protocol/thrown.ts";
-import { ClusterBusyError, restoreBackup } from "../../backup/index.ts";
-import type { ClusterEvent, Member, Platform, RosterStore, SlotOwner, Snapshot } from "../../topology/platform.ts";
+import { ClusterBusyError, restoreBackup, type ClusterAccess } from "../../backup/index.ts";
+import type {
+  ClusterEvent,
+  Endpoint,
+  Member,
+  Platform,
+  RosterStore,
+  SlotOwner,
+  Snapshot,
+} from "../../topology/platform.ts";
+import { parseRecord } from "../../topology/record.ts";
+import { accessInForce } from "../../topology/tls-mode.ts";
 import { backupToRestore, operatorAccess } from "../backups/access.ts";
 import type { Cluster } from "../manifests/names.ts";
 import type { Store } from "../store.ts";
@@ -56,6 +66,11 @@ export class KubernetesPlatform implements Platform {
     this.#events.emit(event);
   }
 
+  accessTo(addresses: readonly Endpoint[]): ClusterAccess {
+    const { access, desired } = this.prepared;
+    return operatorAccess(accessInForce(access, desired, parseRecord(this.#state.read().record)), addresses);
+  }
+
   async restore(primaries: readonly SlotOwner[], report: (progress: string) => void, signal: AbortSignal) {
     await this.#load(primaries, report, signal).catch((error: unknown) => {
       if (!(error instanceof ClusterBusyError)) this.restoreFailure = reasonOf(error);
@@ -64,13 +79,10 @@ export class KubernetesPlatform implements Platform {
   }
 
   async #load(primaries: readonly SlotOwner[], report: (progress: string) => void, signal: AbortSignal) {
-    const { cluster, access } = this.prepared;
+    const { cluster } = this.prepared;
     await restoreBackup({
       ...(await backupToRestore(this.#store, cluster)),
-      cluster: operatorAccess(
-        access,
-        primaries.map(({ address }) => address),
-      ),
+      cluster: this.accessTo(primaries.map(({ address }) => address)),
       overwrite: true,
       signal,
       onProgress: ({ phase, done, total }) =>

@@ -6,7 +6,7 @@ import { Kinds, type StoredCluster } from "../client/kinds.ts";
 import type { Context } from "../context.ts";
 import { names, type Cluster } from "../manifests/names.ts";
 import { busPolicy, clientService, nodesService } from "../manifests/network.ts";
-import { nodeFiles } from "../manifests/node-settings.ts";
+import { nodeFiles, tlsModeOf } from "../manifests/node-settings.ts";
 import { chosenImage } from "../manifests/shard.ts";
 import { encodeData } from "../secrets.ts";
 import { applyRetention, grow } from "./claims.ts";
@@ -17,7 +17,7 @@ import { engineOf } from "./members.ts";
 import type { Obstacles } from "./obstacles.ts";
 import { OwnedObjects, type Owner } from "./owned-objects.ts";
 import type { Prepared } from "./platform.ts";
-import { applyProxy, proxyStatus } from "./proxy.ts";
+import { applyProxy, areProxiesRolling, proxyStatus } from "./proxy.ts";
 import { RosterConfigMap } from "./roster-store.ts";
 import { SavedState } from "./saved-state.ts";
 import { Shards } from "./shards.ts";
@@ -46,15 +46,16 @@ export class Provisioner {
     const spec = await this.#validSpec(stored, obstacles);
     const image = chosenImage(spec, this.#objects.list(Kinds.statefulSet), defaultImages);
     const cluster: Cluster = { ...this.#owner, spec, image, domain, assignedIds };
-    const { access: own, problems } = await this.#credentials.read(cluster, accessApplied);
+    const { record: text } = this.state.read();
+    const record = parseRecord(text);
+    const { access: own, tlsMode, problems } = await this.#credentials.read(cluster, record, accessApplied);
     const access = spec.proxy ? withProxyUser(own) : own;
     for (const message of problems) obstacles.add("SecretUnusable", message);
-    const formed = parseRecord(this.state.read().record).stage === "formed";
     const shards = new Shards(store, this.#objects, cluster);
     const exposure = new Exposure(store, this.#objects, cluster, shards.sizes(), shards.pods());
     if (!spec.paused) await obstacles.attempt("ApplyFailed", () => exposure.apply());
     shards.outside = await exposure.addresses();
-    const desired = await desiredOf(store, cluster, formed, shards.outside);
+    const desired = await desiredOf(store, cluster, record.stage === "formed", shards.outside, tlsMode);
     const prepared = { cluster, desired, access, shards };
     // Someone who pauses a cluster and asks for Retain before deleting it must get to keep the volumes.
     if (!spec.paused || spec.storage?.whenDeleted === "Retain") {
@@ -67,8 +68,9 @@ export class Provisioner {
       await this.#applyNetwork(prepared, obstacles);
       await this.#applyShards(prepared, obstacles);
       await obstacles.attempt("ApplyFailed", () =>
-        applyProxy(this.#objects, cluster, desired, this.#context.proxyImage),
+        applyProxy(this.#objects, cluster, desired, this.#context.proxyImage, tlsModeOf({ desired, record: text })),
       );
+      if (desired.tls && areProxiesRolling(this.#objects, cluster)) desired.tls.hold = "the proxies are being replaced";
     }
     return prepared;
   }

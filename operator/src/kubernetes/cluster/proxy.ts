@@ -1,6 +1,7 @@
 import type { RedisClusterStatus } from "../../api/index.ts";
 import { formatEndpoint } from "../../topology/link.ts";
 import type { Desired } from "../../topology/platform.ts";
+import type { TlsMode } from "../../topology/tls-mode.ts";
 import { Kinds } from "../client/kinds.ts";
 import { names, PORTS, type Cluster } from "../manifests/names.ts";
 import { proxyBudget, proxyDeployment, proxyPolicy, proxyService } from "../manifests/proxy.ts";
@@ -12,6 +13,7 @@ export async function applyProxy(
   cluster: Cluster,
   desired: Desired,
   image: string,
+  tlsMode: TlsMode,
 ): Promise<void> {
   const { proxy, networkPolicy } = cluster.spec;
   const name = names.proxy(cluster);
@@ -22,9 +24,14 @@ export async function applyProxy(
     for (const kind of [Kinds.service, Kinds.deployment, Kinds.disruptionBudget]) await objects.remove(kind, name);
     return;
   }
-  await objects.apply(Kinds.deployment, proxyDeployment(cluster, proxy, image));
+  await objects.apply(Kinds.deployment, proxyDeployment(cluster, proxy, image, tlsMode));
   await objects.apply(Kinds.disruptionBudget, proxyBudget(cluster));
   await objects.apply(Kinds.service, proxyService(cluster, proxy));
+}
+
+export function areProxiesRolling(objects: OwnedObjects, cluster: Cluster): boolean {
+  const { metadata, status } = objects.find(Kinds.deployment, names.proxy(cluster)) ?? {};
+  return status?.observedGeneration !== metadata?.generation || status?.updatedReplicas !== status?.replicas;
 }
 
 export function proxyStatus(objects: OwnedObjects, cluster: Cluster): RedisClusterStatus["proxy"] {

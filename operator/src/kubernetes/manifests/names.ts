@@ -21,6 +21,11 @@ export const DATA_VOLUME = "data";
 export const DATA_FOLDER = "/data";
 export const PROXY_PASSWORD_FILE = "proxy-password";
 export const CONFIG_FOLDER = "/etc/slotkeeper";
+export const TLS_FILES = {
+  ca: `${CONFIG_FOLDER}/ca.crt`,
+  cert: `${CONFIG_FOLDER}/tls.crt`,
+  key: `${CONFIG_FOLDER}/tls.key`,
+};
 
 export const LABELS = {
   cluster: `${API_GROUP}/cluster`,

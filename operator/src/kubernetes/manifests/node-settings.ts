@@ -2,11 +2,14 @@ import { bytesOf, type Engine } from "../../api/index.ts";
 import { IDENTITY_DIRECTIVE, nodeConfigFile } from "../../topology/node-config.ts";
 import type { Snapshot } from "../../topology/platform.ts";
 import { proxyUser } from "../../topology/proxy-user.ts";
+import { parseRecord } from "../../topology/record.ts";
+import { listenerDirectives, tlsStateOf } from "../../topology/tls-mode.ts";
 import { CONFIG_FOLDER, DATA_FOLDER, names, PORTS, PROXY_PASSWORD_FILE, type Cluster } from "./names.ts";
 import { stockScripts } from "./stock-scripts.ts";
 
 type Directives = Record<string, string>;
 
+export const TLS_AUTH_CLIENTS = "no";
 const MIB = 2 ** 20;
 /** What a node takes before it holds a key: the runtime, and buffers for clients and replicas. */
 const IDLE_BYTES: Record<Engine, number> = { slotkeeper: 128 * MIB, redis: 32 * MIB, valkey: 32 * MIB };
@@ -23,7 +26,7 @@ export function defaultDirectives({ spec }: Cluster, engine: Engine, memoryLimit
     maxmemory: String(defaultMaxmemory(engine, memoryLimit)),
     appendonly: spec.storage ? "yes" : "no",
     save: "",
-    ...(spec.tls && { "tls-auth-clients": "no" }),
+    ...(spec.tls && { "tls-auth-clients": TLS_AUTH_CLIENTS }),
   };
 }
 
@@ -51,21 +54,14 @@ export function serverArguments(cluster: Cluster): string[] {
   return [`${CONFIG_FOLDER}/${cluster.spec.engine}.conf`, ...flags];
 }
 
-const TLS_LISTENER: Directives = {
-  port: "0",
-  "tls-port": String(PORTS.client),
-  "tls-cluster": "yes",
-  "tls-replication": "yes",
-  "tls-cert-file": `${CONFIG_FOLDER}/tls.crt`,
-  "tls-key-file": `${CONFIG_FOLDER}/tls.key`,
-  "tls-ca-cert-file": `${CONFIG_FOLDER}/ca.crt`,
-};
-
 type Settings = Pick<Snapshot, "desired" | "access" | "record">;
+
+export const tlsModeOf = ({ desired, record }: Omit<Settings, "access">) =>
+  tlsStateOf(desired, parseRecord(record)).mode;
 
 function configFile(cluster: Cluster, engine: Engine, settings: Settings): string {
   const directives: Directives = {
-    ...(cluster.spec.tls ? TLS_LISTENER : { port: String(PORTS.client) }),
+    ...listenerDirectives({ ...settings.desired, engine }, tlsModeOf(settings), PORTS.client),
     ...(engine === "slotkeeper" && { "metrics-port": String(PORTS.metrics) }),
     ...(engine === "slotkeeper" && cluster.spec.expose && { "cluster-outside-port": String(PORTS.outside) }),
     "protected-mode": "no",
@@ -78,7 +74,8 @@ function configFile(cluster: Cluster, engine: Engine, settings: Settings): strin
 
 /** The files under CONFIG_FOLDER. During a change of engine there is a configuration for each engine that runs. */
 export function nodeFiles(cluster: Cluster, engines: ReadonlySet<Engine>, settings: Settings): Record<string, string> {
-  const { tls, operator } = settings.access;
+  const { operator } = settings.access;
+  const tls = tlsModeOf(settings) === "disabled" ? undefined : settings.access.tls;
   const stock = engines.has("redis") || engines.has("valkey");
   return {
     ...Object.fromEntries([...engines].map((engine) => [`${engine}.conf`, configFile(cluster, engine, settings)])),

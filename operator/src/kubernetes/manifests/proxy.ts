@@ -1,15 +1,24 @@
 import { bytesOf, type RedisClusterSpec } from "../../api/index.ts";
 import { proxyArguments } from "../../topology/proxy-arguments.ts";
+import { dialsTls, type TlsMode } from "../../topology/tls-mode.ts";
 import type { Container, Deployment, PodSpec } from "../client/kinds.ts";
 import { merge } from "./merge.ts";
-import { clusterSelector, CONFIG_FOLDER, LABELS, names, PORTS, PROXY_PASSWORD_FILE, type Cluster } from "./names.ts";
+import {
+  clusterSelector,
+  CONFIG_FOLDER,
+  LABELS,
+  names,
+  PORTS,
+  PROXY_PASSWORD_FILE,
+  TLS_FILES,
+  type Cluster,
+} from "./names.ts";
 import { CONTAINER_SECURITY, HOST_LABEL, podSecurity, ZONE_LABEL } from "./pod.ts";
 
 type ProxySpec = NonNullable<RedisClusterSpec["proxy"]>;
 
 /** For how long a stopping proxy still takes clients, while Services and load balancers learn that it is going. */
 const SHUTDOWN_DELAY_SECONDS = 5;
-const TLS_FILES = { ca: "ca.crt", cert: "tls.crt", key: "tls.key" };
 
 /** Its pods lack the cluster's label, by which the nodes' Services and policy select. */
 const selectorOf = ({ name }: Cluster) => ({ [LABELS.proxy]: name });
@@ -18,13 +27,17 @@ function metadataOf(cluster: Cluster) {
   return { name: names.proxy(cluster), labels: { "app.kubernetes.io/name": "slotkeeper-proxy" } };
 }
 
-function container(cluster: Cluster, { image, resources }: ProxySpec, defaultImage: string): Container {
-  const path = (file: string) => `${CONFIG_FOLDER}/${file}`;
-  const tlsFiles = cluster.spec.tls && { ca: path(TLS_FILES.ca), cert: path(TLS_FILES.cert), key: path(TLS_FILES.key) };
+function container(
+  cluster: Cluster,
+  { image, resources }: ProxySpec,
+  defaultImage: string,
+  tlsMode: TlsMode,
+): Container {
   const place = {
     seed: `${names.serviceHost(cluster, names.clientService(cluster))}:${PORTS.client}`,
     port: PORTS.client,
-    tlsFiles,
+    tlsFiles: TLS_FILES,
+    tlsMode,
   };
   const limit = bytesOf(resources?.limits?.memory ?? "");
   // A buffer that grows is there twice for a moment.
@@ -37,7 +50,7 @@ function container(cluster: Cluster, { image, resources }: ProxySpec, defaultIma
       ...["proxy", "--bind", "*", "--metrics-port", String(PORTS.metrics), ...buffers],
       ...["--shutdown-delay", String(SHUTDOWN_DELAY_SECONDS)],
       ...proxyArguments(cluster.spec, place),
-      path(PROXY_PASSWORD_FILE),
+      `${CONFIG_FOLDER}/${PROXY_PASSWORD_FILE}`,
     ],
     ports: [
       { name: "client", containerPort: PORTS.client },
@@ -53,16 +66,19 @@ function container(cluster: Cluster, { image, resources }: ProxySpec, defaultIma
   };
 }
 
-export function proxyDeployment(cluster: Cluster, proxy: ProxySpec, defaultImage: string): Deployment {
+export function proxyDeployment(
+  cluster: Cluster,
+  proxy: ProxySpec,
+  defaultImage: string,
+  tlsMode: TlsMode,
+): Deployment {
   const matchLabels = selectorOf(cluster);
   const { labels } = metadataOf(cluster);
   // Of the nodes' Secret it sees only these.
-  const items = [PROXY_PASSWORD_FILE, ...(cluster.spec.tls ? Object.values(TLS_FILES) : [])].map((key) => ({
-    key,
-    path: key,
-  }));
+  const keys = [PROXY_PASSWORD_FILE, ...(dialsTls(tlsMode) ? ["ca.crt", "tls.crt", "tls.key"] : [])];
+  const items = keys.map((key) => ({ key, path: key }));
   const pod: PodSpec = {
-    containers: [container(cluster, proxy, defaultImage)],
+    containers: [container(cluster, proxy, defaultImage, tlsMode)],
     volumes: [{ name: "config", secret: { secretName: names.configSecret(cluster), defaultMode: 0o440, items } }],
     topologySpreadConstraints: [ZONE_LABEL, HOST_LABEL].map((topologyKey) => ({
       topologyKey,

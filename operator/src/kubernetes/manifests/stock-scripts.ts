@@ -1,5 +1,5 @@
 import { OPERATOR_USER } from "../../api/index.ts";
-import { CONFIG_FOLDER, DATA_FOLDER, PORTS } from "./names.ts";
+import { CONFIG_FOLDER, DATA_FOLDER, PORTS, TLS_FILES } from "./names.ts";
 
 /** The time that a stopping primary has to hand over; the rest of the pod's grace period is for its shutdown. */
 const HANDOVER_SECONDS = 25;
@@ -12,11 +12,14 @@ const prelude = (tls: boolean) => `engine=$1
 REDISCLI_AUTH=$(cat ${CONFIG_FOLDER}/operator-password)
 VALKEYCLI_AUTH=$REDISCLI_AUTH
 export REDISCLI_AUTH VALKEYCLI_AUTH
-tls="${tls ? `--tls --cacert ${CONFIG_FOLDER}/ca.crt --cert ${CONFIG_FOLDER}/tls.crt --key ${CONFIG_FOLDER}/tls.key` : ""}"
+tls="${tls ? `--tls --cacert ${TLS_FILES.ca} --cert ${TLS_FILES.cert} --key ${TLS_FILES.key}` : ""}"
 ask() {
   host=$1; shift
   timeout 3 "$engine-cli" -h "$host" -p ${PORTS.client} --user ${OPERATOR_USER} $tls "$@" | tr -d '\\r'
 }
+info=$(ask localhost info)
+# While TLS is turned on or off, this file and the server may disagree.
+[ -n "$info" ] || [ -z "$tls" ] || { tls=''; info=$(ask localhost info); }
 `;
 
 /** The official images load their modules in their entry point. */
@@ -46,7 +49,6 @@ const READY = `leads() {
   case $followed in *"$me"*) ;; *) return 0 ;; esac
   [ "$voters" -lt 3 ] || [ $((2 * late)) -lt "$voters" ]
 }
-info=$(ask localhost info)
 case $info in
   *async_loading:1* | *"
 loading:1"*) echo "loading"; exit 1 ;;

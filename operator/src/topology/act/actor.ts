@@ -111,7 +111,9 @@ export class Actor {
       case "set-directive":
         return this.#setDirective(step);
       case "set-secrets":
-        return send(step.node, ["CONFIG", "SET", ...Object.entries(step.values).flat()]);
+        return send(step.node, configSet(step.values));
+      case "set-tls":
+        return send(step.node, ...step.changes.map(configSet));
       case "reload-certificate":
         return reloadCertificate(step.node);
     }
@@ -179,6 +181,10 @@ export class Actor {
 
 function send(node: LiveNode, ...commands: Command[]): Promise<Reply[]> {
   return run(node.link, commands, COMMAND_TIMEOUT_MS);
+}
+
+function configSet(values: Record<string, string>): Command {
+  return ["CONFIG", "SET", ...Object.entries(values).flat()];
 }
 
 function meetCommand({ address }: LiveNode): Command {

@@ -10,6 +10,8 @@ export interface Target {
   /** Tried in order. */
   logins: readonly Login[];
   tls: ConnectionOptions | undefined;
+  /** Tried if `tls` leads nowhere. */
+  fallback?: { tls: ConnectionOptions | undefined } | undefined;
   /** What a member must call itself; undefined for a node that is no member. */
   identity: string | undefined;
   connectTimeoutMs?: number;
@@ -29,7 +31,7 @@ export class Links {
   async to(target: Target, lane = 0): Promise<Link> {
     const key = `${target.identity}@${formatEndpoint(target.address)}#${lane}`;
     const known = this.#open.get(key);
-    const link = known && !known.closed ? known : await this.#connect(target);
+    const link = known && !known.closed ? known : await this.#connectEitherWay(target);
     if (this.#closed) link.close();
     this.#open.set(key, link);
     this.#used.add(link);
@@ -49,6 +51,15 @@ export class Links {
   close(): void {
     this.#closed = true;
     for (const link of this.#open.values()) link.close();
+  }
+
+  async #connectEitherWay(target: Target): Promise<Link> {
+    try {
+      return await this.#connect(target);
+    } catch (error) {
+      if (!target.fallback) throw error;
+      return this.#connect({ ...target, ...target.fallback }).catch(() => Promise.reject(error));
+    }
   }
 
   async #connect({ address, logins, tls, identity, connectTimeoutMs }: Target): Promise<Link> {

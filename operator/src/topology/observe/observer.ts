@@ -141,8 +141,9 @@ export class Observer {
   }
 }
 
-function targetOf({ identity }: Member, address: Address, { operator, tls }: Access): Target {
-  return { address, identity, tls, logins: operator.map((password) => ({ username: OPERATOR_USER, password })) };
+function targetOf({ identity }: Member, address: Address, { operator, tls, fallback }: Access): Target {
+  const logins = operator.map((password) => ({ username: OPERATOR_USER, password }));
+  return { address, identity, tls, fallback, logins };
 }
 
 type Result = LiveNode | [name: string, Silence];

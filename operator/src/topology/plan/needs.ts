@@ -76,6 +76,7 @@ export function needsOf(step: Step): Need[] {
     case "delete-user":
     case "set-directive":
     case "set-secrets":
+    case "set-tls":
     case "reload-certificate":
       return [];
   }

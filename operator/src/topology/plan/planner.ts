@@ -18,6 +18,7 @@ import { replaceBrokenMembers, roll } from "./rules/roll.ts";
 import { keepRosters } from "./rules/rosters.ts";
 import { growShards, shrinkShards } from "./rules/sizes.ts";
 import { spreadPrimaries } from "./rules/spread.ts";
+import { switchTls } from "./rules/tls.ts";
 import { watchTransfers } from "./rules/transfers.ts";
 import { keepSpellings } from "./spellings.ts";
 import { reviewMoves } from "./stale-keys.ts";
@@ -26,8 +27,8 @@ import { spellingKeys } from "./wanted-settings.ts";
 
 type Rule = (topology: Topology, plan: Plan) => void;
 
-/** Before it is known whether the members hold a cluster, nothing may be sent to them. */
-const BEFORE_FIRST_CONTACT: Rule[] = [growShards, shrinkShards, replaceBrokenMembers, awaitMembers];
+/** Before it is known whether the members hold a cluster, nothing that bears on one may be sent to them. */
+const BEFORE_FIRST_CONTACT: Rule[] = [switchTls, growShards, shrinkShards, replaceBrokenMembers, awaitMembers];
 
 /**
  * Repair comes before change: of two steps that clash, the earlier rule's is taken. Steps for one node run in this
@@ -40,6 +41,7 @@ const RULES: Rule[] = [
   releaseRestartedPrimaries,
   relieveStoppingPrimaries,
   relieveFailingDisks,
+  switchTls,
   keepAccess,
   keepBusSecret,
   keepDirectives,

@@ -50,6 +50,8 @@ export type Step =
   | { kind: "set-directive"; node: LiveNode; name: string; value: string }
   /** Like `set-directive`, for values that must not be shown or remembered. */
   | { kind: "set-secrets"; node: LiveNode; values: Record<string, string> }
+  /** Each of the changes is one CONFIG SET. */
+  | { kind: "set-tls"; node: LiveNode; changes: Record<string, string>[] }
   | { kind: "reload-certificate"; node: LiveNode };
 
 export type StepOf<Kind extends Step["kind"]> = Extract<Step, { kind: Kind }>;

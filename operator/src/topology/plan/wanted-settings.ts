@@ -11,6 +11,8 @@ const SECRET_DIRECTIVES = [
   "cluster-secret-previous",
   "cluster-secret-required",
   "tls-cert-file",
+  "tls-cluster",
+  "tls-mode",
 ];
 
 /** The directives that a member should have in force. One that has left the spec returns to its default. */

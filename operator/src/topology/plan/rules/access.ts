@@ -102,7 +102,7 @@ function keepReplicationLogins(topology: Topology, plan: Plan): void {
 function keepCertificate(topology: Topology, plan: Plan, pem: string): void {
   const { fingerprint256 } = new X509Certificate(pem);
   for (const node of topology.ours) {
-    if (node.link.certificate === fingerprint256) continue;
+    if (node.link.certificate === fingerprint256 || !node.config.get("tls-cert-file")) continue;
     update(plan, { kind: "reload-certificate", node }, `Reloading the certificate on ${node.name}`);
     plan.wait(`certificate of ${node.name}`, "Configuring", `${node.name} still presents the old certificate`, 180_000);
   }
