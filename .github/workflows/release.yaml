@@ -18,8 +18,12 @@ jobs:
     needs: allowed
     uses: ./.github/workflows/ci.yaml
 
+  e2e:
+    needs: allowed
+    uses: ./.github/workflows/e2e.yaml
+
   images:
-    needs: checks
+    needs: [checks, e2e]
     runs-on: ubuntu-24.04
     permissions: { contents: read, packages: write, id-token: write, attestations: write }
     strategy:
