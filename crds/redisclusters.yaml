@@ -77,10 +77,8 @@ spec:
               default: {}
               type: object
               x-kubernetes-validations:
-                - rule: has(self.storage) == has(oldSelf.storage)
-                  message: storage cannot be added to or removed from a cluster; create another with bootstrap.fromBackup
-                - rule: has(self.tls) == has(oldSelf.tls)
-                  message: tls cannot be added to or removed from a cluster; create another with bootstrap.fromBackup
+                - rule: has(self.storage) || !has(oldSelf.storage)
+                  message: storage cannot be removed from a cluster; create another with bootstrap.adopt or bootstrap.fromBackup
                 - rule: "!has(self.durability) || self.durability.mode != 'Synchronous' || self.engine == 'slotkeeper'"
                   message: Synchronous needs engine slotkeeper, as stock servers answer a write before any replica has it
                 - rule: "!has(self.durability) || self.durability.mode != 'Synchronous' || self.durability.minCopies <= self.replicasPerShard + 1"
@@ -93,6 +91,8 @@ spec:
                   message: singleShard allows one shard only; set shards to 1, or remove singleShard once no client mixes slots
                 - rule: "!(has(self.singleShard) && self.singleShard) || (!has(self.engine) || self.engine == 'slotkeeper')"
                   message: singleShard needs engine slotkeeper, as Redis and Valkey refuse keys of different slots in any cluster
+                - rule: "!has(self.tls) || !has(self.tls.allowPlaintext) || !self.tls.allowPlaintext || (!has(self.engine) || self.engine == 'slotkeeper')"
+                  message: allowPlaintext needs engine slotkeeper, as a port of Redis or Valkey takes either TLS or plain text
                 - rule: "!has(self.expose) || (!has(self.engine) || self.engine == 'slotkeeper') || (!has(self.expose.port) && (!has(self.expose.type) || self.expose.type != 'NodePort'))"
                   message: Redis and Valkey can announce another host but no other port; use type LoadBalancer, without port
               properties:
@@ -388,6 +388,12 @@ spec:
                       x-kubernetes-validations:
                         - rule: "false"
                           message: the operator sets this directive; use spec.tls
+                    tls-mode:
+                      description: "Refused: the operator sets this directive; use spec.tls."
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                        - rule: "false"
+                          message: the operator sets this directive; use spec.tls
                     tls-cluster:
                       description: "Refused: the operator sets this directive; use spec.tls."
                       x-kubernetes-int-or-string: true
@@ -485,20 +491,17 @@ spec:
                         - rule: "false"
                           message: the operator sets this directive; use spec.announce
                 storage:
-                  description: A volume for each node, with the append-only file on. Without it, memory only. Chosen at creation.
+                  description: A volume for each node, with the append-only file on. Without it, memory only. It can be added, but not removed.
                   type: object
                   required:
                     - size
-                  x-kubernetes-validations:
-                    - rule: "has(self.className) ? has(oldSelf.className) && self.className == oldSelf.className : !has(oldSelf.className)"
-                      message: className cannot be changed; create another cluster with bootstrap.adopt or bootstrap.fromBackup
                   properties:
                     size:
                       x-kubernetes-int-or-string: true
                       pattern: ^([0-9]+(?:\.[0-9]+)?)([kKMGT]|[KMGT]i|[kKmMgGtT][bB])?$
-                      description: The size of each volume. It can grow, if the storage class allows that, but not shrink.
+                      description: The size of each volume. It can grow, but shrink only with a change of className.
                     className:
-                      description: The StorageClass. Without it, the default class.
+                      description: The StorageClass; a change replaces each volume in turn. Without it, the default class.
                       type: string
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
@@ -589,7 +592,7 @@ spec:
                             pattern: ^ *(([-+~%&][!-'*-~]+|all(keys|channels|commands)|nocommands|reset(keys|channels))( +|$))+$
                             description: What the user may do, as ACL rules for commands, keys and channels, such as `~app:* +@read`.
                 tls:
-                  description: TLS for clients, replication and the cluster bus. Chosen at creation.
+                  description: TLS for clients, replication and the cluster bus. It can be turned on and off.
                   type: object
                   required:
                     - secretName
@@ -599,6 +602,9 @@ spec:
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       description: A kubernetes.io/tls Secret with tls.crt, tls.key and ca.crt. The certificate must allow server and client use.
+                    allowPlaintext:
+                      description: Admit clients without TLS too, on the same port, so that they can change over one by one.
+                      type: boolean
                 announce:
                   default: IP
                   description: "What redirects name: pod IPs, or the pods' DNS names, which TLS clients can verify."

@@ -6,6 +6,7 @@ import { Kinds } from "../../operator/src/kubernetes/client/kinds.ts";
 import { Transport } from "../../operator/src/kubernetes/client/transport.ts";
 import { Obstacles } from "../../operator/src/kubernetes/cluster/obstacles.ts";
 import { Provisioner } from "../../operator/src/kubernetes/cluster/provisioner.ts";
+import { podAt } from "../../operator/src/kubernetes/manifests/shard.ts";
 import { OperatorMetrics } from "../../operator/src/kubernetes/metrics.ts";
 import { decodeData, encodeData } from "../../operator/src/kubernetes/secrets.ts";
 import { Store } from "../../operator/src/kubernetes/store.ts";
@@ -81,7 +82,7 @@ export function startPod(mock: MockApiServer, set, ordinal: number, podIP = "10.
   }
   return mock.put("pods", {
     metadata: { ...template.metadata, name, namespace },
-    spec: { ...template.spec, nodeName: `host-${ordinal}` },
+    spec: { ...(volumeClaimTemplates.length > 0 ? podAt(set, ordinal) : template).spec, nodeName: `host-${ordinal}` },
     status: {
       phase: "Running",
       podIP,

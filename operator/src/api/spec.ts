@@ -31,21 +31,16 @@ const resources = z.strictObject({
   limits: amounts().optional().describe("What a node may use. The memory limit also gives maxmemory its default."),
 });
 
-const volume = z.strictObject({
-  size: byteSize().describe("The size of each volume. It can grow, if the storage class allows that, but not shrink."),
-  className: objectName().optional().describe("The StorageClass. Without it, the default class."),
+const storage = z.strictObject({
+  size: byteSize().describe("The size of each volume. It can grow, but shrink only with a change of className."),
+  className: objectName()
+    .optional()
+    .describe("The StorageClass; a change replaces each volume in turn. Without it, the default class."),
   whenDeleted: z
     .enum(["Retain", "Delete"])
     .default("Retain")
     .describe("What happens to the volumes when the RedisCluster is deleted."),
 });
-
-const storage = volume.meta(
-  cel({
-    rule: "has(self.className) ? has(oldSelf.className) && self.className == oldSelf.className : !has(oldSelf.className)",
-    message: "className cannot be changed; create another cluster with bootstrap.adopt or bootstrap.fromBackup",
-  }),
-);
 
 /** kubectl reads a bare `Off` as false, so the CRD takes that too. */
 const strictness = () =>
@@ -225,7 +220,9 @@ const fields = z.strictObject({
     .describe("redis.conf directives, applied live where the server allows. Those that the operator sets are refused."),
   storage: storage
     .optional()
-    .describe("A volume for each node, with the append-only file on. Without it, memory only. Chosen at creation."),
+    .describe(
+      "A volume for each node, with the append-only file on. Without it, memory only. It can be added, but not removed.",
+    ),
   placement: placement.prefault({}).describe("How the copies of a shard are kept apart."),
   auth: auth.prefault({}).describe("Passwords and users. A changed Secret takes effect without a restart."),
   tls: tls.optional().describe("TLS for clients, replication and the cluster bus. It can be turned on and off."),
@@ -253,10 +250,10 @@ const fields = z.strictObject({
   paused: z.boolean().default(false).describe("When true, the operator reports status and changes nothing."),
 });
 
-const chosenOnce = (field: string): CelRule => ({
-  rule: `has(self.${field}) == has(oldSelf.${field})`,
-  message: `${field} cannot be added to or removed from a cluster; create another with bootstrap.fromBackup`,
-});
+const STORAGE_STAYS: CelRule = {
+  rule: "has(self.storage) || !has(oldSelf.storage)",
+  message: "storage cannot be removed from a cluster; create another with bootstrap.adopt or bootstrap.fromBackup",
+};
 
 const IS_OURS = "(!has(self.engine) || self.engine == 'slotkeeper')";
 const IS_SINGLE = "has(self.singleShard) && self.singleShard";
@@ -310,7 +307,7 @@ export const specSchema = fields
       });
     }
   })
-  .meta(cel(chosenOnce("storage"), ...BETWEEN_FIELDS.map(({ rule, message }) => ({ rule, message }))));
+  .meta(cel(STORAGE_STAYS, ...BETWEEN_FIELDS.map(({ rule, message }) => ({ rule, message }))));
 
 /** A spec with its defaults filled in. */
 export type RedisClusterSpec = z.output<typeof specSchema>;

@@ -128,7 +128,7 @@ function slotMap(look: Look, { shards }: StatusReport): string[] {
 }
 
 function remarks(look: Look, { conditions, shards, progress, blockers, notes }: StatusReport): string[] {
-  const { Available, Progressing, Degraded, Durable } = conditions;
+  const { Ready, Available, Progressing, Degraded, Durable } = conditions;
   const said = new Set([""]);
   const remark = (style: Style, label: string, text: string) => {
     if (said.has(text)) return [];
@@ -139,6 +139,7 @@ function remarks(look: Look, { conditions, shards, progress, blockers, notes }: 
   return [
     ...(Progressing.status ? remark("yellow", "Doing", Progressing.message) : []),
     ...(progress ? [labelled(look, "yellow", "Progress", renderProgress(look, progress))] : []),
+    ...(Ready.status ? Ready.message.split("; ").slice(1) : []).flatMap((text) => remark("yellow", "Note", text)),
     ...(Available.status ? [] : remark("red", "Down", Available.message)),
     ...(Degraded.status ? remark("yellow", "Degraded", Degraded.message) : []),
     ...(Durable ? remark(Durable.status ? "green" : "yellow", "Durable", Durable.message) : []),

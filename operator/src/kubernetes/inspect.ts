@@ -3,11 +3,14 @@ import { nearestName } from "../../../node-image/src/protocol/text.ts";
 import { OPERATOR_USER, redisClusterSchema, type RedisCluster } from "../api/index.ts";
 import { validate } from "../api/validate.ts";
 import type { ClusterAccess } from "../backup/index.ts";
+import { TLS_MODES } from "../topology/record.ts";
+import { wantedTlsMode } from "../topology/tls-mode.ts";
 import { KubeApi } from "./client/api.ts";
 import { Kinds, type StoredCluster } from "./client/kinds.ts";
 import { currentNamespace, loadKubeconfig, type KubeconfigOptions } from "./client/kubeconfig.ts";
 import { hasCode, Transport } from "./client/transport.ts";
-import { ANNOTATIONS, LABELS, names, PORTS } from "./manifests/names.ts";
+import { needsOtherVolume } from "./cluster/members.ts";
+import { ANNOTATIONS, LABELS, names, PORTS, shardOf } from "./manifests/names.ts";
 import { revisionOf } from "./manifests/pod.ts";
 import { chosenImage } from "./manifests/shard.ts";
 import { forwardPort, type Tunnel } from "./port-forward.ts";
@@ -49,7 +52,15 @@ export class KubernetesInspector {
     // The operator's defaults are not known here. A cluster that would fall back on one restarts in any case.
     const image = chosenImage(spec, sets.items, { slotkeeper: "", redis: "", valkey: "" });
     const revision = revisionOf({ spec, image });
-    const outdated = pods.items.filter((pod) => pod.metadata.annotations?.[ANNOTATIONS.revision] !== revision);
+    const claims = await this.#api.list(Kinds.claim, selection);
+    const current = (await this.getCluster(metadata.name)).spec;
+    const isStricter = TLS_MODES.indexOf(wantedTlsMode(spec.tls)) > TLS_MODES.indexOf(wantedTlsMode(current.tls));
+    const outdated = pods.items.filter((pod) => {
+      const claim = claims.items.find((it) => it.metadata.name === names.claim(pod.metadata.name));
+      const set = sets.items.find((it) => shardOf(it) === shardOf(pod));
+      const hasRevision = pod.metadata.annotations?.[ANNOTATIONS.revision] === revision;
+      return !hasRevision || isStricter || needsOtherVolume(pod, claim, spec.storage, set);
+    });
     return outdated.map((pod) => pod.metadata.name);
   }
 

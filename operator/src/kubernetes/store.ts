@@ -1,9 +1,9 @@
-import type { KubeApi, Selection } from "./client/api.ts";
+import type { KubeApi, Propagation, Selection } from "./client/api.ts";
 import { Informer } from "./client/informer.ts";
 import { Kinds, type Kind, type KubeObject, type ObjectRef, type Pod, type Secret } from "./client/kinds.ts";
 import { keyOf, refOf, type StoredBackup } from "./client/kinds.ts";
 import { hasCode } from "./client/transport.ts";
-import { clusterKeyOf, CONTAINER, LABELS } from "./manifests/names.ts";
+import { clusterKeyOf, CONTAINER, DATA_VOLUME, LABELS } from "./manifests/names.ts";
 import { ZONE_LABEL } from "./manifests/pod.ts";
 
 const HOST_LIFETIME_MS = 10 * 60_000;
@@ -37,7 +37,8 @@ function trimSecret({ metadata }: KubeObject): KubeObject {
 function trimPod({ metadata, spec, status = {} }: Pod): Pod {
   const containers = (spec?.containers ?? []).filter(({ name }) => name === CONTAINER);
   const kept = containers.map(({ name, resources = {} }) => ({ name, resources }));
-  return { metadata, status, spec: { containers: kept, ...(spec?.nodeName && { nodeName: spec.nodeName }) } };
+  const volumes = (spec?.volumes ?? []).filter(({ name }) => name === DATA_VOLUME);
+  return { metadata, status, spec: { containers: kept, volumes, ...(spec?.nodeName && { nodeName: spec.nodeName }) } };
 }
 
 export const clusterOfBackup = ({ metadata, spec }: StoredBackup) =>
@@ -137,9 +138,9 @@ export class Store {
     return written;
   }
 
-  async delete<T extends KubeObject>(kind: Kind<T>, object: T): Promise<void> {
+  async delete<T extends KubeObject>(kind: Kind<T>, object: T, propagation?: Propagation): Promise<void> {
     if (object.metadata.deletionTimestamp) return;
-    await this.api.delete(kind, object);
+    await this.api.delete(kind, object, propagation);
     this.#informer(kind, object.metadata.namespace).noteDeletion(object);
   }
 

@@ -143,7 +143,9 @@ export class LocalCluster {
 
   /** A node that refuses to start in a cluster that has never run will do so again, so that ends the wait. */
   #crashed(member: string, { problem, failed }: Crash): void {
-    if (failed && !this.#hasBeenReady) this.#fail(new Error(`${member} ${problem}`));
+    const { replicasPerShard } = this.platform.settings.spec;
+    const mayHeal = replicasPerShard > 0 && this.platform.members().some((it) => it.name === member && it.isDamaged);
+    if (failed && !this.#hasBeenReady && !mayHeal) this.#fail(new Error(`${member} ${problem}`));
     else this.platform.emit({ type: "Warning", reason: NODE_DIED, message: `${member} ${problem}; restarting it` });
   }
 

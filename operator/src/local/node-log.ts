@@ -2,9 +2,9 @@ import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 
 const TAIL_BYTES = 4096;
 
-/** Why a node gave up, from the end of what it wrote after `offset`. */
-export function lastWords(logFile: string, offset: number): string {
-  const lines = tail(logFile, offset)
+/** Why a node gave up, from the end of what it wrote. */
+export function lastWords(output: string): string {
+  const lines = output
     .split("\n")
     .map((line) => line.trim())
     .filter((line) => line !== "" && !/^(at |Node\.js v)/.test(line));
@@ -22,7 +22,7 @@ function withoutPrefix(line: string): string {
   }
 }
 
-function tail(file: string, offset: number): string {
+export function tail(file: string, offset: number): string {
   let descriptor: number;
   try {
     descriptor = openSync(file, "r");

@@ -1,9 +1,10 @@
 import { spawn, type ChildProcess } from "node:child_process";
 import * as fs from "node:fs";
 import { join } from "node:path";
+import { DAMAGED_PREFIX, tellsOfDamage } from "../topology/damage.ts";
 import type { Member } from "../topology/platform.ts";
 import type { Guardian } from "./guardian.ts";
-import { lastWords } from "./node-log.ts";
+import { lastWords, tail } from "./node-log.ts";
 import type { ServerProgram } from "./server-program.ts";
 import { MEMBER_FILES } from "./workspace.ts";
 
@@ -43,6 +44,7 @@ export class NodeProcess {
   /** How the current process was started, or the last one. */
   launched: Launch | undefined;
   problem: string | undefined;
+  isDamaged = false;
   readonly #supervision: Supervision;
   #child: ChildProcess | undefined;
   #exited: Promise<void> = Promise.resolve();
@@ -93,6 +95,19 @@ export class NodeProcess {
     return this.#exited;
   }
 
+  /** While it is down. Files that were set aside earlier make way. */
+  setFilesAside(): void {
+    const entries = fs.readdirSync(this.dataFolder);
+    const aside = join(this.dataFolder, `${DAMAGED_PREFIX}${Date.now()}`);
+    fs.mkdirSync(aside);
+    for (const entry of entries) {
+      const path = join(this.dataFolder, entry);
+      if (entry.startsWith(DAMAGED_PREFIX)) fs.rmSync(path, { recursive: true });
+      else fs.renameSync(path, join(aside, entry));
+    }
+    this.isDamaged = false;
+  }
+
   #spawn(): void {
     fs.mkdirSync(this.dataFolder, { recursive: true });
     const launch = (this.launched = this.#supervision.launch(this.dataFolder));
@@ -114,7 +129,9 @@ export class NodeProcess {
     const startedAt = performance.now();
     this.#exited = endOf(child).then(({ problem, failed }) => {
       if (performance.now() - startedAt > STABLE_AFTER_MS) this.#backoffMs = FIRST_BACKOFF_MS;
-      const words = failed ? lastWords(this.logFile, logStart) : "";
+      const output = failed ? tail(this.logFile, logStart) : "";
+      const words = lastWords(output);
+      this.isDamaged = tellsOfDamage(output);
       this.#ended({ problem: words ? `${problem}: ${words}` : problem, failed });
     });
   }

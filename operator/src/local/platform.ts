@@ -3,6 +3,7 @@ import { BUS_PORT_OFFSET } from "../../../node-image/src/protocol/node-line.ts";
 import { OPERATOR_USER } from "../topology/node-config.ts";
 import type {
   ClusterEvent,
+  Files,
   Member,
   Platform,
   RosterStore,
@@ -141,6 +142,7 @@ export class LocalPlatform implements Platform {
       instance: process.pid?.toString(),
       state: process.state,
       problem: process.problem,
+      isDamaged: process.isDamaged,
       address: { host: LOOPBACK, port, busPort: port + BUS_PORT_OFFSET },
       upToDate: process.state === "gone" || process.launched?.revision === revision,
       persistent: process.launched?.persistent ?? isPersistent(this.#settings.spec),
@@ -170,9 +172,10 @@ export class LocalPlatform implements Platform {
     return resized;
   }
 
-  async restart({ name, instance }: Member): Promise<void> {
+  async restart({ name, instance }: Member, files?: Files): Promise<void> {
     const member = this.#members.get(name);
     if (this.#closed || !member || member.leaving || member.process.pid?.toString() !== instance) return;
+    if (files === "damaged") member.process.setFilesAside();
     void member.process.stop("SIGTERM");
     member.process.start();
   }

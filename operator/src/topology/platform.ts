@@ -13,7 +13,7 @@ export interface Platform {
    * Stops this `instance` politely and starts the member on the newest revision, with its volume. Does not wait, and
    * does nothing if the instance has been replaced already. Rejects while a disruption budget allows no eviction.
    */
-  restart(member: Member): Promise<void>;
+  restart(member: Member, files?: Files): Promise<void>;
   /** Stores the reconciler's record durably before it resolves. Called only on a change. It holds no secret. */
   remember(record: string): Promise<void>;
   /** Where synchronous mode keeps its rosters. */
@@ -25,6 +25,13 @@ export interface Platform {
    */
   restore?(primaries: readonly SlotOwner[], report: (progress: string) => void, signal: AbortSignal): Promise<void>;
 }
+
+/**
+ * What may become of a member's files in a restart. Without it, they stay.
+ * - `expendable`: its shard has the data elsewhere, so a volume that is outdated may be replaced.
+ * - `damaged`: they are moved into a folder beside them, and it starts empty.
+ */
+export type Files = "expendable" | "damaged";
 
 export interface StoredRosters {
   text: string | undefined;
@@ -82,6 +89,8 @@ export interface Desired {
         scaleInAfterSeconds: number;
       }
     | undefined;
+  /** The limit that new members get, and how much of it a node may fill. */
+  memory?: { limit: number; room: number } | undefined;
   tls?:
     | {
         mode: TlsMode;
@@ -128,6 +137,10 @@ export interface Member {
   state: "running" | "stopping" | "gone";
   /** Why it does not run, in the platform's words: "ImagePullBackOff", "exited with code 1". */
   problem?: string | undefined;
+  /** Its last process gave up over a file that it could not make sense of. */
+  isDamaged?: boolean | undefined;
+  /** In bytes. */
+  memoryLimit?: number | undefined;
   address: Address | undefined;
   zone?: string | undefined;
   host?: string | undefined;

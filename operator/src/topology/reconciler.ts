@@ -3,6 +3,7 @@ import { type Clock, realClock } from "./clock.ts";
 import { dialRedis } from "./dial.ts";
 import { Journal, type Log, withoutSecrets } from "./journal.ts";
 import type { Dial } from "./link.ts";
+import { LibraryWatch } from "./observe/libraries.ts";
 import { type Observation, Observer } from "./observe/observer.ts";
 import { RosterWatch } from "./observe/roster-watch.ts";
 import { directivesForBalance, UsageMeter } from "./observe/usage.ts";
@@ -54,6 +55,7 @@ export class Reconciler {
   readonly #journal: Journal;
   readonly #watch: RosterWatch | undefined;
   readonly #meter = new UsageMeter();
+  readonly #libraries = new LibraryWatch();
   readonly #history = emptyHistory();
   readonly #closing = new AbortController();
   #lastNewsAt = 0;
@@ -125,6 +127,7 @@ export class Reconciler {
     }
     await this.#observer.findStrays(seen, record.moving > 0, record.clean);
     this.#history.usage = await this.#meter.read(seen.nodes, desired, this.#clock.now(), record.moving > 0);
+    this.#history.libraries = await this.#libraries.read(seen.nodes, this.#clock.now());
     for (const silence of seen.silent.values()) silence.detail = withoutSecrets(silence.detail, snapshot);
     return seen;
   }
@@ -149,8 +152,10 @@ export class Reconciler {
     const runs = new Set(topology.ours.map((node) => node.runId));
     for (const key of refusals.keys()) if (!runs.has(key.split(" ")[0]!)) refusals.delete(key);
     for (const runId of rewrites.keys()) if (!runs.has(runId)) rewrites.delete(runId);
-    // Only a new connection shows which certificate a node presents now.
-    for (const { step } of outcomes) if (step.kind === "reload-certificate") step.node.link.close();
+    // Only a new connection shows which certificate a node presents now, and which ports it names to new clients.
+    for (const { step, error } of outcomes) {
+      if (step.kind === "reload-certificate" || (step.kind === "set-tls" && !error)) step.node.link.close();
+    }
   }
 
   #delayAfter(plan: PassPlan, outcomes: readonly Outcome[], hasNews: boolean): number {

@@ -1,8 +1,9 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { expect } from "@jest/globals";
-import { Cluster, Redis } from "ioredis";
+import { Redis } from "ioredis";
 import { findServerProgram } from "../../../operator/src/local/server-program.ts";
 import { certificateAuthority } from "../../support/certificate-authority.ts";
+import { withClient } from "../../support/cluster-data.ts";
+import { writeEitherWay } from "../../support/either-way-writer.ts";
 import { Stage } from "./stage.ts";
 import { story } from "./stories.ts";
 
@@ -13,31 +14,6 @@ async function certificate() {
 }
 
 const trusting = ({ ca }) => ({ ca, servername: "localhost" });
-
-/** Writes by whichever way is open, with a new client after each failure, until the returned function is called. */
-function writeEitherWay(stage, tls) {
-  const acknowledged = [];
-  const stop = new AbortController();
-  const writing = (async () => {
-    for (let attempt = 0; !stop.signal.aborted; attempt++) {
-      const redisOptions = { tls: attempt % 2 ? trusting(tls) : undefined, connectTimeout: 1000, commandTimeout: 5000 };
-      const client = new Cluster(stage.cluster.nodes, { redisOptions, clusterRetryStrategy: () => null });
-      client.on("error", () => {});
-      try {
-        while (!stop.signal.aborted) {
-          const key = `either:${acknowledged.length}`;
-          await client.set(key, key);
-          acknowledged.push(key);
-          await sleep(1);
-        }
-      } catch {
-        await sleep(20);
-      }
-      client.disconnect();
-    }
-  })();
-  return { acknowledged, [Symbol.asyncDispose]: () => (stop.abort(), writing) };
-}
 
 async function expectAccepted(stage, tls, expected) {
   const answers = (login) =>
@@ -51,34 +27,29 @@ export function switchingTls(engine, server?: string) {
     const program = await findServerProgram(engine, server);
     await using stage = await Stage.running(engine, { shards: 2 }, { program });
     const before = stage.pids();
-    let written;
-    {
-      await using writer = writeEitherWay(stage, tls);
-      written = writer.acknowledged;
-      stage.edit({}, { tls });
-      await stage.until(() => stage.events.some(({ message }) => message.includes("to prefer")));
-      await stage.cluster.loop.stop();
-      stage.cluster.loop.start();
-      await stage.ready();
-      await expectAccepted(stage, tls, { plain: false, tls: true });
-      const secured = stage.pids();
-      expect(secured.filter((pid) => before.includes(pid))).toEqual([]);
+    await using writer = writeEitherWay(() => stage.cluster.nodes, trusting(tls));
 
-      stage.edit({}, { tls: undefined });
-      await stage.ready();
-      await expectAccepted(stage, tls, { plain: true, tls: false });
-      expect(stage.pids()).toEqual(secured);
-      stage.edit({ shards: 3 });
-      await stage.ready();
-    }
+    stage.edit({}, { tls });
+    await stage.until(() => stage.events.some(({ message }) => message.includes("to prefer")));
+    await stage.cluster.loop.stop();
+    stage.cluster.loop.start();
+    await stage.ready();
+    await expectAccepted(stage, tls, { plain: false, tls: true });
+    const secured = stage.pids();
+    expect(secured.filter((pid) => before.includes(pid))).toEqual([]);
 
-    const client = new Cluster(stage.cluster.nodes);
-    expect(written.length).toBeGreaterThan(0);
-    expect(await Promise.all(written.map((key) => client.getdel(key)))).toEqual(written);
-    // One more may have been stored without an answer.
-    await client.del(`either:${written.length}`);
-    client.disconnect();
-    await stage.expectKeys();
+    stage.edit({}, { tls: undefined });
+    await stage.ready();
+    await expectAccepted(stage, tls, { plain: true, tls: false });
+    expect(stage.pids()).toEqual(secured);
+    stage.edit({ shards: 3 });
+    await stage.ready();
+
+    await writer.stop();
+    const keys = [...writer.acknowledged, ...stage.acknowledged];
+    const values = await withClient(stage.cluster.nodes, (client) => Promise.all(keys.map((key) => client.get(key))));
+    expect(writer.acknowledged.length).toBeGreaterThan(0);
+    expect(keys.filter((key, at) => !values[at]?.endsWith(key))).toEqual([]);
   });
 }
 

@@ -20,6 +20,9 @@ export interface WatchEvent<T> {
   object: T;
 }
 
+/** What becomes of the objects that a deleted one owns. */
+export type Propagation = "Background" | "Orphan";
+
 type Call = Omit<ApiRequest, "signal">;
 
 function selecting(kind: Kind, selection: Selection, query: Record<string, string>): Call {
@@ -118,8 +121,8 @@ export class KubeApi {
   }
 
   /** Deletes this very object: a successor of the same name is left alone. */
-  async delete(kind: Kind, { metadata }: KubeObject): Promise<void> {
-    const body = { propagationPolicy: "Background", preconditions: { uid: metadata.uid } };
+  async delete(kind: Kind, { metadata }: KubeObject, propagationPolicy: Propagation = "Background"): Promise<void> {
+    const body = { propagationPolicy, preconditions: { uid: metadata.uid } };
     await this.#call({ method: "DELETE", path: pathOf(kind, metadata), body }).catch((error: unknown) => {
       if (!hasCode(error, 409)) ignoreMissing(error);
     });

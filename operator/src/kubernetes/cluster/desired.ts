@@ -3,7 +3,7 @@ import { configOf, minCopiesOf, reshardingOf } from "../../api/index.ts";
 import type { Desired } from "../../topology/platform.ts";
 import { certificateDirectives, type TlsMode } from "../../topology/tls-mode.ts";
 import { TLS_FILES, type Cluster } from "../manifests/names.ts";
-import { TLS_AUTH_CLIENTS } from "../manifests/node-settings.ts";
+import { memoryOf, TLS_AUTH_CLIENTS } from "../manifests/node-settings.ts";
 import { requireSecret } from "../secrets.ts";
 import type { Store } from "../store.ts";
 import type { OutsideAddresses } from "./exposure.ts";
@@ -47,6 +47,7 @@ export async function desiredOf(
     ...recovery,
     minCopies: minCopiesOf(cluster.spec),
     ...reshardingOf(cluster.spec),
+    memory: memoryOf(cluster.spec),
     tls: { mode: tlsMode, directives: certificateDirectives(TLS_FILES, TLS_AUTH_CLIENTS) },
     bootstrap: formed ? undefined : await bootstrapOf(store, cluster),
     paused,

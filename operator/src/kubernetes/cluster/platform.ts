@@ -3,6 +3,7 @@ import { ClusterBusyError, restoreBackup, type ClusterAccess } from "../../backu
 import type {
   ClusterEvent,
   Endpoint,
+  Files,
   Member,
   Platform,
   RosterStore,
@@ -54,8 +55,8 @@ export class KubernetesPlatform implements Platform {
     return this.prepared.shards.resize(shard, size);
   }
 
-  restart(member: Member): Promise<void> {
-    return this.prepared.shards.restart(member);
+  restart(member: Member, files?: Files): Promise<void> {
+    return this.prepared.shards.restart(member, files);
   }
 
   remember(record: string): Promise<void> {

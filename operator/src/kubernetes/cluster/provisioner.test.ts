@@ -124,7 +124,64 @@ test("volumes grow in place and never shrink", async () => {
   kube.edit({ storage: { size: "3Gi" } });
   kube.mock.intercept = ({ plural, method }) =>
     plural === "persistentvolumeclaims" && method === "PATCH" ? 403 : undefined;
-  expect((await kube.prepare()).obstacles).toEqual([expect.stringContaining("set allowVolumeExpansion")]);
+  expect((await kube.prepare()).obstacles).toEqual([expect.stringContaining("refuses to grow the volumes to 3Gi")]);
+});
+
+test("a set is replaced for its first volumes, and its pods stay wanted meanwhile, also to a new operator", async () => {
+  await using kube = await running();
+  kube.edit({ storage });
+  await kube.prepare();
+  expect(kube.set()).toBeUndefined();
+  kube.restartOperator();
+  kube.edit({ paused: true });
+  const { shards } = await kube.prepare();
+  const [first] = await shards.members();
+  expect([shards.sizes(), first]).toMatchObject([[2], { state: "running", persistent: false, upToDate: false }]);
+  await expect(shards.restart(first, "expendable")).rejects.toThrow("yet to be replaced");
+
+  kube.edit({ paused: false });
+  kube.mock.delete("pods", "cache-shard-0-1");
+  await kube.prepare();
+  expect(kube.set().spec.volumeClaimTemplates).toHaveLength(1);
+  expect(kube.mock.writes.slice(-2)).toEqual(
+    ["POST persistentvolumeclaims/", "POST pods/"].map(expect.stringContaining),
+  );
+  expect(await kube.members()).toMatchObject([{ upToDate: false }, { upToDate: true, persistent: true }]);
+});
+
+test("a volume of another class goes only in a restart that can spare its data", async () => {
+  await using kube = await running({ storage });
+  kube.edit({ storage: { size: "500Mi", className: "fast" } });
+  await kube.prepare();
+  const { shards, obstacles } = await kube.prepare();
+  const [first, second] = await shards.members();
+  expect([obstacles, first.upToDate, second.upToDate]).toEqual([[], false, false]);
+  await shards.restart(first);
+  await shards.restart(second, "expendable");
+  expect(kube.mock.all("persistentvolumeclaims").map(({ metadata }) => metadata.name)).toEqual([
+    "data-cache-shard-0-0",
+  ]);
+});
+
+test("a volume of another class under a set of the first release is left as it is", async () => {
+  await using kube = await running({ storage: { ...storage, className: "fast" } });
+  const [{ metadata, spec }] = kube.set().spec.volumeClaimTemplates;
+  const volumeClaimTemplates = [{ metadata: { ...metadata, annotations: {} }, spec }];
+  kube.mock.patch("statefulsets", "cache-shard-0", { spec: { volumeClaimTemplates } });
+  kube.mock.patch("persistentvolumeclaims", "data-cache-shard-0-1", { spec: { storageClassName: "by-hand" } });
+  expect(await kube.members()).toMatchObject([{ upToDate: true }, { upToDate: true }]);
+});
+
+test("only the successor of a damaged pod sets files aside", async () => {
+  await using kube = await running({ storage });
+  const { shards } = await kube.prepare();
+  await shards.restart((await shards.members())[1], "damaged");
+  kube.restartOperator();
+  await kube.prepare();
+  expect(kube.set().spec.template.spec.initContainers[0].command).toContain("cache-shard-0-1");
+  startPod(kube.mock, kube.set(), 1);
+  expect(await kube.members()).toMatchObject([{ upToDate: true }, { upToDate: true }]);
+  expect(kube.set().spec.template.spec.initContainers).toBeUndefined();
 });
 
 test("whenDeleted decides whether the cluster owns its volumes, and Retain works even while paused", async () => {

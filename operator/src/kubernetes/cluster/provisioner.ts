@@ -51,7 +51,7 @@ export class Provisioner {
     const { access: own, tlsMode, problems } = await this.#credentials.read(cluster, record, accessApplied);
     const access = spec.proxy ? withProxyUser(own) : own;
     for (const message of problems) obstacles.add("SecretUnusable", message);
-    const shards = new Shards(store, this.#objects, cluster);
+    const shards = new Shards(store, this.#objects, this.state, cluster);
     const exposure = new Exposure(store, this.#objects, cluster, shards.sizes(), shards.pods());
     if (!spec.paused) await obstacles.attempt("ApplyFailed", () => exposure.apply());
     shards.outside = await exposure.addresses();
@@ -126,7 +126,7 @@ export class Provisioner {
     const { storage } = cluster.spec;
     if (!storage) return;
     await obstacles.attempt("VolumeNotResized", async () => {
-      for (const claim of shards.claims()) await grow(store, claim, storage.size);
+      for (const claim of shards.claimsToGrow()) await grow(store, claim, storage.size);
     });
   }
 }

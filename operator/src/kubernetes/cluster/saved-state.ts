@@ -7,6 +7,8 @@ interface Entries {
   record?: string;
   /** The last spec that was valid, as JSON. The cluster keeps to it while a newer one is not. */
   spec?: string;
+  /** By shard, the size of each whose StatefulSet is being replaced, as JSON. */
+  replacing?: string;
 }
 
 /** What the operator keeps about a cluster across its own restarts, in a ConfigMap. It holds no password. */

@@ -1,13 +1,16 @@
-import type { Member } from "../../topology/platform.ts";
+import type { Files, Member } from "../../topology/platform.ts";
 import { keyOf, Kinds, type Claim, type KubeObject, type Pod } from "../client/kinds.ts";
-import { ApiError, hasCode } from "../client/transport.ts";
+import { hasCode } from "../client/transport.ts";
 import { ANNOTATIONS, names, ordinalOf, shardOf, type Cluster } from "../manifests/names.ts";
-import { disruptionBudget, forbidsEviction, statefulSet } from "../manifests/shard.ts";
-import { Blocked } from "../secrets.ts";
+import type { SetAside } from "../manifests/set-aside.ts";
+import { disruptionBudget, forbidsEviction } from "../manifests/shard.ts";
 import type { Store } from "../store.ts";
+import { hasVolume, isBound, isMisfit, makesWantedVolumes } from "./claims.ts";
 import type { OutsideAddresses } from "./exposure.ts";
-import { isReady, memberAt } from "./members.ts";
+import { isReady, memberAt, needsOtherVolume } from "./members.ts";
 import type { OwnedObjects } from "./owned-objects.ts";
+import type { SavedState } from "./saved-state.ts";
+import { StatefulSets } from "./stateful-sets.ts";
 
 /** Leaves out look-alikes: a client's pod, say, that someone has given the cluster's label. */
 function isMember(cluster: Cluster, object: KubeObject): boolean {
@@ -18,19 +21,17 @@ function isMember(cluster: Cluster, object: KubeObject): boolean {
 /** Whether a disruption budget takes the pod for healthy. */
 const isCounted = (pod: Pod) => isReady(pod) && !pod.metadata.deletionTimestamp;
 
-/** An unknown field in an apply has no status code of its own. */
-const isRefusalOfContent = (error: unknown): error is ApiError =>
-  error instanceof ApiError && (error.code === 422 || error.message.includes("typed patch object"));
-
-/** The StatefulSets of one cluster, with their pods, claims and disruption budgets. */
+/** The shards of one cluster, with their pods, claims and disruption budgets. */
 export class Shards {
   /** Set once the pods' Services have been read. */
   outside: OutsideAddresses = new Map();
   readonly #store: Store;
   readonly #objects: OwnedObjects;
   readonly #cluster: Cluster;
+  readonly #sets: StatefulSets;
 
-  constructor(store: Store, objects: OwnedObjects, cluster: Cluster) {
+  constructor(store: Store, objects: OwnedObjects, state: SavedState, cluster: Cluster) {
+    this.#sets = new StatefulSets(store, objects, state, cluster);
     this.#store = store;
     this.#objects = objects;
     this.#cluster = cluster;
@@ -50,9 +51,7 @@ export class Shards {
     const sizes: number[] = [];
     for (const claim of this.claims())
       sizes[shardOf(claim)] = Math.max(sizes[shardOf(claim)] ?? 0, ordinalOf(claim) + 1);
-    for (const set of this.#objects.list(Kinds.statefulSet)) {
-      sizes[shardOf(set)] = Number(set.metadata.annotations?.[ANNOTATIONS.size] ?? set.spec?.replicas);
-    }
+    for (const [shard, size] of this.#sets.sizes()) sizes[shard] = size;
     return Array.from(sizes, (size) => size ?? 0);
   }
 
@@ -68,13 +67,14 @@ export class Shards {
     for (const { shard, ordinal } of [...wanted, ...leaving]) {
       const name = names.pod(cluster, shard, ordinal);
       const pod = pods.get(name);
-      const set = this.#store.get(Kinds.statefulSet, { ...cluster, name: names.shard(cluster, shard) });
-      const claim = this.#store.get(Kinds.claim, { ...cluster, name: names.claim(name) });
+      const set = this.#sets.get(shard);
+      const claim = this.#claimOf(name);
+      const newest = !set && this.#sets.isBeingReplaced(shard) ? pod : set?.spec?.template;
       const place = {
         wanted: ordinal < (sizes[shard] ?? 0),
-        revision: set?.spec?.template.metadata?.annotations?.[ANNOTATIONS.revision],
+        revision: newest?.metadata?.annotations?.[ANNOTATIONS.revision],
         outsideHost: this.outside.get(name)?.host,
-        losingVolume: claim?.metadata.deletionTimestamp !== undefined,
+        needsVolume: pod !== undefined && needsOtherVolume(pod, claim, cluster.spec.storage, set),
         zone: pod?.spec?.nodeName && (await this.#store.host(pod.spec.nodeName)).zone,
       };
       members.push(memberAt(cluster, { shard, ordinal, pod, ...place }));
@@ -82,14 +82,15 @@ export class Shards {
     return members;
   }
 
-  async apply(shard: number, size: number): Promise<void> {
-    const existing = this.#objects.find(Kinds.statefulSet, names.shard(this.#cluster, shard));
-    await this.#objects
-      .apply(Kinds.statefulSet, statefulSet(this.#cluster, shard, size, existing))
-      .catch((error: unknown) => {
-        if (!isRefusalOfContent(error)) throw error;
-        throw new Blocked(`Kubernetes refuses the pods; correct spec.podTemplate or spec.resources: ${error.message}`);
-      });
+  /** Those that are replaced instead are left out. */
+  claimsToGrow(): Claim[] {
+    return this.claims().filter((claim) => !this.#isMisfit(claim));
+  }
+
+  async apply(shard: number, size: number, setAside?: SetAside): Promise<void> {
+    const isOwn = (object: KubeObject) => shardOf(object) === shard;
+    const parts = { pods: this.pods().filter(isOwn), claims: this.claims().filter(isOwn) };
+    await this.#sets.apply(shard, size, parts, setAside);
     await this.#applyBudget(shard, this.#heldFor(shard));
   }
 
@@ -118,17 +119,36 @@ export class Shards {
       await this.apply(shard, size);
     } else {
       await this.#objects.remove(Kinds.disruptionBudget, names.shard(this.#cluster, shard));
-      await this.#objects.remove(Kinds.statefulSet, names.shard(this.#cluster, shard));
+      await this.#sets.remove(shard);
     }
     for (const pod of this.pods().filter(isCut)) await this.#store.delete(Kinds.pod, pod);
   }
 
   /** An eviction draws on the same budget as a drain, so the two cannot each stop a copy of one shard. */
-  async restart({ instance, shard }: Member): Promise<void> {
+  async restart({ name, instance = "", shard }: Member, files?: Files): Promise<void> {
     const pod = this.pods().find(({ metadata }) => metadata.uid === instance);
     if (!pod) return;
-    if (!this.#isGoodCopy(pod) || (await this.#budgetStaysShut(shard))) return this.#store.delete(Kinds.pod, pod);
-    await this.#evict(pod);
+    const set = this.#sets.get(shard);
+    const claims = this.claims().filter((claim) => shardOf(claim) === shard);
+    if (this.#sets.isBeingReplaced(shard) || (set && !makesWantedVolumes(set, this.#cluster.spec.storage, claims))) {
+      throw new Error(`the StatefulSet ${names.shard(this.#cluster, shard)} is yet to be replaced`);
+    }
+    if (files === "damaged" && hasVolume(pod))
+      await this.apply(shard, this.sizes()[shard] ?? 0, { pod: name, instance });
+    if (!this.#isGoodCopy(pod) || (await this.#budgetStaysShut(shard))) await this.#store.delete(Kinds.pod, pod);
+    else await this.#evict(pod);
+    // Last, as the eviction may be refused. A pod that is back on its old volume by then is outdated still.
+    const claim = this.#claimOf(name);
+    const mayGo = claim && (files === "expendable" || !isBound(claim));
+    if (mayGo && this.#isMisfit(claim)) await this.#store.delete(Kinds.claim, claim);
+  }
+
+  #claimOf(pod: string): Claim | undefined {
+    return this.#store.get(Kinds.claim, { ...this.#cluster, name: names.claim(pod) });
+  }
+
+  #isMisfit(claim: Claim): boolean {
+    return isMisfit(claim, this.#cluster.spec.storage, this.#sets.get(shardOf(claim)));
   }
 
   /**

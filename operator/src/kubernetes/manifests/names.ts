@@ -48,6 +48,12 @@ export const ANNOTATIONS = {
   defaultImage: `${API_GROUP}/default-image`,
   /** On a StatefulSet, the size that the operator gave it, which outlives a `kubectl scale` of the StatefulSet. */
   size: `${API_GROUP}/size`,
+  /** On a StatefulSet, POD/UID of a pod whose successor sets the damaged files aside. */
+  setAside: `${API_GROUP}/set-aside`,
+  /** On a claim template, that claims of another class are replaced. Those of the first release's sets are left. */
+  keepsClass: `${API_GROUP}/keeps-class`,
+  /** On a claim, that its class cannot grow it. */
+  cannotGrow: `${API_GROUP}/cannot-grow`,
   /** On a disruption budget that is shut, the pods that are Ready without being a good copy. */
   heldFor: `${API_GROUP}/held-for`,
   /** A digest of the object as the operator last applied it. */

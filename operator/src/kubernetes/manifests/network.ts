@@ -2,11 +2,14 @@ import { clusterSelector, names, PORTS, type Cluster } from "./names.ts";
 
 const clientPort = { name: "client", port: PORTS.client, targetPort: PORTS.client, protocol: "TCP" };
 
+/** Nodes and proxies listen on IPv4 and IPv6, so in a dual-stack cluster their names lead to both. */
+export const EVERY_FAMILY = { ipFamilyPolicy: "PreferDualStack" };
+
 /** Where clients find their first node. */
 export function clientService(cluster: Cluster) {
   return {
     metadata: { name: names.clientService(cluster) },
-    spec: { selector: clusterSelector(cluster), ports: [clientPort] },
+    spec: { ...EVERY_FAMILY, selector: clusterSelector(cluster), ports: [clientPort] },
   };
 }
 
@@ -16,6 +19,7 @@ export function nodesService(cluster: Cluster) {
     metadata: { name: names.nodesService(cluster) },
     spec: {
       clusterIP: "None",
+      ...EVERY_FAMILY,
       publishNotReadyAddresses: true,
       selector: clusterSelector(cluster),
       ports: [clientPort],

@@ -1,6 +1,6 @@
 import { bytesOf, type Engine } from "../../api/index.ts";
 import { IDENTITY_DIRECTIVE, nodeConfigFile } from "../../topology/node-config.ts";
-import type { Snapshot } from "../../topology/platform.ts";
+import type { Desired, Snapshot } from "../../topology/platform.ts";
 import { proxyUser } from "../../topology/proxy-user.ts";
 import { parseRecord } from "../../topology/record.ts";
 import { listenerDirectives, tlsStateOf } from "../../topology/tls-mode.ts";
@@ -18,6 +18,14 @@ const IDLE_BYTES: Record<Engine, number> = { slotkeeper: 128 * MIB, redis: 32 * 
 export function defaultMaxmemory(engine: Engine, memoryLimit: string | undefined): number {
   const limit = bytesOf(memoryLimit ?? "") ?? 0;
   return Math.floor(Math.max(((limit - IDLE_BYTES[engine]) * 2) / 3, limit / 8));
+}
+
+/** Whoever sets `maxmemory` has chosen the margin. */
+export function memoryOf({ engine, resources, config }: Cluster["spec"]): Desired["memory"] {
+  const limit = bytesOf(resources?.limits?.memory ?? "");
+  if (!limit) return undefined;
+  const room = defaultMaxmemory(engine, resources?.limits?.memory);
+  return { limit, room: Object.hasOwn(config, "maxmemory") ? Math.max(room, limit - IDLE_BYTES[engine]) : room };
 }
 
 /** What holds unless `spec.config` says otherwise. */

@@ -13,6 +13,7 @@ import {
   TLS_FILES,
   type Cluster,
 } from "./names.ts";
+import { EVERY_FAMILY } from "./network.ts";
 import { CONTAINER_SECURITY, HOST_LABEL, podSecurity, ZONE_LABEL } from "./pod.ts";
 
 type ProxySpec = NonNullable<RedisClusterSpec["proxy"]>;
@@ -115,7 +116,12 @@ export function proxyDeployment(
 
 export function proxyService(cluster: Cluster, { service: { type, annotations = {} } }: ProxySpec) {
   const ports = [{ name: "client", port: PORTS.client, targetPort: PORTS.client, protocol: "TCP" }];
-  return { metadata: { ...metadataOf(cluster), annotations }, spec: { type, selector: selectorOf(cluster), ports } };
+  // Not every load balancer can serve both families.
+  const families = type === "LoadBalancer" ? {} : EVERY_FAMILY;
+  return {
+    metadata: { ...metadataOf(cluster), annotations },
+    spec: { type, ...families, selector: selectorOf(cluster), ports },
+  };
 }
 
 export function proxyBudget(cluster: Cluster) {

@@ -9,7 +9,7 @@ import { digest, directiveKey, userKey } from "../plan/spellings.ts";
 import type { PlannedStep, Step, StepOf } from "../plan/steps.ts";
 import type { Access, Platform } from "../platform.ts";
 import { hasSlot, rangesOf, slotsIn } from "../slot-ranges.ts";
-import { copyFunctions } from "./copy-functions.ts";
+import { copyFunctions, withFunctions } from "./copy-functions.ts";
 import { dropKeys } from "./drop-keys.ts";
 import { confirmPrimary, failOver } from "./failover.ts";
 import { moveSlots } from "./migrate.ts";
@@ -60,7 +60,7 @@ export class Actor {
         return this.#platform.resize(step.shard, step.size);
       case "restart":
         await this.#confirm(step.witness);
-        return this.#platform.restart(step.member);
+        return this.#platform.restart(step.member, step.files);
       case "rewrite-files":
         await send(step.node, ["CONFIG", "SET", "rdb-dialect", step.dialect]);
         if (step.node.keepsLog) await send(step.node, ["BGREWRITEAOF"]);
@@ -78,16 +78,16 @@ export class Actor {
       case "assign":
         return assignSlots(step);
       case "claim":
-        return claimSlots(step);
+        return withFunctions(step, () => claimSlots(step));
       case "failover":
         await this.#confirmGone(step, access);
-        return failOver(step, this.#clock, this.#history);
+        return withFunctions(step, () => failOver(step, this.#clock, this.#history));
       case "promise":
         return takePromises(step, this.#clock);
       case "roster":
         return giveRoster(step);
       case "release":
-        return send(step.node, ["CONFIG", "SET", "cluster-restart-hold", "no"]);
+        return withFunctions(step, () => send(step.node, configSet({ "cluster-restart-hold": "no" })));
       case "move":
         this.#rest(step);
         await copyFunctions(step);

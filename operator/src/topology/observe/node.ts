@@ -40,7 +40,7 @@ export interface LiveNode extends Table {
   /** How many databases it offers, and the highest that has keys. */
   databaseCount: number;
   lastDatabase: number;
-  hasFunctions: boolean;
+  libraryCount: number;
   /** It refuses writes, or would as a primary, because it cannot write this file. */
   failingFile: "append-only file" | "snapshot" | undefined;
   /** It writes an append-only file. */
@@ -155,7 +155,7 @@ export async function readNode(link: Link, subject: Subject, views: ViewReader):
     databaseCount: Number(settings.get(DATABASES_DIRECTIVE) ?? 1),
     lastDatabase: Math.max(0, ...databases.keys()),
     failingFile: failingFileOf(info, settings),
-    hasFunctions: numberIn(info, "number_of_libraries") > 0,
+    libraryCount: numberIn(info, "number_of_libraries"),
     keepsLog: info.get("aof_enabled") === "1",
     isRewriting: info.get("aof_rewrite_in_progress") === "1" || info.get("aof_last_bgrewrite_status") === "err",
     memory: memoryOf(info),
@@ -202,7 +202,7 @@ function failingFileOf(info: Fields, config: Fields): LiveNode["failingFile"] {
   return needsSnapshots && info.get("rdb_last_bgsave_status") === "err" ? "snapshot" : undefined;
 }
 
-function memoryOf(info: Fields): LiveNode["memory"] {
+export function memoryOf(info: Fields): LiveNode["memory"] {
   const used = numberIn(info, "used_memory");
   const overheads = ["used_memory_startup", "mem_replication_backlog", "mem_not_counted_for_evict"];
   const data = overheads.reduce((rest, name) => rest - numberIn(info, name), used);

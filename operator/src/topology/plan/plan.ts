@@ -1,4 +1,5 @@
 import type { Roster } from "../../../../node-image/src/protocol/roster.ts";
+import type { Libraries } from "../observe/libraries.ts";
 import type { Usage } from "../observe/usage.ts";
 import type { ClusterEvent } from "../platform.ts";
 import type { ClusterRecord } from "../record.ts";
@@ -10,6 +11,7 @@ import type { PlannedStep, Step } from "./steps.ts";
 export interface History {
   now: number;
   usage: Usage;
+  libraries: Libraries;
   /** When each thing that the planner is timing was first seen. */
   since: ReadonlyMap<string, number>;
   /** When a handover was last tried, by the ID of the primary and by the run ID of the replica. */
@@ -32,6 +34,7 @@ export function emptyHistory(): History {
   return {
     now: 0,
     usage: { slots: undefined, cores: undefined },
+    libraries: new Map(),
     since: new Map(),
     handovers: new Map(),
     spellings: new Map(),

@@ -6,8 +6,9 @@ import { autoscale } from "./rules/autoscaling.ts";
 import { advanceStage, assignFirstSlots, restoreBackup } from "./rules/bootstrap.ts";
 import { keepBusSecret } from "./rules/bus-secret.ts";
 import { keepDirectives } from "./rules/directives.ts";
-import { relieveFailingDisks } from "./rules/disks.ts";
+import { relieveFailingDisks, setDamagedFilesAside } from "./rules/disks.ts";
 import { recoverPrimaries, relieveStoppingPrimaries } from "./rules/failover.ts";
+import { compareFunctions } from "./rules/functions.ts";
 import { claimUnclaimedSlots } from "./rules/lost-slots.ts";
 import { awaitMembers, forgetGhosts, introduceNodes } from "./rules/membership.ts";
 import { closeOpenSlots } from "./rules/open-slots.ts";
@@ -41,6 +42,7 @@ const RULES: Rule[] = [
   releaseRestartedPrimaries,
   relieveStoppingPrimaries,
   relieveFailingDisks,
+  setDamagedFilesAside,
   switchTls,
   keepAccess,
   keepBusSecret,
@@ -61,6 +63,7 @@ const RULES: Rule[] = [
   roll,
   awaitMembers,
   spreadPrimaries,
+  compareFunctions,
   noteLeaders,
 ];
 

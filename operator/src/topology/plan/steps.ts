@@ -1,13 +1,18 @@
 import type { Roster } from "../../../../node-image/src/protocol/roster.ts";
 import type { LiveNode } from "../observe/node.ts";
-import type { ClusterEvent, Member, SlotOwner, SlotRange, User } from "../platform.ts";
+import type { ClusterEvent, Files, Member, SlotOwner, SlotRange, User } from "../platform.ts";
 import type { Phase } from "../status.ts";
+
+/** Of a step by which an empty node may come to serve: whose function libraries it gets. */
+interface Recreation {
+  librariesFrom?: LiveNode | undefined;
+}
 
 /** One thing to do. Each may be cut short or repeated without harm. */
 export type Step =
   /** A `witness` is the primary whose data makes the step safe. It is asked once more just before. */
   | { kind: "resize"; shard: number; size: number; leaving: readonly Member[]; witness?: LiveNode | undefined }
-  | { kind: "restart"; member: Member; isInService: boolean; witness?: LiveNode | undefined }
+  | { kind: "restart"; member: Member; isInService: boolean; witness?: LiveNode | undefined; files?: Files | undefined }
   | { kind: "rewrite-files"; node: LiveNode; dialect: "redis" | "valkey" }
   | { kind: "restore"; primaries: SlotOwner[] }
   | { kind: "meet"; node: LiveNode; peers: LiveNode[] }
@@ -18,15 +23,20 @@ export type Step =
   /** Gives a new cluster's slots to a primary. */
   | { kind: "assign"; node: LiveNode; slots: SlotRange[]; epoch: number | undefined }
   /** Takes slots that no node serves, under a new epoch. */
-  | { kind: "claim"; node: LiveNode; slots: SlotRange[] }
+  | ({ kind: "claim"; node: LiveNode; slots: SlotRange[] } & Recreation)
   /** The step rests on the member `gone` having no process, which is checked once more just before. */
-  | { kind: "failover"; node: LiveNode; mode: "handover" | "force" | "takeover"; gone?: Member | undefined }
+  | ({
+      kind: "failover";
+      node: LiveNode;
+      mode: "handover" | "force" | "takeover";
+      gone?: Member | undefined;
+    } & Recreation)
   /** Has a node promise a term, after the `leader` has in a handover. The next pass begins that term. */
   | { kind: "promise"; node: LiveNode; leader: LiveNode | undefined; term: number }
   /** Tells nodes of the roster that the record has. */
   | { kind: "roster"; roster: Roster; primary: LiveNode | undefined; others: readonly LiveNode[] }
   /** Lets a primary serve that has held back since it restarted. */
-  | { kind: "release"; node: LiveNode }
+  | ({ kind: "release"; node: LiveNode } & Recreation)
   /** With `isOpen`, it finishes a move that has begun. The source starts no other for `restMs`. */
   | { kind: "move"; node: LiveNode; target: LiveNode; slots: readonly number[]; isOpen: boolean; restMs?: number }
   /** Starts an atomic move, which the nodes then finish by themselves. Our engine keeps to `bytesPerSecond`, 0 being no cap. */

@@ -1,3 +1,4 @@
+import type { LiveNode } from "../observe/node.ts";
 import { canRead, describeMismatch, type Software } from "../software.ts";
 import { lackOfDatabases } from "./database-count.ts";
 import type { Topology } from "./topology.ts";
@@ -21,5 +22,16 @@ export function refusalOfRoll(topology: Topology): string | undefined {
   const writer =
     target && topology.shards.find(({ primary }) => primary && !canRead(target, primary.software))?.primary;
   if (writer) return `${describeMismatch(target, writer.software)}; set the engine and image back`;
-  return lackOfDatabases(topology, topology.ours);
+  return lackOfDatabases(topology, topology.ours) ?? lackOfMemory(topology);
+}
+
+/** Under a lower limit, a node would be killed as it syncs, or would evict or refuse writes once it leads. */
+function lackOfMemory({ shards, desired: { memory } }: Topology): string | undefined {
+  if (!memory) return undefined;
+  const isLowered = ({ member }: LiveNode) => member !== undefined && (member.memoryLimit ?? Infinity) > memory.limit;
+  const full = shards.find(({ primary }) => primary && isLowered(primary) && primary.memory.used > memory.room);
+  const room = `${Math.round(memory.room / 2 ** 20)} MiB`;
+  const remedy =
+    "raise resources.limits.memory, add shards, delete keys, or let a cache evict by lowering config.maxmemory";
+  return full && `${full.name} holds more than the ${room} that the new memory limit has room for; ${remedy}`;
 }

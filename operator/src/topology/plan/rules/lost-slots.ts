@@ -6,6 +6,7 @@ import { knowsWhatItInherits } from "../handover.ts";
 import type { Plan } from "../plan.ts";
 import type { Shard } from "../shards.ts";
 import type { Topology } from "../topology.ts";
+import { libraryDonor } from "./functions.ts";
 
 /** A failover between the reading of two nodes makes slots look unowned for one pass. */
 const CONFIRM_MS = 1000;
@@ -41,7 +42,8 @@ export function recoverLostSlots(topology: Topology, plan: Plan, shard: Shard, o
       `${shard.name} needs a running node before its slots can be recreated`,
     );
   }
-  const step = { kind: "failover", node: replica, mode: "takeover", gone: topology.memberOf(ownerId) } as const;
+  const [gone, librariesFrom] = [topology.memberOf(ownerId), libraryDonor(topology, replica)];
+  const step = { kind: "failover", node: replica, mode: "takeover", gone, librariesFrom } as const;
   plan.do("Repairing", step, describeRecreation(replica, rangesOf(slots)), "ShardRecreated", "Warning");
 }
 
@@ -155,5 +157,6 @@ function claim(
       `${node.name} must hear from the other nodes before it takes slots`,
     );
   }
-  plan.do("Repairing", { kind: "claim", node, slots: ranges }, text, reason, "Warning");
+  const step = { kind: "claim", node, slots: ranges, librariesFrom: libraryDonor(topology, node) } as const;
+  plan.do("Repairing", step, text, reason, "Warning");
 }

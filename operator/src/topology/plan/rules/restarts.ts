@@ -4,6 +4,7 @@ import { describeRanges } from "../../slot-ranges.ts";
 import type { Plan } from "../plan.ts";
 import type { Shard } from "../shards.ts";
 import type { Topology } from "../topology.ts";
+import { libraryDonor } from "./functions.ts";
 import { describeRecreation, mayRecreate } from "./lost-slots.ts";
 
 /** A Slotkeeper primary that restarts empty, or cannot reach a replica, waits to be told that it may serve. */
@@ -34,7 +35,8 @@ function hiddenSuccessor(topology: Topology, plan: Plan, shard: Shard, node: Liv
 function recreate(topology: Topology, plan: Plan, shard: Shard, node: LiveNode): void {
   const slots = topology.ownership.rangesOf(node.id);
   if (!mayRecreate(topology, plan, `${shard.name} has lost every copy of slots ${describeRanges(slots)}`)) return;
-  plan.do("Repairing", { kind: "release", node }, describeRecreation(node, slots), "ShardRecreated", "Warning");
+  const step = { kind: "release", node, librariesFrom: libraryDonor(topology, node) } as const;
+  plan.do("Repairing", step, describeRecreation(node, slots), "ShardRecreated", "Warning");
 }
 
 export function noteLeaders(topology: Topology, plan: Plan): void {

@@ -99,7 +99,7 @@ function hasFilesForTarget(topology: Topology, plan: Plan, member: Member): bool
 function restart(plan: Plan, { primary: witness }: Shard, member: Member, why: string, isInService = true): void {
   plan.do(
     "Rolling",
-    { kind: "restart", member, isInService, witness },
+    { kind: "restart", member, isInService, witness, files: isInService ? "expendable" : undefined },
     `Restarting ${member.name}, as ${why}`,
     "Restarting",
   );
