@@ -2,6 +2,7 @@ import { readManifest } from "../api/manifest.ts";
 import { previewChange } from "../topology/index.ts";
 import { ExitCode, exitOn, UsageError } from "./errors.ts";
 import type { AddressOptions, KubernetesOptions, OutputOptions } from "./options.ts";
+import { forecast } from "./plan-forecast.ts";
 import { changedFields, renderPlan, type Plan } from "./plan-view.ts";
 import { openSource } from "./status-source.ts";
 import { currentLook, print, printJson } from "./terminal.ts";
@@ -21,8 +22,8 @@ export async function run(options: PlanOptions, signal: AbortSignal): Promise<vo
   }
   const source = await openSource(name, { ...options, ...(namespace && { namespace }) });
   const [report, comparison] = await Promise.all([source.read(), source.compare?.(changed)]);
-  const { shards, replicasPerShard } = changed.spec;
-  const preview = previewChange(report, { shards, replicasPerShard });
+  const { change, notes } = await forecast(source, report.shards, changed.spec, comparison?.current.spec);
+  const preview = previewChange(report, change);
   const plan: Plan = {
     name: report.name,
     namespace: report.namespace,
@@ -35,9 +36,10 @@ export async function run(options: PlanOptions, signal: AbortSignal): Promise<vo
     restart: comparison?.restart.filter((pod) => !preview.remove.includes(pod)) ?? [],
     notes: [
       ...report.notes,
+      ...notes,
       ...report.blockers.map((blocker) => `This must clear first: ${blocker}`),
       ...(changed.spec.paused ? ["spec.paused is true, so none of this starts until it is false."] : []),
-      ...(comparison ? [] : ["By address, only shards and replicasPerShard are compared."]),
+      ...(comparison ? [] : ["By address, only the shards, replicas and slots are compared."]),
     ],
   };
   if (options.output === "json") printJson(plan);

@@ -3,17 +3,21 @@ import type { RedisCluster } from "../api/index.ts";
 import { Connections } from "../backup/connections.ts";
 import { connectKubernetes } from "../kubernetes/inspect.ts";
 import { names } from "../kubernetes/manifests/names.ts";
+import type { NodeStatus } from "../topology/index.ts";
 import { UsageError } from "./errors.ts";
 import type { KubernetesOptions } from "./options.ts";
 import { reportOfResource } from "./resource-report.ts";
-import type { StatusSource } from "./status-source.ts";
+import type { StatusSource, Visit } from "./status-source.ts";
 import type { StatusReport } from "./status-view.ts";
 
 type Kubernetes = ReturnType<typeof connectKubernetes>;
 type Login = Awaited<ReturnType<Kubernetes["credentials"]>>;
 
 const POD_TIMEOUT_MS = 5000;
+const VISIT_TIMEOUT_MS = 60_000;
 const PODS_AT_ONCE = 32;
+
+const readInfo: Visit<Map<string, string>> = (nodes, address) => nodes.info(address, "default");
 
 /** A RedisCluster, seen through the API server alone: pods are asked by port-forward, as their IPs may be out of reach. */
 export class ResourceSource implements StatusSource {
@@ -46,7 +50,7 @@ export class ResourceSource implements StatusSource {
     const work = async () => {
       for (const { name } of queue) {
         await login
-          ?.then(async (found) => live.set(name, await this.#ask(name, found)))
+          ?.then(async (found) => live.set(name, await this.#ask(name, found, readInfo, POD_TIMEOUT_MS)))
           .catch((error) => (failure = error));
       }
     };
@@ -68,13 +72,16 @@ export class ResourceSource implements StatusSource {
     };
   }
 
-  async #ask(pod: string, login: Login): Promise<Map<string, string>> {
+  async visit<T>({ name }: NodeStatus, job: Visit<T>): Promise<T> {
+    const login = await this.#kubernetes.credentials(await this.#kubernetes.getCluster(this.#name));
+    return this.#ask(name, login, job, VISIT_TIMEOUT_MS);
+  }
+
+  async #ask<T>(pod: string, login: Login, job: Visit<T>, timeoutMs: number): Promise<T> {
     const forward = await this.#kubernetes.portForward(pod);
     try {
       const access = { addresses: [forward], ...login };
-      return await Connections.during(access, AbortSignal.timeout(POD_TIMEOUT_MS), (nodes) =>
-        nodes.info(forward, "default"),
-      );
+      return await Connections.during(access, AbortSignal.timeout(timeoutMs), (nodes) => job(nodes, forward));
     } finally {
       forward.close();
     }

@@ -1,14 +1,17 @@
 import { surpluses, transfers, type Transfer } from "./balance.ts";
 import type { ClusterStatus } from "./status.ts";
+import type { WeightedPlan } from "./weighted-balance.ts";
 
 export interface Change {
   shards: number;
   replicasPerShard: number;
+  /** The moves by weight, with each slot's keys. Without it, the slots are shared out by their count. */
+  chosen?: { moves: WeightedPlan["moves"]; keys: ArrayLike<number> };
 }
 
 export interface Preview {
   slots: number;
-  /** An estimate, which takes a shard's keys to be spread evenly over its slots. */
+  /** By count of slots an estimate, which takes a shard's keys to be spread evenly over its slots. */
   keys: number;
   /** Between shards, by index. */
   moves: Transfer[];
@@ -24,11 +27,17 @@ export function previewChange(status: { shards: Shards }, next: Change): Preview
   const shards = new Map(status.shards.map((shard) => [shard.index, shard]));
   const length = Math.max(next.shards, ...[...shards.keys()].map((index) => index + 1));
   const counts = Array.from({ length }, (_, index) => shards.get(index)?.slotCount ?? 0);
-  const moves = transfers(surpluses(counts, next.shards));
+  const { chosen } = next;
+  const moves =
+    chosen?.moves.map(({ from, to, slots }) => ({ from, to, slots: slots.length })) ??
+    transfers(surpluses(counts, next.shards));
   const keysIn = ({ from, slots }: Transfer) => ((shards.get(from)?.nodes[0]?.keys ?? 0) * slots) / counts[from]!;
+  const keys = chosen
+    ? chosen.moves.flatMap(({ slots }) => slots.map((slot) => chosen.keys[slot]!))
+    : moves.map(keysIn);
   const preview: Preview = {
     slots: moves.reduce((sum, move) => sum + move.slots, 0),
-    keys: Math.round(moves.reduce((sum, move) => sum + keysIn(move), 0)),
+    keys: Math.round(keys.reduce((sum, count) => sum + count, 0)),
     moves,
     add: [],
     remove: [],

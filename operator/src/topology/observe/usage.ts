@@ -1,6 +1,6 @@
 import { SLOT_COUNT } from "../../../../node-image/src/protocol/slots.ts";
-import { listOf, Refusal, textOf } from "../link.ts";
-import type { Desired } from "../platform.ts";
+import { type Link, listOf, Refusal, textOf } from "../link.ts";
+import type { Desired, SlotRange } from "../platform.ts";
 import { slotsIn } from "../slot-ranges.ts";
 import { ANSWER_TIMEOUT_MS } from "./links.ts";
 import type { LiveNode } from "./node.ts";
@@ -91,26 +91,41 @@ export class UsageMeter {
   }
 }
 
-/** Where a node does not tell a slot's bytes, its keys count as of one size; or its slots do, if it tells nothing. */
-async function readSlots(node: LiveNode, balance: Desired["balance"]): Promise<Map<number, number>> {
-  const { data } = node.memory;
-  const figures = new Map<number, number>();
-  const owned = balance ? slotsIn(node.self.slots) : [];
+/** By slot. A node tells bytes and microseconds only while it is set to count them. */
+export type SlotStats = Map<number, Record<"keys" | "bytes" | "cpu", number | undefined>>;
+
+/** Empty if the node has no such command. */
+export async function readSlotStats(link: Pick<Link, "send">, slots: readonly SlotRange[]): Promise<SlotStats> {
+  const stats: SlotStats = new Map();
+  const owned = slotsIn(slots);
   for (let at = 0; at < owned.length; at += SLOTS_PER_REQUEST) {
     const part = owned.slice(at, at + SLOTS_PER_REQUEST);
     const range = ["SLOTSRANGE", part[0]!, part.at(-1)!];
-    const [reply] = await node.link.send([["CLUSTER", "SLOT-STATS", ...range]], ANSWER_TIMEOUT_MS);
-    if (reply instanceof Refusal) {
-      for (const slot of part) figures.set(slot, balance === "Memory" ? data / owned.length : 0);
-      continue;
-    }
+    const [reply] = await link.send([["CLUSTER", "SLOT-STATS", ...range]], ANSWER_TIMEOUT_MS);
+    if (reply instanceof Refusal) return new Map();
     for (const [slot, pairs] of listOf(reply).map(listOf)) {
       const words = listOf(pairs).map(textOf);
       const metric = (name: string) => (words.includes(name) ? Number(words[words.indexOf(name) + 1]) : undefined);
-      const guess =
-        node.software.engine === "slotkeeper" ? NaN : ((metric("key-count") ?? 0) * data) / (node.keys || 1);
-      figures.set(Number(slot), balance === "Load" ? (metric("cpu-usec") ?? NaN) : (metric("memory-bytes") ?? guess));
+      stats.set(Number(slot), { keys: metric("key-count"), bytes: metric("memory-bytes"), cpu: metric("cpu-usec") });
     }
   }
-  return figures;
+  return stats;
+}
+
+/** Where a node does not tell a slot's bytes, its keys count as of one size; or its slots do, if it tells nothing. */
+async function readSlots(node: LiveNode, balance: Desired["balance"]): Promise<Map<number, number>> {
+  if (!balance) return new Map();
+  const { data } = node.memory;
+  const stats = await readSlotStats(node.link, node.self.slots);
+  const even = balance === "Memory" ? data / node.self.slotCount : 0;
+  if (stats.size === 0) return new Map(slotsIn(node.self.slots).map((slot) => [slot, even]));
+  const bytesPerKey = node.software.engine === "slotkeeper" ? NaN : data / (node.keys || 1);
+  return new Map(
+    stats
+      .entries()
+      .map(([slot, { keys = 0, bytes, cpu = NaN }]) => [
+        slot,
+        balance === "Load" ? cpu : (bytes ?? keys * bytesPerKey),
+      ]),
+  );
 }

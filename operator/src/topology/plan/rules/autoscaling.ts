@@ -1,7 +1,11 @@
-import type { Snapshot } from "../../platform.ts";
+import type { LiveNode } from "../../observe/node.ts";
+import type { Desired, Snapshot } from "../../platform.ts";
 import type { ClusterRecord } from "../../record.ts";
 import type { Plan } from "../plan.ts";
 import type { Topology } from "../topology.ts";
+
+type Autoscaling = NonNullable<Desired["autoscaling"]>;
+type Memory = LiveNode["memory"];
 
 /** CPU must be short for this long. Memory that is short cannot wait. */
 const BUSY_MS = 60_000;
@@ -13,7 +17,28 @@ export function shardsWanted({ desired, sizes }: Snapshot, record: ClusterRecord
   const { autoscaling } = desired;
   if (!autoscaling) return desired.shards;
   const shards = record.shards ?? Math.max(desired.shards, sizes.findLastIndex((size) => size > 0) + 1);
-  return Math.min(autoscaling.maxShards, Math.max(autoscaling.minShards, shards));
+  return withinBounds(autoscaling, shards);
+}
+
+export function withinBounds({ minShards, maxShards }: Autoscaling, shards: number): number {
+  return Math.min(maxShards, Math.max(minShards, shards));
+}
+
+function totalOf(memories: readonly Memory[]) {
+  const data = memories.reduce((sum, memory) => sum + memory.data, 0);
+  return { data, limit: Math.min(...memories.map((memory) => memory.limit)) };
+}
+
+/** The shards, as a fraction, that hold these primaries' data within this part of the target. 0 without maxmemory. */
+export function shardsForMemory({ targetMemoryPercent }: Autoscaling, memories: readonly Memory[], part = 1): number {
+  const { data, limit } = totalOf(memories);
+  const overhead = Math.max(...memories.map((memory) => memory.used - memory.data));
+  return limit > 0 ? data / Math.max(1, (part * limit * targetMemoryPercent) / 100 - overhead) : 0;
+}
+
+export function hasSpareMemory(autoscaling: Autoscaling, memories: readonly Memory[], shards: number): boolean {
+  const fitsInFewer = shardsForMemory(autoscaling, memories, HEADROOM) <= shards - 1;
+  return shards > autoscaling.minShards && totalOf(memories).limit > 0 && fitsInFewer;
 }
 
 export function autoscale(topology: Topology, plan: Plan): void {
@@ -23,20 +48,18 @@ export function autoscale(topology: Topology, plan: Plan): void {
   const isAtRest = primaries.length === shards && topology.ownership.owners.length === shards && !plan.record.moving;
   if (!autoscaling || !isAtRest || plan.record.stage !== "formed" || topology.desired.paused) return;
 
-  const { minShards, maxShards, targetMemoryPercent, targetCPUPercent = Infinity, scaleInAfterSeconds } = autoscaling;
-  const limit = Math.min(...primaries.map(({ memory }) => memory.limit));
-  const data = primaries.reduce((sum, { memory }) => sum + memory.data, 0);
-  const overhead = Math.max(...primaries.map(({ memory }) => memory.used - memory.data));
+  const { maxShards, targetMemoryPercent, targetCPUPercent = Infinity, scaleInAfterSeconds } = autoscaling;
+  const memories = primaries.map(({ memory }) => memory);
+  const { data, limit } = totalOf(memories);
   const { cores } = plan.history.usage;
-  const forMemory = (part: number) => data / Math.max(1, (part * limit * targetMemoryPercent) / 100 - overhead);
   const forCpu = (part: number) => (100 * (cores ?? NaN)) / (part * targetCPUPercent);
   const isBusy = forCpu(1) > shards && plan.hasLasted("busy shards", BUSY_MS);
-  const needed = Math.ceil(Math.max(limit > 0 ? forMemory(1) : 0, isBusy ? forCpu(1) : 0));
+  const needed = Math.ceil(Math.max(shardsForMemory(autoscaling, memories), isBusy ? forCpu(1) : 0));
 
   if (limit === 0) plan.remarks.push("without maxmemory, autoscaling ignores memory and never removes a shard");
   if (needed > maxShards) plan.remarks.push("autoscaling would add shards beyond maxShards");
   const isCalm = targetCPUPercent === Infinity || forCpu(HEADROOM) <= shards - 1;
-  const hasSpare = shards > minShards && limit > 0 && forMemory(HEADROOM) <= shards - 1 && isCalm;
+  const hasSpare = hasSpareMemory(autoscaling, memories, shards) && isCalm;
   const shrinks = hasSpare && plan.hasLasted(`spare shard of ${shards}`, 1000 * scaleInAfterSeconds);
   const next = shrinks ? shards - 1 : Math.max(shards, Math.min(needed, maxShards));
   if (next === shards) return;

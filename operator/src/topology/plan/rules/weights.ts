@@ -17,25 +17,39 @@ const KINDS = {
   Load: { floor: 50_000, patienceMs: 300_000, excess: "busy" },
 };
 
-/** The moves that `spec.balance` asks for, between owners of which the first `desired.shards` stay. */
-export function movesByWeight(
-  { desired }: Topology,
-  plan: Plan,
-  owners: readonly (readonly SlotRange[])[],
-): WeightedPlan["moves"] | "unmeasured" {
-  const isResizing = owners.some((slots, index) => slots.length > 0 !== index < desired.shards);
-  const { slots: usage } = plan.history.usage;
-  if (!usage) return isResizing || plan.record.moving > 0 ? "unmeasured" : [];
-  const { floor, patienceMs, excess } = KINDS[desired.balance!];
+type Owners = readonly (readonly SlotRange[])[];
+
+/** How the slots would be shared out between owners of which the first `shards` stay. */
+export function reviewWeights(balance: keyof typeof KINDS, usage: Float64Array, owners: Owners, shards: number) {
+  const { floor, excess } = KINDS[balance];
   const total = usage.reduce((sum, weight) => sum + weight);
   const least = (total < floor ? floor : total / 100) / SLOT_COUNT;
   const weights = usage.map((weight) => weight + least);
-  const { moves, gain, oversized } = planByWeight(owners, desired.shards, weights);
-  if (oversized.length > 0 && total >= floor) {
-    const slots = describeRanges(rangesOf(oversized.toSorted((a, b) => a - b)));
-    plan.remarks.push(`slots ${slots} are each too ${excess} for an even share, and a slot cannot be split`);
-  }
-  if (isResizing) return moves;
-  if (plan.record.moving > 0) return gain > DEAD_BAND.end ? moves : [];
-  return total >= floor && gain > DEAD_BAND.start && plan.hasLasted("uneven shards", patienceMs) ? moves : [];
+  const { moves, gain, oversized } = planByWeight(owners, shards, weights);
+  const slots = total >= floor ? describeRanges(rangesOf(oversized.toSorted((a, b) => a - b))) : "";
+  const remark =
+    oversized.length > 0 &&
+    slots &&
+    `slots ${slots} are each too ${excess} for an even share, and a slot cannot be split`;
+  return {
+    moves,
+    gain,
+    remark,
+    isResizing: isResizing(owners, shards),
+    isUneven: total >= floor && gain > DEAD_BAND.start,
+  };
+}
+
+const isResizing = (owners: Owners, shards: number) =>
+  owners.some((slots, index) => slots.length > 0 !== index < shards);
+
+/** The moves that `spec.balance` asks for now. */
+export function movesByWeight({ desired }: Topology, plan: Plan, owners: Owners): WeightedPlan["moves"] | "unmeasured" {
+  const { slots: usage } = plan.history.usage;
+  if (!usage) return isResizing(owners, desired.shards) || plan.record.moving > 0 ? "unmeasured" : [];
+  const review = reviewWeights(desired.balance!, usage, owners, desired.shards);
+  if (review.remark) plan.remarks.push(review.remark);
+  if (review.isResizing) return review.moves;
+  if (plan.record.moving > 0) return review.gain > DEAD_BAND.end ? review.moves : [];
+  return review.isUneven && plan.hasLasted("uneven shards", KINDS[desired.balance!].patienceMs) ? review.moves : [];
 }
