@@ -13,7 +13,6 @@ scenario("the example cluster is created, scaled, failed over and deleted, and l
   const workload = await stage.load(cluster, 100_000);
 
   await expect(cluster.scale(0)).rejects.toThrow(/shards/);
-  await expect(cluster.patch({ storage: { size: "1Gi" } })).rejects.toThrow(/storage cannot be added/);
 
   await stage.timed("3 to 4 shards", () => cluster.scale(4).then(() => cluster.settled()));
   const before = await stage.timed("4 to 3 shards", () => cluster.scale(3).then(() => cluster.settled()));

@@ -11,12 +11,29 @@ NODE=$ROOT/node_modules/node/bin/node
 PATH=$TOOLS:$PATH:/usr/sbin:/sbin
 
 HOSTS=(node1 node2 node3)
-HUB_IP=10.200.0.1
 CONTROLLERS=(cpu cpuacct cpuset memory devices freezer blkio pids systemd)
 
 die() {
   echo "rig: $*" >&2
   exit 1
+}
+
+# One entry for each IP family, the primary one first. A host's address is the hub's with its number appended.
+NETWORK=${RIG_NETWORK:-$(cat "$STATE/network" 2>/dev/null || echo ipv4)}
+HUB_IPS=() LINK_BITS=() POD_RANGES=() POD_NETWORKS=() SERVICE_RANGES=() DEFAULT_ROUTES=()
+family() { HUB_IPS+=("$1") LINK_BITS+=("$2") POD_RANGES+=("$3") POD_NETWORKS+=("$4") SERVICE_RANGES+=("$5") DEFAULT_ROUTES+=("$6"); }
+[[ $NETWORK =~ ^(ipv4|ipv6|dual)$ ]] || die "no network '$NETWORK'; set RIG_NETWORK to ipv4, ipv6 or dual"
+[[ $NETWORK == ipv6 ]] || family 10.200.0.1 24 10.244.@.0/24 10.244.0.0/16 10.96.0.0/16 0.0.0.0/0
+[[ $NETWORK == ipv4 ]] || family fd00:200::1 64 fd00:244:0:@::/64 fd00:244::/56 fd00:96::/112 ::/0
+HUB_IP=${HUB_IPS[0]}
+API_URL=https://$([[ $NETWORK == ipv6 ]] && echo "[$HUB_IP]" || echo "$HUB_IP"):6443
+
+commas() { (IFS=, && echo "$*"); }
+
+# Before a link comes up, so that its IPv6 addresses can be used at once.
+route_packets() {
+  sysctl -qw net.ipv4.ip_forward=1
+  [[ $NETWORK == ipv4 ]] || sysctl -qw net.ipv6.conf.all.forwarding=1 net.ipv6.conf.{all,default,"$1"}.accept_dad=0
 }
 
 # wait_for SECONDS WHAT COMMAND...

@@ -6,7 +6,7 @@ mkdir -p "$STATE/pki"
 cd "$STATE/pki"
 
 new_key=(-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 30)
-names=IP:$HUB_IP,IP:10.96.0.1,DNS:kubernetes.default.svc,DNS:kubernetes.default.svc.cluster.local
+names=IP:$HUB_IP,IP:10.96.0.1,IP:fd00:96::1,DNS:kubernetes.default.svc,DNS:kubernetes.default.svc.cluster.local
 openssl req -x509 "${new_key[@]}" -subj /CN=rig -keyout ca.key -out ca.crt
 openssl req -x509 "${new_key[@]}" -subj /O=system:masters/CN=kube-apiserver -keyout api.key -out api.crt \
   -CA ca.crt -CAkey ca.key -addext "subjectAltName=$names" -addext basicConstraints=CA:FALSE \
@@ -23,7 +23,7 @@ apiVersion: v1
 kind: Config
 current-context: rig
 contexts: [{ name: rig, context: { cluster: rig, user: rig } }]
-clusters: [{ name: rig, cluster: { server: "https://$HUB_IP:6443", certificate-authority: $PWD/ca.crt } }]
+clusters: [{ name: rig, cluster: { server: "$API_URL", certificate-authority: $PWD/ca.crt } }]
 users: [{ name: rig, user: { token: "$token" } }]
 YAML
 }

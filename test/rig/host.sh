@@ -39,14 +39,21 @@ shield_machine_sysctls() {
 join_network() {
   wait_for 60 "the link of $host" ip link show eth0
   ip link set lo up
-  ip address add "$HUB_IP$index/24" dev eth0
+  route_packets eth0
   ip link set eth0 up
-  ip route add default via "$HUB_IP"
-  sysctl -qw net.ipv4.ip_forward=1 net.bridge.bridge-nf-call-iptables=1
+  local at
+  for at in "${!HUB_IPS[@]}"; do
+    ip address add "${HUB_IPS[at]}$index/${LINK_BITS[at]}" dev eth0
+    ip route add default via "${HUB_IPS[at]}"
+  done
+  sysctl -qw net.bridge.bridge-nf-call-ip{,6}tables=1
 }
 
 render() {
-  sed "s|@INDEX@|$index|; s|@STATE@|$STATE|; s|@HUB_IP@|$HUB_IP|" "$RIG/config/$1" >"$2"
+  local ranges routes
+  ranges=$(printf '[{ "subnet": "%s" }],' "${POD_RANGES[@]/@/$index}")
+  routes=$(printf '{ "dst": "%s" },' "${DEFAULT_ROUTES[@]}")
+  sed "s|\"@RANGES@\"|${ranges%,}|; s|\"@ROUTES@\"|${routes%,}|; s|@STATE@|$STATE|; s|@HUB_IP@|$HUB_IP|" "$RIG/config/$1" >"$2"
 }
 
 hostname "$host"
@@ -61,9 +68,9 @@ render kubelet.yaml /run/kubelet.yaml
 start "$host-containerd" containerd --config "$RIG/config/containerd.toml" --log-level warn
 wait_for 120 "containerd on $host" ctr version
 start "$host-kubelet" env AWS_EC2_METADATA_DISABLED=true kubelet --config=/run/kubelet.yaml \
-  --kubeconfig="$STATE/pki/$host.kubeconfig" --node-ip="$HUB_IP$index" \
+  --kubeconfig="$STATE/pki/$host.kubeconfig" --node-ip="$(commas "${HUB_IPS[@]/%/$index}")" \
   --node-labels="topology.kubernetes.io/zone=zone-$index"
 start "$host-kube-proxy" kube-proxy --kubeconfig="$STATE/pki/kube-proxy.kubeconfig" --proxy-mode=iptables \
-  --cluster-cidr=10.244.0.0/16 --oom-score-adj=0 --conntrack-max-per-core=0 \
+  --cluster-cidr="$(commas "${POD_NETWORKS[@]}")" --oom-score-adj=0 --conntrack-max-per-core=0 \
   --conntrack-tcp-timeout-established=0 --conntrack-tcp-timeout-close-wait=0
 stay

@@ -12,14 +12,17 @@ mount -t tmpfs tmpfs /run
 ip link set lo up
 # A fixed address, or the bridge would change its own whenever a host is switched off.
 ip link add br0 address 02:00:00:00:00:01 type bridge
-ip address add "$HUB_IP/24" dev br0
+route_packets br0
+sysctl -qw net.ipv4.conf.{all,br0}.send_redirects=0
 ip link set br0 up
-sysctl -qw net.ipv4.ip_forward=1 net.ipv4.conf.{all,br0}.send_redirects=0
-for host in "${HOSTS[@]}"; do ip route add "10.244.${host#node}.0/24" via "${HUB_IP}${host#node}"; done
+for at in "${!HUB_IPS[@]}"; do
+  ip address add "${HUB_IPS[at]}/${LINK_BITS[at]}" dev br0
+  for index in "${HOSTS[@]#node}"; do ip route add "${POD_RANGES[at]/@/$index}" via "${HUB_IPS[at]}$index"; done
+done
 
 start etcd etcd --data-dir=/run/etcd --unsafe-no-fsync --log-level=warn
 start kube-apiserver kube-apiserver --etcd-servers=http://127.0.0.1:2379 --advertise-address="$HUB_IP" \
-  --service-cluster-ip-range=10.96.0.0/16 --tls-cert-file=api.crt --tls-private-key-file=api.key \
+  --service-cluster-ip-range="$(commas "${SERVICE_RANGES[@]}")" --tls-cert-file=api.crt --tls-private-key-file=api.key \
   --client-ca-file=ca.crt --token-auth-file=tokens.csv --authorization-mode=Node,RBAC \
   --enable-admission-plugins=NodeRestriction,OwnerReferencesPermissionEnforcement \
   --service-account-issuer=https://kubernetes.default.svc --service-account-key-file=accounts.key \

@@ -9,7 +9,8 @@ Usage: npm run rig -- COMMAND        (as root, on Debian 12 with cgroup v1)
 
   install                   install Debian's packages; build Kubernetes, etcd, containerd and Helm (once)
   ci                        up, the short selection of end-to-end tests, down
-  up                        start the cluster, then build and load the images
+  up                        start the cluster, then build and load the images;
+                            RIG_NETWORK=ipv6 or dual gives it that network in place of IPv4
   images                    build and load the images again
   test [JEST ARGUMENTS]     run end-to-end tests on the running rig (default: all)
   exec COMMAND...           run a command inside, with kubectl and helm set up
@@ -22,7 +23,7 @@ TEXT
 }
 
 # Run by `ci`; each is a file in test/e2e.
-CI_SELECTION=(lifecycle 01-all-pods-restart 07-container-crash)
+CI_SELECTION=(lifecycle 01-all-pods-restart 07-container-crash chart-upgrade)
 
 hub_process() { first_process "$STATE/hub.pid" hub.sh; }
 
@@ -53,6 +54,7 @@ check_can_start() {
 
 start_hub() {
   mkdir -p "$STATE/log"
+  echo "$NETWORK" >"$STATE/network"
   choose_cgroups
   bash "$RIG/credentials.sh" >"$STATE/log/credentials.log" 2>&1 || die "$(cat "$STATE/log/credentials.log")"
   (
@@ -74,7 +76,9 @@ hosts_take_pods() {
 
 images() {
   hub_process >/dev/null || die "the rig is not up; run: npm run rig -- up"
-  unshare --net --mount --propagation private bash "$RIG/images/build.sh" >"$STATE/log/images.log" 2>&1 ||
+  local release
+  release=$(cd "$ROOT" && PATH="$(dirname "$NODE"):$PATH" node test/upgrade/release.ts)
+  unshare --net --mount --propagation private bash "$RIG/images/build.sh" "$release" >"$STATE/log/images.log" 2>&1 ||
     die "the images did not build: $(tail -n 30 "$STATE/log/images.log")"
   local host archive
   for archive in "$STATE"/archives/*.tar; do

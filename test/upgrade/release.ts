@@ -19,3 +19,5 @@ export function builtRelease() {
   writeFileSync(join(folder, ".complete"), "");
   return folder;
 }
+
+if (process.argv[1] === import.meta.filename) console.log(builtRelease());

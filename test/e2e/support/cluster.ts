@@ -1,7 +1,7 @@
 import { expect } from "@jest/globals";
 import { Redis } from "ioredis";
 import { createInterface } from "node:readline";
-import { apply, eventually, follow, get, holds, isUp, kubectl } from "./kubernetes.ts";
+import { apply, eventually, follow, get, holds, isUp, kubectl, serverOf } from "./kubernetes.ts";
 
 export const CLIENT_PORT = 6379;
 
@@ -39,6 +39,10 @@ export class TestCluster {
     const { data } = await this.get("secret", (await this.resource()).spec.auth.secretName ?? `${this.name}-auth`);
     this.password = atob(data.password);
     return this;
+  }
+
+  blockedBy(pattern: RegExp) {
+    return eventually(async () => expect(String((await this.resource()).status.blockers)).toMatch(pattern));
   }
 
   /** Sends one command to one pod, on a connection of its own. */
@@ -149,5 +153,7 @@ export const replicaOf = (members, shard: number) => members.find((it) => !it.pr
 export const byPod = (members, read) => Object.fromEntries(members.map((member) => [member.name, read(member)]));
 
 /** Differs whenever a pod was replaced or its container restarted. */
-export const lives = (members) =>
-  byPod(members, ({ uid, pod }) => `${uid} ${pod.status.containerStatuses[0].restartCount}`);
+export const lives = (members) => byPod(members, ({ uid, pod }) => `${uid} ${serverOf(pod).restartCount}`);
+
+export const runningAs = async (cluster: TestCluster, { name }) =>
+  Number(await cluster.kubectl("exec", name, "-c", "node", "--", "id", "-u"));

@@ -1,13 +1,12 @@
 import { expect } from "@jest/globals";
 import type { TestCluster } from "./cluster.ts";
 import { crash } from "./hosts.ts";
-import { eventually } from "./kubernetes.ts";
+import { eventually, serverOf } from "./kubernetes.ts";
 
 export async function restarted(cluster: TestCluster, members) {
   for (const { name } of members) {
     await eventually(async () => {
-      const { status } = await cluster.get("pod", name);
-      expect(status.containerStatuses[0].restartCount).toBeGreaterThan(0);
+      expect(serverOf(await cluster.get("pod", name)).restartCount).toBeGreaterThan(0);
     });
   }
 }

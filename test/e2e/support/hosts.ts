@@ -1,4 +1,4 @@
-import { get, run, setting } from "./kubernetes.ts";
+import { get, run, serverOf, setting } from "./kubernetes.ts";
 
 /** On the rig and in kind. */
 const POD_NETWORK = "10.244.0.0/16";
@@ -25,7 +25,7 @@ export async function zones(): Promise<Map<string, string>> {
 export const crash = (pod) => signal(pod, "KILL");
 
 export function signal(pod, name: string) {
-  const id = pod.status.containerStatuses[0].containerID.replace("containerd://", "");
+  const id = serverOf(pod).containerID.replace("containerd://", "");
   return ctr(pod.spec.nodeName, "tasks", "kill", "--signal", name, id);
 }
 

@@ -1,11 +1,9 @@
-import { test } from "@jest/globals";
 import type { TestCluster } from "./cluster.ts";
 import { run, setting } from "./kubernetes.ts";
-import { scenario } from "./scenario.ts";
+import { scenarioOnRig } from "./scenario.ts";
 
 /** Only the rig has a network outside, from which hosts and load balancers can be reached, and no pod. */
-export const scenarioFromOutside: typeof scenario = (name, story) =>
-  process.env.RIG_STATE ? scenario(name, story) : test.skip(name, () => {});
+export const scenarioFromOutside = scenarioOnRig;
 
 /** Stock redis-cli on that network. `commands` has one on each line. */
 export function cliFromOutside({ password }: TestCluster, address: string, commands: string, ...flags: string[]) {

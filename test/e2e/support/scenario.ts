@@ -93,3 +93,6 @@ export function scenario(name: string, story: (stage: Stage) => Promise<void>, e
     CEILING_MS + extraMs,
   );
 }
+
+export const scenarioOnRig: typeof scenario = (name, story) =>
+  process.env.RIG_STATE ? scenario(name, story) : test.skip(name, () => {});

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Builds the rig's images into archives, with no network: the bases from this machine's programs,
-# and the product's images from its Dockerfile.
+# and the product's images from its Dockerfile. The argument is the folder of the last release, whose images it builds too.
 # shellcheck source=test/rig/common.sh
 source "$(dirname "$0")/../common.sh"
 export BUILDAH_ISOLATION=chroot
@@ -72,12 +72,11 @@ stock_image() {
   archive "$image"
 }
 
-# The checkout's node_modules stands in for `npm ci`.
+# product_image TARGET CHECKOUT TAG: the checkout's node_modules stands in for `npm ci`.
 product_image() {
-  local image
-  image=localhost/slotkeeper-$1:$("$NODE" -p "require('$ROOT/package.json').version")
+  local image=localhost/slotkeeper-$1:$3
   buildah build --pull-never --target "$1" --tag "$image" --build-arg BASE=localhost/node-base:24 \
-    --build-arg INSTALL=true --volume "$(realpath "$ROOT/node_modules"):/src/node_modules:ro" "$ROOT"
+    --build-arg INSTALL=true --volume "$(realpath "$2/node_modules"):/src/node_modules:ro" "$2"
   archive "$image"
 }
 
@@ -91,5 +90,7 @@ for image in localhost/redis:7.0 localhost/valkey:8.0; do
     stock_image "$image" "$engine"
   fi
 done
-product_image node
-product_image operator
+for target in node operator; do
+  built "localhost/slotkeeper-$target:release" || product_image "$target" "$1" release
+  product_image "$target" "$ROOT" "$("$NODE" -p "require('$ROOT/package.json').version")"
+done
