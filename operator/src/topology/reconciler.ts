@@ -147,6 +147,7 @@ export class Reconciler {
   #tidyUp(topology: Topology, plan: PassPlan, outcomes: readonly Outcome[]): void {
     const { handovers, refusals, rests, rewrites, now } = this.#history;
     this.#history.since = plan.since;
+    this.#history.layout = plan.layout;
     for (const [key, { at }] of handovers) if (now - at > HANDOVER_MEMORY_MS) handovers.delete(key);
     for (const [id, until] of rests) if (until <= now) rests.delete(id);
     const runs = new Set(topology.ours.map((node) => node.runId));

@@ -68,8 +68,7 @@ story(
       slotsIn(slots).filter((slot) => hasSlot(before.shards[at].slots, slot)),
     );
     const moved = SLOT_COUNT - kept.flat().length;
-    process.stdout.write(`slots foretold ${foretold.slots}, moved ${moved}\n`);
-    expect(Math.abs(moved - foretold.slots)).toBeLessThanOrEqual(foretold.slots / 10);
+    expect(moved).toBe(foretold.slots);
     expect(await plan()).toMatchObject({ slots: 0 });
   },
 );

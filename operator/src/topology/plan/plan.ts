@@ -7,10 +7,18 @@ import type { ClusterStatus, Phase } from "../status.ts";
 import { clashes, type Need, needsOf } from "./needs.ts";
 import type { PlannedStep, Step } from "./steps.ts";
 
+/** Where the slots are to end, by shard, as it was planned from this usage for this many shards. */
+export interface Layout {
+  usage: Float64Array;
+  shards: number;
+  homes: ReadonlyMap<number, number>;
+}
+
 /** What this run of the operator has seen in earlier passes. Losing it costs time, never safety. */
 export interface History {
   now: number;
   usage: Usage;
+  layout?: Layout | undefined;
   libraries: Libraries;
   /** When each thing that the planner is timing was first seen. */
   since: ReadonlyMap<string, number>;
@@ -69,6 +77,8 @@ export class PassPlan {
   readonly rosters = new Map<number, Roster>();
   /** The next pass's `History.trustedRosters`. */
   readonly trustedRosters = new Map<number, number>();
+  /** The next pass's `History.layout`. */
+  layout: Layout | undefined;
   readonly events: ClusterEvent[] = [];
   /** With `isRunning`, nodes are moving slots by themselves. */
   move: (NonNullable<ClusterStatus["move"]> & { isRunning: boolean }) | undefined;

@@ -1,8 +1,8 @@
 import { SLOT_COUNT } from "../../../../../node-image/src/protocol/slots.ts";
 import type { SlotRange } from "../../platform.ts";
-import { describeRanges, rangesOf } from "../../slot-ranges.ts";
+import { describeRanges, rangesOf, slotsIn } from "../../slot-ranges.ts";
 import { planByWeight, type WeightedPlan } from "../../weighted-balance.ts";
-import type { Plan } from "../plan.ts";
+import type { Layout, Plan } from "../plan.ts";
 import type { Topology } from "../topology.ts";
 
 /** Slots start to move for the first gain, and go on down to the second. */
@@ -49,7 +49,29 @@ export function movesByWeight({ desired }: Topology, plan: Plan, owners: Owners)
   if (!usage) return isResizing(owners, desired.shards) || plan.record.moving > 0 ? "unmeasured" : [];
   const review = reviewWeights(desired.balance!, usage, owners, desired.shards);
   if (review.remark) plan.remarks.push(review.remark);
-  if (review.isResizing) return review.moves;
-  if (plan.record.moving > 0) return review.gain > DEAD_BAND.end ? review.moves : [];
-  return review.isUneven && plan.hasLasted("uneven shards", KINDS[desired.balance!].patienceMs) ? review.moves : [];
+  const { layout } = plan.history;
+  const isUnderWay = plan.record.moving > 0 && layout?.usage === usage && layout.shards === desired.shards;
+  const rest = isUnderWay ? movesTo(layout, owners) : [];
+  if (rest.length > 0) {
+    plan.layout = layout;
+    return rest;
+  }
+  const isDue =
+    review.isResizing ||
+    (plan.record.moving > 0
+      ? review.gain > DEAD_BAND.end
+      : review.isUneven && plan.hasLasted("uneven shards", KINDS[desired.balance!].patienceMs));
+  if (!isDue) return [];
+  const homes = new Map(review.moves.flatMap(({ to, slots }) => slots.map((slot) => [slot, to] as const)));
+  plan.layout = { usage, shards: desired.shards, homes };
+  return review.moves;
+}
+
+/** A plan that was made anew halfway would aim at another layout, and move some slots twice. */
+function movesTo({ homes }: Layout, owners: Owners): WeightedPlan["moves"] {
+  return owners.flatMap((ranges, from) =>
+    [...Map.groupBy(slotsIn(ranges), (slot) => homes.get(slot) ?? from)]
+      .filter(([to]) => to !== from)
+      .map(([to, slots]) => ({ from, to, slots })),
+  );
 }
