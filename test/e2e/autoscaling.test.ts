@@ -51,7 +51,9 @@ scenario(
     const decisions = items.map(({ message }) => message);
     process.stdout.write(decisions.map((text) => `  ${text}\n`).join(""));
     expect(decisions).toEqual(
-      expect.arrayContaining([/^From 1 to 2 shards: \d+ MiB/, /^From 2 to 1 /].map(expect.stringMatching)),
+      expect.arrayContaining(
+        [/^From 1 to 2 shards: \d+ MiB/, /^From 2 to 1 /].map((text) => expect.stringMatching(text)),
+      ),
     );
   },
 );

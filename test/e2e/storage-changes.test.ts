@@ -14,7 +14,7 @@ async function volumesOf(cluster: TestCluster) {
 async function fixedClass(name: string) {
   const [{ apiVersion, kind, provisioner, volumeBindingMode }] = (await get("storageclasses")).items;
   await apply({ apiVersion, kind, metadata: { name }, provisioner, volumeBindingMode });
-  return { [Symbol.asyncDispose]: async () => void (await kubectl("delete", "storageclass", name)) };
+  return { [Symbol.asyncDispose]: () => kubectl("delete", "storageclass", name) };
 }
 
 scenario("a memory-only cluster gets volumes under writes, and then outlives all its pods", async (stage) => {

@@ -71,7 +71,7 @@ export class KubernetesInspector {
     const { "operator-password": password } = await data(names.systemSecret(metadata));
     if (!password) throw new Error(`the Secret ${names.systemSecret(metadata)} is missing; is the operator running?`);
     const { "ca.crt": ca, "tls.crt": cert, "tls.key": key, ...files } = await data(names.configSecret(metadata));
-    const takesTls = Object.values(files).some((file = "") => /^tls-(cluster|mode) /m.test(file));
+    const takesTls = Object.values(files).some((file) => /^tls-(cluster|mode) /m.test(file));
     const tls = takesTls ? { ca, cert, key, checkServerIdentity: () => undefined } : undefined;
     return { username: OPERATOR_USER, password, tls };
   }

@@ -23,5 +23,5 @@ export async function mutatePods(namespace: string, patches: string[]) {
       throw new Error("not in force");
   }, 60);
   const kinds = "mutatingadmissionpolicybinding,mutatingadmissionpolicy";
-  return { [Symbol.asyncDispose]: async () => void (await kubectl("delete", kinds, namespace)) };
+  return { [Symbol.asyncDispose]: () => kubectl("delete", kinds, namespace) };
 }

@@ -144,7 +144,7 @@ test("a set is replaced for its first volumes, and its pods stay wanted meanwhil
   await kube.prepare();
   expect(kube.set().spec.volumeClaimTemplates).toHaveLength(1);
   expect(kube.mock.writes.slice(-2)).toEqual(
-    ["POST persistentvolumeclaims/", "POST pods/"].map(expect.stringContaining),
+    ["POST persistentvolumeclaims/", "POST pods/"].map((write) => expect.stringContaining(write)),
   );
   expect(await kube.members()).toMatchObject([{ upToDate: false }, { upToDate: true, persistent: true }]);
 });
