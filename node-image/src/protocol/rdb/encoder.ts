@@ -1,16 +1,16 @@
-import { copyBytes, writeLatin1 } from "../bytes.ts";
+import { copyBytes, widen, writeLatin1 } from "../bytes.ts";
 
 const INITIAL_BYTES = 1024;
 const KEPT_BYTES = 1024 * 1024;
 
 /** Appends the format's primitives to `buffer[0, size)`. */
 export class Encoder {
-  buffer: Buffer = Buffer.allocUnsafe(INITIAL_BYTES);
+  buffer: Buffer = widen(Buffer.allocUnsafe(INITIAL_BYTES));
   size = 0;
 
   /** Starts again from empty, in the same buffer unless that has grown large. */
   clear(): void {
-    if (this.buffer.length > KEPT_BYTES) this.buffer = Buffer.allocUnsafe(INITIAL_BYTES);
+    if (this.buffer.length > KEPT_BYTES) this.buffer = widen(Buffer.allocUnsafe(INITIAL_BYTES));
     this.size = 0;
   }
 
@@ -28,7 +28,7 @@ export class Encoder {
     if (start + count > this.buffer.length) {
       const larger = Buffer.allocUnsafe(Math.max(start + count + INITIAL_BYTES, 2 * this.buffer.length));
       this.buffer.copy(larger, 0, 0, start);
-      this.buffer = larger;
+      this.buffer = widen(larger);
     }
     this.size = start + count;
     return start;

@@ -1,3 +1,4 @@
+import { widen } from "../bytes.ts";
 import { Crc64 } from "../crc64.ts";
 import { ByteRange, Cursor, DEFAULT_MAX_STRING_BYTES, INCOMPLETE, type Parse } from "./cursor.ts";
 import {
@@ -80,7 +81,7 @@ export class RdbReader {
 
   /** In place of `push` and `end`, for a file that is in memory. It makes no copy. */
   readWhole(file: Buffer): void {
-    Object.assign(this.#cursor, { bytes: file, at: 0, end: file.length });
+    Object.assign(this.#cursor, { bytes: widen(file), at: 0, end: file.length });
     this.#readOn();
     this.end();
   }
@@ -106,7 +107,7 @@ export class RdbReader {
     this.#checksum.update(bytes, 0, at);
     this.#discarded += at;
     if (needed > bytes.length || bytes.length > Math.max(WINDOW_BYTES, 8 * needed)) {
-      cursor.bytes = Buffer.allocUnsafe(2 * needed);
+      cursor.bytes = widen(Buffer.allocUnsafe(2 * needed));
     }
     if (at > 0 || cursor.bytes !== bytes) bytes.copy(cursor.bytes, 0, at, end);
     cursor.bytes.set(chunk, end - at);
