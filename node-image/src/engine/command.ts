@@ -1,4 +1,5 @@
 import type { Frame } from "../protocol/frame.ts";
+import { parseInteger } from "../protocol/numbers.ts";
 import type { Call } from "./call.ts";
 import { keysBySpecs, type KeySpec, type KeyUse } from "./key-specs.ts";
 
@@ -99,6 +100,8 @@ export class Command<C = never> {
   readonly firstKey: number = 0;
   readonly lastKey: number = 0;
   readonly keyStep: number = 0;
+  /** Where the count is, if its only keys follow one, as a script's do. Otherwise 0. */
+  readonly keyCountAt: number = 0;
   /** Its "keys" are shard channels, or a cursor. */
   readonly routesByChannel: boolean;
 
@@ -123,6 +126,8 @@ export class Command<C = never> {
     }
     for (const { begin, find } of spec.keys ?? []) {
       const adjoins = begin.type === "index" && (this.firstKey === 0 || begin.index === this.lastKey + 1);
+      const isCounted = find.type === "keynum" && find.countIndex === 0 && find.firstKey === 1 && find.step === 1;
+      if (isCounted && adjoins && spec.keys?.length === 1 && !spec.findKeys) this.keyCountAt = begin.index;
       if (!adjoins || find.type !== "range") this.flags |= Flag.movablekeys;
       else {
         this.firstKey ||= begin.index;
@@ -143,6 +148,13 @@ export class Command<C = never> {
 
   accepts(count: number): boolean {
     return this.arity > 0 ? count === this.arity : count >= -this.arity;
+  }
+
+  /** With `keyCountAt`: the place after the last key. There are none if the count does not fit the arguments. */
+  countedKeysEnd(frame: Frame): number {
+    const at = this.keyCountAt;
+    const count = at < frame.count ? parseInteger(frame.bytes, frame.start(at), frame.end(at)) : NaN;
+    return count > 0 && at + count < frame.count ? (at + 1 + count) | 0 : 0;
   }
 
   /** Every key of one call (or shard channel: see `routesByChannel`), with what the command does to it. */

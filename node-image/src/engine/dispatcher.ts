@@ -101,10 +101,10 @@ export class Dispatcher {
     this.afterUnit();
   }
 
-  /** Runs an admitted command, within the current unit. */
-  execute(call: ClientCall, command: ClientCommand): void {
+  /** Runs an admitted command, within the current unit. One that follows the last at once spares a look at the clock. */
+  execute(call: ClientCall, command: ClientCommand, followsAtOnce = !call.nested): void {
     const { engine } = this;
-    const started = call.nested ? performance.now() : this.lastEnd;
+    const started = followsAtOnce ? this.lastEnd : performance.now();
     engine.keyspace.recycleEntries();
     engine.keyspace.select(call.client.database);
     call.replyStart = call.reply.length;

@@ -28,7 +28,12 @@ export function readAhead(host: ClientHost, database: number, bytes: Buffer, sta
 
 function addKeys({ commands, keyspace }: ClientHost): void {
   const command = commands.find(frame);
-  if (command === undefined || command.firstKey === 0) return;
+  if (command === undefined) return;
+  // Of a script's many keys, the first few are the likeliest to be used.
+  const end = command.keyCountAt === 0 ? 0 : Math.min(command.countedKeysEnd(frame), command.keyCountAt + 3);
+  for (let index = command.keyCountAt + 1; index < end; index++)
+    keyspace.lookahead.add(frame.start(index), frame.end(index));
+  if (command.firstKey === 0) return;
   const last = command.lastKey < 0 ? frame.count + command.lastKey : Math.min(command.lastKey, frame.count - 1);
   for (let index = command.firstKey; index <= last; index += command.keyStep) {
     keyspace.lookahead.add(frame.start(index), frame.end(index));

@@ -10,7 +10,10 @@ const TRY_AGAIN = "TRYAGAIN Multiple keys request during rehashing of slot";
 /** The slot of a call's keys, NO_KEYS or MANY_SLOTS. */
 function slotOfKeys(call: ClientCall, command: Command): number {
   let slot = NO_KEYS;
-  if (command.flags & (Flag.movablekeys | Flag.routes_by_cursor)) {
+  if (command.keyCountAt > 0) {
+    const end = command.countedKeysEnd(call);
+    for (let index = command.keyCountAt + 1; index < end; index++) slot = joinSlots(slot, slotAt(call, index));
+  } else if (command.flags & (Flag.movablekeys | Flag.routes_by_cursor)) {
     for (const { index } of command.keysOf(call)) slot = joinSlots(slot, slotAt(call, index));
   } else if (command.firstKey > 0) {
     const last = command.lastKey < 0 ? call.count + command.lastKey : command.lastKey;

@@ -118,6 +118,21 @@ export class Frame {
     return this;
   }
 
+  /** Notes where an argument lies, for a command that is being written from position 0 on. */
+  placeArgument(index: number, start: number, end: number): void {
+    if (2 * index === this.bounds.length) this.growBounds();
+    this.bounds[2 * index] = start;
+    this.bounds[2 * index + 1] = end;
+  }
+
+  /** Becomes the command whose `count` arguments were placed, without reading it again. */
+  adopt(bytes: Buffer, length: number, count: number): void {
+    this.bytes = bytes;
+    this.from = 0;
+    this.to = length;
+    this.count = count;
+  }
+
   /** Stops depending on the buffer that it was read from. */
   detach(): void {
     this.bytes = this.copy();

@@ -2,12 +2,12 @@ import { performance } from "node:perf_hooks";
 import { ClientCall } from "../engine/client-call.ts";
 import { CommandError, fail } from "../engine/errors.ts";
 import { Target } from "../engine/propagation.ts";
-import { compile } from "./compiler/compile.ts";
+import { compile, type CompileOptions } from "./compiler/compile.ts";
 import type { ScriptFlags } from "./flags.ts";
 import type { ScriptingHost } from "./host.ts";
 import { plainText } from "./libraries/base.ts";
 import { Census } from "./lua/census.ts";
-import { beginRun, beginSlice, meter, OutOfTime } from "./lua/meter.ts";
+import { beginRun, beginSlice, meter, OutOfTime, UNLIMITED } from "./lua/meter.ts";
 import { type Environment, Raised, Stopped } from "./lua/state.ts";
 import { keyOf, Table } from "./lua/table.ts";
 import { asText, textOf, untilZero } from "./lua/text.ts";
@@ -16,12 +16,14 @@ import { isTrue, type LuaFunction, type Native, type Value } from "./lua/values.
 import { commonApi, raiseReply, redisApi, releaseBuffers } from "./redis-api.ts";
 import { COUNTED, ERR, errorIn, ResultWriter } from "./replies.ts";
 import { createSandbox, whileLoading } from "./sandbox.ts";
-import { ScriptRun } from "./script-run.ts";
+import { ScriptRun, silenceLimitMs } from "./script-run.ts";
 import { SlicedScript } from "./slices.ts";
 
 const LOAD_TIME_LIMIT_MS = 500;
 /** What functions keep is measured again once they have taken this much more, or as much again. */
 const CENSUS_BYTES = 1024 * 1024;
+/** A script that took less leaves its KEYS and ARGV for the next one to replace. */
+const FORGOTTEN_BYTES = 16 * 1024;
 const KEYS = keyOf("KEYS");
 const ARGV = keyOf("ARGV");
 
@@ -51,13 +53,14 @@ export class Engine {
     this.inner = new ClientCall(node.clients.internal(false), true);
     const current = (): ScriptRun =>
       this.running ?? raiseReply("ERR this can only be called inside a script invocation");
-    beginRun(0, Infinity, 0);
+    beginRun(0, UNLIMITED, 0);
     this.sandbox = createSandbox(redisApi(node.log, current), kept);
     this.measure();
   }
 
   compile(body: string): LuaFunction {
-    return this.compileChunk(body, "@user_script", "script (new function)", silenceLimitMs(this.node));
+    const { globals } = this.sandbox;
+    return this.compileChunk(body, "@user_script", "script (new function)", silenceLimitMs(this.node), { globals });
   }
 
   /** Runs a library's code, which calls `register` for each of its functions. */
@@ -73,7 +76,7 @@ export class Engine {
     const startedAt = performance.now();
     this.register = register;
     try {
-      beginRun(startedAt, limit, this.memory);
+      beginRun(startedAt, { patienceMs: limit }, this.memory);
       for (; !thread.advance(); beginSlice(performance.now()))
         if (performance.now() > startedAt + limit) throw new OutOfTime();
       if (thread.failure) throw thread.failure;
@@ -86,7 +89,7 @@ export class Engine {
 
   /** Finds out how much is kept. */
   measure(): void {
-    beginRun(0, Infinity, 0);
+    beginRun(0, UNLIMITED, 0);
     meter.ceiling = Infinity;
     this.memory = new Census(this.sandbox).finish();
     this.taken = 0;
@@ -98,7 +101,7 @@ export class Engine {
     node.diagnostics.monitors.show(call);
     const run = (this.running = new ScriptRun(node, call, this.inner, code.flags));
     const startedAt = node.dispatcher.lastEnd;
-    beginRun(startedAt, call.client.trusted ? Infinity : silenceLimitMs(node), this.memory);
+    beginRun(startedAt, run, this.memory);
     let thread: Thread | undefined;
     try {
       thread = this.prepare(call, code, keyCount);
@@ -146,8 +149,9 @@ export class Engine {
       this.running = undefined;
       this.node.propagation.restrict(Target.all);
       releaseBuffers(this.inner);
-      if (!code.isFunction) this.setArguments(false, false);
-      else if ((this.taken += Math.max(0, meter.bytes - this.memory)) > this.memory + CENSUS_BYTES) this.measure();
+      if (!code.isFunction && meter.bytes - this.memory > FORGOTTEN_BYTES) this.setArguments(false, false);
+      if (code.isFunction && (this.taken += Math.max(0, meter.bytes - this.memory)) > this.memory + CENSUS_BYTES)
+        this.measure();
     }
   }
 
@@ -160,10 +164,16 @@ export class Engine {
     else call.replyError(message);
   }
 
-  private compileChunk(body: string, name: string, what: string, limitMs: number): LuaFunction {
-    beginRun(performance.now(), limitMs, 0);
+  private compileChunk(
+    body: string,
+    name: string,
+    what: string,
+    limitMs: number,
+    options?: CompileOptions,
+  ): LuaFunction {
+    beginRun(performance.now(), { patienceMs: limitMs }, 0);
     try {
-      return compile(body, name);
+      return compile(body, name, options);
     } catch (error) {
       const reason = this.explain(error, () => `it takes more than ${limitMs} ms`).replace(/^ERR /, "");
       return fail(`ERR Error compiling ${what}: ${reason}`);
@@ -182,12 +192,6 @@ export class Engine {
     this.node.log.warn(reason === undefined ? { err: error } : { reason }, "Stopped a script");
     return reason ?? "ERR The script was stopped: it ran out of stack or memory";
   }
-}
-
-/** A call that cannot rest, in a script that has not written, is stopped well before peers could take this node for dead. */
-function silenceLimitMs({ config, cluster }: ScriptingHost): number {
-  const configured = config.values["busy-reply-threshold"] || Infinity;
-  return cluster.routing ? Math.min(configured, Math.ceil(config.values["cluster-node-timeout"] / 3)) : configured;
 }
 
 function argumentTable(call: ClientCall, first: number, end: number): Table {

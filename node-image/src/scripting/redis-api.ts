@@ -1,12 +1,14 @@
 import { requestOf } from "../engine/acl/request.ts";
 import type { ClientCall } from "../engine/client-call.ts";
 import { Target } from "../engine/propagation.ts";
+import { formatDouble, integerLength, writeInteger } from "../protocol/numbers.ts";
 import { RespWriter } from "../protocol/resp-writer.ts";
 import { REDIS_VERSION } from "../runtime/identity.ts";
 import type { Logger } from "../runtime/log.ts";
 import type { Members } from "./lua/arguments.ts";
 import { meter, spend, spendOnBytes } from "./lua/meter.ts";
-import { raiseValue } from "./lua/state.ts";
+import { Wants } from "./lua/site.ts";
+import { raiseValue, vm } from "./lua/state.ts";
 import { type Key, tableWith } from "./lua/table.ts";
 import { asNumber, asText, NOT_A_NUMBER, untilZero } from "./lua/text.ts";
 import { type Arguments, type Native, NO_RESULTS, type Results, type Value } from "./lua/values.ts";
@@ -17,6 +19,8 @@ const LOG_LEVELS = ["trace", "debug", "info", "warn"] as const;
 const BAD_ARGUMENTS = "ERR wrong number or type of arguments";
 /** A writer keeps a buffer of this size from one script to the next. */
 const KEPT_BYTES = 16 * 1024;
+/** So little fuel between two commands, a few microseconds' worth, is timed with the second. */
+const BRIEF_WORK = 200;
 
 export function sha1(bytes: string): string {
   return process.getBuiltinModule("node:crypto").hash("sha1", Buffer.from(bytes, "latin1"));
@@ -37,14 +41,17 @@ function loadCommand(args: Arguments, call: ClientCall): string | undefined {
   words.array(args.length - 1);
   for (let index = 1; index < args.length; index++) {
     const word = args[index];
-    if (typeof word === "string") writeBulk(words, word);
+    let start: number;
+    if (typeof word === "string") start = writeBulk(words, word);
     else if (typeof word !== "number") return "ERR Lua redis lib command arguments must be strings or integers";
-    else if (Number.isSafeInteger(word)) words.integerText(word + 0);
-    else if (Number.isNaN(word)) words.text(NOT_A_NUMBER);
-    else words.double(word);
+    else if (Number.isSafeInteger(word)) {
+      start = words.openBulk(integerLength(word));
+      writeInteger(word, words.bytes, start);
+    } else start = writeBulk(words, Number.isNaN(word) ? NOT_A_NUMBER : formatDouble(word));
+    call.placeArgument(index - 1, start, words.length - 2);
   }
   spendOnBytes(words.length);
-  call.load(words.bytes);
+  call.adopt(words.bytes, words.length, args.length - 1);
   return undefined;
 }
 
@@ -59,12 +66,11 @@ function callCommand(args: Arguments, run: ScriptRun, raises: boolean): Value {
   const { inner } = run;
   const problem = loadCommand(args, inner);
   if (problem !== undefined) return raises ? raiseReply(problem) : tableWith(ERR, problem);
-  run.execute();
-  // From now on it must not be stopped, however long it takes.
-  if (run.wrote) meter.patienceMs = Infinity;
+  run.execute(meter.markedAt - meter.fuel < BRIEF_WORK);
   // One command can take as long as a million instructions.
   if (run.node.dispatcher.lastEnd > meter.restAt) meter.fuel = -1;
-  if (inner.error === undefined) return replies.read(inner.reply.bytes);
+  meter.markedAt = meter.fuel;
+  if (inner.error === undefined) return vm.site.wants === Wants.none ? undefined : replies.read(inner.reply.bytes);
   return raises ? raiseValue(commandError(inner.error)) : commandError(inner.error);
 }
 

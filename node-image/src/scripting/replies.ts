@@ -84,10 +84,12 @@ export class ReplyReader {
   }
 }
 
-export function writeBulk(writer: RespWriter, text: string): void {
+/** Returns where the text begins. */
+export function writeBulk(writer: RespWriter, text: string): number {
   if (writer.length + text.length > 2 * MAX_TEXT) outOfMemory();
   const at = writer.openBulk(text.length);
   writeText(text, writer.bytes, at);
+  return at;
 }
 
 /** The message, if a script's result is an error. */

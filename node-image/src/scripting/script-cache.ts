@@ -1,4 +1,5 @@
 import type { ClientCall } from "../engine/client-call.ts";
+import { allocateBytes, equalBytes } from "../protocol/bytes.ts";
 import { Engine, type Runnable } from "./engine.ts";
 import { parseScript } from "./flags.ts";
 import type { ScriptingHost } from "./host.ts";
@@ -6,6 +7,8 @@ import { sha1 } from "./redis-api.ts";
 
 export interface Script extends Runnable {
   readonly source: string;
+  /** The bytes of `name`. */
+  readonly digest: Buffer;
 }
 
 /** Of the scripts that came by EVAL, only the latest are kept. Those of SCRIPT LOAD all stay. */
@@ -49,9 +52,8 @@ export class ScriptCache {
     const start = call.start(index);
     const place = (bytes[start]! * 961 + bytes[start + 1]! * 31 + bytes[start + 2]!) % RECENT;
     const guess = this.recent[place];
-    let same = 0;
-    while (guess && same < DIGEST_BYTES && guess.name.charCodeAt(same) === bytes[start + same]) same++;
-    return same === DIGEST_BYTES ? guess : (this.recent[place] = this.find(call.text(index)));
+    if (guess && equalBytes(guess.digest, 0, bytes, start, DIGEST_BYTES)) return guess;
+    return (this.recent[place] = this.find(call.text(index)));
   }
 
   add(source: string, stays: boolean): Script {
@@ -61,7 +63,8 @@ export class ScriptCache {
     if (known) return known;
     const { flags, body } = parseScript(source);
     const callee = (this.engine ??= new Engine(this.node)).compile(body);
-    const script = { name, flags, callee, isFunction: false, source };
+    const digest = allocateBytes(DIGEST_BYTES).fill(name, "latin1");
+    const script = { name, flags, callee, isFunction: false, source, digest };
     this.scripts.set(name, script);
     this.sourceBytes += source.length;
     if (!stays && this.evaluated.add(script).size > MOST_EVALUATED) this.evictOldest();

@@ -43,8 +43,13 @@ export class ScriptRun {
     inner.client.readsFromReplica = client.readsFromReplica;
   }
 
+  /** Once it has written it must not be stopped, however long it takes. */
+  get patienceMs(): number {
+    return this.wrote || this.caller.client.trusted ? Infinity : silenceLimitMs(this.node);
+  }
+
   /** Runs the command in `inner`, which then holds its reply. */
-  execute(): void {
+  execute(followsAtOnce: boolean): void {
     const { inner } = this;
     const command = (inner.command = this.node.commands.find(inner));
     inner.slot = -1;
@@ -52,7 +57,7 @@ export class ScriptRun {
     const refusal = command ? this.refusal(command) : "ERR Unknown Redis command called from script";
     if (command && refusal === undefined) {
       this.wrote ||= (command.flags & Flag.write) !== 0;
-      return this.node.dispatcher.execute(inner, command);
+      return this.node.dispatcher.execute(inner, command, followsAtOnce);
     }
     if (command) command.rejectedCalls++;
     inner.replyError(refusal!);
@@ -100,4 +105,10 @@ export class ScriptRun {
       ? undefined
       : "ERR Script attempted to access keys that do not hash to the same slot";
   }
+}
+
+/** A call that cannot rest is stopped well before peers could take this node for dead. */
+export function silenceLimitMs({ config, cluster }: ScriptingHost): number {
+  const configured = config.values["busy-reply-threshold"] || Infinity;
+  return cluster.routing ? Math.min(configured, Math.ceil(config.values["cluster-node-timeout"] / 3)) : configured;
 }

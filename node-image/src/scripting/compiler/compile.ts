@@ -1,3 +1,4 @@
+import type { Table } from "../lua/table.ts";
 import { LuaFunction } from "../lua/values.ts";
 import { FunctionWriter } from "./function-writer.ts";
 import { Lexer } from "./lexer.ts";
@@ -11,15 +12,19 @@ export interface CompileOptions {
   /** It is compiled for a running script, and may be handed any of that one's values. */
   readonly isLoaded?: boolean;
   readonly onLine?: LineHook;
+  readonly globals?: Table;
 }
 
 /** Turns Lua 5.1 into a function. Throws `Raised`. Bytecode is a syntax error like any other. */
-export function compile(text: string, name: string, { isLoaded = false, onLine }: CompileOptions = {}): LuaFunction {
+export function compile(
+  text: string,
+  name: string,
+  { isLoaded = false, onLine, globals }: CompileOptions = {},
+): LuaFunction {
   const parser = new Parser(new Lexer(text, name));
   const syntax = parser.chunk();
-  const { globals } = parser;
-  const hasMetamethods = isLoaded || WAYS_TO_METATABLES.some((way) => globals.has(way));
-  const isOpen = onLine !== undefined || globals.has("collectgarbage");
-  const output = new Output({ name, hasMetamethods, isOpen, onLine });
+  const hasMetamethods = isLoaded || WAYS_TO_METATABLES.some((way) => parser.globals.has(way));
+  const isOpen = onLine !== undefined || parser.globals.has("collectgarbage");
+  const output = new Output({ name, hasMetamethods, isOpen, onLine, globals });
   return new LuaFunction(undefined, new FunctionWriter(output, syntax).write(), []);
 }

@@ -1,6 +1,6 @@
 import { type Site, Wants } from "../lua/site.ts";
-import { keyOf } from "../lua/table.ts";
-import type { Prototype } from "../lua/values.ts";
+import { keyOf, Table } from "../lua/table.ts";
+import { LuaFunction, type Prototype } from "../lua/values.ts";
 import { LIST_RUN } from "./expression-parser.ts";
 import type { Output } from "./output.ts";
 import {
@@ -41,8 +41,11 @@ const SHORT_TEXT = 64;
 export abstract class ExpressionWriter {
   protected readonly out: Output;
   protected readonly syntax: FunctionSyntax;
+  /** Shared by all the functions of a chunk. */
+  protected readonly aliases: Map<Variable, Table | LuaFunction>;
 
-  constructor(out: Output, syntax: FunctionSyntax) {
+  constructor(out: Output, syntax: FunctionSyntax, aliases = new Map<Variable, Table | LuaFunction>()) {
+    this.aliases = aliases;
     this.out = out;
     this.syntax = syntax;
   }
@@ -69,6 +72,8 @@ export abstract class ExpressionWriter {
   protected held(expression: Expression, spare?: string): string {
     const plain = withoutParentheses(expression);
     if (plain.kind === "constant") return this.out.literal(plain.value);
+    const known = this.known(plain);
+    if (known) return this.out.shared(known);
     if ("variable" in plain && !isBoxed(plain.variable)) return this.cell(plain.variable);
     return this.into(plain, spare ?? this.out.temporary());
   }
@@ -77,7 +82,7 @@ export abstract class ExpressionWriter {
     const { top } = this.out;
     const steps: Step[] = [];
     let first = withoutParentheses(expression);
-    for (; "head" in first; first = withoutParentheses(first.head)) steps.push(first);
+    for (; "head" in first && !this.known(first); first = withoutParentheses(first.head)) steps.push(first);
     if (steps.length === 0) this.leaf(first, target);
     for (let step, head; (step = steps.pop()); head = target) {
       head ??= step.kind === "call" ? this.held(first, target) : this.operand(first, target);
@@ -97,7 +102,7 @@ export abstract class ExpressionWriter {
   protected all(expression: Expression): string {
     if (expression.kind !== "call") return `varargs(a, ${this.syntax.parameters.length + 1})`;
     const target = this.out.temporary();
-    this.out.emit(this.out.awaited(target, `call(${this.callOf(expression, target, Wants.all)})`));
+    this.out.emit(this.out.awaited(target, this.callOf(expression, target, Wants.all)));
     return target;
   }
 
@@ -108,8 +113,8 @@ export abstract class ExpressionWriter {
     return last ? `spread(${array}, ${this.all(last)})` : array;
   }
 
-  /** The arguments for `call` or `tailCall`. */
-  protected callOf(call: Call, spare: string, wants: Wants, head = this.held(call.head, spare)): string {
+  /** JavaScript that makes a call, after `head` if that has been evaluated. */
+  protected callOf(call: Call, spare: string, wants: Wants, head = this.held(call.head, spare), how = "call"): string {
     const { out } = this;
     const { method, line } = call;
     const slotsInUse = out.top - 1;
@@ -120,7 +125,28 @@ export abstract class ExpressionWriter {
     }
     const [kind, key = "?"] = method ? ["method", method.name] : nameOf(call.head);
     const details = { key, left: kind && `${kind} '${key}'`, isMethod: kind === "method", crosses: 0, slotsInUse };
-    return `${this.list(atoms, call.args)}, ${out.site(line, wants, details)}`;
+    const [args, site] = [this.list(atoms, call.args), out.site(line, wants, details)];
+    const known = method ? undefined : this.known(call.head);
+    if (!(known instanceof LuaFunction && known.native)) return `${how}(${args}, ${site})`;
+    return `(vm.site = ${site}, conclude(${out.shared(known.native)}(${args}), ${site}))`;
+  }
+
+  /** The library or library function that an expression always is, since neither they nor the globals can be changed. */
+  private known(expression: Expression, depth = 0): Table | LuaFunction | undefined {
+    let value;
+    if (expression.kind === "global") value = this.out.options.globals?.get(expression.name);
+    else if (expression.kind === "index" && depth < 2) {
+      const library = this.known(expression.head, depth + 1);
+      value = library instanceof Table ? library.get(constantText(expression.key)) : undefined;
+    } else if ("variable" in expression && !expression.variable.isAssigned)
+      return this.aliases.get(expression.variable);
+    return value instanceof LuaFunction || (value instanceof Table && value.isReadOnly) ? value : undefined;
+  }
+
+  /** Notes a variable's first value, as in `local call = redis.call`. */
+  protected alias(variable: Variable, value: Expression | undefined): void {
+    const known = value && this.known(value);
+    if (known) this.aliases.set(variable, known);
   }
 
   /** JavaScript that reads a field, or with `value` writes it. */
@@ -149,7 +175,8 @@ export abstract class ExpressionWriter {
 
   private leaf(expression: Expression, target: string): void {
     const { out } = this;
-    if (expression.kind === "table") this.table(expression, target);
+    if (this.known(expression)) out.emit(`${target} = ${this.held(expression)};`);
+    else if (expression.kind === "table") this.table(expression, target);
     else if (expression.kind === "concatenation") this.concatenation(expression, target);
     else if (expression.kind === "function") out.emit(`${target} = ${this.closure(expression)};`);
     else if (expression.kind === "constant") out.emit(`${target} = ${out.literal(expression.value)};`);
@@ -168,7 +195,7 @@ export abstract class ExpressionWriter {
           out.operation(target, this.access(head, step.key, { line: step.line, left: describe(step.head) })),
         );
       case "call":
-        return out.emit(out.awaited(target, `call(${this.callOf(step, target, Wants.first, head)})`));
+        return out.emit(out.awaited(target, this.callOf(step, target, Wants.first, head)));
       case "unary":
         return this.unary(step, head, target);
       case "arithmetic":

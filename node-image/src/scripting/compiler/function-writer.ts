@@ -42,7 +42,7 @@ export class FunctionWriter extends ExpressionWriter {
   }
 
   protected nested(syntax: FunctionSyntax): Prototype {
-    return new FunctionWriter(new Output(this.out.options), syntax).write();
+    return new FunctionWriter(new Output(this.out.options), syntax, this.aliases).write();
   }
 
   /** Brings variables into scope whose slots hold their first values. */
@@ -83,9 +83,10 @@ export class FunctionWriter extends ExpressionWriter {
     const { out } = this;
     switch (action.kind) {
       case "call":
-        return out.emit(`if (call(${this.callOf(action.call, out.temporary(), Wants.all)}) === PENDING) yield;`);
+        return out.emit(`if (${this.callOf(action.call, out.temporary(), Wants.none)} === PENDING) yield;`);
       case "local":
         this.fill(action.variables.length, action.values);
+        for (const [at, variable] of action.variables.entries()) this.alias(variable, action.values[at]);
         return this.declare(action.variables);
       case "localFunction":
         return this.localFunction(action.variable, action.value);
@@ -241,7 +242,7 @@ export class FunctionWriter extends ExpressionWriter {
     const only = values.length === 1 ? values[0] : undefined;
     if (only?.kind === "call") {
       const target = out.temporary();
-      out.emit(`${out.awaited(target, `tailCall(${this.callOf(only, target, Wants.all)})`)} return ${target};`);
+      out.emit(`${out.awaited(target, this.callOf(only, target, Wants.all, undefined, "tailCall"))} return ${target};`);
     } else if (only) out.emit(`return ${only.kind === "varargs" ? this.all(only) : this.operand(only)};`);
     else out.emit(`return ${values.length === 0 ? "NO_RESULTS" : this.list([], values)};`);
   }

@@ -1,5 +1,6 @@
 import { allocate, outOfMemory, spendOrStop } from "../lua/meter.ts";
 import { Site, type Wants } from "../lua/site.ts";
+import { interned, type Table } from "../lua/table.ts";
 import type { Prototype } from "../lua/values.ts";
 import { RUNTIME } from "./runtime.ts";
 import { slotAfter } from "./scope.ts";
@@ -15,6 +16,8 @@ export interface ChunkOptions {
   /** Whether frames keep their variables where the debugger and `collectgarbage` can see them. */
   readonly isOpen: boolean;
   readonly onLine: LineHook | undefined;
+  /** The globals that it will always run with, if they are known. */
+  readonly globals: Table | undefined;
 }
 
 /** So many constants get a variable, which V8 can fold. The others are read from their array. */
@@ -36,7 +39,7 @@ export class Output {
   private size = 0;
   private readonly lines: string[] = [];
   private readonly constants: unknown[] = [];
-  private readonly literals = new Map<number | string, string>();
+  private readonly literals = new Map<unknown, string>();
 
   constructor(options: ChunkOptions) {
     this.options = options;
@@ -91,6 +94,13 @@ export class Output {
     if (typeof value === "boolean") return value ? "true" : "false";
     // A Map would take -0 for 0.
     if (value === 0) return Object.is(value, 0) ? "0" : "(-0)";
+    if (!this.literals.has(value))
+      this.literals.set(value, this.constant(typeof value === "string" ? interned(value) : value));
+    return this.literals.get(value)!;
+  }
+
+  /** A library, or one of its functions. */
+  shared(value: object): string {
     if (!this.literals.has(value)) this.literals.set(value, this.constant(value));
     return this.literals.get(value)!;
   }

@@ -1,4 +1,4 @@
-import { call, spread, tailCall } from "../lua/calls.ts";
+import { call, conclude, spread, tailCall } from "../lua/calls.ts";
 import { getField, getGlobal, getIndex, setField, setGlobal, setIndex, setList } from "../lua/indexing.ts";
 import { allocate, meter, mustRest, spend } from "../lua/meter.ts";
 import * as operators from "../lua/operators.ts";
@@ -50,7 +50,7 @@ function openFrame(): Slot[] {
 /** All that compiled code can name, apart from its own constants. */
 export const RUNTIME = {
   ...operators,
-  ...{ call, tailCall, spread, resultAt, closure, varargs, argTable, openFrame, meter, restsAt },
+  ...{ vm, call, conclude, tailCall, spread, resultAt, closure, varargs, argTable, openFrame, meter, restsAt },
   ...{ getField, getGlobal, getIndex, setField, setGlobal, setIndex, setList },
   ...{ Box, Table, NO_RESULTS, PENDING },
 };

@@ -48,7 +48,7 @@ export function wrongType(site: Site, action: string, value: Value, name: string
 }
 
 export function shaped(results: Results, { wants }: Site): Results {
-  if (wants === Wants.all) return results;
+  if (wants <= Wants.all) return results;
   const first = resultAt(results, 0);
   return wants === Wants.first ? first : isTrue(first) === (wants === Wants.truth);
 }
@@ -57,7 +57,11 @@ export function call(args: Arguments, site: Site): Outcome {
   const callee = args[0];
   if (!(callee instanceof LuaFunction)) return call(withCallHandler(args, site), site);
   vm.site = site;
-  const outcome = callee.native === undefined ? enter(callee.prototype!.code(args), args) : callee.native(args);
+  return conclude(callee.native === undefined ? enter(callee.prototype!.code(args), args) : callee.native(args), site);
+}
+
+/** The second half of `call`. Code that knows its library function sets `vm.site` and calls that itself. */
+export function conclude(outcome: Outcome, site: Site): Outcome {
   if (outcome === PENDING) return outcome;
   const results = shaped(outcome, site);
   if ((meter.fuel -= CALL_COST) >= 0 || !mustRest()) return results;

@@ -18,14 +18,23 @@ const USABLE_HEAP = 0.6;
 /** The script cannot rest where it is, and has kept the node silent for too long. */
 export class OutOfTime extends Stopped {}
 
+export interface Patience {
+  /** How long past its slice a call that cannot rest may go on. */
+  readonly patienceMs: number;
+}
+
+export const UNLIMITED: Patience = { patienceMs: Infinity };
+const NEVER_MARKED = 4 * TANK;
+
 class Meter {
   fuel = TANK;
   /** Every frame is yielding, so that the event loop can have a turn. */
   resting = false;
   /** On the monotonic clock. */
   restAt = Infinity;
-  /** How long past `restAt` a call that cannot rest may go on. */
-  patienceMs = Infinity;
+  patience = UNLIMITED;
+  /** The fuel at a moment that its user chose, or `NEVER_MARKED` once it has been filled up since. */
+  markedAt = NEVER_MARKED;
   /** An estimate of the bytes in use, garbage included. */
   bytes = 0;
   /** The size that the heap may reach in this run, or 0 before it is first looked at. */
@@ -36,8 +45,9 @@ class Meter {
 
 export const meter = new Meter();
 
-export function beginRun(now: number, patienceMs: number, bytes: number): void {
-  meter.patienceMs = patienceMs;
+export function beginRun(now: number, patience: Patience, bytes: number): void {
+  meter.patience = patience;
+  meter.markedAt = meter.fuel;
   meter.bytes = bytes;
   meter.ceiling = meter.slack = 0;
   beginSlice(now);
@@ -50,13 +60,14 @@ export function beginSlice(now: number): void {
 /** Call it when the fuel is out, where the frame can yield. With true it must. */
 export function mustRest(): boolean {
   meter.fuel = TANK;
+  meter.markedAt = NEVER_MARKED;
   checkMemory(0);
   return (meter.resting = performance.now() > meter.restAt);
 }
 
 /** Charges for work that cannot rest. The tank is left empty, so that the next place that can will look at the clock. */
 export function spend(units: number): void {
-  if ((meter.fuel -= units) < -TANK) overdraw();
+  if ((meter.fuel -= units | 0) < -TANK) overdraw();
 }
 
 export function spendOnBytes(count: number): void {
@@ -65,9 +76,9 @@ export function spendOnBytes(count: number): void {
 
 /** `spend`, for a walk over a script's data that may go on for very long, since a table can name another many times. */
 export function spendOrStop(units: number): void {
-  if ((meter.fuel -= units) >= -TANK) return;
+  if ((meter.fuel -= units | 0) >= -TANK) return;
   overdraw();
-  if (performance.now() > meter.restAt + meter.patienceMs) throw new OutOfTime();
+  if (performance.now() > meter.restAt + meter.patience.patienceMs) throw new OutOfTime();
 }
 
 /** Call it before taking memory. */
@@ -83,6 +94,7 @@ export function outOfMemory(): never {
 
 function overdraw(): void {
   meter.fuel = -1;
+  meter.markedAt = NEVER_MARKED;
   checkMemory(0);
 }
 

@@ -1,5 +1,5 @@
 /** How many of a call's results its site takes, and in what form. */
-export const Wants = { all: 0, first: 1, truth: 2, falsehood: 3 } as const;
+export const Wants = { none: 0, all: 1, first: 2, truth: 3, falsehood: 4 } as const;
 export type Wants = (typeof Wants)[keyof typeof Wants];
 
 /** A local variable in scope, and those declared before it. */

@@ -64,7 +64,12 @@ export interface Key {
   readonly hash: number;
 }
 
-export const keyOf = (key: string): Key => ({ key, hash: hashText(key) });
+/** The name of a property is a string that V8 keeps once and in one piece, and compares by its address. */
+export function interned(text: string): string {
+  return text.length > 64 ? text : Object.keys({ [text]: true })[0]!;
+}
+
+export const keyOf = (key: string): Key => ({ key: interned(key), hash: hashText(key) });
 
 /** For each n, how many of a table's keys are whole numbers above 2^(n-1) and up to 2^n. */
 const indexCounts = new Int32Array(28);
