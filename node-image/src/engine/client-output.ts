@@ -1,7 +1,7 @@
 import type { Socket } from "node:net";
 import type { OutputLimit } from "../config/directives/network.ts";
 import { returnBuffer } from "../protocol/buffer-pool.ts";
-import { writeAtOnce } from "../runtime/socket-internals.ts";
+import { descriptorOf, writeAtOnce } from "../runtime/socket-internals.ts";
 import type { Client } from "./client.ts";
 
 /** From this size on, a write that has to wait keeps its pooled buffer instead of a copy. */
@@ -15,12 +15,12 @@ export class ClientOutput {
   /** Of earlier turns, waiting for confirmation. */
   heldBytes = 0;
   private overSoftLimitSince = 0;
-  private readonly encrypted: boolean;
+  private readonly descriptor: number;
   private readonly client: Client;
 
   constructor(client: Client) {
     this.client = client;
-    this.encrypted = client.socket !== undefined && "encrypted" in client.socket;
+    this.descriptor = client.socket ? descriptorOf(client.socket) : -1;
   }
 
   /** Bytes that the system has not taken yet. */
@@ -80,7 +80,7 @@ export class ClientOutput {
     this.client.bytesOut += length;
     if (length >= LARGE_WRITE) socket.write(buffer.subarray(0, length), () => returnBuffer(buffer));
     else {
-      const written = this.encrypted ? 0 : writeAtOnce(socket, buffer, length);
+      const written = writeAtOnce(socket, buffer, length, this.descriptor);
       if (written < length) socket.write(Buffer.from(buffer.subarray(written, length)));
       returnBuffer(buffer);
       if (written === length) return;

@@ -90,8 +90,7 @@ export class Housekeeping {
 
   private releaseSegments(): void {
     const { keyspace } = this.engine;
-    if (keyspace.partingSegments.length === 0) return;
-    keyspace.forgetEntries();
+    if (keyspace.partingSegments.length > 0) keyspace.forgetEntries();
     this.reclaimer.releaseSome(keyspace.partingSegments);
   }
 

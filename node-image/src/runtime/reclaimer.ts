@@ -4,6 +4,8 @@ import { runInNewContext } from "node:vm";
 const WORTH_COLLECTING = 8 * 1024 * 1024;
 const MAX_PATIENCE = 30;
 const SEGMENTS_PER_COLLECTION = 3;
+const MOST_OVERDUE = 20;
+const LEAP_BYTES = 72 * 1024 * 1024;
 
 /**
  * Freed pages go back to the system only when V8 collects their buffers, and with so small a heap it may not see a
@@ -13,6 +15,9 @@ export class Reclaimer {
   private collected = 0;
   private previous = 0;
   private waited = 0;
+  /** How many times `releaseSome` has found the collection that was asked for still to come. */
+  private overdue: number | undefined;
+  private readonly collections = new FinalizationRegistry<undefined>(() => (this.overdue = undefined));
 
   /** Call it at intervals with the bytes let go of since the start. */
   observe(released: number): void {
@@ -21,20 +26,35 @@ export class Reclaimer {
     if (released - this.collected < WORTH_COLLECTING || (!settled && ++this.waited < MAX_PATIENCE)) return;
     this.collected = released;
     this.waited = 0;
-    collectGarbage();
+    this.request();
   }
 
   /** A collection stalls the node for as long as the system takes to unmap what it frees, so each frees only a little. */
   releaseSome(segments: unknown[]): void {
-    if (segments.length === 0) return;
-    segments.length = Math.max(0, segments.length - SEGMENTS_PER_COLLECTION);
-    collectGarbage();
+    if (this.overdue !== undefined) {
+      if (++this.overdue % MOST_OVERDUE === 0) collectGarbage();
+    } else if (segments.length > 0) {
+      segments.length = Math.max(0, segments.length - SEGMENTS_PER_COLLECTION);
+      this.request();
+    }
+  }
+
+  /**
+   * A forced collection marks the whole heap in one stall, and throws away much compiled code. V8 starts a gradual one
+   * by itself when external memory leaps, so that is tried first, with memory that is never touched.
+   */
+  private request(): void {
+    this.collections.register({}, undefined);
+    this.overdue ??= 0;
+    Buffer.allocUnsafeSlow(LEAP_BYTES);
   }
 }
 
-/** Commands leave next to nothing alive on the heap, so a young generation that grew would only take up 30 MiB. */
-export function keepYoungGenerationSmall(): void {
+export function tuneCollector(): void {
+  // Commands leave next to nothing alive on the heap, so a young generation that grew would only take up 30 MiB.
   setFlagsFromString("--semi-space-growth-factor=1");
+  // Otherwise the code for a type is compiled again whenever a collection finds no value of that type.
+  setFlagsFromString("--retain-maps-for-n-gc=1000000");
 }
 
 let collect: (() => void) | undefined;

@@ -54,14 +54,19 @@ export function sniffTls(socket: Socket, onTls: (socket: Socket) => void, onPlai
   socket.on("error", drop).on("end", drop).on("data", decide).resume();
 }
 
+/** Of a connected plain socket, for as long as it is `writable`; otherwise -1. */
+export function descriptorOf(socket: Socket): number {
+  const handle: { fd?: unknown } | null | undefined = Reflect.get(socket, "_handle");
+  const descriptor = "encrypted" in socket ? undefined : handle?.fd;
+  return typeof descriptor === "number" ? descriptor : -1;
+}
+
 /**
  * Gives a plain socket's descriptor what it takes right now, and returns how much that was. This spares the objects that
  * `socket.write` makes for each reply. The rest is for `socket.write`, which also meets and reports any error.
  */
-export function writeAtOnce(socket: Socket, bytes: Buffer, length: number): number {
-  const handle: { fd?: unknown } | null | undefined = Reflect.get(socket, "_handle");
-  const descriptor = handle?.fd;
-  if (typeof descriptor !== "number" || descriptor < 0 || !socket.writable || socket.writableLength > 0) return 0;
+export function writeAtOnce(socket: Socket, bytes: Buffer, length: number, descriptor = descriptorOf(socket)): number {
+  if (descriptor < 0 || !socket.writable || socket.writableLength > 0) return 0;
   try {
     return writeSync(descriptor, bytes, 0, length);
   } catch {
@@ -71,7 +76,7 @@ export function writeAtOnce(socket: Socket, bytes: Buffer, length: number): numb
 
 /** `socket.write`, for bytes that will not change. `later` is called only if some had to wait, once they have left. */
 export function writePromptly(socket: Socket, bytes: Buffer, later?: () => void): void {
-  const written = "encrypted" in socket ? 0 : writeAtOnce(socket, bytes, bytes.length);
+  const written = writeAtOnce(socket, bytes, bytes.length);
   if (written < bytes.length) socket.write(bytes.subarray(written), later);
 }
 
