@@ -1,6 +1,6 @@
 import type { Socket } from "node:net";
 import { type FrameLimits, MAX_ARGUMENTS } from "../protocol/frame.ts";
-import { startReading } from "../runtime/socket-internals.ts";
+import { keepReading } from "../runtime/socket-internals.ts";
 import type { ClientHost } from "./client-host.ts";
 import { Client, type ClientKind } from "./client.ts";
 import type { Pause } from "./pause.ts";
@@ -47,7 +47,7 @@ export class Clients {
       return;
     }
     stats.connectionsReceived++;
-    const socket = startReading(accepted, (bytes, length) => client.input.receive(bytes, 0, length));
+    const socket = keepReading(accepted, (bytes, length) => client.input.receive(bytes, 0, length));
     socket.setNoDelay(true).setKeepAlive(config.values["tcp-keepalive"] > 0, config.values["tcp-keepalive"] * 1000);
     const client = this.add(socket, "normal");
     client.overUnixSocket = overUnixSocket;

@@ -56,6 +56,14 @@ export function equalBytes(a: Bytes, aStart: number, b: Bytes, bStart: number, l
   return true;
 }
 
+/** A string of one character per byte. The shortest are quicker to make without native code. */
+export function readLatin1(bytes: Buffer, start: number, end: number): string {
+  if (end - start > 3) return bytes.toString("latin1", start, end);
+  let text = "";
+  for (let at = start; at < end; at++) text += String.fromCharCode(bytes[at]!);
+  return text;
+}
+
 /** Writes a string of one character per byte. */
 export function writeLatin1(text: string, target: Buffer, at: number): void {
   if (text.length > SHORT) target.write(text, at, "latin1");

@@ -1,4 +1,4 @@
-import { copyBytes, EMPTY } from "./bytes.ts";
+import { copyBytes, EMPTY, readLatin1 } from "./bytes.ts";
 import { parseInteger } from "./numbers.ts";
 import { encodeCommand, type Word } from "./resp-writer.ts";
 import { splitArguments } from "./text.ts";
@@ -64,7 +64,7 @@ export class Frame {
 
   /** An argument as a string of one character per byte. */
   text(index: number): string {
-    return this.bytes.toString("latin1", this.start(index), this.end(index));
+    return readLatin1(this.bytes, this.start(index), this.end(index));
   }
 
   /** The arguments from `first` on. */

@@ -5,6 +5,7 @@ import { formatDouble, integerLength, SHORT_DECIMAL_BYTES, writeInteger, writeSh
 /** As little-endian words. */
 const CRLF = 0x0a0d;
 const OK_AND_CR = 0x0d4b4f2b;
+const MINUS_ONE = 0x312d00;
 const ONE_DIGIT_LINE = 0x0a0d3000;
 const TWO_DIGITS_AND_CR = 0x0d303000;
 const LF = 0x0a;
@@ -92,11 +93,13 @@ export class RespWriter {
   }
 
   null(): void {
-    this.line(this.protocol === 3 ? "_" : "$-1");
+    if (this.protocol === 3) this.line("_");
+    else this.minusOne(BULK);
   }
 
   nullArray(): void {
-    this.line(this.protocol === 3 ? "_" : "*-1");
+    if (this.protocol === 3) this.line("_");
+    else this.minusOne(ARRAY);
   }
 
   double(value: number): void {
@@ -197,6 +200,12 @@ export class RespWriter {
   private header(type: number, value: number): void {
     this.reserve(MAX_HEADER);
     this.length = writeHeader(this.wide, this.bytes, this.length, type, value);
+  }
+
+  private minusOne(type: number): void {
+    this.reserve(5);
+    this.wide.setInt32(this.length, MINUS_ONE | type, true);
+    this.endLine(this.length + 3);
   }
 
   private line(text: string): void {

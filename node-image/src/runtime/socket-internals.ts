@@ -38,6 +38,20 @@ export function startReading(accepted: Socket, receive: Receiver): Socket {
   return new Socket(options).resume();
 }
 
+/** `startReading` for a connection that is never paused. Under TLS too it then reads into the shared buffer, if it can. */
+export function keepReading(accepted: Socket, receive: Receiver): Socket {
+  const handle: unknown = Reflect.get(accepted, "_handle");
+  const symbols = "encrypted" in accepted ? Object.getOwnPropertySymbols(accepted) : [];
+  const [buffer, callback] = ["kBuffer", "kBufferCb"].map((name) => symbols.find((one) => one.description === name));
+  if (!buffer || !callback || accepted.readableLength > 0 || !canReuseBuffer(handle))
+    return startReading(accepted, receive);
+  // What the `onread` option would have set, which a TLS server does not offer.
+  Reflect.set(accepted, buffer, readBuffer);
+  Reflect.set(accepted, callback, Reflect.get(sharedReads(receive), "callback"));
+  Reflect.apply(Reflect.get(handle, "useUserBuffer"), handle, [readBuffer]);
+  return accepted.resume();
+}
+
 const TLS_HANDSHAKE = 0x16;
 const FIRST_BYTE_MS = 10_000;
 

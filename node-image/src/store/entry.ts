@@ -370,10 +370,13 @@ export class Entry {
   }
 }
 
-/** No key holds the separator, as it is not a byte. */
-export const qualify = (database: number, name: string): string => (database === 0 ? name : `${database}\u0100${name}`);
+/** No key holds it, as it is not a byte. As a literal it would make V8 keep the whole bundle in two bytes a character. */
+const SEPARATOR = String.fromCharCode(0x100);
+
+export const qualify = (database: number, name: string): string =>
+  database === 0 ? name : `${database}${SEPARATOR}${name}`;
 
 export function unqualify(qualified: string): { database: number; name: string } {
-  const separator = qualified.indexOf("\u0100");
+  const separator = qualified.indexOf(SEPARATOR);
   return { database: separator < 0 ? 0 : Number(qualified.slice(0, separator)), name: qualified.slice(separator + 1) };
 }

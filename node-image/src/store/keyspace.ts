@@ -244,7 +244,8 @@ export class Keyspace {
         seen += this.batch.size;
       }
       if (hash < HASH_END) continue;
-      slot++;
+      do slot++;
+      while (slot < SLOT_COUNT && counts[slot] === 0);
       hash = 0;
     }
     return slot === SLOT_COUNT ? 0 : hash * SLOT_COUNT + slot;

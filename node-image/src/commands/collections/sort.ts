@@ -12,7 +12,7 @@ import { SetView } from "../../store/types/set-view.ts";
 import { Slice } from "../../store/types/slice.ts";
 import { SortedSetView } from "../../store/types/sorted-set-view.ts";
 import { declare, GROW, READ } from "./declare.ts";
-import { parseDoubleText } from "../../protocol/numbers.ts";
+import { parseDouble, parseDoubleText } from "../../protocol/numbers.ts";
 import { indexesBetween, storeResult } from "./elements.ts";
 import { slotOf, slotOfPattern } from "../../protocol/slots.ts";
 
@@ -102,20 +102,22 @@ const compareText = (a: string, b: string): number => (a < b ? -1 : Number(a > b
 
 /** Ties go by the elements themselves, so that a replica stores the same list. */
 function sorted(call: Call, source: Source, { by, alpha }: Options): string[] {
-  const texts = Array.from({ length: source.size }, (_, index) => source.at(index).text());
+  const indexes = indexesBetween(0, source.size);
+  const texts = indexes.map((index) => source.at(index).text());
   if (alpha && by === undefined) return texts.sort(compareText);
   const weights = by === undefined ? texts : texts.map((text) => lookUp(call, by, text));
-  const numbers = Float64Array.from(weights, (weight) =>
-    alpha ? Number(weight !== undefined) : parseDoubleText(weight ?? "0"),
-  );
+  const numbers = weights.map((weight, index) => {
+    if (alpha) return Number(weight !== undefined);
+    if (by !== undefined) return parseDoubleText(weight ?? "0");
+    const { bytes, start, end } = source.at(index);
+    return parseDouble(bytes, start, end);
+  });
   if (numbers.includes(NaN)) fail("ERR One or more scores can't be converted into double");
   const compare = (a: number, b: number): number =>
     numbers[a]! - numbers[b]! ||
     (alpha && compareText(weights[a] ?? "", weights[b] ?? "")) ||
     compareText(texts[a]!, texts[b]!);
-  return indexesBetween(0, texts.length)
-    .sort(compare)
-    .map((index) => texts[index]!);
+  return indexes.sort(compare).map((index) => texts[index]!);
 }
 
 function select(call: Call, source: Source, options: Options): (string | undefined)[] {

@@ -5,19 +5,19 @@ import { type Pair, readString, skipString, stringSize, writeString } from "./pa
 import { NO_ROW } from "./pair-table.ts";
 import type { Slice } from "./slice.ts";
 
-const skipPair = (bytes: Buffer, offset: number): number => skipString(bytes, skipName(bytes, offset));
-
-/** A small hash, set or sorted set: its pairs one after another in the key's own record. */
+/** A small hash, set or sorted set: its pairs one after another in the key's own record. A set's are names alone. */
 export class PackedPairs {
   size = 0;
   private holder: Holder = new Draft();
   private readonly type: ValueType;
+  private readonly hasValues: boolean;
   /** Where the pairs up to `known` start, noted as they are passed, so that going back costs nothing. */
   private readonly offsets = [COUNT_BYTES];
   private known = 0;
 
   constructor(type: ValueType) {
     this.type = type;
+    this.hasValues = type !== ValueType.set;
   }
 
   open(holder: Holder): void {
@@ -28,13 +28,14 @@ export class PackedPairs {
 
   read(index: number, into: Pair): void {
     const { bytes, start } = this.holder;
-    const end = readString(bytes, readName(bytes, start + this.offsetOf(index), into.name), into.value);
+    const afterName = readName(bytes, start + this.offsetOf(index), into.name);
+    const end = this.hasValues ? readString(bytes, afterName, into.value) : afterName;
     if (index === this.known) this.offsets[++this.known] = end - start;
   }
 
   find(name: Slice, into: Pair): number {
     const { bytes, start } = this.holder;
-    const { offsets, size } = this;
+    const { offsets, size, hasValues } = this;
     const { length } = name;
     const lastByte = length > 0 ? name.bytes[name.end - 1]! : 0;
     let position = start + COUNT_BYTES;
@@ -44,7 +45,8 @@ export class PackedPairs {
       // Most names are short and plain, and differ in their length or their last byte.
       const mayMatch = first >= FIRST_SHORT || (first === length && bytes[position + first] === lastByte);
       if (mayMatch && isNameAt(bytes, position, name)) break;
-      position = skipString(bytes, first < FIRST_SHORT ? position + 1 + first : skipName(bytes, position));
+      position = first < FIRST_SHORT ? position + 1 + first : skipName(bytes, position);
+      if (hasValues) position = skipString(bytes, position);
     }
     this.known = index;
     if (index === size) return NO_ROW;
@@ -55,9 +57,10 @@ export class PackedPairs {
   insert(index: number, name: Slice, value: Slice): void {
     const code = this.type === ValueType.hash ? codeFor(name) : NO_CODE;
     const offset = this.offsetOf(index);
-    const position = this.splice(index, offset, offset, nameSize(name, code) + stringSize(value.length), 1);
-    const { bytes } = this.holder;
-    writeString(bytes, writeName(bytes, position, name, code), value);
+    const size = nameSize(name, code) + (this.hasValues ? stringSize(value.length) : 0);
+    const position = this.splice(index, offset, offset, size, 1);
+    const afterName = writeName(this.holder.bytes, position, name, code);
+    if (this.hasValues) writeString(this.holder.bytes, afterName, value);
   }
 
   update(index: number, value: Slice): void {
@@ -82,7 +85,8 @@ export class PackedPairs {
   private offsetOf(index: number): number {
     const { bytes, start } = this.holder;
     for (; this.known < index; this.known++) {
-      this.offsets[this.known + 1] = skipPair(bytes, start + this.offsets[this.known]!) - start;
+      const afterName = skipName(bytes, start + this.offsets[this.known]!);
+      this.offsets[this.known + 1] = (this.hasValues ? skipString(bytes, afterName) : afterName) - start;
     }
     return this.offsets[index]!;
   }

@@ -82,16 +82,23 @@ export function previousItem(bytes: Buffer, offset: number): number {
 const scoreBytes = allocateBytes(8);
 const scoreSlice = new Slice();
 
-/** A score takes one, four or eight bytes. The result is valid until the next call. */
+/**
+ * A score takes one or four bytes as an integer, three as a number of hundredths, and otherwise eight. The result is
+ * valid until the next call.
+ */
 export function packScore(score: number): Slice {
+  const { wide } = scoreBytes;
+  const hundredths = (Math.round(score * 100) << 8) >> 8;
   const isInteger = Object.is(score | 0, score);
-  if (isInteger) scoreBytes.wide.setInt32(0, score, true);
-  else scoreBytes.wide.setFloat64(0, score, true);
-  return scoreSlice.point(scoreBytes, 0, !isInteger ? 8 : (score & 0xff) === score ? 1 : 4);
+  const length = isInteger && (score & 0xff) === score ? 1 : Object.is(hundredths / 100, score) ? 3 : isInteger ? 4 : 8;
+  if (length === 8) wide.setFloat64(0, score, true);
+  else wide.setInt32(0, length === 3 ? hundredths : score, true);
+  return scoreSlice.point(scoreBytes, 0, length);
 }
 
 export function unpackScore({ bytes, start, length }: Slice): number {
   if (length === 1) return bytes[start]!;
+  if (length === 3) return (((bytes[start]! << 8) | (bytes[start + 1]! << 16) | (bytes[start + 2]! << 24)) >> 8) / 100;
   const { wide }: Bytes = bytes;
   if (wide) return length === 4 ? wide.getInt32(start, true) : wide.getFloat64(start, true);
   return length === 4 ? bytes.readInt32LE(start) : bytes.readDoubleLE(start);

@@ -88,6 +88,15 @@ test("a scan of a sorted set meets every member that stays, while most others le
   expect(draft.collection.clone().size).toBe(zset.size);
 });
 
+test.each([0, -0, 255, 256, -1, 0.1, 19.99, -83_886.08, 83_886.08, 0.001, 2 ** 31, -Infinity])(
+  "the score %d is kept exactly",
+  (score) => {
+    const zset = new SortedSetView().open(new Draft());
+    zset.add(slice("member"), score);
+    expect(zset.find(slice("member")) && zset.score).toBe(score);
+  },
+);
+
 test("a small set of integers is in numeric order over all 64 bits", () => {
   const ascending = [
     "-9223372036854775808",

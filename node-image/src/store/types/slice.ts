@@ -1,4 +1,4 @@
-import { copyBytes, EMPTY, equalBytes, widen, writeLatin1 } from "../../protocol/bytes.ts";
+import { copyBytes, EMPTY, equalBytes, readLatin1, widen, writeLatin1 } from "../../protocol/bytes.ts";
 import { writeInteger } from "../../protocol/numbers.ts";
 
 const LARGEST_KEPT = 4096;
@@ -40,7 +40,7 @@ export class Slice {
   }
 
   text(): string {
-    return this.bytes.toString("latin1", this.start, this.end);
+    return readLatin1(this.bytes, this.start, this.end);
   }
 
   /** A slice with bytes of its own, which outlives changes to the collection. */
