@@ -42,7 +42,10 @@ function publish(measured) {
   const [resultsFile, page] = [path("side-by-side/results.json"), path("../../docs/performance.md")];
   const results = { ...(existsSync(resultsFile) ? JSON.parse(readFileSync(resultsFile, "utf8")) : {}), ...measured };
   const rowsOf = (sections) => Object.keys(sections).flatMap((name) => results[name] ?? []);
-  const refill = (_, open, name, close) => `${open}\n\n${table(rowsOf(TABLES[name]))}\n\n${close}`;
+  const refill = (whole, open, name, close) => {
+    const rows = rowsOf(TABLES[name]);
+    return rows.length === 0 ? whole : `${open}\n\n${table(rows)}\n\n${close}`;
+  };
   writeFileSync(
     resultsFile,
     JSON.stringify(results, (_, value) => (typeof value === "number" ? Number(value.toPrecision(4)) : value)),

@@ -1,10 +1,8 @@
 import { latency, meanOf, rate } from "./report.ts";
-import { figuresOf, hammer, inStep, startPrimary } from "./servers.ts";
+import { figuresOf, hammer, inStep, startPrimary, WARM_UP } from "./servers.ts";
 import { COMMANDS, SCRIPTS } from "./workloads.ts";
 
 const REQUESTS = 400_000;
-/** Of the requests, the share that is sent once more beforehand and not measured. */
-const WARM_UP = 0.15;
 
 /** One server runs them all, as it would for an application, so no command has the compiler to itself. */
 async function* measure(server, workloads, { rounds, scale }) {

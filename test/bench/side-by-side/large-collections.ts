@@ -1,5 +1,5 @@
 import { rate } from "./report.ts";
-import { figuresOf, hammer, inStep, residentBytes, startPrimary } from "./servers.ts";
+import { figuresOf, hammer, inStep, residentBytes, startPrimary, WARM_UP } from "./servers.ts";
 
 const RANDOM = "__rand_int__";
 /** redis-benchmark's widest range, so that nearly every member is new. */
@@ -47,10 +47,11 @@ async function* measure(server, collection, title, { size, rounds, scale }) {
   const idle = await residentBytes(node);
   await load(node, collection, size);
   yield { resident: ((await residentBytes(node)) - idle) / (await node.call(collection.length, "key")) };
-  for (let round = 0; round < rounds; round++) {
+  for (let round = -1; round < rounds; round++) {
     for (const command of collection.commands) {
       const keys = command[0] === "ZRANK" ? size : NAMES;
-      yield figuresOf(`${title}: ${command[0]}`, await hammer(node, { requests: 2e5 * scale, keys }, ...command));
+      const result = await hammer(node, { requests: 2e5 * scale * (round < 0 ? WARM_UP : 1), keys }, ...command);
+      yield round < 0 ? {} : figuresOf(`${title}: ${command[0]}`, result);
     }
   }
 }

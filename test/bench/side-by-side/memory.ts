@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { fill, hammer, interleave, residentBytes, startPrimary } from "./servers.ts";
+import { fill, hammer, interleave, residentBytes, startPrimary, together } from "./servers.ts";
 
 const MIB = 1024 * 1024;
 const KEY = "key:############";
@@ -29,9 +29,9 @@ export async function memory({ rounds, scale, only }) {
   const rows = [];
   for (const { shape, millions, command, reply } of SHAPES.filter(({ shape }) => only.test(shape))) {
     const keys = millions * 1e6 * scale;
-    const { resident } = await interleave(rounds, async (server) => {
+    const { resident } = await together(rounds, async (server) => {
       const node = await startPrimary(server);
-      const idle = await residentBytes(node, 500);
+      const idle = await residentBytes(node);
       await fill(node, keys, command, `${reply}\r\n`.length);
       return { resident: ((await residentBytes(node)) - idle) / keys };
     });

@@ -14,6 +14,8 @@ import { median } from "../local-cluster.ts";
 const PROGRAMS = { slotkeeper: "slotkeeper", redis: REDIS_8.server, valkey: VALKEY_9.server };
 export const SERVERS = Object.keys(PROGRAMS);
 
+/** Of the requests, the share that is sent once more beforehand and not measured. */
+export const WARM_UP = 0.15;
 const LOAD_BATCH = 500;
 const LONG_WAIT_MS = 600_000;
 
@@ -37,8 +39,20 @@ export function interleave(rounds, measure) {
   });
 }
 
+/** `interleave` for figures that do not depend on speed, so that the servers may run at the same time. */
+export function together(rounds, measure) {
+  const running = new Map();
+  return inStep(rounds, async function* (server) {
+    running.set(server, Promise.allSettled([measure(server)]));
+    yield {};
+    const [{ value, reason }] = await running.get(server);
+    if (reason) throw reason;
+    yield value;
+  });
+}
+
 /**
- * The same for a generator of figures. The servers take turns at each of its steps, so that figures which are compared
+ * `interleave` for a generator of figures. The servers take turns at each of its steps, so that figures which are compared
  * are taken within seconds of each other, on a machine whose speed drifts.
  */
 export async function inStep(rounds, measure) {

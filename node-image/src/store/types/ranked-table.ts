@@ -4,6 +4,7 @@ import { NO_ROW, PairTable } from "./pair-table.ts";
 import type { Slice } from "./slice.ts";
 
 const LEAF_ENTRIES = 128;
+const STRIDE = 8;
 const LEAF_MEMORY = OBJECT_OVERHEAD + ARRAY_OVERHEAD + LEAF_ENTRIES * 16;
 
 class Leaf extends Chunk {
@@ -149,6 +150,9 @@ export class RankedTable extends PairTable {
     const { entries } = leaf;
     let low = 0;
     let high = leaf.count;
+    // The processor waits for these loads together, and for those of a binary search one after another.
+    while (low + STRIDE <= high && entries[(low + STRIDE - 1) * 2]! < score) low += STRIDE;
+    if (low + STRIDE <= high && entries[(low + STRIDE - 1) * 2]! > score) high = low + STRIDE - 1;
     while (low < high) {
       const middle = (low + high) >> 1;
       const other = entries[middle * 2]!;
