@@ -83,7 +83,7 @@ function redirectUnsettled(
   return `MOVED ${slot} ${routing.ownerAddress(slot)}`;
 }
 
-function hasOneKey({ firstKey, lastKey, flags }: Command): boolean {
+export function hasOneKey({ firstKey, lastKey, flags }: Command): boolean {
   return firstKey > 0 && firstKey === lastKey && !(flags & Flag.movablekeys);
 }
 

@@ -22,8 +22,6 @@ import { SlicedScript } from "./slices.ts";
 const LOAD_TIME_LIMIT_MS = 500;
 /** What functions keep is measured again once they have taken this much more, or as much again. */
 const CENSUS_BYTES = 1024 * 1024;
-/** A script that took less leaves its KEYS and ARGV for the next one to replace. */
-const FORGOTTEN_BYTES = 16 * 1024;
 const KEYS = keyOf("KEYS");
 const ARGV = keyOf("ARGV");
 
@@ -34,6 +32,8 @@ export interface Runnable {
   readonly callee: LuaFunction;
   /** Whether it takes keys and arguments as parameters rather than as KEYS and ARGV. */
   readonly isFunction: boolean;
+  /** Whether it may look for those two in the table of globals, where its own code does not. */
+  readonly seesGlobals: boolean;
 }
 
 /** Runs Lua code for commands, in one sandbox. */
@@ -54,7 +54,7 @@ export class Engine {
     const current = (): ScriptRun =>
       this.running ?? raiseReply("ERR this can only be called inside a script invocation");
     beginRun(0, UNLIMITED, 0);
-    this.sandbox = createSandbox(redisApi(node.log, current), kept);
+    this.sandbox = createSandbox(redisApi(node, current), kept);
     this.measure();
   }
 
@@ -119,12 +119,15 @@ export class Engine {
     script.finish(thread).then(() => carryOn(thread.failure), carryOn);
   }
 
-  private prepare(call: ClientCall, { callee, isFunction }: Runnable, keyCount: number): Thread {
+  private prepare(call: ClientCall, { callee, isFunction, seesGlobals }: Runnable, keyCount: number): Thread {
     const keys = argumentTable(call, 3, 3 + keyCount);
     const values = argumentTable(call, 3 + keyCount, call.count);
     if (isFunction) return new Thread(callee, [callee, keys, values], this.sandbox);
-    this.setArguments(keys, values);
-    return new Thread(callee, [callee], this.sandbox);
+    const thread = new Thread(callee, [callee], this.sandbox);
+    thread.stack.keys = keys;
+    thread.stack.values = values;
+    if (seesGlobals) this.setArguments(keys, values);
+    return thread;
   }
 
   private setArguments(keys: Value, values: Value): void {
@@ -149,7 +152,7 @@ export class Engine {
       this.running = undefined;
       this.node.propagation.restrict(Target.all);
       releaseBuffers(this.inner);
-      if (!code.isFunction && meter.bytes - this.memory > FORGOTTEN_BYTES) this.setArguments(false, false);
+      if (code.seesGlobals) this.setArguments(false, false);
       if (code.isFunction && (this.taken += Math.max(0, meter.bytes - this.memory)) > this.memory + CENSUS_BYTES)
         this.measure();
     }

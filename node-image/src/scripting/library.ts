@@ -49,7 +49,7 @@ export function loadLibrary(engine: Engine, source: string, hurried: boolean): L
     if (!NAME.test(registration.name)) raiseReply(BAD_NAME);
     if (functions.some((other) => other.name === registration.name))
       raiseReply("ERR Function already exists in the library");
-    functions.push({ ...registration, library: name, isFunction: true });
+    functions.push({ ...registration, library: name, isFunction: true, seesGlobals: false });
     return NO_RESULTS;
   }
   engine.loadLibrary(body, register, hurried);

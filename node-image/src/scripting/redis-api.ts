@@ -1,15 +1,16 @@
 import { requestOf } from "../engine/acl/request.ts";
-import type { ClientCall } from "../engine/client-call.ts";
+import type { ClientCall, ClientCommand } from "../engine/client-call.ts";
 import { Target } from "../engine/propagation.ts";
 import { formatDouble, integerLength, writeInteger } from "../protocol/numbers.ts";
 import { RespWriter } from "../protocol/resp-writer.ts";
 import { REDIS_VERSION } from "../runtime/identity.ts";
 import type { Logger } from "../runtime/log.ts";
-import type { Members } from "./lua/arguments.ts";
+import type { ScriptingHost } from "./host.ts";
+import { type Members, optional } from "./lua/arguments.ts";
 import { meter, spend, spendOnBytes } from "./lua/meter.ts";
 import { Wants } from "./lua/site.ts";
 import { raiseValue, vm } from "./lua/state.ts";
-import { type Key, tableWith } from "./lua/table.ts";
+import { interned, type Key, tableWith } from "./lua/table.ts";
 import { asNumber, asText, NOT_A_NUMBER, untilZero } from "./lua/text.ts";
 import { type Arguments, type Native, NO_RESULTS, type Results, type Value } from "./lua/values.ts";
 import { commandError, ERR, OK, ReplyReader, writeBulk } from "./replies.ts";
@@ -21,6 +22,7 @@ const BAD_ARGUMENTS = "ERR wrong number or type of arguments";
 const KEPT_BYTES = 16 * 1024;
 /** So little fuel between two commands, a few microseconds' worth, is timed with the second. */
 const BRIEF_WORK = 200;
+const MOST_KNOWN = 1024;
 
 export function sha1(bytes: string): string {
   return process.getBuiltinModule("node:crypto").hash("sha1", Buffer.from(bytes, "latin1"));
@@ -62,11 +64,30 @@ export function releaseBuffers(inner: ClientCall): void {
   inner.shrink();
 }
 
-function callCommand(args: Arguments, run: ScriptRun, raises: boolean): Value {
+/** Commands by the strings that scripts name them with, which are nearly always constants. */
+class KnownCommands {
+  private readonly byWord = new Map<Value, ClientCommand>();
+  private readonly table: ScriptingHost["commands"];
+
+  constructor(table: ScriptingHost["commands"]) {
+    this.table = table;
+  }
+
+  find(word: Value, call: ClientCall): ClientCommand | undefined {
+    const known = this.byWord.get(word);
+    if (known) return known;
+    const command = this.table.find(call);
+    if (command?.run && !command.parent && command.subcommands.size === 0 && this.byWord.size < MOST_KNOWN)
+      this.byWord.set(interned(call.text(0)), command);
+    return command;
+  }
+}
+
+function callCommand(args: Arguments, run: ScriptRun, commands: KnownCommands, raises: boolean): Value {
   const { inner } = run;
   const problem = loadCommand(args, inner);
   if (problem !== undefined) return raises ? raiseReply(problem) : tableWith(ERR, problem);
-  run.execute(meter.markedAt - meter.fuel < BRIEF_WORK);
+  run.execute(commands.find(args[1], inner), optional(args, 2), meter.markedAt - meter.fuel < BRIEF_WORK);
   // One command can take as long as a million instructions.
   if (run.node.dispatcher.lastEnd > meter.restAt) meter.fuel = -1;
   meter.markedAt = meter.fuel;
@@ -141,11 +162,12 @@ export function commonApi(log: Logger): Members {
 }
 
 /** The `redis` table. `current` gives the run that a call belongs to. */
-export function redisApi(log: Logger, current: () => ScriptRun): Members {
+export function redisApi({ log, commands: table }: ScriptingHost, current: () => ScriptRun): Members {
+  const commands = new KnownCommands(table);
   return {
     ...commonApi(log),
-    call: (args) => callCommand(args, current(), true),
-    pcall: (args) => callCommand(args, current(), false),
+    call: (args) => callCommand(args, current(), commands, true),
+    pcall: (args) => callCommand(args, current(), commands, false),
     acl_check_cmd: (args) => checkPermission(args, current()),
     setresp: (args) => setProtocol(args, current()),
     set_repl: (args) => setTargets(args, current()),

@@ -8,7 +8,7 @@ import { protectedCalls } from "./libraries/protected-calls.ts";
 import { string } from "./libraries/string.ts";
 import { struct } from "./libraries/struct.ts";
 import { table } from "./libraries/table.ts";
-import { libraryOf, type Members, optional, readOnly } from "./lua/arguments.ts";
+import { immediate, libraryOf, type Members, optional, readOnly } from "./lua/arguments.ts";
 import { INDEX } from "./lua/indexing.ts";
 import { type Environment, raise } from "./lua/state.ts";
 import { type Table, tableWith } from "./lua/table.ts";
@@ -47,17 +47,17 @@ export function createSandbox(api: Members, kept: Environment["kept"]): Environm
     coroutine: library(coroutine),
     table: library(table),
     string: strings,
-    math: library(mathFunctions()),
+    math: library(immediate(mathFunctions())),
     os: library(os),
     cjson: readOnly(cjson()),
-    struct: library(struct),
-    cmsgpack: library(cmsgpack),
-    bit: library(bit),
+    struct: library(immediate(struct)),
+    cmsgpack: library(immediate(cmsgpack)),
+    bit: library(immediate(bit)),
     redis,
     server: redis,
   });
   globals.set("_G", globals);
-  return { globals, stringMetatable: readOnly(tableWith(INDEX, strings)), kept };
+  return { globals, strings, stringMetatable: readOnly(tableWith(INDEX, strings)), kept };
 }
 
 /** While a library loads, it sees only this `redis`. */

@@ -64,7 +64,15 @@ export class ScriptCache {
     const { flags, body } = parseScript(source);
     const callee = (this.engine ??= new Engine(this.node)).compile(body);
     const digest = allocateBytes(DIGEST_BYTES).fill(name, "latin1");
-    const script = { name, flags, callee, isFunction: false, source, digest };
+    const script = {
+      name,
+      flags,
+      callee,
+      isFunction: false,
+      seesGlobals: /\b(?:_G|load|loadstring)\b/.test(body),
+      source,
+      digest,
+    };
     this.scripts.set(name, script);
     this.sourceBytes += source.length;
     if (!stays && this.evaluated.add(script).size > MOST_EVALUATED) this.evictOldest();

@@ -1,8 +1,9 @@
 import { STALE_REPLICA, writeRefusal } from "../engine/admission.ts";
-import type { ClientCall } from "../engine/client-call.ts";
+import type { ClientCall, ClientCommand } from "../engine/client-call.ts";
 import { type Command, Flag } from "../engine/command.ts";
 import { fail, OUT_OF_MEMORY } from "../engine/errors.ts";
-import { redirect } from "../engine/redirect.ts";
+import { hasOneKey, redirect } from "../engine/redirect.ts";
+import { SlotState } from "../engine/routing.ts";
 import type { ScriptFlags } from "./flags.ts";
 import type { ScriptingHost } from "./host.ts";
 
@@ -20,6 +21,8 @@ export class ScriptRun {
   private readonly outOfMemory: boolean;
   wrote = false;
   private slot: number;
+  private lastKey: unknown = undefined;
+  private lastSlot = -1;
 
   constructor(node: ScriptingHost, caller: ClientCall, inner: ClientCall, flags: ScriptFlags) {
     const { client } = caller;
@@ -49,12 +52,12 @@ export class ScriptRun {
   }
 
   /** Runs the command in `inner`, which then holds its reply. */
-  execute(followsAtOnce: boolean): void {
+  execute(command: ClientCommand | undefined, firstWord: unknown, followsAtOnce: boolean): void {
     const { inner } = this;
-    const command = (inner.command = this.node.commands.find(inner));
+    inner.command = command;
     inner.slot = -1;
     inner.reply.length = 0;
-    const refusal = command ? this.refusal(command) : "ERR Unknown Redis command called from script";
+    const refusal = command ? this.refusal(command, firstWord) : "ERR Unknown Redis command called from script";
     if (command && refusal === undefined) {
       this.wrote ||= (command.flags & Flag.write) !== 0;
       return this.node.dispatcher.execute(inner, command, followsAtOnce);
@@ -63,7 +66,7 @@ export class ScriptRun {
     inner.replyError(refusal!);
   }
 
-  private refusal(command: Command): string | undefined {
+  private refusal(command: Command, firstWord: unknown): string | undefined {
     const { inner, caller } = this;
     if (!command.run || !command.accepts(inner.count))
       return "ERR Wrong number of args calling Redis command from script";
@@ -75,7 +78,7 @@ export class ScriptRun {
     return (
       this.node.access.check(inner, command, "lua", caller.client) ??
       this.writeRefusal(command) ??
-      this.slotRefusal(command) ??
+      (this.isSettled(command, firstWord) ? undefined : this.slotRefusal(command, firstWord)) ??
       // Only a key outside the script's own slot can be in flight, and it is about to be another node's.
       (this.node.pause.touchesLockedKey(inner, command, command.flags) || this.node.pause.awaitsHandover(inner, command)
         ? NON_LOCAL_KEY
@@ -91,19 +94,37 @@ export class ScriptRun {
     return writeRefusal(this.node) ?? (this.outOfMemory && command.flags & Flag.denyoom ? OUT_OF_MEMORY : undefined);
   }
 
-  private slotRefusal(command: Command): string | undefined {
-    const { inner, flags } = this;
+  /** Most commands of a script name the same key as the one before. If so, this notes its slot. */
+  private isSettled(command: Command, firstWord: unknown): boolean {
+    const { routing } = this.node.cluster;
+    if (this.lastSlot < 0 || firstWord !== this.lastKey || command.firstKey !== 1 || !hasOneKey(command)) return false;
+    if (!routing?.healthy || routing.states[this.lastSlot] !== SlotState.mine) return false;
+    this.inner.slot = this.lastSlot;
+    return true;
+  }
+
+  private slotRefusal(command: Command, firstWord: unknown): string | undefined {
+    const { inner } = this;
     const { routing } = this.node.cluster;
     const error = routing && redirect(inner, command, command.flags, routing);
+    if (error === undefined && this.fitsSlot(routing?.allowsCrossSlot ?? false)) {
+      if (command.firstKey === 1 && hasOneKey(command)) {
+        this.lastKey = firstWord;
+        this.lastSlot = inner.slot;
+      }
+      return undefined;
+    }
     if (error?.endsWith("read commands"))
       return "ERR Script attempted to execute a write command while the cluster is down and readonly";
     if (error?.endsWith("is down")) return "ERR Script attempted to access a key while the cluster is down";
-    if (error) return NON_LOCAL_KEY;
-    if (inner.slot < 0 || !flags || flags.has("allow-cross-slot-keys") || routing?.allowsCrossSlot) return undefined;
+    return error ? NON_LOCAL_KEY : "ERR Script attempted to access keys that do not hash to the same slot";
+  }
+
+  private fitsSlot(allowsCrossSlot: boolean): boolean {
+    const { inner, flags } = this;
+    if (inner.slot < 0 || !flags || flags.has("allow-cross-slot-keys") || allowsCrossSlot) return true;
     if (this.slot < 0) this.slot = inner.slot;
-    return inner.slot === this.slot
-      ? undefined
-      : "ERR Script attempted to access keys that do not hash to the same slot";
+    return inner.slot === this.slot;
   }
 }
 

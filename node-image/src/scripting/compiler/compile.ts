@@ -12,6 +12,7 @@ export interface CompileOptions {
   /** It is compiled for a running script, and may be handed any of that one's values. */
   readonly isLoaded?: boolean;
   readonly onLine?: LineHook;
+  /** For a script whose globals never change, and whose KEYS and ARGV are on its `Stack`. */
   readonly globals?: Table;
 }
 
@@ -26,5 +27,5 @@ export function compile(
   const hasMetamethods = isLoaded || WAYS_TO_METATABLES.some((way) => parser.globals.has(way));
   const isOpen = onLine !== undefined || parser.globals.has("collectgarbage");
   const output = new Output({ name, hasMetamethods, isOpen, onLine, globals });
-  return new LuaFunction(undefined, new FunctionWriter(output, syntax).write(), []);
+  return new LuaFunction(undefined, new FunctionWriter(output, syntax).write(true), []);
 }

@@ -1,3 +1,4 @@
+import { isImmediate } from "../lua/arguments.ts";
 import { type Site, Wants } from "../lua/site.ts";
 import { keyOf, Table } from "../lua/table.ts";
 import { LuaFunction, type Prototype } from "../lua/values.ts";
@@ -31,6 +32,10 @@ const ARITHMETIC: Record<Arithmetic, [string, (a: string, b: string) => string]>
   "%": ["modulo", (a, b) => `remainder(${a}, ${b})`],
   "^": ["power", (a, b) => `raised(${a}, ${b})`],
 };
+const ARGUMENTS = new Map([
+  ["KEYS", "vm.stack.keys"],
+  ["ARGV", "vm.stack.values"],
+]);
 /** Comparing with a longer constant has to be charged for. */
 const SHORT_TEXT = 64;
 
@@ -102,7 +107,7 @@ export abstract class ExpressionWriter {
   protected all(expression: Expression): string {
     if (expression.kind !== "call") return `varargs(a, ${this.syntax.parameters.length + 1})`;
     const target = this.out.temporary();
-    this.out.emit(this.out.awaited(target, this.callOf(expression, target, Wants.all)));
+    this.call(expression, target, Wants.all);
     return target;
   }
 
@@ -113,8 +118,8 @@ export abstract class ExpressionWriter {
     return last ? `spread(${array}, ${this.all(last)})` : array;
   }
 
-  /** JavaScript that makes a call, after `head` if that has been evaluated. */
-  protected callOf(call: Call, spare: string, wants: Wants, head = this.held(call.head, spare), how = "call"): string {
+  /** Makes a call, after `head` if that has been evaluated. */
+  protected call(call: Call, target: string, wants: Wants, head = this.held(call.head, target), how = "call"): void {
     const { out } = this;
     const { method, line } = call;
     const slotsInUse = out.top - 1;
@@ -127,8 +132,11 @@ export abstract class ExpressionWriter {
     const details = { key, left: kind && `${kind} '${key}'`, isMethod: kind === "method", crosses: 0, slotsInUse };
     const [args, site] = [this.list(atoms, call.args), out.site(line, wants, details)];
     const known = method ? undefined : this.known(call.head);
-    if (!(known instanceof LuaFunction && known.native)) return `${how}(${args}, ${site})`;
-    return `(vm.site = ${site}, conclude(${out.shared(known.native)}(${args}), ${site}))`;
+    const native = known instanceof LuaFunction ? known.native : undefined;
+    if (!native) return out.emit(out.awaited(target, `${how}(${args}, ${site})`));
+    const outcome = `${out.shared(native)}(${args}), ${site}`;
+    out.emit(`vm.site = ${site};`);
+    out.emit(isImmediate(native) ? `${target} = shaped(${outcome});` : out.awaited(target, `conclude(${outcome})`));
   }
 
   /** The library or library function that an expression always is, since neither they nor the globals can be changed. */
@@ -181,6 +189,8 @@ export abstract class ExpressionWriter {
     else if (expression.kind === "function") out.emit(`${target} = ${this.closure(expression)};`);
     else if (expression.kind === "constant") out.emit(`${target} = ${out.literal(expression.value)};`);
     else if ("variable" in expression) out.emit(`${target} = ${this.variable(expression.variable)};`);
+    else if (expression.kind === "global" && out.options.globals && ARGUMENTS.has(expression.name))
+      out.emit(`${target} = ${ARGUMENTS.get(expression.name)};`);
     else if (expression.kind === "global")
       // A global that is missing is an error, so this never waits.
       out.emit(`${target} = getGlobal(${out.site(expression.line, Wants.first, keyOf(expression.name))});`);
@@ -195,7 +205,7 @@ export abstract class ExpressionWriter {
           out.operation(target, this.access(head, step.key, { line: step.line, left: describe(step.head) })),
         );
       case "call":
-        return out.emit(out.awaited(target, this.callOf(step, target, Wants.first, head)));
+        return this.call(step, target, Wants.first, head);
       case "unary":
         return this.unary(step, head, target);
       case "arithmetic":

@@ -21,13 +21,16 @@ import {
 } from "./syntax.ts";
 
 const BOUNDS = ["initial value", "limit", "step"];
+/** Code without loops or calls may rest after about so many lines. */
+const LONGEST_RUN = 200;
 const ITERATOR = "(for generator)";
 
 /** Writes a Lua function as a generator that takes its `Arguments` as `a`. */
 export class FunctionWriter extends ExpressionWriter {
   private labels = 0;
+  private restsAfter = LONGEST_RUN;
 
-  write(): Prototype {
+  write(isChunk = false): Prototype {
     const { out, syntax } = this;
     const { parameters, varargs, body, name, text } = syntax;
     const charge = out.postpone();
@@ -38,7 +41,7 @@ export class FunctionWriter extends ExpressionWriter {
     this.reach(syntax.lastLine);
     out.emit("return NO_RESULTS;");
     charge(`meter.fuel -= ${out.length};`);
-    return out.prototype({ name, text, upvalueNames: syntax.upvalues.map((variable) => variable.name) });
+    return out.prototype({ name, text, upvalueNames: syntax.upvalues.map((variable) => variable.name) }, isChunk);
   }
 
   protected nested(syntax: FunctionSyntax): Prototype {
@@ -63,6 +66,10 @@ export class FunctionWriter extends ExpressionWriter {
     for (const { action, firstLine } of block) {
       if (action.kind !== "do" && action.kind !== "repeat" && action.kind !== "while")
         this.reach(action.kind === "localFunction" ? action.value.lastLine : firstLine);
+      if (this.out.length > this.restsAfter) {
+        this.out.emit(this.mayRest(LONGEST_RUN, firstLine));
+        this.restsAfter = this.out.length + LONGEST_RUN;
+      }
       this.action(action);
       this.out.enterScope(this.out.scope);
     }
@@ -83,7 +90,7 @@ export class FunctionWriter extends ExpressionWriter {
     const { out } = this;
     switch (action.kind) {
       case "call":
-        return out.emit(`if (${this.callOf(action.call, out.temporary(), Wants.none)} === PENDING) yield;`);
+        return this.call(action.call, out.temporary(), Wants.none);
       case "local":
         this.fill(action.variables.length, action.values);
         for (const [at, variable] of action.variables.entries()) this.alias(variable, action.values[at]);
@@ -185,7 +192,11 @@ export class FunctionWriter extends ExpressionWriter {
     const start = out.length;
     out.emit("for (;;) {");
     round();
-    out.emit(`if ((meter.fuel -= ${out.length - start}) < 0 && restsAt(${out.site(line, Wants.all)})) yield; }`);
+    out.emit(`${this.mayRest(out.length - start, line)} }`);
+  }
+
+  private mayRest(cost: number, line: number): string {
+    return `if ((meter.fuel -= ${cost}) < 0 && restsAt(${this.out.site(line, Wants.all)})) yield;`;
   }
 
   private conditionalLoop({ condition, body, line }: Clause, testsFirst: boolean): void {
@@ -242,7 +253,8 @@ export class FunctionWriter extends ExpressionWriter {
     const only = values.length === 1 ? values[0] : undefined;
     if (only?.kind === "call") {
       const target = out.temporary();
-      out.emit(`${out.awaited(target, this.callOf(only, target, Wants.all, undefined, "tailCall"))} return ${target};`);
+      this.call(only, target, Wants.all, undefined, "tailCall");
+      out.emit(`return ${target};`);
     } else if (only) out.emit(`return ${only.kind === "varargs" ? this.all(only) : this.operand(only)};`);
     else out.emit(`return ${values.length === 0 ? "NO_RESULTS" : this.list([], values)};`);
   }

@@ -1,7 +1,7 @@
 import { allocate, outOfMemory, spendOrStop } from "../lua/meter.ts";
 import { Site, type Wants } from "../lua/site.ts";
 import { interned, type Table } from "../lua/table.ts";
-import type { Prototype } from "../lua/values.ts";
+import type { Native, Prototype } from "../lua/values.ts";
 import { RUNTIME } from "./runtime.ts";
 import { slotAfter } from "./scope.ts";
 import type { Constant, Variable } from "./syntax.ts";
@@ -37,6 +37,7 @@ export class Output {
   top = 0;
   private slotCount = 0;
   private size = 0;
+  private yields = false;
   private readonly lines: string[] = [];
   private readonly constants: unknown[] = [];
   private readonly literals = new Map<unknown, string>();
@@ -55,6 +56,7 @@ export class Output {
     allocate(2 * line.length);
     if ((this.size += line.length) > MOST_CODE) outOfMemory();
     this.lines.push(line);
+    this.yields ||= line.includes("yield");
   }
 
   /** Leaves a line to be written once more is known. */
@@ -117,37 +119,43 @@ export class Output {
     return this.constant(site);
   }
 
-  /** The body of a function that takes the runtime and the constants, and returns the generator function. */
-  get source(): string {
+  /** V8 sees the code only when the function is first called. */
+  prototype(about: About, needsFrame: boolean): Prototype {
+    const isPlain = !needsFrame && !this.yields && !this.options.isOpen;
     const named = this.constants.slice(0, NAMED_CONSTANTS).map((_, index) => `var k${index} = k[${index}];`);
     const slots = Array.from({ length: this.slotCount }, (_, index) => `, v${index}`);
     const declarations = `var u = a[0].upvalues${this.options.isOpen ? ", v = openFrame()" : slots.join("")};`;
-    return ['"use strict";', ...named, "return (function* (a) {", declarations].concat(this.lines, "});").join("\n");
-  }
-
-  /** V8 sees the code only when the function is first called. */
-  prototype(about: Omit<Prototype, "code">): Prototype {
-    return lazily(this.source, this.constants, about);
+    const opening = ['"use strict";', ...named, `return (function${isPlain ? "" : "*"} (a) {`, declarations];
+    return lazily(opening.concat(this.lines, "});").join("\n"), this.constants, about, isPlain);
   }
 }
+
+type About = Omit<Prototype, "code" | "native">;
 
 const RUNTIME_NAMES = Object.keys(RUNTIME).join();
 const RUNTIME_VALUES = Object.values(RUNTIME);
 
-function lazily(
-  source: string,
-  constants: unknown[],
-  { name, text, upvalueNames }: Omit<Prototype, "code">,
-): Prototype {
+function lazily(source: string, constants: unknown[], about: About, isPlain: boolean): Prototype {
+  let compiled: (Prototype["code"] & Native) | undefined;
+  const link = (): Prototype["code"] & Native => {
+    // oxlint-disable-next-line typescript/no-implied-eval -- see `Output`
+    compiled ??= new Function(RUNTIME_NAMES, "k", source)(...RUNTIME_VALUES, constants);
+    return compiled!;
+  };
   const prototype: Prototype = {
-    name,
-    text,
-    upvalueNames,
+    name: about.name,
+    text: about.text,
+    upvalueNames: about.upvalueNames,
     code(args) {
-      // oxlint-disable-next-line typescript/no-implied-eval -- see `Output`
-      prototype.code = new Function(RUNTIME_NAMES, "k", source)(...RUNTIME_VALUES, constants);
+      prototype.code = link();
       return prototype.code(args);
     },
+    native: undefined,
   };
+  if (isPlain)
+    prototype.native = (args) => {
+      prototype.native = link();
+      return prototype.native(args);
+    };
   return prototype;
 }

@@ -1,4 +1,4 @@
-import { call, conclude, spread, tailCall } from "../lua/calls.ts";
+import { call, conclude, shaped, spread, tailCall } from "../lua/calls.ts";
 import { getField, getGlobal, getIndex, setField, setGlobal, setIndex, setList } from "../lua/indexing.ts";
 import { allocate, meter, mustRest, spend } from "../lua/meter.ts";
 import * as operators from "../lua/operators.ts";
@@ -21,7 +21,7 @@ const CLOSURE_BYTES = 96;
 
 function closure(prototype: Prototype, upvalues: Slot[]): LuaFunction {
   allocate(CLOSURE_BYTES + 8 * upvalues.length);
-  return new LuaFunction(undefined, prototype, upvalues);
+  return new LuaFunction(prototype.native, prototype, upvalues);
 }
 
 function varargs(args: Arguments, first: number): Value[] {
@@ -44,13 +44,13 @@ function restsAt(site: Site): boolean {
 }
 
 function openFrame(): Slot[] {
-  return (vm.frame.slots = []);
+  return (vm.stack.frame.slots = []);
 }
 
 /** All that compiled code can name, apart from its own constants. */
 export const RUNTIME = {
   ...operators,
-  ...{ vm, call, conclude, tailCall, spread, resultAt, closure, varargs, argTable, openFrame, meter, restsAt },
+  ...{ vm, call, conclude, shaped, tailCall, spread, resultAt, closure, varargs, argTable, openFrame, meter, restsAt },
   ...{ getField, getGlobal, getIndex, setField, setGlobal, setIndex, setList },
   ...{ Box, Table, NO_RESULTS, PENDING },
 };

@@ -2,6 +2,7 @@ import {
   anyAt,
   badArgument,
   choiceAt,
+  immediate,
   intAt,
   type Members,
   MOST_VALUES,
@@ -145,7 +146,7 @@ function rawset(args: Arguments): Value {
 }
 
 function collect(): void {
-  meter.bytes = new Census(vm.environment).noteStack(vm.frame, vm.site).finish();
+  meter.bytes = new Census(vm.environment).noteStack(vm.stack.frame, vm.site).finish();
   spendOnBytes(4 * Math.min(meter.bytes, 2 ** 28));
 }
 
@@ -172,21 +173,23 @@ function garbageCollector(): (args: Arguments) => Value {
 export function baseFunctions(): Members {
   return {
     _VERSION: "Lua 5.1",
-    assert,
     collectgarbage: garbageCollector(),
-    gcinfo: () => Math.floor(meter.bytes / 1024),
-    getmetatable: getMetatable,
-    ipairs: (args) => [NEXT_ELEMENT, tableAt(args, 1), 0],
-    next,
-    pairs: (args) => [NEXT_PAIR, tableAt(args, 1), undefined],
-    rawequal: (args) => rawEquals(anyAt(args, 1), anyAt(args, 2)),
-    rawget: (args) => tableAt(args, 1).get(anyAt(args, 2)),
-    rawset,
-    select,
-    setmetatable: setMetatable,
-    tonumber: toNumber,
     tostring: toString,
-    type: (args) => typeName(anyAt(args, 1)),
-    unpack,
+    ...immediate({
+      assert,
+      gcinfo: () => Math.floor(meter.bytes / 1024),
+      getmetatable: getMetatable,
+      ipairs: (args) => [NEXT_ELEMENT, tableAt(args, 1), 0],
+      next,
+      pairs: (args) => [NEXT_PAIR, tableAt(args, 1), undefined],
+      rawequal: (args) => rawEquals(anyAt(args, 1), anyAt(args, 2)),
+      rawget: (args) => tableAt(args, 1).get(anyAt(args, 2)),
+      rawset,
+      select,
+      setmetatable: setMetatable,
+      tonumber: toNumber,
+      type: (args) => typeName(anyAt(args, 1)),
+      unpack,
+    }),
   };
 }

@@ -1,4 +1,4 @@
-import { badArgument, choiceAt, intAt, libraryOf, optional, textAt } from "../lua/arguments.ts";
+import { badArgument, choiceAt, immediate, intAt, libraryOf, optional, textAt } from "../lua/arguments.ts";
 import type { Table } from "../lua/table.ts";
 import type { Arguments, Native, Value } from "../lua/values.ts";
 import { type DecoderSettings, JsonDecoder } from "./json-decoder.ts";
@@ -42,30 +42,34 @@ export function cjson(): Table {
   };
   const decoder: DecoderSettings = { maxDepth: 1000, invalidNumbers: true, marksArrays: false };
   let keepsBuffer = true;
-  return libraryOf({
-    encode: (args) => new JsonEncoder(encoder).encode(onlyArgument(args)[1]),
-    decode: (args) => new JsonDecoder(textAt(onlyArgument(args), 1), decoder).decode(),
-    encode_sparse_array: setter(
-      (args): Value[] => [
-        (encoder.convertSparse = switchSetting(args, encoder.convertSparse)),
-        (encoder.sparseRatio = integerSetting(args, 2, encoder.sparseRatio, 0)),
-        (encoder.sparseSafe = integerSetting(args, 3, encoder.sparseSafe, 0)),
-      ],
-      3,
-    ),
-    encode_max_depth: setter((args) => (encoder.maxDepth = integerSetting(args, 1, encoder.maxDepth, 1))),
-    decode_max_depth: setter((args) => (decoder.maxDepth = integerSetting(args, 1, decoder.maxDepth, 1))),
-    decode_array_with_array_mt: setter((args) => (decoder.marksArrays = switchSetting(args, decoder.marksArrays))),
-    encode_number_precision: setter((args) => (encoder.precision = integerSetting(args, 1, encoder.precision, 1, 14))),
-    encode_keep_buffer: setter((args) => (keepsBuffer = switchSetting(args, keepsBuffer))),
-    encode_invalid_numbers: setter((args) => {
-      const choice = (encoder.invalidNumbers = choiceSetting(args, encoder.invalidNumbers, ["on", "off", "null"]));
-      return choice === "null" ? choice : choice === "on";
+  return libraryOf(
+    immediate({
+      encode: (args) => new JsonEncoder(encoder).encode(onlyArgument(args)[1]),
+      decode: (args) => new JsonDecoder(textAt(onlyArgument(args), 1), decoder).decode(),
+      encode_sparse_array: setter(
+        (args): Value[] => [
+          (encoder.convertSparse = switchSetting(args, encoder.convertSparse)),
+          (encoder.sparseRatio = integerSetting(args, 2, encoder.sparseRatio, 0)),
+          (encoder.sparseSafe = integerSetting(args, 3, encoder.sparseSafe, 0)),
+        ],
+        3,
+      ),
+      encode_max_depth: setter((args) => (encoder.maxDepth = integerSetting(args, 1, encoder.maxDepth, 1))),
+      decode_max_depth: setter((args) => (decoder.maxDepth = integerSetting(args, 1, decoder.maxDepth, 1))),
+      decode_array_with_array_mt: setter((args) => (decoder.marksArrays = switchSetting(args, decoder.marksArrays))),
+      encode_number_precision: setter(
+        (args) => (encoder.precision = integerSetting(args, 1, encoder.precision, 1, 14)),
+      ),
+      encode_keep_buffer: setter((args) => (keepsBuffer = switchSetting(args, keepsBuffer))),
+      encode_invalid_numbers: setter((args) => {
+        const choice = (encoder.invalidNumbers = choiceSetting(args, encoder.invalidNumbers, ["on", "off", "null"]));
+        return choice === "null" ? choice : choice === "on";
+      }),
+      decode_invalid_numbers: setter((args) => (decoder.invalidNumbers = switchSetting(args, decoder.invalidNumbers))),
+      new: cjson,
+      null: null,
+      _NAME: "cjson",
+      _VERSION: "2.1.0",
     }),
-    decode_invalid_numbers: setter((args) => (decoder.invalidNumbers = switchSetting(args, decoder.invalidNumbers))),
-    new: cjson,
-    null: null,
-    _NAME: "cjson",
-    _VERSION: "2.1.0",
-  });
+  );
 }

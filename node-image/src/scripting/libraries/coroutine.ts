@@ -41,24 +41,24 @@ function* root(args: Arguments): Body {
 function switchTo(coroutine: Coroutine, values: Value[]): Outcome {
   const { paused } = coroutine;
   if (!paused) {
-    coroutine.root = new Frame(root(spread([coroutine.start], values)), [], vm.frame, FOR_ALL, 0, 0);
+    coroutine.root = new Frame(root(spread([coroutine.start], values)), [], vm.stack.frame, FOR_ALL, 0, 0);
     return begin(coroutine.root);
   }
   coroutine.paused = undefined;
-  coroutine.root!.parent = vm.frame;
-  vm.frame = paused.frame;
-  vm.input = shaped(values, paused.site);
+  coroutine.root!.parent = vm.stack.frame;
+  vm.stack.frame = paused.frame;
+  vm.stack.input = shaped(values, paused.site);
   return PENDING;
 }
 
 /** Answers as `coroutine.resume` does, or for a wrapped one with just its values. */
 function* resume(coroutine: Coroutine, values: Value[], isWrapped: boolean): Body {
-  const { frame, coroutine: outer } = vm;
+  const { frame, coroutine: outer } = vm.stack;
   const nesting = baseNesting() + frame.nesting;
   if (coroutine.status !== "suspended") return failed(`cannot resume ${coroutine.status} coroutine`, isWrapped);
   if (nesting >= MOST_NESTED) return failed("C stack overflow", isWrapped);
   if (outer) outer.status = "normal";
-  vm.coroutine = Object.assign(coroutine, { status: "running", outer, nesting: nesting + 1 });
+  vm.stack.coroutine = Object.assign(coroutine, { status: "running", outer, nesting: nesting + 1 });
   try {
     const outcome = switchTo(coroutine, values);
     const results = outcome === PENDING ? yield : outcome;
@@ -70,7 +70,7 @@ function* resume(coroutine: Coroutine, values: Value[], isWrapped: boolean): Bod
     coroutine.outer = undefined;
     if (!coroutine.paused) coroutine.root = undefined;
     if (outer) outer.status = "running";
-    vm.coroutine = outer;
+    vm.stack.coroutine = outer;
   }
 }
 
@@ -81,20 +81,21 @@ function failed(problem: Value, isWrapped: boolean): Results {
 }
 
 function suspend(args: Arguments): Outcome {
-  const { coroutine, frame, site } = vm;
+  const { site } = vm;
+  const { coroutine, frame } = vm.stack;
   if (!coroutine || frame.nesting + site.crosses > 0) raiseValue("attempt to yield across metamethod/C-call boundary");
   const root = coroutine.root!;
   coroutine.paused = { frame, site };
-  vm.frame = root.parent;
+  vm.stack.frame = root.parent;
   root.parent = root;
-  vm.input = args.slice(1);
+  vm.stack.input = args.slice(1);
   return PENDING;
 }
 
 export const coroutine: Members = {
   create,
   resume: (args) => enter(resume(coroutineAt(args), args.slice(2), false), args),
-  running: () => vm.coroutine,
+  running: () => vm.stack.coroutine,
   status: (args) => coroutineAt(args).status,
   wrap(creation) {
     const wrapped = create(creation);

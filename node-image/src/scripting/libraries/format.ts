@@ -3,6 +3,7 @@ import { spend, spendOrStop } from "../lua/meter.ts";
 import { raise } from "../lua/state.ts";
 import { finished, joined, truncated, untilZero } from "../lua/text.ts";
 import type { Arguments } from "../lua/values.ts";
+import { TextCache } from "./text-cache.ts";
 
 interface Directive {
   readonly flags: string;
@@ -18,44 +19,54 @@ const LONG_TEXT = 100;
 const BASES: Record<string, number> = { d: 10, i: 10, u: 10, o: 8, x: 16, X: 16 };
 const QUOTED: Record<string, string> = { "\r": "\\r", "\0": "\\000" };
 
-/** `string.format`. */
-export function format(args: Arguments): string {
-  const template = textAt(args, 1);
-  let text = "";
-  let from = 0;
-  for (let index = 1, at; (at = template.indexOf("%", from)) >= 0;) {
-    text = joined(text, template.slice(from, at));
-    const kind = template.charAt(at + 1);
-    from = at + 2;
-    if (kind !== "%" && ++index >= args.length) badArgument(index, "no value");
-    let piece = kind === "%" ? kind : commonPiece(kind, args, index);
-    if (piece === undefined) {
-      const directive = readDirective(template, at + 1);
-      from = DIRECTIVE.lastIndex;
-      piece = formatted(directive, args, index);
-    }
-    text = joined(text, piece);
-  }
-  return finished(joined(text, template.slice(from)));
+/** The text before a directive, and that directive or what is wrong with it. The last part has none. */
+interface Part {
+  readonly text: string;
+  readonly directive: Directive | string | undefined;
 }
 
-/** A bare `%s` or `%d`. */
-function commonPiece(kind: string, args: Arguments, index: number): string | undefined {
-  const value = args[index];
-  if (kind === "d" && typeof value === "number" && Number.isSafeInteger(value)) return String(value);
-  return kind === "s" ? wholeText(textAt(args, index)) : undefined;
+const templates = new TextCache(readTemplate);
+
+/** `string.format`. */
+export function format(args: Arguments): string {
+  const parts = templates.get(textAt(args, 1));
+  let result = "";
+  for (let at = 0; at < parts.length; at++) {
+    const { text, directive } = parts[at]!;
+    if (text !== "") result = joined(result, text);
+    if (directive === undefined) break;
+    if (at + 2 >= args.length) badArgument(at + 2, "no value");
+    result = joined(result, typeof directive === "string" ? raise(directive) : formatted(directive, args, at + 2));
+  }
+  return finished(result);
+}
+
+function readTemplate(template: string): Part[] {
+  const parts: Part[] = [];
+  let text = "";
+  let from = 0;
+  for (let at; (at = template.indexOf("%", from)) >= 0;) {
+    spendOrStop(16);
+    const isPercent = template[at + 1] === "%";
+    text += template.slice(from, isPercent ? at + 1 : at);
+    from = at + 2;
+    if (isPercent) continue;
+    parts.push({ text, directive: readDirective(template, at + 1) });
+    [text, from] = ["", DIRECTIVE.lastIndex];
+  }
+  return [...parts, { text: text + template.slice(from), directive: undefined }];
 }
 
 function wholeText(text: string): string {
   return text.length >= LONG_TEXT ? text : untilZero(text);
 }
 
-function readDirective(template: string, at: number): Directive {
-  spend(16);
+function readDirective(template: string, at: number): Directive | string {
   DIRECTIVE.lastIndex = at;
   const [, flags = "", width, precision, kind = ""] = DIRECTIVE.exec(template)!;
-  if (flags.length > MOST_FLAGS) raise("invalid format (repeated flags)");
-  if (kind >= "0" && kind <= "9") raise("invalid format (width or precision too long)");
+  if (flags.length > MOST_FLAGS) return "invalid format (repeated flags)";
+  if (kind >= "0" && kind <= "9") return "invalid format (width or precision too long)";
+  if (!/[cdiouxXeEfgGqs]/.test(kind)) return `invalid option '%${untilZero(kind)}' to 'format'`;
   return { flags, width: Number(width), precision: precision === undefined ? undefined : Number(precision), kind };
 }
 
@@ -75,9 +86,11 @@ function formatted(directive: Directive, args: Arguments, index: number): string
       false,
     );
   }
-  if (kind in BASES) return formatInteger(directive, numberAt(args, index));
-  if (kind !== "" && "eEfgG".includes(kind)) return formatFloat(directive, numberAt(args, index));
-  return raise(`invalid option '%${untilZero(kind)}' to 'format'`);
+  const value = numberAt(args, index);
+  spend(8);
+  if (kind === "d" && directive.flags === "" && precision === undefined && Number.isSafeInteger(value))
+    return padded(directive, "", String(value), false);
+  return kind !== "f" && kind in BASES ? formatInteger(directive, value) : formatFloat(directive, value);
 }
 
 function quoted(text: string): string {
@@ -93,6 +106,7 @@ function quoted(text: string): string {
 }
 
 function padded({ flags, width }: Directive, prefix: string, digits: string, takesZeros: boolean): string {
+  if (width === 0) return prefix + digits;
   if (flags.includes("-")) return (prefix + digits).padEnd(width);
   if (takesZeros && flags.includes("0")) return prefix + digits.padStart(width - prefix.length, "0");
   return (prefix + digits).padStart(width);
@@ -135,7 +149,7 @@ function formatFloat(directive: Directive, value: number): string {
 
 /** Whether `size` lies just halfway between two numbers of so many decimals. JavaScript rounds that up, C to even. */
 function isTie(size: number, decimals: number): boolean {
-  if (decimals >= 0) return (size * 2 ** (decimals + 1)) % 2 === 1;
+  if (decimals >= 0) return (size * (decimals < 30 ? 2 << decimals : 2 ** (decimals + 1))) % 2 === 1;
   return Number.isInteger(size) && 2n * (BigInt(size) % 10n ** BigInt(-decimals)) === 10n ** BigInt(-decimals);
 }
 

@@ -30,6 +30,7 @@ const ESCAPES = Array.from({ length: 256 }, (_, byte) => {
   const letter = LETTERS[String.fromCharCode(byte)];
   return letter ? `\\${letter}` : byte < 0x20 || byte === 0x7f ? `\\u${byte.toString(16).padStart(4, "0")}` : undefined;
 });
+const IS_PLAIN = Uint8Array.from(ESCAPES, (escape) => Number(escape === undefined));
 const LONGEST_ESCAPE = 6;
 /** A long string is quoted in pieces, with a look at the clock between them. */
 const PIECE_BYTES = 64 * 1024;
@@ -73,9 +74,9 @@ export class JsonEncoder extends ByteBuilder {
       let to = this.length;
       for (; from < end; from++) {
         const code = text.charCodeAt(from);
-        const escape = ESCAPES[code];
-        if (escape === undefined) bytes[to++] = code;
+        if (IS_PLAIN[code] === 1) bytes[to++] = code;
         else {
+          const escape = ESCAPES[code]!;
           writeText(escape, bytes, to);
           to += escape.length;
         }

@@ -1,5 +1,6 @@
 import { allocate, spendOrStop } from "../lua/meter.ts";
 import { untilZero } from "../lua/text.ts";
+import { TextCache } from "./text-cache.ts";
 
 export const Kind = { run: 0, open: 1, close: 2, balance: 3, frontier: 4, reference: 5, end: 6, malformed: 7 } as const;
 type Kind = (typeof Kind)[keyof typeof Kind];
@@ -30,8 +31,6 @@ export interface Pattern {
 const MOST_CAPTURES = 32;
 const ITEM_BYTES = 96;
 const SET_BYTES = 512;
-const CACHED_PATTERNS = 256;
-const CACHED_LENGTH = 256;
 
 const setOf = (has: (byte: number) => boolean): Uint8Array =>
   Uint8Array.from({ length: 256 }, (_, byte) => Number(has(byte)));
@@ -57,7 +56,6 @@ const REPEATS: Record<string, Partial<Item>> = {
 
 const singles: Uint8Array[] = [];
 const classes: Uint8Array[] = [];
-const cache = new Map<string, Pattern>();
 
 function single(code: number): Uint8Array {
   return (singles[code] ??= setOf((byte) => byte === code));
@@ -157,17 +155,8 @@ class PatternReader implements Pattern {
   }
 }
 
-/** Without the `^` that anchors it. As in Lua 5.1, it ends at a zero byte. */
-export function patternOf(text: string): Pattern {
-  if (text.length > CACHED_LENGTH) return new PatternReader(untilZero(text));
-  let pattern = cache.get(text);
-  if (pattern) return pattern;
-  if (cache.size === CACHED_PATTERNS) cache.clear();
-  // A copy, since a part of a longer string would keep all of that alive.
-  const copy = Buffer.from(text, "latin1").toString("latin1");
-  cache.set(copy, (pattern = new PatternReader(untilZero(copy))));
-  return pattern;
-}
+/** Without the `^` that anchors one. As in Lua 5.1, a pattern ends at a zero byte. */
+export const patterns = new TextCache<Pattern>((text) => new PatternReader(untilZero(text)));
 
 /** Matches just this text. */
 export function literalPattern(text: string): Pattern {

@@ -21,7 +21,7 @@ import {
   type Value,
 } from "../lua/values.ts";
 import { Matcher } from "./matcher.ts";
-import { literalPattern, patternOf } from "./pattern-syntax.ts";
+import { literalPattern, patterns } from "./pattern-syntax.ts";
 
 const SPECIAL = /[$%(*+\-.?[^]/;
 /** At worst `indexOf` compares the whole needle at each place, and it cannot rest. */
@@ -34,7 +34,7 @@ export function positionIn(text: string, position: number): number {
 
 function matcherFor(subject: string, pattern: string): Matcher {
   const isAnchored = pattern.startsWith("^");
-  return new Matcher(subject, patternOf(isAnchored ? pattern.slice(1) : pattern), isAnchored);
+  return new Matcher(subject, patterns.get(isAnchored ? pattern.slice(1) : pattern), isAnchored);
 }
 
 type Report = (matcher: Matcher) => Results;
@@ -77,7 +77,7 @@ export function match(args: Arguments): Outcome {
 
 export function gmatch(creation: Arguments): LuaFunction {
   const subject = textAt(creation, 1);
-  const matcher = new Matcher(subject, patternOf(textAt(creation, 2)), false);
+  const matcher = new Matcher(subject, patterns.get(textAt(creation, 2)), false);
   let next = 0;
   const report: Report = () => {
     if (matcher.end < 0) return NO_RESULTS;

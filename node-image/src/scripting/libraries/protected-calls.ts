@@ -11,13 +11,13 @@ import { type Arguments, type Body, LuaFunction, PENDING, resultAt, type Results
 /** Makes `frame` the innermost again, and returns the value of the error that it has caught. */
 export function caught(error: unknown, frame: Frame): Value {
   if (!(error instanceof Raised)) throw error;
-  vm.frame = frame;
+  vm.stack.frame = frame;
   return returned(error.value);
 }
 
 /** As in Redis, the error of a command comes as its text, and any other table is followed by its `err`. */
 function* protectedCall(args: Arguments): Body {
-  const { frame } = vm;
+  const { frame } = vm.stack;
   let problem: Value;
   try {
     const outcome = callBack(args.length > 1 ? args.slice(1) : [true], FOR_ALL);
@@ -33,7 +33,7 @@ function* protectedCall(args: Arguments): Body {
 
 /** An error in the handler goes to the handler too, for as long as Lua's stack would hold. */
 function* handledCall(callee: Value, handler: Value): Body {
-  const { frame } = vm;
+  const { frame } = vm.stack;
   let problem: Value;
   for (let attempt = 0; attempt === 0 || (attempt < MOST_NESTED && handler instanceof LuaFunction); attempt++) {
     try {
@@ -48,7 +48,8 @@ function* handledCall(callee: Value, handler: Value): Body {
 
 /** Level 1 is the function that called `error`. A function that left by a tail call counts, but has no position. */
 function positionAt(level: number): string {
-  let { frame, site } = vm;
+  let { site } = vm;
+  let { frame } = vm.stack;
   let left = level - 1;
   for (; left > 0 && frame.depth > 0; { site, parent: frame } = frame) left -= 1 + frame.tailCalls;
   return left === 0 ? site.position : "";
@@ -65,12 +66,12 @@ function compiled(text: string, name: string): Results {
   try {
     return compile(text, untilZero(name), { isLoaded: true });
   } catch (problem) {
-    return [undefined, caught(problem, vm.frame)];
+    return [undefined, caught(problem, vm.stack.frame)];
   }
 }
 
 function* loadPieces(reader: LuaFunction, name: string): Body {
-  const { frame } = vm;
+  const { frame } = vm.stack;
   let text = "";
   try {
     for (;;) {

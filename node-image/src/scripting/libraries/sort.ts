@@ -12,7 +12,7 @@ function precedes(a: Value, b: Value, order: LuaFunction | undefined): boolean |
   const outcome = order ? callBack([order, a, b], FOR_TRUTH) : returned(less(a, b, FOR_TRUTH));
   if (outcome === PENDING) return undefined;
   if ((meter.fuel -= 2) >= 0 || !mustRest()) return outcome === true;
-  vm.input = outcome;
+  vm.stack.input = outcome;
   return undefined;
 }
 

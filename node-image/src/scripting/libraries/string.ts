@@ -1,4 +1,13 @@
-import { badArgument, functionAt, intAt, integerAt, type Members, MOST_VALUES, textAt } from "../lua/arguments.ts";
+import {
+  badArgument,
+  functionAt,
+  immediate,
+  intAt,
+  integerAt,
+  type Members,
+  MOST_VALUES,
+  textAt,
+} from "../lua/arguments.ts";
 import { allocate, spend, spendOnBytes } from "../lua/meter.ts";
 import { raise } from "../lua/state.ts";
 import { allocateText, finished, joined, textOf } from "../lua/text.ts";
@@ -69,19 +78,18 @@ function dump(args: Arguments): string {
 const GMATCH = nativeFunction(gmatch);
 
 export const string: Members = {
-  byte: bytesOf,
-  char: fromBytes,
-  dump,
+  ...immediate({ byte: bytesOf, char: fromBytes, dump }),
   find,
-  format,
+  ...immediate({ format }),
   gfind: GMATCH,
   gmatch: GMATCH,
   gsub,
-  len: (args) => textAt(args, 1).length,
-  lower: (args) => inCase(textAt(args, 1), false),
+  ...immediate({ len: (args) => textAt(args, 1).length, lower: (args) => inCase(textAt(args, 1), false) }),
   match,
-  rep: repeated,
-  reverse: (args) => rewritten(textAt(args, 1), (bytes) => bytes.reverse()),
-  sub: substring,
-  upper: (args) => inCase(textAt(args, 1), true),
+  ...immediate({
+    rep: repeated,
+    reverse: (args) => rewritten(textAt(args, 1), (bytes) => bytes.reverse()),
+    sub: substring,
+    upper: (args) => inCase(textAt(args, 1), true),
+  }),
 };

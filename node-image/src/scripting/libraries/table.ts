@@ -1,4 +1,4 @@
-import { functionAt, intAt, type Members, optional, tableAt, textAt } from "../lua/arguments.ts";
+import { functionAt, immediate, intAt, type Members, optional, tableAt, textAt } from "../lua/arguments.ts";
 import { callBack, enter } from "../lua/calls.ts";
 import { writable } from "../lua/indexing.ts";
 import { spend, spendOrStop } from "../lua/meter.ts";
@@ -96,13 +96,9 @@ function* visit(pairs: Iterable<[Value, Value]>, visitor: LuaFunction): Body {
 }
 
 export const table: Members = {
-  concat,
+  ...immediate({ concat, insert, remove, maxn: largestIndex, getn: (args) => tableAt(args, 1).length }),
   foreach: (args) => enter(visit(pairsOf(tableAt(args, 1)), functionAt(args, 2)), args),
   foreachi: (args) => enter(visit(elementsOf(tableAt(args, 1)), functionAt(args, 2)), args),
-  getn: (args) => tableAt(args, 1).length,
-  maxn: largestIndex,
-  insert,
-  remove,
   setn(args) {
     tableAt(args, 1);
     return raise("'setn' is obsolete");

@@ -10,7 +10,7 @@ export function badArgument(index: number, problem: string): never {
   const { crosses, isMethod, key, left } = vm.site;
   // An operator's site has a key too, but that is no name of its metamethod.
   const name = crosses === 0 || left === key ? key : "?";
-  if (isMethod && index === 1) raise(`calling '${name}' on bad self`);
+  if (isMethod && index === 1) raise(`calling '${name}' on bad self (${problem})`);
   return raise(`bad argument #${isMethod ? index - 1 : index} to '${name}' (${problem})`);
 }
 
@@ -67,6 +67,16 @@ export function choiceAt<Choice extends string>(
 }
 
 export type Members = Record<string, Native | Value>;
+
+const immediates = new WeakSet<Native>();
+
+/** Marks functions that never wait, look at no frame and run no command. Code that calls them need not yield. */
+export function immediate<Library extends Members>(members: Library): Library {
+  for (const member of Object.values(members)) if (typeof member === "function") immediates.add(member);
+  return members;
+}
+
+export const isImmediate = (native: Native): boolean => immediates.has(native);
 
 export function libraryOf(members: Members): Table {
   const table = new Table(0, Object.keys(members).length);

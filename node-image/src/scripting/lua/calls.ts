@@ -31,7 +31,7 @@ const CALL = keyOf("__call");
 
 /** Every generator function has a prototype of its own, so looking `next` up on a body would be slow. */
 // oxlint-disable-next-line typescript/unbound-method
-export const resume: (this: Body, input: Results) => ReturnType<Body["next"]> = vm.frame.body.next;
+export const resume: (this: Body, input: Results) => ReturnType<Body["next"]> = vm.stack.frame.body.next;
 
 export function metatableOf(value: Value): Table | undefined {
   if (value instanceof Table) return value.metatable;
@@ -65,7 +65,7 @@ export function conclude(outcome: Outcome, site: Site): Outcome {
   if (outcome === PENDING) return outcome;
   const results = shaped(outcome, site);
   if ((meter.fuel -= CALL_COST) >= 0 || !mustRest()) return results;
-  vm.input = results;
+  vm.stack.input = results;
   return PENDING;
 }
 
@@ -76,7 +76,7 @@ export function callBack(args: Arguments, site: Site): Outcome {
 
 /** After a library function has run Lua code, its errors are again its own caller's. */
 export function returned<Result>(outcome: Result): Result {
-  vm.site = vm.frame.site;
+  vm.site = vm.stack.frame.site;
   return outcome;
 }
 
@@ -84,7 +84,7 @@ export function tailCall(args: Arguments, site: Site): Outcome | typeof REPLACED
   const callee = args[0];
   if (!(callee instanceof LuaFunction)) return tailCall(withCallHandler(args, site), site);
   if (callee.native !== undefined) return call(args, site);
-  const { frame } = vm;
+  const { frame } = vm.stack;
   frame.body = callee.prototype!.code(args);
   frame.args = args;
   frame.slots = undefined;
@@ -94,7 +94,8 @@ export function tailCall(args: Arguments, site: Site): Outcome | typeof REPLACED
 
 /** Gives a body a frame, for the call that is being made, and runs it. */
 export function enter(body: Body, args: Arguments): Outcome {
-  const { frame: parent, site } = vm;
+  const { site } = vm;
+  const parent = vm.stack.frame;
   const nesting = parent.nesting + site.crosses;
   if (nesting > 0 && site.crosses > 0 && nesting + baseNesting() >= MOST_NESTED) raiseAt(site, "C stack overflow");
   if (parent.depth + 1 >= MOST_FRAMES) raiseAt(site, "stack overflow");
@@ -102,11 +103,11 @@ export function enter(body: Body, args: Arguments): Outcome {
 }
 
 export function baseNesting(): number {
-  return vm.coroutine?.nesting ?? 1;
+  return vm.stack.coroutine?.nesting ?? 1;
 }
 
 export function begin(frame: Frame): Outcome {
-  vm.frame = frame;
+  vm.stack.frame = frame;
   if (vm.stacked >= MOST_STACKED || (meter.fuel < 0 && mustRest())) return PENDING;
   vm.stacked++;
   const outcome = finish(frame, resume.call(frame.body, undefined));
@@ -118,7 +119,7 @@ export function begin(frame: Frame): Outcome {
 export function finish(frame: Frame, first: ReturnType<Body["next"]>): Outcome {
   for (let step = first; step.done; step = resume.call(frame.body, undefined)) {
     if (step.value !== REPLACED) {
-      vm.frame = frame.parent;
+      vm.stack.frame = frame.parent;
       return step.value;
     }
     if ((meter.fuel -= CALL_COST) < 0 && mustRest()) break;

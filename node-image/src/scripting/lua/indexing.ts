@@ -22,7 +22,7 @@ export function getField(object: Value, site: Site): Outcome {
   if (object instanceof Table) {
     const value = object.field(site.key, site.hash);
     if (value !== undefined || object.metatable === undefined) return value;
-  }
+  } else if (typeof object === "string") return vm.environment.strings.field(site.key, site.hash);
   return getInherited(object, site.key, site);
 }
 

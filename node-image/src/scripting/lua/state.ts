@@ -39,22 +39,39 @@ export const BOTTOM = new Frame(idle(), [], undefined, FOR_ALL, 0, 0);
 /** What code can reach apart from its own variables. */
 export interface Environment {
   readonly globals: Table;
+  /** The `string` library, which is the `__index` of the next. */
+  readonly strings: Table;
   readonly stringMetatable: Table;
   /** Whatever else is kept between runs. */
   kept(): Iterable<Value>;
 }
 
-/** The thread that is running. Only one is at any time, and `Thread` puts its own state here for as long. */
-class Machine {
-  frame = BOTTOM;
-  /** The call that `frame` is making. */
-  site = FOR_ALL;
+/** The state of one run. It is a new object each time, since V8 is slower to store new objects in an old one. */
+export class Stack {
+  /** The innermost. */
+  frame: Frame;
   /** What `frame` is to be resumed with. */
   input: Results = undefined;
   coroutine: Coroutine | undefined = undefined;
+  /** A script's KEYS and ARGV. */
+  keys: Value = undefined;
+  values: Value = undefined;
+
+  constructor(frame: Frame) {
+    this.frame = frame;
+  }
+}
+
+export const IDLE = new Stack(BOTTOM);
+
+/** What is running. Only one `Thread` is at any time. */
+class Machine {
+  stack = IDLE;
+  environment!: Environment;
+  /** The call that the innermost frame is making. */
+  site = FOR_ALL;
   /** How many bodies are on JavaScript's own stack. */
   stacked = 0;
-  environment!: Environment;
 }
 
 export const vm = new Machine();
@@ -82,7 +99,7 @@ export function raise(message: string): never {
 
 /** Raises the error of an operation. */
 export function raiseAt(site: Site, message: string): never {
-  throw new Raised(site.position + message, site.isNative ? vm.frame.site : site);
+  throw new Raised(site.position + message, site.isNative ? vm.stack.frame.site : site);
 }
 
 /** Ends a script past all of its `pcall`s. */

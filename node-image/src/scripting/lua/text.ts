@@ -54,7 +54,7 @@ function shortText(b: Buffer, at: number, size: number): string {
 
 /** There must be room for it. */
 export function writeText(text: string, bytes: Buffer, at: number): void {
-  if (text.length > 12) (bytes as Latin1Buffer).latin1Write(text, at, text.length);
+  if (text.length > 32) (bytes as Latin1Buffer).latin1Write(text, at, text.length);
   else for (let index = 0; index < text.length; index++) bytes[at + index] = text.charCodeAt(index);
 }
 

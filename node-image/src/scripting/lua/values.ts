@@ -26,6 +26,8 @@ export type Native = (args: Arguments) => Outcome;
 /** A function as it was compiled, without its upvalues. */
 export interface Prototype {
   code: (args: Arguments) => Body;
+  /** Takes the place of `code` for a function that never has to yield, and so needs no frame. */
+  native: Native | undefined;
   readonly upvalueNames: readonly string[];
   /** Its Lua source. */
   readonly text: string;
@@ -44,7 +46,7 @@ export class Box {
 
 export type Slot = Value | Box;
 
-/** It has either `native` or `prototype`. */
+/** A script's own function has a `prototype`. Any that can be called as plain JavaScript has `native`. */
 export class LuaFunction {
   declare readonly native: Native | undefined;
   declare readonly prototype: Prototype | undefined;
