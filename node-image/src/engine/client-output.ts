@@ -1,6 +1,7 @@
 import type { Socket } from "node:net";
 import type { OutputLimit } from "../config/directives/network.ts";
 import { returnBuffer } from "../protocol/buffer-pool.ts";
+import { copyOf } from "../protocol/bytes.ts";
 import { descriptorOf, writeAtOnce } from "../runtime/socket-internals.ts";
 import type { Client } from "./client.ts";
 
@@ -81,7 +82,7 @@ export class ClientOutput {
     if (length >= LARGE_WRITE) socket.write(buffer.subarray(0, length), () => returnBuffer(buffer));
     else {
       const written = writeAtOnce(socket, buffer, length, this.descriptor);
-      if (written < length) socket.write(Buffer.from(buffer.subarray(written, length)));
+      if (written < length) socket.write(copyOf(buffer, written, length));
       returnBuffer(buffer);
       if (written === length) return;
     }

@@ -31,6 +31,8 @@ export class Housekeeping {
   /** DEBUG SET-ACTIVE-EXPIRE. */
   activeExpiry = true;
   private ticks = 0;
+  /** Until this tick a full cache is taken to be changing shape, and to need the segments that it has emptied. */
+  private pressedUntil = 0;
   private hurrying = false;
   private buffersReleased = 0;
   private lastUsed = 0;
@@ -63,6 +65,7 @@ export class Housekeeping {
   /** After eviction: compacts as fast as the holes that it leaves make the node grow. */
   keepUp(): void {
     if (!this.compaction.keepUp()) return;
+    this.pressedUntil = this.ticks + 2 * TICKS_PER_SECOND;
     workForSlice(() => this.compaction.keepUp());
     this.hurry();
   }
@@ -85,13 +88,14 @@ export class Housekeeping {
     engine.memory.peak = Math.max(engine.memory.peak, engine.memory.used);
     if (++this.ticks % TICKS_PER_SECOND !== 0) return this.releaseSegments();
     engine.clients.tend(engine.keyspace.now);
-    this.reclaim({ compact: !this.isDraining() });
+    this.reclaim({ compact: !this.isDraining() && this.ticks >= this.pressedUntil });
   }
 
   private releaseSegments(): void {
     const { keyspace } = this.engine;
-    if (keyspace.partingSegments.length > 0) keyspace.forgetEntries();
-    this.reclaimer.releaseSome(keyspace.partingSegments);
+    const segments = this.ticks < this.pressedUntil ? [] : keyspace.partingSegments;
+    if (segments.length > 0) keyspace.forgetEntries();
+    this.reclaimer.releaseSome(segments);
   }
 
   /** While keys leave in bulk, as in a slot move, compaction would copy many of them just before they go. */

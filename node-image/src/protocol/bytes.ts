@@ -36,6 +36,12 @@ export function copyBytes(source: Bytes, start: number, end: number, target: Byt
   }
 }
 
+export function copyOf(source: Buffer, start: number, end: number): Buffer {
+  const copy = Buffer.allocUnsafe(end - start);
+  copyPlainly(source, start, end, copy, 0);
+  return copy;
+}
+
 function copyPlainly(source: Buffer, start: number, end: number, target: Buffer, at: number): void {
   if (end - start > SHORT) source.copy(target, at, start, end);
   else for (let from = start, to = at; from < end;) target[to++] = source[from++]!;

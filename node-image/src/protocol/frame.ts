@@ -1,4 +1,4 @@
-import { copyBytes, EMPTY, readLatin1 } from "./bytes.ts";
+import { copyOf, EMPTY, readLatin1 } from "./bytes.ts";
 import { parseInteger } from "./numbers.ts";
 import { encodeCommand, type Word } from "./resp-writer.ts";
 import { splitArguments } from "./text.ts";
@@ -105,9 +105,7 @@ export class Frame {
 
   /** A copy of the RESP form, which `load` takes back. */
   copy(): Buffer {
-    const copy = Buffer.allocUnsafe(this.to - this.from);
-    copyBytes(this.bytes, this.from, this.to, copy, 0);
-    return copy;
+    return copyOf(this.bytes, this.from, this.to);
   }
 
   /** Becomes one whole command from a trusted source. */

@@ -1,4 +1,4 @@
-import { copyBytes, EMPTY } from "../protocol/bytes.ts";
+import { copyBytes, copyOf, EMPTY } from "../protocol/bytes.ts";
 import type { Database } from "./database.ts";
 import { HASH_MASK, VOLATILE } from "./key-index.ts";
 import { PinnedString } from "./pinned-string.ts";
@@ -362,11 +362,9 @@ export class Entry {
 
   /** The key must outlive its record, to name it in events and to replicas. */
   private copyKey(): void {
-    const copy = Buffer.allocUnsafe(this.keyEnd - this.keyStart);
-    copyBytes(this.keyBytes, this.keyStart, this.keyEnd, copy, 0);
-    this.keyBytes = copy;
+    this.keyBytes = copyOf(this.keyBytes, this.keyStart, this.keyEnd);
     this.keyStart = 0;
-    this.keyEnd = copy.length;
+    this.keyEnd = this.keyBytes.length;
   }
 }
 

@@ -21,6 +21,7 @@ test.each([1, 2])("ranks and searches stay right while the tree grows to three l
       const isFound = tree.search(position, (other, target) => other.position <= target) === chunk;
       return !(isLinked && isFound && tree.rankOf(chunk) === first && tree.locate(rank - 1) === chunk);
     });
+    expect(tree.chunks.map((chunk) => chunk.position)).toEqual(model.map((_, position) => position));
     expect([wrong.length, tree.count, tree.chunkCount]).toEqual([0, rank, model.length]);
   }
 

@@ -36,6 +36,15 @@ export class ChunkTree<C extends Chunk> {
   locatedRank = 0;
   private root = new Branch<C>();
 
+  /** In order. A walk over these is far quicker than one by `next`, where each step waits for the last. */
+  get chunks(): C[] {
+    const chunks: C[] = [];
+    const gather = ({ branches, firsts }: Branch<C>): unknown =>
+      branches ? branches.forEach(gather) : chunks.push(...firsts);
+    gather(this.root);
+    return chunks;
+  }
+
   adjust(chunk: C, change: number): void {
     chunk.count += change;
     this.addAbove(chunk, change);

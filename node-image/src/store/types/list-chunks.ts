@@ -37,7 +37,7 @@ export class ListChunks implements Collection {
 
   clone(): ListChunks {
     const copy = new ListChunks();
-    for (let chunk = this.tree.first; chunk; chunk = chunk.next) {
+    for (const chunk of this.tree.chunks) {
       copy.addItems(chunk.bytes, chunk.head, chunk.tail, chunk.count, copy.tree.last);
     }
     return copy;
@@ -45,7 +45,7 @@ export class ListChunks implements Collection {
 
   pin(): ListChunks {
     const copy = new ListChunks();
-    for (let chunk = this.tree.first; chunk; chunk = chunk.next) {
+    for (const chunk of this.tree.chunks) {
       const twin = new ListChunk(chunk.bytes, chunk.head);
       twin.tail = chunk.tail;
       twin.count = chunk.count;

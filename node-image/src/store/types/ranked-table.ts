@@ -64,7 +64,7 @@ export class RankedTable extends PairTable {
 
   override pin(): PinnedRanks {
     const copy = this.pinInto(new PinnedRanks());
-    for (let leaf = this.tree.first; leaf; leaf = leaf.next) {
+    for (const leaf of this.tree.chunks) {
       leaf.isPinned = true;
       copy.leaves.push(leaf.entries);
       copy.counts.push(leaf.count);

@@ -1,4 +1,4 @@
-import { copyBytes, EMPTY, equalBytes, readLatin1, widen, writeLatin1 } from "../../protocol/bytes.ts";
+import { copyBytes, copyOf, EMPTY, equalBytes, readLatin1, widen, writeLatin1 } from "../../protocol/bytes.ts";
 import { writeInteger } from "../../protocol/numbers.ts";
 
 const LARGEST_KEPT = 4096;
@@ -45,9 +45,7 @@ export class Slice {
 
   /** A slice with bytes of its own, which outlives changes to the collection. */
   detach(): Slice {
-    const bytes = Buffer.allocUnsafe(this.length);
-    this.copyTo(bytes, 0);
-    return new Slice().point(bytes, 0, bytes.length);
+    return new Slice().point(copyOf(this.bytes, this.start, this.end), 0, this.length);
   }
 
   /** Returns the offset after the copy. */

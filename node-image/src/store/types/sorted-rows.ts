@@ -107,10 +107,12 @@ export class SortedRows {
     const { width } = this;
     const runs: Uint32Array[] = [];
     const ends: number[] = [];
-    for (let run = this.tree.first, left = length; run && left > 0; left -= run.count, run = run.next) {
+    let left = length;
+    for (const run of left > 0 ? this.tree.chunks : []) {
       run.isShared = true;
       runs.push(run.words);
       ends.push(Math.min(left, run.count) * width);
+      if ((left -= run.count) <= 0) break;
     }
     return {
       length,

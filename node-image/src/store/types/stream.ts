@@ -174,12 +174,9 @@ export class Stream implements Collection {
 
   /** The stream as it is now, whatever happens to it later. It costs little for each node, and copies no entry. */
   freeze(): StreamImage {
-    const [nodes, buffers, ends]: [StreamNode[], Buffer[], number[]] = [[], [], []];
-    for (let node = this.nodes.first; node; node = node.next) {
-      nodes.push(node);
-      buffers.push(node.freeze());
-      ends.push(node.end);
-    }
+    const nodes = this.nodes.chunks;
+    const buffers = nodes.map((node) => node.freeze());
+    const ends = nodes.map((node) => node.end);
     const { size, firstId, lastId, maxDeletedId, entriesAdded } = this;
     return {
       length: size,
