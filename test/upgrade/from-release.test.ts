@@ -8,6 +8,7 @@ import { startCluster } from "../../operator/src/index.ts";
 import { revisionOf } from "../../operator/src/kubernetes/manifests/pod.ts";
 import { findServerProgram } from "../../operator/src/local/server-program.ts";
 import { Stage, STORY_TIMEOUT_MS } from "../integration/operator/stage.ts";
+import { certificate } from "../integration/operator/tls-switch.ts";
 import { freePortRun, Run, runCli, startCli } from "../support/cli.ts";
 import { scratchFolder } from "../support/scratch.ts";
 import { saveManifest } from "../support/up.ts";
@@ -71,7 +72,7 @@ test(
 );
 
 test(
-  "its nodes are resharded by this operator, and then rolled to this node, under writes",
+  "its nodes are resharded by this operator, and then rolled to this node and to TLS, under writes",
   async () => {
     const program = await findServerProgram("slotkeeper", undefined);
     const released = { ...program, args: [join(release, "dist/node-image/src/main.js")] };
@@ -81,6 +82,8 @@ test(
     await stage.ready();
     const before = stage.pids();
 
+    stage.edit({ tls: { secretName: "tls", allowPlaintext: true } }, { tls: await certificate() });
+    await stage.blocked(/too old to change TLS/);
     stage.edit({}, { program });
 
     await stage.expectKeys();

@@ -7,7 +7,7 @@ import { writeEitherWay } from "../../support/either-way-writer.ts";
 import { Stage } from "./stage.ts";
 import { story } from "./stories.ts";
 
-async function certificate() {
+export async function certificate() {
   await using authority = await certificateAuthority(["localhost"]);
   const files = await authority.issue();
   return { ca: files["ca.crt"], cert: files["tls.crt"], key: files["tls.key"] };
@@ -54,29 +54,37 @@ export function switchingTls(engine, server?: string) {
 }
 
 export function movingClientsToTls() {
-  story("with allowPlaintext, nodes and the proxy serve both kinds of client on one port", async () => {
-    const tls = await certificate();
-    await using stage = await Stage.running("slotkeeper", { shards: 2, proxy: {} });
-    const throughProxy = async (options) => {
-      const address = stage.cluster.platform.proxy.address;
-      const client = new Redis({ ...address, ...options, retryStrategy: () => null }).on("error", () => {});
-      return client.get("key:7").finally(() => client.disconnect());
-    };
-    stage.startWriting();
+  story(
+    "with allowPlaintext, nodes and the proxy serve both kinds of client on one port, in synchronous mode",
+    async () => {
+      const tls = await certificate();
+      await using stage = await Stage.running("slotkeeper", {
+        shards: 1,
+        replicasPerShard: 2,
+        durability: { mode: "Synchronous" },
+        proxy: {},
+      });
+      const throughProxy = async (options) => {
+        const address = stage.cluster.platform.proxy.address;
+        const client = new Redis({ ...address, ...options, retryStrategy: () => null }).on("error", () => {});
+        return client.get("key:7").finally(() => client.disconnect());
+      };
+      stage.startWriting();
 
-    stage.edit({ tls: { secretName: "tls", allowPlaintext: true } }, { tls });
-    await stage.ready();
-    stage.startWriting();
-    await expectAccepted(stage, tls, { plain: true, tls: true });
-    expect([await throughProxy({}), await throughProxy({ tls: trusting(tls) })]).toEqual(
-      Array(2).fill("value of key:7"),
-    );
-    await stage.expectKeys();
+      stage.edit({ tls: { secretName: "tls", allowPlaintext: true } }, { tls });
+      await stage.ready();
+      stage.startWriting();
+      await expectAccepted(stage, tls, { plain: true, tls: true });
+      expect([await throughProxy({}), await throughProxy({ tls: trusting(tls) })]).toEqual(
+        Array(2).fill("value of key:7"),
+      );
+      await stage.expectKeys();
 
-    stage.edit({ tls: { secretName: "tls" } });
-    await stage.ready();
-    await expectAccepted(stage, tls, { plain: false, tls: true });
-    await expect(throughProxy({})).rejects.toThrow();
-    await stage.expectKeys();
-  });
+      stage.edit({ tls: { secretName: "tls" } });
+      await stage.ready();
+      await expectAccepted(stage, tls, { plain: false, tls: true });
+      await expect(throughProxy({})).rejects.toThrow();
+      await stage.expectKeys();
+    },
+  );
 }

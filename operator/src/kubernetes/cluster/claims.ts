@@ -28,7 +28,12 @@ const growthTo = (size: string, claim: Pick<Claim, "spec"> | undefined) =>
 const isStuck = (claim: Claim, { size }: Storage) =>
   claim.metadata.annotations?.[ANNOTATIONS.cannotGrow] !== undefined && growthTo(size, claim) > 0;
 
-export const isBound = (claim: Claim) => claim.status?.phase === "Bound";
+const isBound = (claim: Claim) => claim.status?.phase === "Bound";
+
+/** It has no volume yet, and is not meant to get one with data. */
+export const isBlank = (claim: Claim) =>
+  !isBound(claim) &&
+  !["volumeName", "selector", "dataSource", "dataSourceRef"].some((field) => field in (claim.spec ?? {}));
 
 export const hasVolume = (pod: Pod) =>
   pod.spec?.volumes?.some(({ name, persistentVolumeClaim }) => name === DATA_VOLUME && persistentVolumeClaim) === true;

@@ -4,7 +4,7 @@ import type { Member } from "../../topology/platform.ts";
 import type { Claim, Pod, StatefulSet } from "../client/kinds.ts";
 import { ANNOTATIONS, CONTAINER, LABELS, names, PORTS, type Cluster } from "../manifests/names.ts";
 import { announcedName, defaultDirectives, identityOf } from "../manifests/node-settings.ts";
-import { hasVolume, isBound, isMisfit } from "./claims.ts";
+import { hasVolume, isBlank, isMisfit } from "./claims.ts";
 
 /** All that Kubernetes knows of one place in a shard. */
 export interface Place {
@@ -38,7 +38,7 @@ export function needsOtherVolume(
   set: StatefulSet | undefined,
 ): boolean {
   if (claim?.metadata.deletionTimestamp || (storage && !hasVolume(pod))) return true;
-  return claim !== undefined && isMisfit(claim, storage, set) && (isReady(pod) || !isBound(claim));
+  return claim !== undefined && isMisfit(claim, storage, set) && (isReady(pod) || isBlank(claim));
 }
 
 /** Only the kubelet's word counts. When a host falls silent, its pods keep the state that it last reported. */

@@ -163,6 +163,17 @@ test("a volume of another class goes only in a restart that can spare its data",
   ]);
 });
 
+test("a claim of another class that waits for a volume is dropped, unless that is to come with data", async () => {
+  await using kube = await running({ storage: { ...storage, className: "fast" } });
+  for (const [ordinal, source] of [{ dataSource: { kind: "VolumeSnapshot", name: "night" } }, {}].entries()) {
+    const change = { spec: { storageClassName: "other", ...source }, status: { phase: "Pending" } };
+    kube.mock.patch("persistentvolumeclaims", `data-cache-shard-0-${ordinal}`, change);
+  }
+  const { shards } = await kube.prepare();
+  for (const member of await shards.members()) await shards.restart(member);
+  expect(kube.mock.all("persistentvolumeclaims")).toMatchObject([{ metadata: { name: "data-cache-shard-0-0" } }]);
+});
+
 test("a volume of another class under a set of the first release is left as it is", async () => {
   await using kube = await running({ storage: { ...storage, className: "fast" } });
   const [{ metadata, spec }] = kube.set().spec.volumeClaimTemplates;

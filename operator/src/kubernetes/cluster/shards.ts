@@ -5,7 +5,7 @@ import { ANNOTATIONS, names, ordinalOf, shardOf, type Cluster } from "../manifes
 import type { SetAside } from "../manifests/set-aside.ts";
 import { disruptionBudget, forbidsEviction } from "../manifests/shard.ts";
 import type { Store } from "../store.ts";
-import { hasVolume, isBound, isMisfit, makesWantedVolumes } from "./claims.ts";
+import { hasVolume, isBlank, isMisfit, makesWantedVolumes } from "./claims.ts";
 import type { OutsideAddresses } from "./exposure.ts";
 import { isReady, memberAt, needsOtherVolume } from "./members.ts";
 import type { OwnedObjects } from "./owned-objects.ts";
@@ -139,7 +139,7 @@ export class Shards {
     else await this.#evict(pod);
     // Last, as the eviction may be refused. A pod that is back on its old volume by then is outdated still.
     const claim = this.#claimOf(name);
-    const mayGo = claim && (files === "expendable" || !isBound(claim));
+    const mayGo = claim && (files === "expendable" || isBlank(claim));
     if (mayGo && this.#isMisfit(claim)) await this.#store.delete(Kinds.claim, claim);
   }
 
