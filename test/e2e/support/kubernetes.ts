@@ -38,7 +38,8 @@ export const follow = (...args: string[]) => spawn("kubectl", args, { env: envir
 
 export const holds = (object, type: string) =>
   object.status?.conditions?.some((condition) => condition.type === type && condition.status === "True") === true;
-export const serverOf = (pod) => pod.status.containerStatuses.find(({ name }) => name === "node");
+/** The status of a node's or an operator's own container, whatever sidecars the pod has. */
+export const serverOf = (pod) => pod.status.containerStatuses.find(({ name }) => ["node", "operator"].includes(name));
 export const isUp = (pod) => holds(pod, "Ready") && !pod.metadata.deletionTimestamp;
 
 /** Repeats a check until it stops throwing, gently, since each try starts kubectl. */
