@@ -68,7 +68,8 @@ export class Outbox {
       for (const client of clients) client.input.resume();
     }
     this.requested = false;
-    if (this.resumable.size > 0 || this.engine.busy.mayHold) this.request();
+    // A parked script asks for each of its turns itself.
+    if (this.resumable.size > 0 || (this.engine.busy.mayHold && !this.engine.busy.client)) this.request();
     this.flush();
   }
 }

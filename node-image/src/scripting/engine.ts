@@ -6,12 +6,13 @@ import { compile, type CompileOptions } from "./compiler/compile.ts";
 import type { ScriptFlags } from "./flags.ts";
 import type { ScriptingHost } from "./host.ts";
 import { plainText } from "./libraries/base.ts";
+import type { Members } from "./lua/arguments.ts";
 import { Census } from "./lua/census.ts";
-import { beginRun, beginSlice, meter, OutOfTime, UNLIMITED } from "./lua/meter.ts";
+import { beginRun, meter, OutOfTime, UNLIMITED } from "./lua/meter.ts";
 import { type Environment, Raised, Stopped } from "./lua/state.ts";
 import { keyOf, Table } from "./lua/table.ts";
 import { asText, textOf, untilZero } from "./lua/text.ts";
-import { Thread } from "./lua/thread.ts";
+import { runThrough, Thread } from "./lua/thread.ts";
 import { isTrue, type LuaFunction, type Native, type Value } from "./lua/values.ts";
 import { commonApi, raiseReply, redisApi, releaseBuffers } from "./redis-api.ts";
 import { COUNTED, ERR, errorIn, ResultWriter } from "./replies.ts";
@@ -42,25 +43,26 @@ export class Engine {
   memory = 0;
   /** How much has been taken since, most of it garbage. */
   private taken = 0;
-  private readonly sandbox: Environment;
-  private readonly inner: ClientCall;
+  readonly sandbox: Environment;
+  /** Holds each command that a script calls. */
+  readonly inner: ClientCall;
   private running: ScriptRun | undefined = undefined;
   private register: Native | undefined = undefined;
   private readonly node: ScriptingHost;
 
-  constructor(node: ScriptingHost, kept: Environment["kept"] = () => []) {
+  /** `more` replaces members of the `redis` table. */
+  constructor(node: ScriptingHost, kept: Environment["kept"] = () => [], more: Members = {}) {
     this.node = node;
     this.inner = new ClientCall(node.clients.internal(false), true);
     const current = (): ScriptRun =>
       this.running ?? raiseReply("ERR this can only be called inside a script invocation");
     beginRun(0, UNLIMITED, 0);
-    this.sandbox = createSandbox(redisApi(node, current), kept);
+    this.sandbox = createSandbox({ ...redisApi(node, current), ...more }, kept);
     this.measure();
   }
 
-  compile(body: string): LuaFunction {
-    const { globals } = this.sandbox;
-    return this.compileChunk(body, "@user_script", "script (new function)", silenceLimitMs(this.node), { globals });
+  compile(body: string, options: CompileOptions = { globals: this.sandbox.globals }): LuaFunction {
+    return this.compileChunk(body, "@user_script", "script (new function)", silenceLimitMs(this.node), options);
   }
 
   /** Runs a library's code, which calls `register` for each of its functions. */
@@ -72,14 +74,9 @@ export class Engine {
       register_function: (args) =>
         (this.register ?? raiseReply("ERR redis.register_function can only be called on FUNCTION LOAD command"))(args),
     });
-    const thread = new Thread(chunk, [chunk], environment);
-    const startedAt = performance.now();
     this.register = register;
     try {
-      beginRun(startedAt, { patienceMs: limit }, this.memory);
-      for (; !thread.advance(); beginSlice(performance.now()))
-        if (performance.now() > startedAt + limit) throw new OutOfTime();
-      if (thread.failure) throw thread.failure;
+      runThrough(chunk, environment, limit);
     } catch (error) {
       fail(`ERR Error registering functions: ${this.explain(error, () => "ERR FUNCTION LOAD timeout")}`);
     } finally {
@@ -99,12 +96,12 @@ export class Engine {
   run(call: ClientCall, code: Runnable, keyCount: number): void {
     const { node } = this;
     node.diagnostics.monitors.show(call);
-    const run = (this.running = new ScriptRun(node, call, this.inner, code.flags));
+    const run = new ScriptRun(node, call, this.inner, code.flags);
     const startedAt = node.dispatcher.lastEnd;
     beginRun(startedAt, run, this.memory);
     let thread: Thread | undefined;
     try {
-      thread = this.prepare(call, code, keyCount);
+      thread = this.prepare(run, code, keyCount);
       if (!thread.advance()) return this.runInSlices(new SlicedScript(run, code, startedAt), code, thread);
     } catch (error) {
       return this.conclude(call, code, thread, error);
@@ -119,7 +116,9 @@ export class Engine {
     script.finish(thread).then(() => carryOn(thread.failure), carryOn);
   }
 
-  private prepare(call: ClientCall, { callee, isFunction, seesGlobals }: Runnable, keyCount: number): Thread {
+  /** Makes a run the current one, until `conclude`. */
+  prepare(run: ScriptRun, { callee, isFunction, seesGlobals }: Runnable, keyCount: number): Thread {
+    const call = (this.running = run).caller;
     const keys = argumentTable(call, 3, 3 + keyCount);
     const values = argumentTable(call, 3 + keyCount, call.count);
     if (isFunction) return new Thread(callee, [callee, keys, values], this.sandbox);
@@ -136,7 +135,8 @@ export class Engine {
     globals.setField(ARGV.key, ARGV.hash, values);
   }
 
-  private conclude(call: ClientCall, code: Runnable, thread: Thread | undefined, problem: unknown): void {
+  /** Replies with the result, or with the problem if there was one. */
+  conclude(call: ClientCall, code: Runnable, thread: Thread | undefined, problem: unknown): void {
     const start = call.reply.length;
     try {
       if (problem !== undefined) throw problem;

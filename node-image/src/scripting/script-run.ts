@@ -60,10 +60,14 @@ export class ScriptRun {
     const refusal = command ? this.refusal(command, firstWord) : "ERR Unknown Redis command called from script";
     if (command && refusal === undefined) {
       this.wrote ||= (command.flags & Flag.write) !== 0;
-      return this.node.dispatcher.execute(inner, command, followsAtOnce);
+      return this.perform(command, followsAtOnce);
     }
     if (command) command.rejectedCalls++;
     inner.replyError(refusal!);
+  }
+
+  protected perform(command: ClientCommand, followsAtOnce: boolean): void {
+    this.node.dispatcher.execute(this.inner, command, followsAtOnce);
   }
 
   private refusal(command: Command, firstWord: unknown): string | undefined {

@@ -1,15 +1,18 @@
+import { Debugging } from "./debugger/debugging.ts";
 import { Functions } from "./functions.ts";
 import type { ScriptingHost } from "./host.ts";
 import { ScriptCache } from "./script-cache.ts";
 
-/** Scripts and functions. Each kind has a Lua state of its own, made when it is first needed. */
+/** Scripts and functions. Each kind has a sandbox of its own, made when it is first needed. */
 export class Scripting {
   readonly scripts: ScriptCache;
   readonly functions: Functions;
+  readonly debugging: Debugging;
 
   constructor(node: ScriptingHost) {
     this.scripts = new ScriptCache(node);
     this.functions = new Functions(node);
+    this.debugging = new Debugging(node);
   }
 
   get memory(): number {

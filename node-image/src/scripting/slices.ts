@@ -7,9 +7,15 @@ import type { ScriptingHost } from "./host.ts";
 import { beginSlice } from "./lua/meter.ts";
 import { Raised, Stopped } from "./lua/state.ts";
 import { tableWith } from "./lua/table.ts";
-import type { Thread } from "./lua/thread.ts";
+import type { Site } from "./lua/site.ts";
 import { ERR } from "./replies.ts";
 import type { ScriptRun } from "./script-run.ts";
+
+export interface Sliceable {
+  /** Runs one slice, and says whether that was the last. */
+  advance(): boolean;
+  readonly place: Site;
+}
 
 /** A script that has outlasted its first slice of time, and now takes turns with the event loop. */
 export class SlicedScript implements ParkedScript {
@@ -42,12 +48,12 @@ export class SlicedScript implements ParkedScript {
   }
 
   /** Lets the event loop go round before each further slice. Rejects if the script is stopped. */
-  async finish(thread: Thread): Promise<void> {
+  async finish(thread: Sliceable, pause: () => Promise<void> = nextTurn): Promise<void> {
     const { dispatcher, outbox } = this.node;
     do {
       dispatcher.leave();
       outbox.request();
-      await nextTurn();
+      await pause();
       dispatcher.enter(this.call.client);
       if (this.call.onReplica && !this.onReplica) throw new Stopped(ROLE_CHANGED);
       if (this.killed) {

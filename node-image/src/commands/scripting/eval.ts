@@ -10,14 +10,16 @@ const NO_SCRIPT = "NOSCRIPT No matching script. Please use EVAL.";
 const ALL_NODES = "request_policy:all_nodes response_policy:all_succeeded";
 
 function evaluate(call: ClientCall, node: Needs): void {
-  const { scripts } = node.scripting;
+  const { scripts, debugging } = node.scripting;
   const keyCount = readKeyCount(call);
-  scripts.run(call, scripts.add(call.text(1), false), keyCount);
+  if (debugging.isOnFor(call.client)) debugging.run(call, keyCount);
+  else scripts.run(call, scripts.add(call.text(1), false), keyCount);
 }
 
 function evaluateCached(call: ClientCall, node: Needs): void {
-  const { scripts } = node.scripting;
+  const { scripts, debugging } = node.scripting;
   if (call.size(1) !== 40) fail(NO_SCRIPT);
+  if (debugging.isOnFor(call.client)) fail("ERR Please use EVAL instead of EVALSHA for debugging");
   const keyCount = readKeyCount(call);
   scripts.run(call, scripts.findAt(call, 1) ?? fail(NO_SCRIPT), keyCount);
 }
@@ -43,9 +45,11 @@ function flush(call: ClientCall, node: Needs): void {
   call.reply.ok();
 }
 
-function debug(call: ClientCall): void {
-  if (call.is(2, "YES") || call.is(2, "SYNC")) fail("ERR the Lua debugger is not supported");
-  if (!call.is(2, "NO")) fail("ERR Use SCRIPT DEBUG YES/SYNC/NO");
+function debug(call: ClientCall, node: Needs): void {
+  if (call.nested || call.reply.length > 0) fail("ERR SCRIPT DEBUG must be called outside a pipeline");
+  const mode = call.keyword(2);
+  if (mode !== "YES" && mode !== "SYNC" && mode !== "NO") fail("ERR Use SCRIPT DEBUG YES/SYNC/NO");
+  node.scripting.debugging.set(call.client, mode);
   call.reply.ok();
 }
 
@@ -73,7 +77,13 @@ export const evalCommands: AdminSpec<Needs>[] = [
         run: exists,
       },
       { name: "flush", arity: -2, flags: "noscript", tips: ALL_NODES, summary: "Empties the cache.", run: flush },
-      { name: "debug", arity: 3, flags: "noscript", summary: "Accepts only NO: there is no debugger.", run: debug },
+      {
+        name: "debug",
+        arity: 3,
+        flags: "noscript",
+        summary: "Runs the next EVAL in the debugger. Only SYNC keeps its writes.",
+        run: debug,
+      },
       killCommand(false),
       {
         name: "show",

@@ -1,5 +1,6 @@
+import { performance } from "node:perf_hooks";
 import { call, finish, resume, shaped } from "./calls.ts";
-import { meter } from "./meter.ts";
+import { beginRun, beginSlice, meter, OutOfTime } from "./meter.ts";
 import { FOR_FIRST, type Site } from "./site.ts";
 import { BOTTOM, type Environment, Frame, IDLE, Raised, Stack, vm } from "./state.ts";
 import { type Arguments, type Body, LuaFunction, PENDING, resultAt, type Value } from "./values.ts";
@@ -70,6 +71,17 @@ export class Thread {
     }
     this.failure = raised;
   }
+}
+
+/** Runs a chunk without giving the event loop a turn. Throws `Raised`, or `OutOfTime` after `limitMs`. */
+export function runThrough(chunk: LuaFunction, environment: Environment, limitMs: number): Value {
+  const thread = new Thread(chunk, [chunk], environment);
+  const startedAt = performance.now();
+  beginRun(startedAt, { patienceMs: limitMs }, 0);
+  for (; !thread.advance(); beginSlice(performance.now()))
+    if (performance.now() > startedAt + limitMs) throw new OutOfTime();
+  if (thread.failure) throw thread.failure;
+  return thread.result;
 }
 
 export function isCompiled({ args: [callee] }: Frame): boolean {
