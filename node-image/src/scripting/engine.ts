@@ -21,6 +21,8 @@ import { ScriptRun, silenceLimitMs } from "./script-run.ts";
 import { SlicedScript } from "./slices.ts";
 
 const LOAD_TIME_LIMIT_MS = 500;
+/** Compiling cannot rest. This is enough for several megabytes. */
+const COMPILE_TIME_LIMIT_MS = 5000;
 /** What functions keep is measured again once they have taken this much more, or as much again. */
 const CENSUS_BYTES = 1024 * 1024;
 const KEYS = keyOf("KEYS");
@@ -62,13 +64,13 @@ export class Engine {
   }
 
   compile(body: string, options: CompileOptions = { globals: this.sandbox.globals }): LuaFunction {
-    return this.compileChunk(body, "@user_script", "script (new function)", silenceLimitMs(this.node), options);
+    return this.compileChunk(body, "@user_script", "script (new function)", COMPILE_TIME_LIMIT_MS, options);
   }
 
   /** Runs a library's code, which calls `register` for each of its functions. */
   loadLibrary(body: string, register: Native, hurried: boolean): void {
     const limit = hurried ? LOAD_TIME_LIMIT_MS : Infinity;
-    const chunk = this.compileChunk(body, "@user_function", "function", hurried ? silenceLimitMs(this.node) : limit);
+    const chunk = this.compileChunk(body, "@user_function", "function", hurried ? COMPILE_TIME_LIMIT_MS : limit);
     const environment = whileLoading(this.sandbox, {
       ...commonApi(this.node.log),
       register_function: (args) =>

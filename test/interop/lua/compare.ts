@@ -11,7 +11,9 @@ export async function startPair() {
 /** The lines of the reply, without what may differ: the sign of a NaN, addresses, and line breaks in an error. */
 async function answer(node, program: string): Promise<string[]> {
   node.client.send("EVAL", program, 0, "a", "b", "c");
-  const { raw } = await node.client.nextFrame().catch(() => ({ raw: `It ended: ${node.output.slice(-2000)}` }));
+  const { raw } = await node.client.nextFrame().catch(() => {
+    throw new Error(`${node.server} ended:\n${node.output.slice(-2000)}\nwhile it ran:\n${program}`);
+  });
   const text = raw.startsWith("-") ? raw.replace(/(?<!\r)\n/g, " ") : raw;
   const plain = text.replaceAll("-nan", "nan").replace(/: 0x[\da-f]+/g, ": 0x");
   // The lengths of strings have changed with them.

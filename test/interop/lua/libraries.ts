@@ -91,7 +91,9 @@ export function formatProgram(random: Random): string {
     const value = "sq".includes(kind) && random.chance(0.8) ? text(random) : number(random);
     return `string.format('<${random.chance(0.2) ? `%${kind}` : directive}>', ${value})`;
   };
-  const sent = (): string => `redis.call('echo', ${number(random)}), ${number(random)} .. ''`;
+  // Redis spells a few numbers with more digits than they need, so arbitrary ones are compared by their value.
+  const sent = (): string =>
+    `redis.call('echo', ${random.pick(NUMBERS)}), tonumber(redis.call('echo', ${number(random)})), ${number(random)} .. ''`;
   return program(random.several(40, 40, () => attempt(random.chance(0.8) ? call() : sent())));
 }
 

@@ -22,8 +22,8 @@ export interface ChunkOptions {
 
 /** So many constants get a variable, which V8 can fold. The others are read from their array. */
 const NAMED_CONSTANTS = 2000;
-/** V8 compiles a function in one go, about this much in a second. */
-const MOST_CODE = 16 * 1024 * 1024;
+/** V8 compiles a function in one go, which for this much takes seconds. */
+const MOST_CODE = 64 * 1024 * 1024;
 
 /**
  * The JavaScript of one function, as it is written. No text of the script's gets into it: its names become numbered slots,

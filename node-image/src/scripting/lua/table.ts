@@ -66,7 +66,11 @@ export interface Key {
 
 /** The name of a property is a string that V8 keeps once and in one piece, and compares by its address. */
 export function interned(text: string): string {
-  return text.length > 64 ? text : Object.keys({ [text]: true })[0]!;
+  if (text.length > 64) return text;
+  // A literal would leave V8 a new shape of object for each name.
+  const names: Record<string, true> = Object.create(null);
+  names[text] = true;
+  return Object.keys(names)[0]!;
 }
 
 export const keyOf = (key: string): Key => ({ key: interned(key), hash: hashText(key) });
