@@ -123,7 +123,7 @@ function sizeIn(data: string, at: number, { code, size }: Field, values: (number
     return end < 0 ? raise("unfinished string in data") : end + 1 - at;
   }
   if (code !== "c" || size > 0) return size;
-  return Math.trunc(asNumber(values.pop()) ?? raise("format 'c0' needs a previous size"));
+  return Number(unsigned64(asNumber(values.pop()) ?? raise("format 'c0' needs a previous size")));
 }
 
 function size(args: Arguments): number {
