@@ -2,7 +2,7 @@ import { realpathSync } from "node:fs";
 import { loadConfig } from "./config/config.ts";
 import { reasonOf } from "./protocol/thrown.ts";
 import { createLogger } from "./runtime/log.ts";
-import { tuneCollector } from "./runtime/reclaimer.ts";
+import { tuneV8 } from "./runtime/v8-flags.ts";
 import { Server } from "./server/server.ts";
 import { usageAnswer } from "./server/usage.ts";
 
@@ -10,7 +10,7 @@ import { usageAnswer } from "./server/usage.ts";
 export async function runNode(argv: readonly string[]): Promise<void> {
   const answer = usageAnswer(argv);
   if (answer) return void process.stdout.write(answer);
-  tuneCollector();
+  tuneV8();
   try {
     const config = loadConfig(argv);
     await new Server(config, createLogger(config)).lifecycle.start();

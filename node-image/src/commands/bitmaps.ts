@@ -46,14 +46,20 @@ function bitRange(entry: Entry, first: number, last: number, unit: 1 | 8): [numb
 
 function countOnes(entry: Entry, from: number, to: number): number {
   let ones = 0;
-  while (from < to && from % 8 !== 0) ones += bitAt(entry, from++);
-  while (from < to && to % 8 !== 0) ones += bitAt(entry, --to);
+  while (from < to && (from & 7) !== 0) ones += bitAt(entry, from++);
+  while (from < to && (to & 7) !== 0) ones += bitAt(entry, --to);
   if (from === to) return ones;
   const { bytes, start } = entry;
   const { wide } = widen(bytes);
   const end = (start + to / 8) | 0;
   let at = (start + from / 8) | 0;
-  for (; at + 4 <= end; at += 4) ones += onesIn(wide.getInt32(at, true));
+  // Three words add up bit by bit to one of ones and one of twos, which saves a count.
+  for (; at + 12 <= end; at += 12) {
+    const a = wide.getInt32(at, true);
+    const b = wide.getInt32(at + 4, true);
+    const c = wide.getInt32(at + 8, true);
+    ones += onesIn(a ^ b ^ c) + 2 * onesIn((a & b) | ((a ^ b) & c));
+  }
   while (at < end) ones += onesIn(bytes[at++]!);
   return ones;
 }
@@ -61,7 +67,8 @@ function countOnes(entry: Entry, from: number, to: number): number {
 function countBits(call: Call): void {
   if (call.count > 5) fail(SYNTAX_ERROR);
   // Valkey takes a start without an end.
-  const [first, last] = [call.count > 2 ? call.integer(2) : 0, call.count > 3 ? call.integer(3) : -1];
+  const first = call.count > 2 ? call.integer(2) : 0;
+  const last = call.count > 3 ? call.integer(3) : -1;
   const unit = readUnit(call, 4);
   const entry = call.read(1, ValueType.string);
   if (first < 0 && last < 0 && first > last) return call.reply.integer(0);

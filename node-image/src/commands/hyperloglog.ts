@@ -3,11 +3,16 @@ import type { CommandFamily, CommandSpec } from "../engine/command.ts";
 import { fail } from "../engine/errors.ts";
 import { keyAt, keysFrom } from "../engine/key-specs.ts";
 import type { Entry } from "../store/entry.ts";
-import { estimate } from "../store/hyperloglog/estimate.ts";
+import { estimate, estimateFrom } from "../store/hyperloglog/estimate.ts";
 import { INDEX_BITS, observe, REGISTERS } from "../store/hyperloglog/observation.ts";
 import { CorruptSketch, type Run, Sketch } from "../store/hyperloglog/sketch.ts";
 import { ValueType } from "../store/record.ts";
 import { EDITED_IN_PLACE } from "./string-value.ts";
+
+const scratch = new Uint8Array(REGISTERS);
+
+/** Good until the next call. */
+const emptyRegisters = (): Uint8Array => scratch.fill(0);
 
 function open(entry: Entry): Sketch {
   return Sketch.open(entry) ?? fail("WRONGTYPE Key is not a valid HyperLogLog string value.");
@@ -44,7 +49,7 @@ function announce(call: Call, sketch: Sketch, changes: number): void {
 
 /** The union of all the call's keys. */
 function unite(call: Call): { registers: Uint8Array; anyDense: boolean } {
-  const registers = new Uint8Array(REGISTERS);
+  const registers = emptyRegisters();
   let anyDense = false;
   for (let index = 1; index < call.count; index++) {
     const entry = call.read(index, ValueType.string);
@@ -61,9 +66,10 @@ function count(call: Call): void {
   const entry = call.read(1, ValueType.string);
   if (!entry.exists) return call.reply.integer(0);
   const sketch = open(entry);
-  const total = sketch.cachedCount ?? BigInt(estimate(sketch.mergeInto(new Uint8Array(REGISTERS))));
+  const { cachedCount } = sketch;
+  const total = cachedCount ?? BigInt(estimateFrom(sketch.histogram()));
   // The cache is part of the value, so on a replica only the primary may fill it.
-  if (sketch.cachedCount === undefined && (call.trusted || !call.onReplica)) {
+  if (cachedCount === undefined && (call.trusted || !call.onReplica)) {
     entry.prepareEdit(0, entry.length);
     sketch.cachedCount = total;
     call.changes++;

@@ -8,7 +8,13 @@ const OK_AND_CR = 0x0d4b4f2b;
 const MINUS_ONE = 0x312d00;
 const ONE_DIGIT_LINE = 0x0a0d3000;
 const TWO_DIGITS_AND_CR = 0x0d303000;
+
+const CR = 0x0d;
 const LF = 0x0a;
+const SPACE = 0x20;
+const STATUS = 0x2b;
+const ERROR = 0x2d;
+const BIG_NUMBER = 0x28;
 const BULK = 0x24;
 const INTEGER = 0x3a;
 const ARRAY = 0x2a;
@@ -51,14 +57,12 @@ export class RespWriter {
   }
 
   status(text: string): void {
-    this.reserve(text.length + 3);
-    this.bytes[this.length++] = 0x2b;
-    this.line(oneLine(text));
+    this.oneLine(STATUS, text);
   }
 
   /** `message` begins with its code, as in "ERR syntax error". */
   error(message: string): void {
-    this.line(`-${oneLine(message)}`);
+    this.oneLine(ERROR, message);
   }
 
   integer(value: number | bigint): void {
@@ -131,7 +135,7 @@ export class RespWriter {
   }
 
   bigNumber(digits: string): void {
-    if (this.protocol === 3) this.line(`(${oneLine(digits)}`);
+    if (this.protocol === 3) this.oneLine(BIG_NUMBER, digits);
     else this.text(digits);
   }
 
@@ -208,6 +212,18 @@ export class RespWriter {
     this.endLine(this.length + 3);
   }
 
+  /** A line break inside a status or an error would let the rest pass for another reply. */
+  private oneLine(type: number, text: string): void {
+    this.reserve(text.length + 3);
+    const { bytes, length } = this;
+    bytes[length] = type;
+    for (let at = 0; at < text.length; at++) {
+      const byte = text.charCodeAt(at) & 0xff;
+      bytes[length + 1 + at] = byte === CR || byte === LF ? SPACE : byte;
+    }
+    this.endLine(length + 1 + text.length);
+  }
+
   private line(text: string): void {
     this.reserve(text.length + 2);
     writeLatin1(text, this.bytes, this.length);
@@ -253,11 +269,6 @@ function writeLongHeader(wide: DataView, bytes: Buffer, at: number, type: number
   wide.setUint8(at, type);
   wide.setUint16(end, CRLF, true);
   return end + 2;
-}
-
-/** A line break inside a status or an error would let the rest pass for another reply. */
-function oneLine(text: string): string {
-  return text.includes("\n") || text.includes("\r") ? text.replace(/[\r\n]/g, " ") : text;
 }
 
 export function encodeCommand(words: readonly Word[]): Buffer {

@@ -2,12 +2,13 @@
 import type { Call } from "../../engine/call.ts";
 import { fail, SYNTAX_ERROR } from "../../engine/errors.ts";
 import { Draft } from "../../store/types/holder.ts";
+import { hashOf } from "../../store/types/pair-table.ts";
 import type { PairView } from "../../store/types/pair-view.ts";
 import { SetView } from "../../store/types/set-view.ts";
 import type { Slice } from "../../store/types/slice.ts";
 
 /** Walks the smallest source. `visit` may end the walk by returning true. */
-export function eachCommon(sources: readonly PairView[], visit: (member: Slice) => boolean | undefined): void {
+export function eachCommon(sources: readonly PairView[], visit: (member: Slice) => boolean | void): void {
   const [smallest, ...others] = sources.toSorted((a, b) => a.size - b.size);
   for (let index = 0; index < smallest!.size; index++) {
     const member = smallest!.at(index);
@@ -36,8 +37,23 @@ function mergeSmall(sources: PairView[], lookups: number): PairView[] {
   return [unionOf(small, new SetView().open(new Draft())), ...sources.filter((source) => source.size * 2 >= lookups)];
 }
 
+/** By their hashes, the members that a union may have. Searching a packed set for one that it lacks takes longest. */
+const maybeSeen = new Uint8Array(2048);
+
+/** `result` must be empty. */
 export function unionOf(sources: readonly PairView[], result: SetView): SetView {
-  for (const source of sources) for (let index = 0; index < source.size; index++) result.add(source.at(index));
+  maybeSeen.fill(0);
+  for (const source of sources) {
+    for (let index = 0; index < source.size; index++) {
+      const member = source.at(index);
+      const mark = result.isPacked ? hashOf(member) & (maybeSeen.length - 1) : -1;
+      if (mark < 0 || maybeSeen[mark] === 1) result.add(member);
+      else {
+        maybeSeen[mark] = 1;
+        result.addNew(member);
+      }
+    }
+  }
   return result;
 }
 

@@ -108,8 +108,8 @@ function readSets(call: Call, first: number, end = call.count): SetView[] {
 
 type Operation = (sources: SetView[], result: SetView) => void;
 
-const intersection: Operation = (sources, result) => eachCommon(sources, (member) => void result.add(member));
-const difference: Operation = (sources, result) => eachOnlyInFirst(sources, (member) => void result.add(member));
+const intersection: Operation = (sources, result) => eachCommon(sources, (member) => result.addNew(member));
+const difference: Operation = (sources, result) => eachOnlyInFirst(sources, (member) => result.addNew(member));
 
 function combine(call: Call, firstKey: number, operation: Operation): Draft {
   const result = new Draft();

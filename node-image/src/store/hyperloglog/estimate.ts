@@ -1,9 +1,16 @@
 import { MAX_RANK, REGISTERS } from "./observation.ts";
 
-/** Otmar Ertl's estimator, from "New cardinality estimation algorithms for HyperLogLog sketches" (2017). */
 export function estimate(registers: Uint8Array): number {
-  const histogram = new Uint32Array(64);
+  const histogram = new Int32Array(64);
   for (let i = 0; i < REGISTERS; i++) histogram[registers[i]!]!++;
+  return estimateFrom(histogram);
+}
+
+/**
+ * Otmar Ertl's estimator, from "New cardinality estimation algorithms for HyperLogLog sketches" (2017). It takes the
+ * number of registers at each rank.
+ */
+export function estimateFrom(histogram: Int32Array): number {
   let z = REGISTERS * tau((REGISTERS - histogram[MAX_RANK]!) / REGISTERS);
   for (let rank = MAX_RANK - 1; rank >= 1; rank--) z = (z + histogram[rank]!) * 0.5;
   z += REGISTERS * sigma(histogram[0]! / REGISTERS);

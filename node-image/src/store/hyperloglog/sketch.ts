@@ -25,6 +25,8 @@ const MAX_SPARSE_VALUE = 32;
 /** How far from a change equal runs are joined. Redis's bytes depend on it. */
 const JOIN_REACH = 5;
 
+const ranks = new Int32Array(64);
+
 export class CorruptSketch extends Error {}
 
 export interface Run {
@@ -94,13 +96,38 @@ export class Sketch {
       return registers;
     }
     let index = 0;
-    for (const { value, length } of this.runs()) {
+    for (let at = HEADER; at < this.entry.length; at += this.run.size) {
+      const { value, length } = this.runAt(at);
       if (index + length > REGISTERS) throw new CorruptSketch();
       for (let i = index; value > 0 && i < index + length; i++) registers[i] = Math.max(registers[i]!, value);
       index += length;
     }
     if (index !== REGISTERS) throw new CorruptSketch();
     return registers;
+  }
+
+  /** How many registers have each rank, until the next call. */
+  histogram(): Int32Array {
+    const { bytes, start, length } = this.entry;
+    ranks.fill(0);
+    if (this.dense) {
+      for (let at = start + HEADER; at < start + length; at += 3) {
+        const four = bytes[at]! | (bytes[at + 1]! << 8) | (bytes[at + 2]! << 16);
+        ranks[four & 63]!++;
+        ranks[(four >> 6) & 63]!++;
+        ranks[(four >> 12) & 63]!++;
+        ranks[four >> 18]!++;
+      }
+      return ranks;
+    }
+    let total = 0;
+    for (let at = HEADER; at < length; at += this.run.size) {
+      const run = this.runAt(at);
+      ranks[run.value]! += run.length;
+      total += run.length;
+    }
+    if (total !== REGISTERS) throw new CorruptSketch();
+    return ranks;
   }
 
   *runs(): Generator<Run> {

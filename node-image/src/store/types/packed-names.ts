@@ -4,21 +4,25 @@
  *
  *   first byte 0-127      the length, then the name
  *              128-223    a code
- *              224-254    with the next byte, a later code
+ *              224-250    with the next byte, a later code
+ *              251-254    one to four bytes of a number, whose digits are the name
  *              255        four bytes of length, then the name
  */
 import { allocateBytes } from "../../protocol/bytes.ts";
+import { parseInteger } from "../../protocol/numbers.ts";
 import { isStringAt, Pair, readString, stringSize, writeString } from "./packing.ts";
 import { hashOf, NO_ROW, PairTable } from "./pair-table.ts";
 import { Slice } from "./slice.ts";
 
 export const NO_CODE = NO_ROW;
+export const NO_NUMBER = -1;
 
 export const FIRST_SHORT = 128;
 const FIRST_LONG = 224;
+const FIRST_NUMBER = 251;
 const LONG_NAME = 255;
 const SHORT_CODES = FIRST_LONG - FIRST_SHORT;
-const MOST_CODES = SHORT_CODES + (LONG_NAME - FIRST_LONG) * 256;
+const MOST_CODES = SHORT_CODES + (FIRST_NUMBER - FIRST_LONG) * 256;
 const LONGEST_CODED = 40;
 
 /** A name earns a code by being added this often without another taking its counter, which one-off names never are. */
@@ -54,6 +58,31 @@ function isCommon(name: Slice): boolean {
   return ++counters[counter]! >= USES_FOR_A_CODE;
 }
 
+/** The number as which a name is always stored, or `NO_NUMBER`. */
+export function numberFor({ bytes, start, end }: Slice): number {
+  const value = end - start >= 2 && end - start <= 10 ? parseInteger(bytes, start, end) : NaN;
+  return value >= 0 && value <= 0x7fffffff ? value | 0 : NO_NUMBER;
+}
+
+/** With its first byte. */
+export const numberNameSize = (number: number): number => 1 + ((39 - Math.clz32(number)) >> 3);
+
+export function writeNumberName(bytes: Buffer, offset: number, number: number): number {
+  const size = numberNameSize(number);
+  bytes[offset] = FIRST_NUMBER + size - 2;
+  for (let at = 1, rest = number; at < size; at++, rest >>= 8) bytes[offset + at] = rest;
+  return offset + size;
+}
+
+/** The number that stands at `offset`, or `NO_NUMBER`. */
+export function numberAt(bytes: Buffer, offset: number): number {
+  const first = bytes[offset]!;
+  if (first < FIRST_NUMBER || first === LONG_NAME) return NO_NUMBER;
+  let number = 0;
+  for (let at = offset + 1 + first - FIRST_NUMBER; at > offset; at--) number = (number << 8) | bytes[at]!;
+  return number;
+}
+
 export function nameSize(name: Slice, code: number): number {
   if (code !== NO_CODE) return code < SHORT_CODES ? 1 : 2;
   return name.length + (name.length < FIRST_SHORT ? 1 : 5);
@@ -75,23 +104,26 @@ export function skipName(bytes: Buffer, offset: number): number {
   const first = bytes[offset]!;
   if (first < FIRST_SHORT) return offset + 1 + first;
   if (first === LONG_NAME) return offset + 5 + bytes.readUInt32LE(offset + 1);
-  return offset + (first < FIRST_LONG ? 1 : 2);
+  return offset + (first < FIRST_LONG ? 1 : first < FIRST_NUMBER ? 2 : 2 + first - FIRST_NUMBER);
 }
 
-export function readName(bytes: Buffer, offset: number, into: Slice): number {
+/** `digits` lends its memory to a name that is stored as a number. */
+export function readName(bytes: Buffer, offset: number, into: Slice, digits: Slice): number {
   const first = bytes[offset]!;
   const end = skipName(bytes, offset);
   if (first < FIRST_SHORT) into.point(bytes, offset + 1, end);
   else if (first === LONG_NAME) into.point(bytes, offset + 5, end);
-  else readString(names, codedAt(bytes, offset), into);
+  else if (first < FIRST_NUMBER) readString(names, codedAt(bytes, offset), into);
+  else into.point(digits.holdInteger(numberAt(bytes, offset)).bytes, 0, digits.end);
   return end;
 }
 
+/** For a name that is no number. */
 export function isNameAt(bytes: Buffer, offset: number, name: Slice): boolean {
   const first = bytes[offset]!;
   if (first < FIRST_SHORT) return first === name.length && name.isAt(bytes, offset + 1);
   if (first === LONG_NAME) return bytes.readUInt32LE(offset + 1) === name.length && name.isAt(bytes, offset + 5);
-  return isStringAt(names, codedAt(bytes, offset), name);
+  return first < FIRST_NUMBER && isStringAt(names, codedAt(bytes, offset), name);
 }
 
 /** Where in `names` the name is whose code stands at `offset`. */

@@ -1,9 +1,23 @@
 import { ValueType } from "../record.ts";
 import { COUNT_BYTES, Draft, type Holder, packedCount, splicePacked } from "./holder.ts";
-import { codeFor, FIRST_SHORT, isNameAt, nameSize, NO_CODE, readName, skipName, writeName } from "./packed-names.ts";
+import {
+  codeFor,
+  FIRST_SHORT,
+  isNameAt,
+  nameSize,
+  NO_CODE,
+  NO_NUMBER,
+  numberAt,
+  numberFor,
+  numberNameSize,
+  readName,
+  skipName,
+  writeName,
+  writeNumberName,
+} from "./packed-names.ts";
 import { type Pair, readString, skipString, stringSize, writeString } from "./packing.ts";
 import { NO_ROW } from "./pair-table.ts";
-import type { Slice } from "./slice.ts";
+import { Slice } from "./slice.ts";
 
 /** A small hash, set or sorted set: its pairs one after another in the key's own record. A set's are names alone. */
 export class PackedPairs {
@@ -14,6 +28,7 @@ export class PackedPairs {
   /** Where the pairs up to `known` start, noted as they are passed, so that going back costs nothing. */
   private readonly offsets = [COUNT_BYTES];
   private known = 0;
+  private readonly digits = new Slice();
 
   constructor(type: ValueType) {
     this.type = type;
@@ -28,7 +43,7 @@ export class PackedPairs {
 
   read(index: number, into: Pair): void {
     const { bytes, start } = this.holder;
-    const afterName = readName(bytes, start + this.offsetOf(index), into.name);
+    const afterName = readName(bytes, start + this.offsetOf(index), into.name, this.digits);
     const end = this.hasValues ? readString(bytes, afterName, into.value) : afterName;
     if (index === this.known) this.offsets[++this.known] = end - start;
   }
@@ -37,6 +52,7 @@ export class PackedPairs {
     const { bytes, start } = this.holder;
     const { offsets, size, hasValues } = this;
     const { length } = name;
+    const number = numberFor(name);
     const lastByte = length > 0 ? name.bytes[name.end - 1]! : 0;
     let position = start + COUNT_BYTES;
     let index = 0;
@@ -44,7 +60,8 @@ export class PackedPairs {
       const first = bytes[position]!;
       // Most names are short and plain, and differ in their length or their last byte.
       const mayMatch = first >= FIRST_SHORT || (first === length && bytes[position + first] === lastByte);
-      if (mayMatch && isNameAt(bytes, position, name)) break;
+      if (mayMatch && (number === NO_NUMBER ? isNameAt(bytes, position, name) : numberAt(bytes, position) === number))
+        break;
       position = first < FIRST_SHORT ? position + 1 + first : skipName(bytes, position);
       if (hasValues) position = skipString(bytes, position);
     }
@@ -55,12 +72,17 @@ export class PackedPairs {
   }
 
   insert(index: number, name: Slice, value: Slice): void {
-    const code = this.type === ValueType.hash ? codeFor(name) : NO_CODE;
+    const number = numberFor(name);
+    const code = this.type === ValueType.hash && number === NO_NUMBER ? codeFor(name) : NO_CODE;
     const offset = this.offsetOf(index);
-    const size = nameSize(name, code) + (this.hasValues ? stringSize(value.length) : 0);
+    const size =
+      (number === NO_NUMBER ? nameSize(name, code) : numberNameSize(number)) +
+      (this.hasValues ? stringSize(value.length) : 0);
     const position = this.splice(index, offset, offset, size, 1);
-    const afterName = writeName(this.holder.bytes, position, name, code);
-    if (this.hasValues) writeString(this.holder.bytes, afterName, value);
+    const { bytes } = this.holder;
+    const afterName =
+      number === NO_NUMBER ? writeName(bytes, position, name, code) : writeNumberName(bytes, position, number);
+    if (this.hasValues) writeString(bytes, afterName, value);
   }
 
   update(index: number, value: Slice): void {

@@ -97,6 +97,18 @@ test.each([0, -0, 255, 256, -1, 0.1, 19.99, -83_886.08, 83_886.08, 0.001, 2 ** 3
   },
 );
 
+test("names that are numbers take few bytes, and stay apart from their other spellings", () => {
+  const numbers = ["10", "255", "256", "65536", "16777216", "2147483647"];
+  const others = ["0", "9", "010", "+10", "-10", "10 ", "2147483648", "1e3"];
+  const draft = new Draft();
+  const hash = new HashView().open(draft);
+  for (const name of numbers) hash.set(slice(name), slice(""));
+  expect(draft.length).toBeLessThan(numbers.join("").length);
+  for (const name of [...others, ...numbers]) hash.set(slice(name), slice(`of ${name}`));
+  expect(names(hash)).toEqual([...numbers, ...others]);
+  expect(names(hash).filter((name) => !hash.find(slice(name)) || hash.value.text() !== `of ${name}`)).toEqual([]);
+});
+
 test("a small set of integers is in numeric order over all 64 bits", () => {
   const ascending = [
     "-9223372036854775808",

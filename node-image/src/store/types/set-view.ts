@@ -33,10 +33,15 @@ export class SetView extends PairView {
   /** Says whether the member is new. */
   add(member: Slice): boolean {
     if (this.find(member)) return false;
+    this.addNew(member);
+    return true;
+  }
+
+  /** For what is known not to be a member. */
+  addNew(member: Slice): void {
     if (this.isPacked) this.isMixed ||= Number.isNaN(parseInteger(member.bytes, member.start, member.end));
     this.insert(member, NOTHING);
     if (this.isMixed) this.holder.tag |= MIXED;
-    return true;
   }
 
   protected createTable(): PairTable {
