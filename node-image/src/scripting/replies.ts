@@ -1,10 +1,11 @@
 import { parseInteger } from "../protocol/numbers.ts";
-import type { RespWriter } from "../protocol/resp-writer.ts";
+import { RespWriter } from "../protocol/resp-writer.ts";
 import { rawSet } from "./lua/indexing.ts";
 import { outOfMemory, spendOrStop } from "./lua/meter.ts";
 import { keyOf, Table, tableWith } from "./lua/table.ts";
 import { MAX_TEXT, textOf, truncated, untilZero, writeText } from "./lua/text.ts";
 import type { Value } from "./lua/values.ts";
+import { keepShapeOf } from "./lua/shapes.ts";
 
 const MAX_DEPTH = 1000;
 
@@ -161,3 +162,5 @@ export class ResultWriter {
     for (let index = 1; index <= count; index++) this.write(table.at(index), depth);
   }
 }
+
+keepShapeOf(new ResultWriter(new RespWriter(), 2));

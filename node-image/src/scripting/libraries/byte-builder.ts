@@ -1,10 +1,11 @@
 import { borrowBuffer, returnBuffer } from "../../protocol/buffer-pool.ts";
+import { EMPTY } from "../../protocol/bytes.ts";
 import { outOfMemory, spendOrStop } from "../lua/meter.ts";
 import { MAX_TEXT, textOf, writeText } from "../lua/text.ts";
 
 /** Makes one string from bytes. */
 export class ByteBuilder {
-  bytes = borrowBuffer(0);
+  bytes = EMPTY;
   length = 0;
 
   /** Take `bytes` only after this. */
@@ -35,6 +36,7 @@ export class ByteBuilder {
     const old = this.bytes;
     if (this.length + size > MAX_TEXT) outOfMemory();
     this.bytes = borrowBuffer(Math.max(this.length + size, 2 * old.length));
+    if (old === EMPTY) return;
     old.copy(this.bytes, 0, 0, this.length);
     returnBuffer(old);
   }

@@ -3,8 +3,18 @@ import type { Table } from "../lua/table.ts";
 import type { Arguments, Native, Value } from "../lua/values.ts";
 import { type DecoderSettings, JsonDecoder } from "./json-decoder.ts";
 import { type EncoderSettings, JsonEncoder } from "./json-encoder.ts";
+import { keepShapeOf } from "../lua/shapes.ts";
 
 const INT_MAX = 2 ** 31 - 1;
+const ENCODING: EncoderSettings = {
+  convertSparse: false,
+  sparseRatio: 2,
+  sparseSafe: 10,
+  maxDepth: 1000,
+  precision: 14,
+  invalidNumbers: "off",
+};
+const DECODING: DecoderSettings = { maxDepth: 1000, invalidNumbers: true, marksArrays: false };
 
 // Each setter takes the arguments that are given, and returns what then holds.
 
@@ -32,15 +42,8 @@ function onlyArgument(args: Arguments): Arguments {
 
 /** A `cjson` table, with settings of its own. */
 export function cjson(): Table {
-  const encoder: EncoderSettings = {
-    convertSparse: false,
-    sparseRatio: 2,
-    sparseSafe: 10,
-    maxDepth: 1000,
-    precision: 14,
-    invalidNumbers: "off",
-  };
-  const decoder: DecoderSettings = { maxDepth: 1000, invalidNumbers: true, marksArrays: false };
+  const encoder = { ...ENCODING };
+  const decoder = { ...DECODING };
   let keepsBuffer = true;
   return libraryOf(
     immediate({
@@ -73,3 +76,6 @@ export function cjson(): Table {
     }),
   );
 }
+
+keepShapeOf(new JsonEncoder(ENCODING));
+keepShapeOf(new JsonDecoder("", DECODING));

@@ -6,6 +6,7 @@ import { Table } from "../lua/table.ts";
 import { writeText } from "../lua/text.ts";
 import type { Arguments, Value } from "../lua/values.ts";
 import { ByteBuilder } from "./byte-builder.ts";
+import { keepShapeOf } from "../lua/shapes.ts";
 
 /** Tables deeper than this are packed as nil, which also ends cycles. */
 const MAX_PACK_DEPTH = 16;
@@ -197,3 +198,6 @@ export const cmsgpack: Members = {
   _NAME: "cmsgpack",
   _VERSION: "lua-cmsgpack 0.4.0",
 };
+
+keepShapeOf(new Packer());
+keepShapeOf(new Unpacker("", 0));

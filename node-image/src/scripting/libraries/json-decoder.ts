@@ -83,8 +83,9 @@ export class JsonDecoder {
   }
 
   private object(depth: number): Table {
-    const table = new Table();
-    if (this.take(CLOSE_OBJECT)) return table;
+    if (this.take(CLOSE_OBJECT)) return new Table();
+    // As it would be after its first member.
+    const table = new Table(0, 1);
     do {
       const key = this.peek() === Code.quote ? this.string("object key string") : this.unexpected("object key string");
       if (!this.take(Code.colon)) this.unexpected("colon");

@@ -2,6 +2,7 @@ import { allocate, meter, spend } from "../lua/meter.ts";
 import { raise } from "../lua/state.ts";
 import type { Value } from "../lua/values.ts";
 import { type Item, Kind, type Pattern } from "./pattern-syntax.ts";
+import { keepShapeOf } from "../lua/shapes.ts";
 
 const FAILED = -1;
 
@@ -28,7 +29,7 @@ export class Matcher {
   }
 
   from(start: number): this {
-    this.start = this.at = start;
+    this.start = this.at = start | 0;
     this.step = 0;
     this.end = FAILED;
     if (this.choices.length > 0) this.choices.length = 0;
@@ -156,3 +157,5 @@ export class Matcher {
     return FAILED;
   }
 }
+
+keepShapeOf(new Matcher("", { items: [], captures: [] }, false));

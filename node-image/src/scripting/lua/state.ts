@@ -1,6 +1,7 @@
 import { FOR_ALL, type Site } from "./site.ts";
 import type { Table } from "./table.ts";
 import type { Arguments, Body, Coroutine, Results, Slot, Value } from "./values.ts";
+import { keepShapeOf } from "./shapes.ts";
 
 /** One call on Lua's stack. Library functions have one only if they call back or rest. */
 export class Frame {
@@ -104,3 +105,5 @@ export function raiseAt(site: Site, message: string): never {
 
 /** Ends a script past all of its `pcall`s. */
 export class Stopped extends Error {}
+
+keepShapeOf(new Raised(undefined, undefined));

@@ -3,7 +3,8 @@ import { call, finish, resume, shaped } from "./calls.ts";
 import { beginRun, beginSlice, meter, OutOfTime } from "./meter.ts";
 import { FOR_FIRST, type Site } from "./site.ts";
 import { BOTTOM, type Environment, Frame, IDLE, Raised, Stack, vm } from "./state.ts";
-import { type Arguments, type Body, LuaFunction, PENDING, resultAt, type Value } from "./values.ts";
+import { type Arguments, type Body, LuaFunction, nativeFunction, PENDING, resultAt, type Value } from "./values.ts";
+import { keepShapeOf } from "./shapes.ts";
 
 /** One run of a function, which goes on in steps. */
 export class Thread {
@@ -92,3 +93,11 @@ function* callNative(args: Arguments): Body {
   const outcome = call(args, FOR_FIRST);
   return outcome === PENDING ? yield : outcome;
 }
+
+keepShapeOf(
+  new Thread(
+    nativeFunction(() => undefined),
+    [],
+    vm.environment,
+  ),
+);

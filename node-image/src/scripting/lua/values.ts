@@ -1,5 +1,6 @@
 import type { Frame } from "./state.ts";
 import { Table } from "./table.ts";
+import { keepShapeOf } from "./shapes.ts";
 
 /** `undefined` is nil, and `null` is `cjson.null`, the only userdata. A string holds one byte per character. */
 export type Value = undefined | null | boolean | number | string | Table | LuaFunction | Coroutine;
@@ -104,3 +105,6 @@ export function resultAt(results: Results, index: number): Value {
   if (Array.isArray(results)) return index < results.length ? results[index] : undefined;
   return index === 0 ? results : undefined;
 }
+
+keepShapeOf(new Box(undefined));
+keepShapeOf(new Coroutine(nativeFunction(() => undefined)));
