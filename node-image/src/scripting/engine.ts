@@ -56,6 +56,8 @@ export class Engine {
   constructor(node: ScriptingHost, kept: Environment["kept"] = () => [], more: Members = {}) {
     this.node = node;
     this.inner = new ClientCall(node.clients.internal(false), true);
+    // A script's first rest copies its arguments. Code compiled before V8 has seen that would all be thrown away then.
+    this.inner.detach();
     const current = (): ScriptRun =>
       this.running ?? raiseReply("ERR this can only be called inside a script invocation");
     beginRun(0, UNLIMITED, 0);

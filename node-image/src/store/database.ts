@@ -31,8 +31,8 @@ export class Database {
 
   size = 0;
   volatileSize = 0;
-  /** With `volatileSize`, this gives the mean deadline. */
-  deadlineSum = 0;
+  /** With `volatileSize`, this gives the mean deadline. It is a double from the start, or V8 would recompile its users. */
+  deadlineSum = -0;
   readonly volatileCounts = new Uint32Array(SLOT_COUNT);
   /** No key of the slot expires before this. */
   readonly earliestDeadlines = new Float64Array(SLOT_COUNT).fill(NEVER);

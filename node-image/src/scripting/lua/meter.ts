@@ -35,12 +35,13 @@ class Meter {
   patience = UNLIMITED;
   /** The fuel at a moment that its user chose, or `NEVER_MARKED` once it has been filled up since. */
   markedAt = NEVER_MARKED;
+  // These three start as fractions. A field that outgrew small integers later would cost all the code compiled so far.
   /** An estimate of the bytes in use, garbage included. */
-  bytes = 0;
+  bytes = 0.5;
   /** The size that the heap may reach in this run, or 0 before it is first looked at. */
-  ceiling = 0;
+  ceiling = 0.5;
   /** How far past that it may get with garbage. */
-  slack = 0;
+  slack = 0.5;
 }
 
 export const meter = new Meter();

@@ -20,20 +20,17 @@ const TABLE_BYTES = 96;
 function blank(length: number): Value[] {
   if (length > MOST_CELLS) outOfMemory();
   allocate(8 * length);
+  if (length > MOST_AT_ONCE) return blank(MOST_AT_ONCE).concat(blank(length - MOST_AT_ONCE));
   // oxlint-disable-next-line no-new-array -- its holes read as nil
-  return length <= MOST_AT_ONCE ? new Array<Value>(length) : blank(MOST_AT_ONCE).concat(blank(length - MOST_AT_ONCE));
-}
-
-/** It has held something other than a number, so V8 gives it the form that all the other arrays end up with. */
-function shared(length: number): Value[] {
-  const cells = blank(CELLS);
+  const cells = new Array<Value>(length || 1);
+  // Once it has held something other than a number, V8 gives it the one form that all of them end up with.
   cells[0] = undefined;
-  cells.length = length;
+  if (length === 0) cells.length = 0;
   return cells;
 }
 
-const NO_ARRAY = shared(0);
-const NO_NODES = shared(CELLS);
+const NO_ARRAY = blank(0);
+const NO_NODES = blank(CELLS);
 
 export function hashText(text: string): number {
   let hash = text.length;
