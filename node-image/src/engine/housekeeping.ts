@@ -95,7 +95,7 @@ export class Housekeeping {
     const { keyspace } = this.engine;
     const segments = this.ticks < this.pressedUntil ? [] : keyspace.partingSegments;
     if (segments.length > 0) keyspace.forgetEntries();
-    this.reclaimer.releaseSome(segments);
+    this.reclaimer.releaseSome(segments, keyspace.releasedMemory + this.buffersReleased);
   }
 
   /** While keys leave in bulk, as in a slot move, compaction would copy many of them just before they go. */

@@ -26,6 +26,7 @@ const DIGITS = allocateBytes(SHORT_DECIMAL_BYTES);
 const NO_WORDS = widen(EMPTY).wide;
 /** A type byte, a signed 64-bit number and CRLF. */
 const MAX_HEADER = 24;
+const MOST_EXPECTED = 256 * 1024;
 
 /** One word of a command. A string holds one byte per character. */
 export type Word = string | number | bigint | Buffer;
@@ -41,6 +42,8 @@ export class RespWriter {
   length = 0;
   private wide = NO_WORDS;
   private capacity = 0;
+  /** How much it held when last emptied. It starts with that much room, which spares a copy at each doubling. */
+  private lastLength = 0;
   private readonly onFirstWrite: (() => void) | undefined;
 
   /** `onFirstWrite` runs whenever writing starts after a `take` or `release`. */
@@ -193,6 +196,7 @@ export class RespWriter {
     const { bytes } = this;
     this.bytes = EMPTY;
     this.wide = NO_WORDS;
+    this.lastLength = Math.min(this.length, MOST_EXPECTED);
     this.length = this.capacity = 0;
     return bytes;
   }
@@ -241,7 +245,7 @@ export class RespWriter {
 
   private grow(size: number): void {
     const old = this.bytes;
-    this.bytes = borrowBuffer(Math.max(this.length + size, this.capacity * 2));
+    this.bytes = borrowBuffer(Math.max(this.length + size, this.capacity * 2, this.lastLength));
     this.wide = widen(this.bytes).wide;
     this.capacity = this.bytes.length;
     if (old === EMPTY) return this.onFirstWrite?.();

@@ -1,7 +1,7 @@
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 
-const WORTH_COLLECTING = 8 * 1024 * 1024;
+const WORTH_COLLECTING = 24 * 1024 * 1024;
 const MAX_PATIENCE = 30;
 const SEGMENTS_PER_COLLECTION = 3;
 const MOST_OVERDUE = 20;
@@ -21,7 +21,7 @@ export class Reclaimer {
 
   /** Call it at intervals with the bytes let go of since the start. */
   observe(released: number): void {
-    const settled = released - this.previous < WORTH_COLLECTING / 8;
+    const settled = released - this.previous < WORTH_COLLECTING / 24;
     this.previous = released;
     if (released - this.collected < WORTH_COLLECTING || (!settled && ++this.waited < MAX_PATIENCE)) return;
     this.collected = released;
@@ -30,11 +30,13 @@ export class Reclaimer {
   }
 
   /** A collection stalls the node for as long as the system takes to unmap what it frees, so each frees only a little. */
-  releaseSome(segments: unknown[]): void {
+  releaseSome(segments: unknown[], released: number): void {
     if (this.overdue !== undefined) {
       if (++this.overdue % MOST_OVERDUE === 0) collectGarbage();
     } else if (segments.length > 0) {
       segments.length = Math.max(0, segments.length - SEGMENTS_PER_COLLECTION);
+      if (released - this.collected < WORTH_COLLECTING) return;
+      if (segments.length === 0) this.collected = released;
       this.request();
     }
   }

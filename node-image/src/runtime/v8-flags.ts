@@ -7,6 +7,6 @@ export function tuneV8(): void {
   setFlagsFromString("--no-parallel-scavenge");
   // Otherwise the code for a type is compiled again whenever a collection finds no value of that type.
   setFlagsFromString("--retain-maps-for-n-gc=1000000");
-  // Compiling takes a processor from the clients, so the best compiler is kept for code that is truly hot.
-  setFlagsFromString("--invocation-count-for-turbofan=16000");
+  // A command passes through many small functions, and the usual budget leaves most of them as calls.
+  setFlagsFromString("--max-inlined-bytecode-size-cumulative=2000");
 }
