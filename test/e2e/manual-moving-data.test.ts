@@ -15,7 +15,7 @@ scenario("the manifests in backups.md take a backup and start a cluster from it"
   await using bucket = await bucketFor(stage);
   await stage.secret("s3-keys", bucket.variables);
   const ownBucket = { "bucket: my-backups": `bucket: ${bucket.s3.bucket}, endpoint: "${bucket.s3.endpoint}"` };
-  const [cluster, backup] = manifests(await example(BACKUPS, "schedule:", ownBucket));
+  const [cluster, backup] = manifests(await example(BACKUPS, "keep: 7", ownBucket));
 
   await shell.apply(cluster);
   const workload = await stage.load(await stage.cluster().ready(), 1000);

@@ -54,6 +54,7 @@ check_can_start() {
 
 start_hub() {
   mkdir -p "$STATE/log"
+  rm -f "$STATE/hub.ready"
   echo "$NETWORK" >"$STATE/network"
   choose_cgroups
   bash "$RIG/credentials.sh" >"$STATE/log/credentials.log" 2>&1 || die "$(cat "$STATE/log/credentials.log")"
