@@ -85,6 +85,16 @@ test("functions survive one that is killed", async () => {
   await node.call("CONFIG", "SET", "busy-reply-threshold", 60_000);
 });
 
+test("what a function keeps counts as memory, until it lets go", async () => {
+  const code = "function(_, args) kept = ('x'):rep(args[1]) local garbage = ('y'):rep(2^24) end";
+  await node.call("FUNCTION", "LOAD", `#!lua name=keeper\nlocal kept redis.register_function('keep', ${code})`);
+  const megabytesAfter = async (size) => {
+    await node.call("FCALL", "keep", 0, size);
+    return Math.floor((await node.client.info("memory")).used_memory_lua / 2 ** 20);
+  };
+  expect([await megabytesAfter(2 ** 23), await megabytesAfter(0)]).toEqual([8, 0]);
+});
+
 test("a long script that has written runs to its end, and nobody sees it half done", async () => {
   const script = `redis.call('set', 'half', 1)
     local start = redis.call('time')

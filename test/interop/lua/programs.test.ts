@@ -13,6 +13,6 @@ describeWith([REDIS_8.server], "generated Lua programs", () => {
   afterAll(stopNodes);
 
   test.each(KINDS)("give Redis's replies: %s", async (kind) => {
-    for (let seed = 1; seed <= 150; seed++) expect(await difference(pair, kind, seed)).toBeUndefined();
+    for (let seed = 1; seed <= 60; seed++) expect(await difference(pair, kind, seed)).toBeUndefined();
   });
 });

@@ -1,4 +1,5 @@
 import { expect, test } from "@jest/globals";
+import { getHeapStatistics } from "node:v8";
 import { programOf } from "../../../../test/interop/lua/programs.ts";
 import { beginRun, meter, UNLIMITED } from "../lua/meter.ts";
 import { Table } from "../lua/table.ts";
@@ -8,9 +9,10 @@ import { compile } from "./compile.ts";
 
 const sandbox = createSandbox({}, () => []);
 
-/** With `fuel`, it rests each time that it has burnt so much. */
-function run(text, { fuel, options = {} } = {}) {
+/** With `fuel`, it rests each time that it has burnt so much. With `room`, it may add only that to the heap. */
+function run(text, { fuel, room, options = {} } = {}) {
   beginRun(fuel === undefined ? Infinity : -Infinity, UNLIMITED, 0);
+  if (room) meter.ceiling = getHeapStatistics().used_heap_size + room;
   const chunk = compile(text, "@test", options);
   const thread = new Thread(chunk, [chunk], sandbox);
   let rests = -1;
@@ -91,4 +93,15 @@ test("collectgarbage empties a weak table of just what nothing else holds", () =
     collectgarbage()
     return {type(weak[1]), type(weak[2]), type(weak[3]), type(weak[4])}`;
   expect(run(text).result).toEqual(["table", "nil", "table", "string"]);
+});
+
+test.each([
+  "for i = 1, 1e9 do t[i] = i end",
+  "while true do t = {t} end",
+  "while true do local inner = t t = function() return inner end end",
+  "local s = ('x'):rep(1e5) for i = 1, 1e9 do t[i] = s .. i end",
+  "for i = 1, 1e9 do t[i] = coroutine.wrap(function() coroutine.yield() end) t[i]() end",
+])("`%s` runs out of memory with an error that the script can catch", (text) => {
+  const { result } = run(`return {pcall(function() local t = {} ${text} end)}`, { room: 8 * 1024 * 1024 });
+  expect(result).toEqual([false, "not enough memory"]);
 });

@@ -13,7 +13,7 @@ import {
 import { callBack, enter, metamethod, metatableOf } from "../lua/calls.ts";
 import { Census } from "../lua/census.ts";
 import { rawSet, writable } from "../lua/indexing.ts";
-import { meter, spend, spendOnBytes } from "../lua/meter.ts";
+import { meter, spend, spendOnBytes, spendOrStop } from "../lua/meter.ts";
 import { rawEquals } from "../lua/operators.ts";
 import { FOR_FIRST } from "../lua/site.ts";
 import { raise, raiseValue, vm } from "../lua/state.ts";
@@ -68,6 +68,7 @@ function parseInBase(text: string, base: number): number | undefined {
   const limit = 2n ** 64n;
   let size = 0n;
   for (const character of digits) {
+    spendOrStop(2);
     const digit = Number.parseInt(character, base);
     if (Number.isNaN(digit)) return undefined;
     if (size < limit) size = size * BigInt(base) + BigInt(digit);
@@ -147,7 +148,7 @@ function rawset(args: Arguments): Value {
 
 function collect(): void {
   meter.bytes = new Census(vm.environment).noteStack(vm.stack.frame, vm.site).finish();
-  spendOnBytes(4 * Math.min(meter.bytes, 2 ** 28));
+  spendOnBytes(4 * meter.bytes);
 }
 
 /** V8 decides when memory is freed, so the collector's settings are only remembered. */

@@ -1,7 +1,7 @@
 import { badArgument, intAt, integerAt, optional, textAt } from "../lua/arguments.ts";
 import { callBack, enter, returned } from "../lua/calls.ts";
 import { getIndex } from "../lua/indexing.ts";
-import { meter, mustRest, spend, spendOrStop } from "../lua/meter.ts";
+import { meter, mustRest, spend, spendOnBytes, spendOrStop } from "../lua/meter.ts";
 import { FOR_FIRST } from "../lua/site.ts";
 import { raise } from "../lua/state.ts";
 import { Table } from "../lua/table.ts";
@@ -66,7 +66,8 @@ export function find(args: Arguments): Outcome {
   if ((subject.length - start - pattern.length) * pattern.length > MOST_COMPARISONS)
     return search(new Matcher(subject, literalPattern(pattern), false).from(start), place, args);
   const found = subject.indexOf(pattern, start);
-  spend((((found < 0 ? subject.length - pattern.length : found) - start + 1) * pattern.length) >> 5);
+  const places = Math.max(0, (found < 0 ? subject.length - pattern.length : found) - start + 1);
+  spendOnBytes(places * pattern.length);
   return found < 0 ? undefined : [found + 1, found + pattern.length];
 }
 

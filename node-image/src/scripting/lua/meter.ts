@@ -72,7 +72,7 @@ export function spend(units: number): void {
 }
 
 export function spendOnBytes(count: number): void {
-  spend(count >> 5);
+  spend(count < 2 ** 31 ? count >> 5 : 2 ** 26);
 }
 
 /** `spend`, for a walk over a script's data that may go on for very long, since a table can name another many times. */
