@@ -196,6 +196,9 @@ FCALL x 0`).map((line) => line.split(" ")),
   ["FCALL_RO", "f", 0],
   ["FUNCTION", "LIST", "WITHCODE", "LIBRARYNAME", "A*"],
   ["FUNCTION", "STATS"],
+  ["CONFIG", "RESETSTAT"],
+  ...["call", "pcall"].map((how) => ["EVAL", `return redis.${how}('incr', 'h')`, 0]),
+  ["INFO", "errorstats"],
 ];
 
 describeWith([REDIS_8.server], "scripts beside stock Redis", () => {

@@ -147,7 +147,7 @@ export class Engine {
       const { result } = thread!;
       const message = errorIn(result);
       if (message === undefined) new ResultWriter(call.reply, this.inner.reply.protocol).write(result);
-      else call.replyError(message);
+      else replyError(call, message, result);
     } catch (error) {
       thread?.abandon();
       call.reply.length = start;
@@ -167,8 +167,7 @@ export class Engine {
       `ERR The script ran for more than ${silenceLimitMs(this.node)} ms in one call and was stopped. script: ${name}`;
     const { site, value } = error instanceof Raised ? error : {};
     const message = this.explain(error, overdue) + (site ? ` script: ${name}, on ${site.source}:${site.line}.` : "");
-    if (value instanceof Table && isTrue(value.named(COUNTED))) call.reply.error((call.error = message));
-    else call.replyError(message);
+    replyError(call, message, value);
   }
 
   private compileChunk(
@@ -199,6 +198,12 @@ export class Engine {
     this.node.log.warn(reason === undefined ? { err: error } : { reason }, "Stopped a script");
     return reason ?? "ERR The script was stopped: it ran out of stack or memory";
   }
+}
+
+/** The error of one of the script's commands is not counted a second time. */
+function replyError(call: ClientCall, message: string, value: Value): void {
+  if (value instanceof Table && isTrue(value.named(COUNTED))) call.reply.error((call.error = message));
+  else call.replyError(message);
 }
 
 function argumentTable(call: ClientCall, first: number, end: number): Table {
