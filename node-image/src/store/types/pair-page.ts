@@ -53,6 +53,12 @@ export class PairPage {
     else into.read(this.bytes, offset);
   }
 
+  /** Loads the start of a row's pair. */
+  peek(row: number): number {
+    const offset = this.cells[row * ROW_WIDTH]!;
+    return offset < 0 ? 0 : this.bytes[offset]!;
+  }
+
   push(name: Slice, value: Slice): void {
     if (this.count * ROW_WIDTH === this.cells.length) {
       const cells = new Int32Array(Math.min(PAGE_ROWS, this.count * 2) * ROW_WIDTH);

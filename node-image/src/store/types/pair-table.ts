@@ -16,6 +16,8 @@ const PREVIOUS = HASH;
 
 const hasher = new Hasher();
 const moved = new Pair();
+/** Written so that the compiler cannot leave the loads out. */
+const fetched = new Int32Array(1);
 
 /**
  * A large hash or set: pairs in numbered rows, found by linear hashing with one bucket a row. Each new row
@@ -109,6 +111,16 @@ export class PairTable implements Collection {
     const hole = this.occupy(isEmpty ? this.rows - 1 : this.firstVacant);
     this.dropLastRow(hole);
     return isEmpty ? NO_ROW : hole;
+  }
+
+  /** Loads what removing these rows will touch, so that their cache misses overlap. */
+  protected fetch(rows: Int32Array): void {
+    let sink = 0;
+    for (const row of rows) sink ^= this.cell(row, HASH);
+    for (const row of rows) sink ^= this.cell(this.bucketOf(this.cell(row, HASH)), HEAD);
+    for (const row of rows) sink ^= this.pages[row >> PAGE_BITS]!.peek(row & (PAGE_ROWS - 1));
+    for (const row of rows) sink ^= this.cell(this.cell(this.bucketOf(this.cell(row, HASH)), HEAD), NEXT);
+    fetched[0] = sink;
   }
 
   protected copyInto<T extends PairTable>(copy: T): T {

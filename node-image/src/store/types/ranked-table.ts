@@ -35,6 +35,7 @@ class PinnedRanks extends PairTable {
 
 const compared = new Pair();
 const subject = new Pair();
+const upcoming = new Int32Array(STRIDE);
 
 /** A large sorted set: a table from member to score, and its rows in order under a counted tree. */
 export class RankedTable extends PairTable {
@@ -99,7 +100,15 @@ export class RankedTable extends PairTable {
   }
 
   removeRank(rank: number): void {
-    this.removeFound(this.rowAtRank(rank));
+    const row = this.rowAtRank(rank);
+    const { count, entries } = this.leaf;
+    // Whoever takes the first or the last member mostly comes back for the next.
+    if (count % STRIDE === 1 && count > STRIDE && (rank === 0 || rank === this.size - 1)) {
+      const first = rank === 0 ? 1 : count - 1 - STRIDE;
+      for (let at = 0; at < STRIDE; at++) upcoming[at] = entries[(first + at) * 2 + 1]!;
+      this.fetch(upcoming);
+    }
+    this.removeFound(row);
   }
 
   /** Filling the row at once would take a search for the last one, and a queue is about to use it again. */
