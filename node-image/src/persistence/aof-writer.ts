@@ -20,6 +20,8 @@ export class AofWriter {
 
   static async open(path: string, mode: "append" | "create"): Promise<AofWriter> {
     const file = await open(path, mode === "append" ? "a" : "w");
+    // The last process may have ended between a write and its fsync.
+    if (mode === "append") await file.datasync();
     return new AofWriter(file, (await file.stat()).size);
   }
 
