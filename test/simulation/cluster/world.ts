@@ -85,8 +85,8 @@ export class World {
     }
   }
 
-  tell(event, node, detail, more) {
-    for (const observer of this.#observers[event]) observer[event](node, detail, more);
+  tell(event, ...details) {
+    for (const observer of this.#observers[event]) observer[event](...details);
   }
 
   newIp() {

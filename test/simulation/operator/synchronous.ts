@@ -59,7 +59,11 @@ export class Synchronous {
     if (this.#isPromised) this.clients.act(random.int(0, SLOT_COUNT - 1));
     for (const text of status?.blockers ?? []) {
       const chosen = pods.find(({ name }) => text.includes("no in-sync copy left") && text.endsWith(`on ${name}`));
-      if (chosen?.node.isRunning) chosen.node.process.input(acceptStale);
+      if (chosen?.node.isRunning) {
+        // The promise ends with this choice. Its Event can come after the copy has begun to serve.
+        this.clients.startOver();
+        chosen.node.process.input(acceptStale);
+      }
       if (isCalm && this.cluster.platform.desired.minCopies && text.includes("leave synchronous mode"))
         this.turn(false);
     }
