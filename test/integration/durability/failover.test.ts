@@ -97,7 +97,7 @@ test.each([
   const hook = `import fs from "node:fs";
     import { syncBuiltinESMExports } from "node:module";
     const real = fs.fdatasyncSync;
-    const isArmed = () => fs.existsSync(${JSON.stringify(folder)} + "/" + process.pid);
+    const isArmed = () => fs.readdirSync(${JSON.stringify(folder)}).some((name) => process.argv.join().includes("/" + name + "/"));
     fs.fdatasyncSync = (fd) => { if (!isArmed()) return real(fd); ${fault}; };
     // Nor can the log be written anew.
     const { rename } = fs.promises;
@@ -109,7 +109,7 @@ test.each([
   await cluster.local.loop.stop();
   const [primary, replica] = cluster.names;
   const client = await cluster.connect(primary);
-  const armed = join(folder, String(cluster.process({ primary, replica }[role]).pid));
+  const armed = join(folder, { primary, replica }[role]);
   writeFileSync(armed, "");
   await expect(client.call("SET", "k", 1)).rejects.toThrow(/^(UNCONFIRMED|Connection closed)/);
   rmSync(armed);

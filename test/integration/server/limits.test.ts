@@ -161,9 +161,9 @@ test("a script cannot have 1 GB", async () => {
 test("a script cannot get around its memory limit by naming one string many times", async () => {
   const node = await startStandalone({ config: { "busy-reply-threshold": 60_000 } });
   const repeated = "local s, t = ('x'):rep(2^10):rep(2^10), {} for i = 1, 600 do t[i] = s end";
-  const copying = (count) => node.call("EVAL", `${repeated} return #struct.pack(('c1'):rep(${count}), unpack(t))`, 0);
+  const copying = (count) => node.call("EVAL", `${repeated} return #struct.pack(('c0'):rep(${count}), unpack(t))`, 0);
   await expect(copying(600)).rejects.toThrow("not enough memory");
-  expect(await copying(10)).toBe(10);
+  expect(await copying(10)).toBe(10 * MB);
 });
 
 test("what a script leaves as garbage evicts no key", async () => {
