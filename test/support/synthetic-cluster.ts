@@ -4,7 +4,7 @@ import { readNode } from "../../operator/src/topology/observe/node.ts";
 import { ViewReader } from "../../operator/src/topology/observe/views.ts";
 import { emptyHistory } from "../../operator/src/topology/plan/plan.ts";
 import { planPass } from "../../operator/src/topology/plan/planner.ts";
-import { digest, userKey } from "../../operator/src/topology/plan/spellings.ts";
+import { digest, userKey } from "../../operator/src/topology/setting-keys.ts";
 import { Topology } from "../../operator/src/topology/plan/topology.ts";
 import { parseRecord } from "../../operator/src/topology/record.ts";
 

@@ -1,10 +1,10 @@
 import { hash } from "node:crypto";
 import { quoteArgument, toByteString } from "../../../node-image/src/protocol/text.ts";
 import { OPERATOR_USER, REPLICATION_USER } from "../api/spec.ts";
-import { userKey } from "./plan/spellings.ts";
 import { memoized } from "./memo.ts";
 import type { Access, Desired, Snapshot, User } from "./platform.ts";
 import { type ClusterRecord, parseRecord } from "./record.ts";
+import { userKey } from "./setting-keys.ts";
 
 export { OPERATOR_USER, REPLICATION_USER };
 

@@ -5,7 +5,7 @@ import { userRules } from "../node-config.ts";
 import { type LiveNode, pairsOf, usersOf } from "../observe/node.ts";
 import type { Observer } from "../observe/observer.ts";
 import type { History } from "../plan/plan.ts";
-import { digest, directiveKey, userKey } from "../plan/spellings.ts";
+import { digest, directiveKey, userKey } from "../setting-keys.ts";
 import type { PlannedStep, Step, StepOf } from "../plan/steps.ts";
 import type { Access, Platform } from "../platform.ts";
 import { hasSlot, rangesOf, slotsIn } from "../slot-ranges.ts";

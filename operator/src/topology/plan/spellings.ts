@@ -1,18 +1,5 @@
-import { hash } from "node:crypto";
-import { memoized } from "../memo.ts";
-import type { User } from "../platform.ts";
+import { digest } from "../setting-keys.ts";
 import type { Plan } from "./plan.ts";
-
-/** Short enough for the record. */
-export const digest = memoized((text) => hash("sha256", text).slice(0, 12));
-
-export function directiveKey(name: string, value: string): string {
-  return digest(`${name} ${value}`);
-}
-
-export function userKey({ passwords, rules }: User): string {
-  return digest(`user ${passwords.length > 0} ${rules}`);
-}
 
 /**
  * A node reports a setting in its own words: `1gb` as bytes, flags and ACL rules in another order. Rather than copy each

@@ -2,7 +2,7 @@ import { DEFAULT_DIRECTIVES } from "../default-directives.ts";
 import { internalUsers, liveDirectives, withImportRights } from "../node-config.ts";
 import type { Member, Snapshot } from "../platform.ts";
 import type { ClusterRecord } from "../record.ts";
-import { directiveKey, userKey } from "./spellings.ts";
+import { directiveKey, userKey } from "../setting-keys.ts";
 
 const SECRET_DIRECTIVES = [
   "masteruser",

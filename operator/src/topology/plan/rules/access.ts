@@ -1,10 +1,11 @@
 import { X509Certificate } from "node:crypto";
 import { formatEndpoint } from "../../link.ts";
 import { internalUsers, passwordHash, REPLICATION_USER, withImportRights } from "../../node-config.ts";
+import { userKey } from "../../setting-keys.ts";
 import type { LiveNode } from "../../observe/node.ts";
 import type { User } from "../../platform.ts";
 import type { Plan } from "../plan.ts";
-import { isSpellingOf, userKey } from "../spellings.ts";
+import { isSpellingOf } from "../spellings.ts";
 import { aheadOf } from "../copies.ts";
 import type { Step } from "../steps.ts";
 import type { Topology } from "../topology.ts";

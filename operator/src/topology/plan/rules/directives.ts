@@ -2,7 +2,8 @@ import { nearestName } from "../../../../../node-image/src/protocol/text.ts";
 import { DEFAULT_DIRECTIVES } from "../../default-directives.ts";
 import type { LiveNode } from "../../observe/node.ts";
 import type { Plan } from "../plan.ts";
-import { directiveKey, isSpellingOf } from "../spellings.ts";
+import { directiveKey } from "../../setting-keys.ts";
+import { isSpellingOf } from "../spellings.ts";
 import type { Topology } from "../topology.ts";
 import { wantedDirectives } from "../wanted-settings.ts";
 
