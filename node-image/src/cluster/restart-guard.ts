@@ -77,7 +77,9 @@ function holdsMore(state: State, replica: Peer): boolean {
   const isAsRestarted = state.awaitingReplica || data.isAsRestored();
   if (!isAsRestarted && replica.history === data.history()) return false;
   const [theirs, ours] = [copyOf(state, replica), ownCopy(state)];
-  return isAsRestarted ? outranksRestarted(theirs, ours, data.restored() === "log") : isOfLaterEpoch(theirs, ours);
+  // A history of our own epoch is one that we began, so a log without any is from before it, and has been put back.
+  const mayBeStockLog = data.restored() === "log" && termOf(theirs.history)?.epoch !== state.myself.configEpoch;
+  return isAsRestarted ? outranksRestarted(theirs, ours, mayBeStockLog) : isOfLaterEpoch(theirs, ours);
 }
 
 /**

@@ -1,5 +1,6 @@
 import { describe, expect, test } from "@jest/globals";
 import { checkNoWriteLost } from "../checkers/no-write-lost.ts";
+import { World } from "../world.ts";
 import { cluster, others, outage, TIMEOUT } from "./story.ts";
 
 describe("a primary that restarts empty does not wipe its replicas", () => {
@@ -138,4 +139,23 @@ test("a crash in the middle of a save leaves the old nodes.conf, and has reveale
   primary.start({ data });
   world.settle();
   expect(world.nodes.map((node) => node.viewOf(primary).configEpoch)).toEqual(world.nodes.map(() => before));
+});
+
+test("a log from before the shard had a replica gives way to that replica, though both have restarted", () => {
+  const world = new World({ seed: 1, persistence: () => "always" });
+  const [{ primary, slot }] = world.createCluster(1, 0);
+  world.write(slot);
+  const earlier = primary.data.files.copy({ isRolledBack: true });
+  const replica = world.addNode();
+  replica.command("MEET", primary.ip, 6379);
+  world.settle();
+  replica.command("REPLICATE", primary.id);
+  world.runUntil("it is in step", () => replica.data.isLinkUp());
+  world.write(slot, { waits: true });
+  world.run(2000);
+  for (const node of [primary, replica]) node.kill();
+  replica.start({ data: replica.data.files });
+  primary.start({ data: earlier });
+  outage(world, slot);
+  checkNoWriteLost(world);
 });
