@@ -99,7 +99,6 @@ function memoryFields({
     mem_fragmentation_ratio: (resident / (used || resident)).toFixed(2),
     mem_fragmentation_bytes: resident - used,
     mem_not_counted_for_evict: memory.notCounted,
-    mem_replication_backlog: replication.memory,
     mem_total_replication_buffers: replication.memory,
     mem_clients_normal: clients.memory,
     mem_cluster_links: cluster.linkMemory,

@@ -13,7 +13,7 @@ export function atomicScaling(engine, program) {
   story(
     "scales out by atomic moves under a cap, through a pause and a restart of the operator, and in again",
     async () => {
-      const spec = { engine, shards: 2, resharding: { maxBytesPerSecond: "16Ki" } };
+      const spec = { engine, shards: 2, resharding: { maxBytesPerSecond: "64Ki" } };
       await using stage = await Stage.running(engine, spec, program ? { program: await program() } : {});
       await stage.load(20_000);
       stage.startWriting();
