@@ -21,6 +21,12 @@ beforeAll(() => void (release = builtRelease()), 600_000);
 
 const releasedCli = (args) => new Run([join(release, "dist/operator/src/cli/main.js"), ...args]);
 
+/** One shard of the release's nodes, started as `program` would be, under this operator. */
+function releasedShard(program) {
+  const released = { ...program, args: [join(release, "dist/node-image/src/main.js")] };
+  return Stage.running("slotkeeper", { shards: 1 }, { program: released });
+}
+
 async function withClient(port, use) {
   const client = new Cluster([{ host: "127.0.0.1", port }]);
   return use(client).finally(() => client.disconnect());
@@ -75,8 +81,7 @@ test(
   "its nodes are resharded by this operator, and then rolled to this node and to TLS, under writes",
   async () => {
     const program = await findServerProgram("slotkeeper", undefined);
-    const released = { ...program, args: [join(release, "dist/node-image/src/main.js")] };
-    await using stage = await Stage.running("slotkeeper", { shards: 1 }, { program: released });
+    await using stage = await releasedShard(program);
     stage.startWriting();
     stage.edit({ shards: 2 });
     await stage.ready();
@@ -96,8 +101,7 @@ test(
   "a scale-out from its nodes to today's goes by MIGRATE, and the next one atomically",
   async () => {
     const program = await findServerProgram("slotkeeper", undefined);
-    const released = { ...program, args: [join(release, "dist/node-image/src/main.js")] };
-    await using stage = await Stage.running("slotkeeper", { shards: 1 }, { program: released });
+    await using stage = await releasedShard(program);
     const waysAfter = async (...change) => {
       stage.logged.length = 0;
       stage.edit(...change);
